@@ -1,0 +1,1 @@
+"""The `wsn-localize` command, one module per subcommand."""

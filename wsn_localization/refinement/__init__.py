@@ -1,0 +1,1 @@
+"""From merged frames to the best fit: robust least squares, flips and uncertainty."""

@@ -1,0 +1,1 @@
+"""Networks that change: moving nodes, odometry, and nodes that come and go."""
