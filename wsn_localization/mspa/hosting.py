@@ -1,0 +1,122 @@
+"""Any number of live sensors in one process, each hearing only its radio neighbours."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from ..limits import MAX_LIVE_NODES
+from ..network import Network
+from ..readings import Readings
+from .clustering import Message, Sensor
+from .config import MspaConfig, UpkeepConfig
+from .upkeep import LiveSensor
+
+
+class SensorHost:
+    """Acts for the sensors in `names` or, if there are none, for every sensor it hears of.
+
+    Each `now` is in seconds on any one clock. A clock that steps back is taken to stand still.
+    """
+
+    def __init__(
+        self,
+        names: Iterable[str] = (),
+        config: MspaConfig | None = None,
+        upkeep: UpkeepConfig | None = None,
+    ) -> None:
+        self.sensors: dict[str, LiveSensor] = {}
+        """The hosted sensors that have a neighbour."""
+        self.refused = 0
+        """Number of readings left out because the limit on live nodes was reached."""
+        self._names = frozenset(names)
+        self._config = config or MspaConfig()
+        self._upkeep = upkeep or UpkeepConfig()
+        self._audiences: dict[str, dict[str, LiveSensor]] = {}
+        self._clock = self._last_tidy = 0.0
+        self._last_now = math.inf
+
+    def measure(
+        self, now: float, node: str, neighbors: Iterable[str], ranges: Iterable[float]
+    ) -> None:
+        """Take one node's ranges. Both ends of a link learn of it, as in two-way ranging."""
+        now = self._advance(now)
+        for neighbor, distance in zip(neighbors, ranges):
+            if 0 < distance < math.inf and neighbor != node:
+                self._measure(now, node, neighbor, float(distance))
+                self._measure(now, neighbor, node, float(distance))
+
+    def receive(self, now: float, messages: Iterable[Message]) -> None:
+        """Take messages from other hosts. Echoes of this host's own are ignored."""
+        now = self._advance(now)
+        for message in messages:
+            if message.sender not in self.sensors:
+                self._deliver(now, message)
+
+    def poll(self, now: float) -> list[Message]:
+        """Wake the sensors that are due, and return what they broadcast.
+
+        The sensors of this host have heard these messages already.
+        """
+        now = self._advance(now)
+        sent = []
+        due = [sensor for sensor in self.sensors.values() if sensor.deadline <= now]
+        for sensor in sorted(due, key=lambda sensor: sensor.deadline):
+            for message in sensor.wake(now):
+                self._deliver(now, message)
+                sent.append(message)
+        if now - self._last_tidy > self._upkeep.link_timeout:
+            self._drop_departed()
+            self._last_tidy = now
+        return sent
+
+    def masters(self) -> list[str]:
+        """Return the hosted sensors that are masters now."""
+        return [name for name, sensor in self.sensors.items() if sensor.is_master]
+
+    def changed_views(self) -> list[tuple[str, Network]]:
+        """Return each master that has had news since the last call, with all it knows."""
+        changed = [item for item in self.sensors.values() if item.view_changed and item.reports]
+        for sensor in changed:
+            sensor.view_changed = False
+        return [(sensor.name, view_of(sensor)) for sensor in changed]
+
+    def _advance(self, now: float) -> float:
+        self._clock += max(0.0, now - self._last_now)
+        self._last_now = now
+        return self._clock
+
+    def _measure(self, now: float, name: str, neighbor: str, distance: float) -> None:
+        sensor = self.sensors.get(name)
+        if sensor is None:
+            if self._names and name not in self._names:
+                return
+            if len(self.sensors) >= MAX_LIVE_NODES:
+                self.refused += 1
+                return
+            sensor = self.sensors[name] = LiveSensor(name, self._config, self._upkeep, now)
+        known = neighbor in sensor.ranges
+        sensor.measure(now, neighbor, distance)
+        if not known and neighbor in sensor.ranges:
+            self._audiences.setdefault(neighbor, {})[name] = sensor
+
+    def _deliver(self, now: float, message: Message) -> None:
+        for sensor in self._audiences.get(message.sender, {}).values():
+            sensor.receive(now, message)
+
+    def _drop_departed(self) -> None:
+        self.sensors = {name: sensor for name, sensor in self.sensors.items() if sensor.ranges}
+        self._audiences = {}
+        for name, sensor in self.sensors.items():
+            for neighbor in sensor.ranges:
+                self._audiences.setdefault(neighbor, {})[name] = sensor
+
+
+def view_of(master: Sensor) -> Network:
+    """Return the two-hop network that a master knows: its own ranges and those in each M2."""
+    tables = {**master.reports, master.name: master.ranges}
+    return Readings.of(
+        (name for name, table in tables.items() for _ in table),
+        (neighbor for table in tables.values() for neighbor in table),
+        [distance for table in tables.values() for distance in table.values()],
+    ).network()
