@@ -1,1 +1,1 @@
-"""The `wsn-localize` command, one module per subcommand."""
+"""The `wsn-localize` command: one module for each subcommand."""

@@ -1,1 +1,34 @@
-"""Files, bags and plots."""
+"""Files, bags, reports and plots."""
+
+from .atomic import atomic_file, check_outputs, write_text
+from .config import FileConfig
+from .loading import load, read_odometry, read_points, read_readings
+from .summary import report_dict, report_text, report_values
+from .writing import (
+    json_text,
+    write_network,
+    write_points,
+    write_readings,
+    write_solution,
+    write_table,
+)
+
+__all__ = [
+    "FileConfig",
+    "atomic_file",
+    "check_outputs",
+    "json_text",
+    "load",
+    "read_odometry",
+    "read_points",
+    "read_readings",
+    "report_dict",
+    "report_text",
+    "report_values",
+    "write_network",
+    "write_points",
+    "write_readings",
+    "write_solution",
+    "write_table",
+    "write_text",
+]

@@ -1,0 +1,81 @@
+"""Command-line flags, derived from the fields of a `Settings` class."""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Collection
+from dataclasses import Field, fields, replace
+from typing import Any, TypeVar
+
+from ..io.config import PER_FILE, FileConfig
+from ..settings import Settings
+
+S = TypeVar("S", bound=Settings)
+
+
+def add_settings(
+    parser: argparse.ArgumentParser,
+    settings: type[Settings] | Settings,
+    title: str | None = None,
+    *,
+    prefix: str = "",
+    skip: Collection[str] = (),
+) -> None:
+    """Add a flag for each `setting`. Pass an instance to show defaults other than the class's."""
+    group = parser.add_argument_group(title) if title else parser
+    for item in fields(settings):
+        if "description" in item.metadata and item.name not in skip:
+            flag = "--" + (prefix + item.name).replace("_", "-")
+            group.add_argument(flag, **_options(item, getattr(settings, item.name)))
+
+
+def given_settings(
+    args: argparse.Namespace, settings: type[Settings] | Settings, *, prefix: str = ""
+) -> dict[str, Any]:
+    """Return the settings that the user typed, by field name."""
+    typed = {
+        item.name: getattr(args, (prefix + item.name).replace("-", "_"), None)
+        for item in fields(settings)
+    }
+    return {
+        name: tuple(value) if isinstance(value, list) else value
+        for name, value in typed.items()
+        if value is not None
+    }
+
+
+def settings_from(args: argparse.Namespace, settings: type[S] | S, *, prefix: str = "") -> S:
+    """Return the settings, with what the user typed in place of the defaults."""
+    typed = given_settings(args, settings, prefix=prefix)
+    return settings(**typed) if isinstance(settings, type) else replace(settings, **typed)
+
+
+def add_side_file(parser: argparse.ArgumentParser, name: str, description: str) -> None:
+    """Add `--NAME FILE` for a second input, and the flags that say how to read that file."""
+    parser.add_argument(f"--{name}", metavar="FILE", help=description)
+    for key in PER_FILE:
+        parser.add_argument(f"--{name}-{key}", help=argparse.SUPPRESS)
+    parser.epilog = (
+        "--columns, --unit and --sheet describe the first file. For another, put its flag's "
+        f"name in front: --{name}-unit mm."
+    )
+
+
+def side_file_config(args: argparse.Namespace, name: str) -> FileConfig:
+    """Return how to read the file of `add_side_file`."""
+    config = settings_from(args, FileConfig).beside(name)
+    return settings_from(args, config, prefix=f"{name}-")
+
+
+def _options(item: Field[Any], default: Any) -> dict[str, Any]:
+    """Return argparse's options for a field. The default stays None, to tell what was typed."""
+    text = item.metadata["description"].rstrip(".").replace("%", "%%")
+    if default not in ("", ()):
+        text += f" (default: {default})".replace("%", "%%")
+    if isinstance(default, bool):
+        return {"action": argparse.BooleanOptionalAction, "help": text}
+    if isinstance(default, tuple):
+        return {"nargs": "+", "type": type(default[0]) if default else str, "help": text}
+    choices = [str(choice) for choice in item.metadata["choices"] or () if choice != ""]
+    metavar = "{" + ",".join(choices) + "}" if choices else item.name.split("_")[-1].upper()
+    return {"type": type(default), "metavar": metavar, "help": text}

@@ -1,0 +1,74 @@
+"""Entry point of `wsn-localize`: pick the subcommand, run it, and turn errors into one line."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import json
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import __version__
+from ..errors import LocalizationError
+
+BAD_INPUT = 1
+INTERRUPTED = 130
+BROKEN_PIPE = 141
+
+COMMANDS = {
+    "solve": "locate every node of a still network from a log or a bag",
+    "track": "follow moving nodes through a log or a bag",
+    "simulate": "write the measurements and the truth of a generated field",
+    "evaluate": "score positions against the truth",
+    "plan": "size a deployment before it is built",
+    "experiment": "run one of the papers' studies",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit code."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # an id may be outside the terminal's alphabet
+            stream.reconfigure(errors="backslashreplace")
+    args = _parser(words[0] if words else "").parse_args(words)
+    try:
+        code = args.run(args)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return BROKEN_PIPE
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except MemoryError:
+        return _refuse("there is not enough memory for this input", args)
+    except (LocalizationError, OSError) as error:
+        return _refuse(str(error), args)
+    return code
+
+
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Build the parser. Only the chosen subcommand is imported, to start quickly."""
+    parser = argparse.ArgumentParser(
+        prog="wsn-localize", description="Find where every radio of a network is."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # No abbreviations: a flag added later would change what they mean.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f".{name}", __package__)
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
+def _refuse(message: str, args: argparse.Namespace) -> int:
+    line = " ".join(message.splitlines())
+    print(f"wsn-localize: error: {line}", file=sys.stderr)
+    if getattr(args, "json", False) is True:
+        print(json.dumps({"error": line}))
+    return BAD_INPUT

@@ -1,0 +1,38 @@
+"""Keep an id as text wherever it is written."""
+
+from __future__ import annotations
+
+import re
+
+# A spreadsheet runs a cell that starts with one of =+-@. An apostrophe in front stops that. Ids
+# that already look guarded get one more, so that reading takes away exactly what writing added.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_PLAIN = re.compile(r"0|[1-9][0-9]{0,10}|[A-Za-z_][\w.:/-]*")
+
+
+def csv_cell(name: str) -> str:
+    """Return text as a CSV cell: never a formula, and quoted if it could be taken for a number."""
+    if _PLAIN.fullmatch(name) or not name:
+        return name
+    guard = "'" if _FORMULA.match(name) else ""
+    return '"' + guard + name.replace('"', '""') + '"'
+
+
+def id_from_cell(cell: str) -> str:
+    """Return the id that a table's cell holds: the reverse of `csv_cell`, after CSV parsing."""
+    name = cell.strip()
+    if name.startswith('="') and name.endswith('"') and name[2:-1].isalnum():
+        return name[2:-1]  # how exporters keep leading zeros through a spreadsheet
+    return name[1:] if name.startswith("'") and _FORMULA.match(name) else name
+
+
+def printable(text: str) -> str:
+    """Return text with its control characters spelled out, for a terminal or a label."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def plot_label(name: str) -> str:
+    """Return an id as matplotlib text, which would take what is between dollars for a formula."""
+    return printable(name).replace("$", r"\$")
