@@ -18,6 +18,7 @@ from .config import MspaConfig, UpkeepConfig
 _SILENT_HEARTBEATS = 3.25
 _SILENT_PERIODS = 3.0
 _FIRST_PERIOD = 3.0  # s; taken for a link until its readings show that they come more often
+_SAME_TIME = 0.01  # s; of two masters elected this close together, the lower id is the senior
 _MOVED_SHARE = 0.05  # of a range: above the noise of a radio worth ranging with
 
 
@@ -64,7 +65,7 @@ class LiveSensor(Sensor):
         if isinstance(message, M1):
             if sender not in self.masters:
                 self._join(now, message)
-            elected = min(now - message.age, self._terms.get(sender, (now, now))[1])
+            _, elected = self._terms.get(sender, (now, now - message.age))
             self._terms[sender] = now, elected
             if self.name in message.wanted:
                 self._answer = now
@@ -116,7 +117,11 @@ class LiveSensor(Sensor):
         """
         if not self.is_master:
             return
-        seniors = [name for name, (_, elected) in self._terms.items() if elected <= self._elected]
+        seniors = [
+            name
+            for name, (_, elected) in self._terms.items()
+            if self._elected - elected > (-_SAME_TIME if name < self.name else _SAME_TIME)
+        ]
         wait = self._wait * math.prod(self.masters[name] for name in seniors)
         if len(seniors) > self._seniors_at_election and wait > self._config.max_wait:
             self._resign()
@@ -144,7 +149,13 @@ class LiveSensor(Sensor):
         if alone:
             self._resign()
         if (lost or alone) and not self.is_master:
-            self._set_timer(now, self._wait * math.prod(self.masters.values()))
+            self._restart_timer(now)
+
+    def _restart_timer(self, now: float) -> None:
+        """Wait as if the remaining masters had just spoken; with none, under a heartbeat."""
+        hurry = min(1.0, self._upkeep.heartbeat / self._config.max_wait)
+        factor = math.prod(self.masters.values()) if self.masters else hurry
+        self._set_timer(now, factor * self._wait)
 
 
 def _moved(before: Mapping[str, float], after: Mapping[str, float]) -> bool:
