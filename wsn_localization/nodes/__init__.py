@@ -1,1 +1,5 @@
-"""The ROS 2 nodes: the only part that imports rclpy."""
+"""The ROS 2 nodes: the only place that imports rclpy."""
+
+from .startup import prepare
+
+prepare()

@@ -1,0 +1,1 @@
+"""What the ROS nodes and launch files do that needs no ROS."""

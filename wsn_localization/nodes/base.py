@@ -1,0 +1,182 @@
+"""What every node shares: settings, batched input, throttled warnings, diagnostics and `run`."""
+
+from __future__ import annotations
+
+import signal
+import sys
+import threading
+import time
+import traceback
+from collections import Counter
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from rclpy.qos import QoSProfile
+from rclpy.signals import SignalHandlerOptions
+from rclpy.subscription import Subscription
+from rclpy.task import Future
+from rclpy.timer import Timer
+from wsn_localization_msgs.msg import NeighborRanges
+
+from ..errors import LocalizationError
+from ..io.ids import printable
+from ..live.reports import RangeReport, cleaned
+from ..settings import Settings
+from . import qos
+from .convert import report_of
+from .parameters import declare_settings
+from .worker import Worker
+
+S = TypeVar("S", bound=Settings)
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_WARNING_PERIOD = 5.0
+_MOST_CAUSES = 100
+_LARGEST_BATCH = 500
+
+
+class WsnNode(Node):
+    """A node whose callbacks may raise `LocalizationError`: that is a warning, not its end."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.finished = False
+        """Set it to end the process."""
+        self._warning_counts: Counter[str] = Counter()
+        self._warned_at: dict[str, float] = {}
+        self._warning_lock = threading.Lock()
+        self._worker: Worker | None = None
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def settings(self, defaults: S, prefix: str = "") -> S:
+        """Declare a parameter for each field, and return the values that are in force."""
+        return declare_settings(self, defaults, prefix)
+
+    def now(self) -> float:
+        """Return ROS time in seconds."""
+        return float(self.get_clock().now().nanoseconds * 1e-9)
+
+    def every(self, period: float, callback: Callable[[], Any]) -> Timer:
+        """Call back by the steady clock, which runs on when ROS time pauses or jumps."""
+        group = MutuallyExclusiveCallbackGroup()
+        return self.create_timer(period, callback, group, self._steady_clock)
+
+    def in_background(self, job: Callable[[], Any]) -> Future:
+        """Run a job on the node's one worker thread; `await` the result in an async callback."""
+        self._worker = self._worker or Worker(self)
+        return self._worker.submit(job)
+
+    def subscribe_batches(
+        self, kind: type, topic: str, callback: Callable[[list[Any]], None], profile: QoSProfile
+    ) -> Subscription:
+        """Subscribe, and hand over all the messages that are waiting at once.
+
+        The executor rebuilds its wait set for each callback, which costs more than a message.
+        """
+
+        def drain(first: Any) -> None:
+            batch = [first]
+            with subscription.handle:
+                while len(batch) < _LARGEST_BATCH:
+                    taken = subscription.handle.take_message(kind, False)
+                    if taken is None:
+                        break
+                    batch.append(taken[0])
+            callback(batch)
+
+        subscription = self.create_subscription(kind, topic, drain, profile)
+        return subscription
+
+    def subscribe_ranges(self, callback: Callable[[list[RangeReport]], None]) -> Subscription:
+        """Subscribe to `ranges`. What cannot be used is dropped, with a warning."""
+
+        def clean(messages: list[NeighborRanges]) -> None:
+            reports = (cleaned(report_of(message), self.warn) for message in messages)
+            callback([report for report in reports if report])
+
+        return self.subscribe_batches(NeighborRanges, "ranges", clean, qos.HEARING)
+
+    def warn(self, cause: str, detail: str = "") -> None:
+        """Count a fault for /diagnostics, and log it unless its cause was logged just now."""
+        now = time.monotonic()
+        with self._warning_lock:
+            if cause not in self._warned_at and len(self._warned_at) >= _MOST_CAUSES:
+                oldest = min(self._warned_at, key=self._warned_at.__getitem__)
+                del self._warned_at[oldest], self._warning_counts[oldest]
+            self._warning_counts[cause] += 1
+            if cause in self._warned_at and now - self._warned_at[cause] < _WARNING_PERIOD:
+                return
+            self._warned_at[cause] = now
+        self.get_logger().warning(printable(f"{cause}: {detail}" if detail else cause))
+
+    def diagnose(self, level: bytes, summary: str, values: Mapping[str, object]) -> None:
+        """Publish the node's state on /diagnostics, with the count of each warning so far."""
+        with self._warning_lock:
+            values = {**values, **self._warning_counts}
+        status = DiagnosticStatus(
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=summary,
+            hardware_id="wsn_localization",
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        message = DiagnosticArray(status=[status])
+        message.header.stamp = self.get_clock().now().to_msg()
+        self._diagnostics.publish(message)
+
+    def destroy_node(self) -> None:
+        if self._worker:
+            self._worker.close()
+        super().destroy_node()
+
+    @cached_property
+    def _steady_clock(self) -> Clock:
+        return Clock(clock_type=ClockType.STEADY_TIME)
+
+
+def run(make_node: Callable[[], WsnNode]) -> int:
+    """Spin a node until Ctrl-C, and return the exit code. A bad setting is one line and 1."""
+    signals: list[int] = []
+    # rclpy's own handler shuts the context down under a callback that is still publishing.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda caught, _: signals.append(caught))
+    sys.setswitchinterval(0.001)  # the longest that a busy worker keeps the executor waiting
+    try:
+        _init()
+        node = make_node()
+    except LocalizationError as error:
+        print(f"error: {printable(str(error))}", file=sys.stderr)
+        rclpy.try_shutdown()
+        return 1
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    while not (signals or node.finished):
+        _spin_once(executor, node)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)  # a terminal and a launcher each send one
+    node.destroy_node()
+    rclpy.try_shutdown()
+    return 0
+
+
+def _init() -> None:
+    try:
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:
+        raise LocalizationError(" ".join(str(error).split())) from None
+
+
+def _spin_once(executor: SingleThreadedExecutor, node: WsnNode) -> None:
+    try:
+        executor.spin_once(timeout_sec=0.2)
+    except LocalizationError as error:
+        node.warn(str(error))
+    except Exception as error:  # robots depend on the node, so even a bug must not end it
+        where = traceback.extract_tb(error.__traceback__)[-1]
+        node.warn(f"internal error at {where.filename}:{where.lineno}", repr(error))

@@ -1,0 +1,3 @@
+# What the sensors of one agent broadcast at one moment.
+
+M2[] messages

@@ -1,0 +1,4 @@
+# Every known node at one moment.
+
+std_msgs/Header header
+NodePosition[] nodes
