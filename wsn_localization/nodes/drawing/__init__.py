@@ -1,0 +1,1 @@
+"""What the visualizer draws. Only `markers` needs ROS."""

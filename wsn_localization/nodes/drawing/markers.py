@@ -1,0 +1,51 @@
+"""Shapes as markers that RViz will draw."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA
+from visualization_msgs.msg import Marker, MarkerArray
+
+from .shapes import Kind, Shape
+
+_FARTHEST = 1e12  # metres: RViz draws in single precision
+_LONGEST_TEXT = 24
+
+
+def marker_array(layers: Mapping[str, Sequence[Shape]], frame: str) -> MarkerArray:
+    """Return a whole picture that replaces the last. Stamps are 0, so none is ahead of TF."""
+    markers = [Marker(ns="clear", action=Marker.DELETEALL)]
+    for namespace, shapes in layers.items():
+        for number, shape in enumerate(shapes):
+            if points := _points(shape):
+                markers.append(_marker(namespace, number, shape, points))
+    for marker in markers:
+        marker.header.frame_id = frame
+    return MarkerArray(markers=markers)
+
+
+def _points(shape: Shape) -> list[Point]:
+    """Return the points of the whole lines, triangles or balls: one NaN would hide them all."""
+    whole = (abs(shape.points) < _FARTHEST).all(axis=tuple(range(1, shape.points.ndim)))
+    corners = np.asarray(shape.points[whole], float).reshape(-1, 3).tolist()
+    return [Point(x=x, y=y, z=z) for x, y, z in corners]
+
+
+def _marker(namespace: str, number: int, shape: Shape, points: list[Point]) -> Marker:
+    size = float(shape.size)
+    marker = Marker(ns=namespace, id=number, type=int(shape.kind), action=Marker.ADD)
+    marker.color = ColorRGBA(**dict(zip("rgba", shape.color)))
+    marker.scale = Vector3(x=size, y=size, z=size)
+    if shape.kind == Kind.TEXT:
+        marker.scale = Vector3(z=size)
+        marker.pose.position = points[0]
+        # RViz's font has the printable ASCII characters only.
+        marker.text = ascii(shape.text)[1:-1][:_LONGEST_TEXT]
+    else:
+        marker.points = points
+    if shape.kind == Kind.LINES:
+        marker.scale = Vector3(x=size)
+    return marker

@@ -1,0 +1,122 @@
+"""Estimates and the truth in, `markers` for RViz and a live score out. Nothing flows back."""
+
+from __future__ import annotations
+
+import math
+import sys
+import time
+from collections.abc import Sequence
+from functools import partial
+
+from visualization_msgs.msg import MarkerArray
+from wsn_localization_msgs.msg import LocalFrames, NodePositions
+
+from ..limits import MAX_LIVE_NODES
+from ..live.names import MAP_FRAME
+from ..live.reports import RangeReport
+from ..simulation.true_poses import TruePoses
+from . import qos
+from .base import OK, WARN, WsnNode, run
+from .convert import points_of, seconds_of, solution_of
+from .drawing.markers import marker_array
+from .drawing.picture import Overlay, Picture, PictureConfig, overlay
+
+_RANGED, _RANGE_FREE = "positions", "tcrl/positions"
+_REST = 4.0  # times as long as a picture took, so that a large field leaves the solver its CPU
+_CLUSTER_EXPIRY = 6.0  # seconds
+
+
+class Visualizer(WsnNode):
+    """Keeps the last of each input, and draws on a timer while someone subscribes."""
+
+    def __init__(self) -> None:
+        super().__init__("visualizer")
+        self._config = self.settings(PictureConfig())
+        self._picture = Picture(self._config)
+        self._estimates: dict[str, NodePositions] = {}
+        self._truth = TruePoses()
+        self._clusters: dict[str, tuple[Sequence[str], float]] = {}
+        self._rest_until = 0.0
+        self._news = False
+        self._markers = self.create_publisher(MarkerArray, "markers", qos.LATCHED)
+        for topic in (_RANGED, _RANGE_FREE):
+            self.create_subscription(NodePositions, topic, partial(self._keep, topic), qos.LATCHED)
+        self.create_subscription(NodePositions, "ground_truth", self._hear_truth, qos.LATCHED)
+        self.create_subscription(LocalFrames, "local_frames", self._hear_frames, qos.HEARING)
+        self.subscribe_ranges(self._hear_ranges)
+        self.every(1 / self._config.rate, self._draw)
+        self.every(1.0, self._report_score)
+
+    def _keep(self, topic: str, message: NodePositions) -> None:
+        self._estimates[topic], self._news = message, True
+
+    def _hear_truth(self, message: NodePositions) -> None:
+        self._truth.replace(points_of(message.nodes), seconds_of(message.header.stamp))
+        self._news = True
+
+    def _hear_frames(self, message: LocalFrames) -> None:
+        now = self.now()
+        if len(self._clusters) >= MAX_LIVE_NODES:
+            self._clusters.clear()
+        self._clusters.update({frame.master: (frame.ids, now) for frame in message.frames})
+
+    def _hear_ranges(self, reports: list[RangeReport]) -> None:
+        now = self.now()
+        for report in reports:
+            ranges = report.ranges or [0.0] * len(report.neighbor_ids)
+            self._picture.links.add(report.node_id, report.neighbor_ids, ranges, now)
+
+    def _overlays(self) -> dict[str, Overlay]:
+        """Lay each estimate over the truth of its own moment."""
+        return {
+            topic: overlay(
+                solution_of(message),
+                self._truth.at(seconds_of(message.header.stamp)),
+                self._config.align,
+            )
+            for topic, message in self._estimates.items()
+        }
+
+    def _draw(self) -> None:
+        if not (self._news and self._markers.get_subscription_count()):
+            return
+        if time.monotonic() < self._rest_until:
+            return
+        started, now, overlays = time.process_time(), self.now(), self._overlays()
+        self._news = False
+        self._clusters = {
+            master: last
+            for master, last in self._clusters.items()
+            if abs(now - last[1]) < _CLUSTER_EXPIRY
+        }
+        members = {master: ids for master, (ids, _) in self._clusters.items()}
+        main = overlays.get(_RANGED) or overlays.get(_RANGE_FREE)
+        main = main or overlay(solution_of(NodePositions()), self._truth.at(now), True)
+        layers = self._picture.draw(main, overlays.get(_RANGE_FREE), members, now)
+        self._markers.publish(marker_array(layers, MAP_FRAME))
+        self._rest_until = time.monotonic() + _REST * (time.process_time() - started)
+
+    def _report_score(self) -> None:
+        overlays = self._overlays() if len(self._truth) else {}
+        scores = {topic: laid.score for topic, laid in overlays.items() if laid.score}
+        values = {
+            f"{topic.removesuffix(_RANGED)}{name}": value if type(value) is bool else f"{value:.6g}"
+            for topic, score in scores.items()
+            for name, value in score.figures().items()
+            if math.isfinite(value)
+        }
+        if scores:
+            self.diagnose(OK, str(scores.get(_RANGED) or scores[_RANGE_FREE]), values)
+        elif self._estimates:
+            self.diagnose(OK, "no truth to score these nodes against", {})
+        else:
+            self.diagnose(WARN, "no positions yet", {})
+
+
+def main() -> int:
+    """Run the node."""
+    return run(Visualizer)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

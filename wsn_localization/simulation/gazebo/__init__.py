@@ -1,0 +1,1 @@
+"""Worlds for Gazebo, and the `ros_gz_bridge` configuration that goes with each."""

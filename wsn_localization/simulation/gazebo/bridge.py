@@ -1,0 +1,47 @@
+"""The `ros_gz_bridge` configuration of a generated world."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+
+from ..scenes import Scene
+from .names import WORLD, model_name
+from .releases import Release
+from .world import RobotNames
+
+_TF = ("tf2_msgs/msg/TFMessage", "Pose_V")
+_CLOCK = ("rosgraph_msgs/msg/Clock", "Clock")
+_ODOMETRY = ("nav_msgs/msg/Odometry", "Odometry")
+_TWIST = ("geometry_msgs/msg/Twist", "Twist")
+
+
+def bridge_yaml(
+    scene: Scene, release: Release, robots: Mapping[str, RobotNames], pose_topic: str
+) -> str:
+    """Return the configuration. Every true pose goes to `pose_topic`, and none to `/tf`."""
+
+    def entry(gazebo: str, ros: str, types: tuple[str, str], direction: str = "GZ_TO_ROS") -> str:
+        fields = {
+            "gz_topic_name": gazebo,
+            "ros_topic_name": ros,
+            "gz_type_name": f"{release.messages}.{types[1]}",
+            "ros_type_name": types[0],
+            "direction": direction,
+        }
+        return "- " + "  ".join(f"{key}: {json.dumps(value)}\n" for key, value in fields.items())
+
+    # The second is for models that are added later and name this topic themselves.
+    entries = [entry("/clock", "/clock", _CLOCK), entry(f"/{WORLD}/true_poses", pose_topic, _TF)]
+    for node_id in (*scene.sensors.ids, *scene.robots.ids):
+        topic = f"/model/{model_name(node_id)}/pose"
+        # After a reset, Harmonic publishes under the world's name.
+        entries += [entry(topic, pose_topic, _TF), entry(f"/world/{WORLD}{topic}", pose_topic, _TF)]
+    for node_id in scene.robots.ids:
+        model, names = f"/model/{model_name(node_id)}", robots[node_id]
+        entries += [
+            entry(f"{model}/odometry", names.odometry_topic, _ODOMETRY),
+            entry(f"{model}/tf", "/tf", _TF),
+            entry(f"{model}/cmd_vel", names.velocity_topic, _TWIST, "ROS_TO_GZ"),
+        ]
+    return "".join(entries)

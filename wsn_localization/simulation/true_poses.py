@@ -1,0 +1,69 @@
+"""True positions that arrive one by one, brought to one moment."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..limits import MAX_LIVE_NODES
+from ..network import Floats, Points
+
+_LONGEST_REACH = 0.5  # seconds over which a velocity is believed
+
+
+@dataclass(frozen=True, eq=False)
+class _Sighting:
+    position: Floats
+    stamp: float
+    received: float
+    step_velocity: Floats
+    """Over the last step alone."""
+    velocity: Floats
+
+
+class TruePoses:
+    """The last position of each body. Either clock may pause or run backwards."""
+
+    def __init__(self) -> None:
+        self._last: dict[str, _Sighting] = {}
+
+    def __len__(self) -> int:
+        return len(self._last)
+
+    def add(self, name: str, position: Floats, stamp: float, received: float) -> None:
+        """Note a position (3,). Bodies past the limit on live nodes are left out."""
+        last = self._last.get(name)
+        if last is None and len(self._last) >= MAX_LIVE_NODES:
+            return
+        step = velocity = np.zeros(3)
+        if last is not None and stamp > last.stamp:
+            step = (position - last.position) / (stamp - last.stamp)
+            # A body that is moved by hand leaps for one step only, which is no velocity.
+            before = last.step_velocity
+            velocity = step if step @ step <= 4 * (before @ before) else before
+        self._last[name] = _Sighting(position, stamp, received, step, velocity)
+
+    def replace(self, points: Points, stamp: float) -> None:
+        """Note the positions of all the bodies there are."""
+        self._last = {name: self._last[name] for name in points.ids if name in self._last}
+        for name, position in zip(points.ids, points.positions):
+            self.add(name, position, stamp, stamp)
+
+    def forget(self, now: float, timeout: float) -> None:
+        """Drop the bodies that were last received more than `timeout` from `now`."""
+        self._last = {
+            name: last for name, last in self._last.items() if abs(now - last.received) <= timeout
+        }
+
+    def at(self, stamp: float) -> Points:
+        """Return the positions (n, 3) at a moment near their stamps, with sorted ids."""
+        if not self._last:
+            return Points()
+        ids = tuple(sorted(self._last))
+        sightings = [self._last[name] for name in ids]
+        gaps = stamp - np.array([last.stamp for last in sightings])
+        gaps[abs(gaps) > _LONGEST_REACH] = 0
+        positions = np.array([last.position for last in sightings])
+        velocities = np.array([last.velocity for last in sightings])
+        return Points(ids, positions + gaps[:, None] * velocities)
