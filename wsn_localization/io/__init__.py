@@ -2,7 +2,9 @@
 
 from .atomic import atomic_file, check_outputs, write_text
 from .config import FileConfig
-from .loading import load, read_odometry, read_points, read_readings
+from .loading import load, read_readings
+from .odometry import read_odometry
+from .positions import read_heights, read_points, read_solution
 from .summary import report_dict, report_text, report_values
 from .writing import (
     json_text,
@@ -19,9 +21,11 @@ __all__ = [
     "check_outputs",
     "json_text",
     "load",
+    "read_heights",
     "read_odometry",
     "read_points",
     "read_readings",
+    "read_solution",
     "report_dict",
     "report_text",
     "report_values",

@@ -3,21 +3,14 @@
 from __future__ import annotations
 
 import os
+import warnings
 from dataclasses import dataclass, replace
 
 from ..settings import Settings, setting
 
 FilePath = str | os.PathLike[str]
 
-METRES_PER_UNIT = {
-    "m": 1.0,
-    "dm": 0.1,
-    "cm": 0.01,
-    "mm": 0.001,
-    "km": 1000.0,
-    "ft": 0.3048,
-    "in": 0.0254,
-}
+UNITS = ("m", "dm", "cm", "mm", "km", "ft", "in")
 PER_FILE = ("columns", "unit", "sheet")
 """The settings that differ between the files of one run."""
 
@@ -31,9 +24,7 @@ class FileConfig(Settings):
         "which column is which: by name or number, as in from=tag,to=2,range=dist, "
         "or all in order, as in from,to,-,range",
     )
-    unit: str = setting(
-        "", "unit of lengths; otherwise the header's, or m", choices=("", *METRES_PER_UNIT)
-    )
+    unit: str = setting("", "unit of lengths; otherwise the header's, or m", choices=("", *UNITS))
     sheet: str = setting("", "name of the sheet of a workbook")
     encoding: str = setting("", "encoding of text that is not Unicode, such as cp1251")
     decimal: str = setting("", "the decimal mark", choices=("", "point", "comma"))
@@ -48,3 +39,12 @@ class FileConfig(Settings):
     def flag(self, key: str) -> str:
         """Return the command-line flag that gives a setting for this file."""
         return (self.flag_prefix if key in PER_FILE else "--") + key
+
+
+class InputWarning(UserWarning):
+    """The input was read, but on an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning`."""
+    warnings.warn(message, InputWarning, stacklevel=2)

@@ -1,64 +1,47 @@
-"""Read any supported input."""
+"""Read measurements from any supported input."""
 
 from __future__ import annotations
 
-import csv
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-import numpy as np
-
-from ..network import Network, Points
+from ..network import Network, Points, Progress
 from ..readings import Readings
 from .config import FileConfig, FilePath
+from .matrix import find_matrix, matrix_readings
+from .measurements import table_readings
+from .positions import read_points
+from .source import open_source
+from .spool import concatenated, reduced
+from .tables.table import grids_of
 
 
-def _columns(path: FilePath) -> dict[str, Any]:
-    with Path(path).open(newline="") as file:
-        header, *rows = csv.reader(file)
-    return {
-        name: cells
-        if name in ("id", "from", "to", "status")
-        else np.array([c or "nan" for c in cells], float)
-        for name, cells in zip(header, zip(*rows))
-    }
+def load(
+    path: FilePath,
+    anchors: FilePath | Points | None = None,
+    *,
+    config: FileConfig | None = None,
+    progress: Progress | None = None,
+) -> Network:
+    """Return the network that a log, a workbook, a matrix or a bag describes."""
+    if anchors is not None and not isinstance(anchors, Points):
+        anchors = read_points(anchors, (config or FileConfig()).beside("anchors"))
+    with _measurements(path, config, progress, timed=False) as parts:
+        network = reduced(parts)
+    return network if anchors is None else network.with_anchors(anchors)
 
 
-def read_readings(
-    path: FilePath, config: FileConfig | None = None, mapping: Any = None
-) -> Readings:
-    """Return every row of a log."""
-    c = _columns(path)
-    return Readings.of(
-        c["from"],
-        c["to"],
-        c.get("range"),
-        sigmas=c.get("sigma"),
-        rssi=c.get("rssi"),
-        pdr=c.get("pdr"),
-        times=c.get("time"),
-    )
+def read_readings(path: FilePath, config: FileConfig | None = None) -> Readings:
+    """Return every reading of a log, with its time if it has one."""
+    with _measurements(path, config, None, timed=True) as parts:
+        return concatenated(parts)
 
 
-def read_points(path: FilePath, config: FileConfig | None = None) -> Points:
-    """Return anchors or the truth."""
-    c = _columns(path)
-    return Points(
-        c["id"], np.column_stack([c[a] for a in "xyz" if a in c]), c.get("sigma", np.zeros(0))
-    )
-
-
-def read_odometry(path: FilePath, config: FileConfig | None = None) -> Any:
-    """Return odometry."""
-    from ..tracking.odometry import Odometry
-
-    c = _columns(path)
-    return Odometry(c["id"], c["time"], c["x"], c["y"], c["yaw"])
-
-
-def load(path: FilePath, anchors: FilePath | Points | None = None) -> Network:
-    """Return the network that a log describes."""
-    network = read_readings(path).network()
-    if anchors is None:
-        return network
-    return network.with_anchors(anchors if isinstance(anchors, Points) else read_points(anchors))
+@contextmanager
+def _measurements(
+    path: FilePath, config: FileConfig | None, progress: Progress | None, timed: bool
+) -> Iterator[Iterator[Readings]]:
+    with open_source(path, config, progress) as source:
+        grids = grids_of(source)
+        matrix = None if source.config.columns else find_matrix(grids)
+        yield matrix_readings(matrix) if matrix else table_readings(grids, timed)

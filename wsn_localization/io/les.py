@@ -1,0 +1,46 @@
+"""The output of the DWM1001 shell's `les` command: one tag's ranges, with its anchors' places."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..network import Points
+from ..readings import Readings
+from .source import Source
+
+TAG = "tag"
+"""The id of the radio that printed the lines, which never names itself."""
+
+_NUMBER = r"(-?\d{1,9}\.\d\d+)"
+_ENTRY = re.compile(rf"\b([0-9A-Fa-f]{{4}})\[{_NUMBER},{_NUMBER},{_NUMBER}\]={_NUMBER}(?![\d.\[])")
+
+
+def is_les(source: Source) -> bool:
+    """Whether a text file holds `les` output, perhaps after a banner and prompts."""
+    return bool(_ENTRY.search(next(source.chunks())[1], 0, 20_000))
+
+
+def les_readings(source: Source) -> Iterator[Readings]:
+    """Yield the ranges. The tag's own estimate, `est[...]`, is not used."""
+    for _, text in source.chunks():
+        entries = _ENTRY.findall(text)
+        names, ranges = [entry[0] for entry in entries], [entry[4] for entry in entries]
+        readings = Readings.of([TAG] * len(names), names, np.array(ranges, float))
+        yield replace(readings, dropped={"damaged entry": text.count("]=") - len(entries)})
+
+
+def les_anchors(source: Source) -> Points:
+    """Return the anchors' positions, or none if they were never set and are all the origin."""
+    positions: dict[str, list[float]] = {}
+    for number, line in source.lines():
+        for name, *cells, _ in _ENTRY.findall(line):
+            position = list(map(float, cells))
+            if positions.setdefault(name, position) != position:
+                cause = f"anchor {name} changes its position: give the right ones with --anchors"
+                raise source.error(cause, number)
+    coordinates = np.array(list(positions.values()))
+    return Points(tuple(positions), coordinates) if coordinates.any() else Points()

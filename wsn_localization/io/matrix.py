@@ -1,0 +1,144 @@
+"""A square matrix of distances, with ids along its top, its side, both or neither."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..readings import Readings
+from .config import warn
+from .tables.columns import Choices, split_unit
+from .tables.grid import SPACES, Block, Grid, Layout, Row
+from .tables.numbers import is_missing, is_number
+from .tables.table import Table
+from .units import LENGTH
+
+_MOST_TITLES = 20
+_ROWS_TO_CHECK = 5
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """Where a matrix is in its grid."""
+
+    grid: Grid
+    labels: Sequence[str]
+    first_row: int
+    has_side: bool
+    """Whether each row starts with its id."""
+    corner: str = ""
+
+
+def find_matrix(grids: Sequence[Grid]) -> Matrix | None:
+    """Return the matrix that a file holds, if it is one."""
+    for grid in grids:
+        rows = [row for row in grid.head if not row.commented]
+        for k, row in enumerate(rows[:_MOST_TITLES]):
+            for matrix in _matrices_from(grid, row, rows[k + 1 :]):
+                if _fits(matrix, [row for row in rows if row.number >= matrix.first_row]):
+                    return matrix
+            if sum(map(is_number, row.cells)) > 1:  # data, so no title
+                break
+    return None
+
+
+def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
+    """Yield the readings of each row. An empty or zero cell means no link."""
+    grid, size = matrix.grid, len(matrix.labels)
+    table = _table(matrix)
+    nodes = table.indices(Block([matrix.first_row - 1] * size, {"id": matrix.labels}), "id")
+    ids = table.names.ids
+    if len(ids) < size:
+        raise grid.source.error("the matrix has an empty or repeated id", matrix.first_row - 1)
+    count = 0
+    for row in grid.rows():
+        if row.commented or row.number < matrix.first_row:
+            continue
+        node, cells = count, _trimmed(row.cells)[matrix.has_side :]
+        if matrix.has_side:
+            node = table.indices(Block([row.number], {"id": row.cells[:1]}), "id")[0]
+        if not 0 <= node < size or len(cells) > size:
+            raise grid.source.error(f"the row does not fit a matrix of {size} nodes", row.number)
+        ranges = table.values(Block([row.number] * len(cells), {"range": cells}), "range")
+        others = nodes[: len(cells)] != node
+        linked = others & np.isfinite(ranges) & (ranges > 0)
+        blank, count = np.full(linked.sum(), np.nan), count + 1
+        yield Readings(
+            ids,
+            np.full(len(blank), node),
+            np.flatnonzero(linked),
+            ranges[linked],
+            sigmas=blank,
+            rssi=blank,
+            pdr=blank,
+            times=blank,
+            dropped={"zero or negative range": int((others & (ranges < 0)).sum())},
+        )
+    if not matrix.has_side and count != size:
+        raise grid.source.error(f"a matrix of {size} columns has {count} rows")
+    if matrix.first_row == 0:
+        warn(f"{grid.source.name}: read as a matrix of distances between nodes 1 to {size}")
+    table.names.warn_of_doubts()
+
+
+def _table(matrix: Matrix) -> Table:
+    """Return a table that reads the matrix's cells, in the unit of its corner or its title."""
+    unit = split_unit(f"range {matrix.corner}")[1]
+    above = [row for row in matrix.grid.head if row.commented or row.number < matrix.first_row - 1]
+    titles = "\n".join(" ".join(row.cells) for row in above)
+    units = {"range": unit} if unit in LENGTH else {}
+    layout = Layout(matrix.first_row, ["id", "range"], {"id": 0, "range": 1}, units, titles)
+    table = Table(matrix.grid, layout, Choices())
+    rows = [row for row in matrix.grid.head if row.number >= matrix.first_row]
+    table.learn_decimal_mark([cell for row in rows for cell in row.cells[matrix.has_side :]])
+    return table
+
+
+def _matrices_from(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matrix]:
+    """Yield each matrix that could start at this row."""
+    cells = [cell.strip() for cell in _trimmed(top.cells)]
+    if not cells:
+        return
+    if cells[0] or grid.delimiter == SPACES:
+        if _is_zero(cells[0]) and all(map(_is_value, cells)):
+            yield Matrix(grid, [str(k + 1) for k in range(len(top.cells))], 0, has_side=False)
+        yield Matrix(grid, cells, top.number + 1, has_side=False)
+        yield Matrix(grid, cells, top.number + 1, has_side=True)
+    yield Matrix(grid, cells[1:], top.number + 1, has_side=True, corner=cells[0])
+    if len(cells) == len(below) + 2 and _is_zero(cells[1]):
+        yield Matrix(grid, [row.cells[0].strip() for row in (top, *below)], top.number, True)
+
+
+def _fits(matrix: Matrix, rows: Sequence[Row]) -> bool:
+    """Whether the rows are those of the matrix: known ids, numbers, and a diagonal of nothing."""
+    size, column = len(matrix.labels), {label: k for k, label in enumerate(matrix.labels)}
+    if size < 2 or not min(size - 1, _ROWS_TO_CHECK) <= len(rows) <= size or len(rows) < 2:
+        return False
+    nodes = [column.get(r.cells[0].strip()) if matrix.has_side else k for k, r in enumerate(rows)]
+    nodes = nodes[:_ROWS_TO_CHECK]
+    if any(first == second for first, second in pairwise(nodes)):
+        return False
+    values = []
+    for node, row in zip(nodes, rows):
+        cells = _trimmed(row.cells)[matrix.has_side :]
+        if node is None or len(cells) > size or not all(map(_is_zero, cells[node : node + 1])):
+            return False
+        values += cells[:100]
+    # A few cells may be mistyped, and then get a message of their own.
+    return any(map(is_number, values)) and sum(map(_is_value, values)) > 0.8 * len(values)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((k + 1 for k, cell in enumerate(cells) if cell.strip()), default=0)]
+
+
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_missing(cell) or cell.strip().lower() == "inf"
+
+
+def _is_zero(cell: str) -> bool:
+    digits = cell.lower().partition("e")[0]
+    return _is_value(cell) and not any(digit in digits for digit in "123456789")

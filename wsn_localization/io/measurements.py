@@ -1,0 +1,63 @@
+"""Logs with a row for each reading."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..readings import Readings
+from .config import warn
+from .tables.columns import Schema, has_role
+from .tables.grid import Block, Grid
+from .tables.names import NO_ID
+from .tables.numbers import is_number
+from .tables.table import Table
+
+_STILL = Schema(("from", "to"), ("range", "sigma", "rssi", "pdr"))
+_TIMED = Schema(_STILL.required, (*_STILL.optional, "time", "date", "nanosec"))
+
+
+def table_readings(grids: Sequence[Grid], timed: bool) -> Iterator[Readings]:
+    """Yield a log's rows in order. Without `timed`, its stamps are not looked at."""
+    table = Table.find(grids, _TIMED if timed else _STILL)
+    for count, block in enumerate(table.blocks()):
+        if count == 0 and "range" not in table:
+            _warn_of_unused_numbers(table)
+        yield _readings(table, block)
+
+
+def _readings(table: Table, block: Block) -> Readings:
+    sources, targets = table.indices(block, "from"), table.indices(block, "to")
+    ranges, sigmas, rssi, pdr = (table.values(block, role) for role in _STILL.optional)
+    flag = table.source.config.flag("columns")
+    cause = f"is not from 0 to 1: for percent, give {flag} 'pdr[%]=COLUMN'"
+    table.refuse_any(block, "pdr", pdr > 1, cause)
+    undelivered = pdr < 0
+    rows = (sources != NO_ID) & (targets != NO_ID)
+    return Readings(
+        table.names.ids,
+        sources[rows],
+        targets[rows],
+        ranges[rows],
+        sigmas[rows],
+        rssi=np.where(rssi == 0, np.nan, rssi)[rows],  # as in the messages, 0 dBm means unknown
+        pdr=np.where(undelivered, np.nan, pdr)[rows],
+        times=table.times(block)[rows],
+        dropped={
+            "row without both ids": int((~rows).sum()),
+            "negative pdr": int(undelivered.sum()),
+        },
+    )
+
+
+def _warn_of_unused_numbers(table: Table) -> None:
+    """Ranges under an unknown name must not turn into a solve without ranges unnoticed."""
+    layout, config = table.layout, table.source.config
+    rows = [row.cells for row in table.grid.head if row.number >= layout.first_row]
+    for k, name in enumerate(map(str.strip, layout.header)):
+        unused = name and k not in layout.columns.values() and not has_role(name)
+        if unused and not config.columns and any(is_number(c) for r in rows for c in r[k : k + 1]):
+            flag = f"{config.flag('columns')} 'range={name}'"
+            warn(f"{table.source.name}: no column of ranges; if {name!r} is one, give {flag}")
+            return

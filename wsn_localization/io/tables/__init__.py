@@ -1,0 +1,1 @@
+"""Tables as people save them: find the header, name the columns, and read the cells."""

@@ -1,0 +1,158 @@
+"""A table of a given schema, read block by block into arrays."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from fractions import Fraction
+
+import numpy as np
+
+from ...network import Floats, Ints
+from ..config import warn
+from ..source import Source
+from ..units import LENGTH, TIME
+from .columns import ROLES, Choices, Schema, parse_choices
+from .delimited import delimited_grids
+from .document import document_grid
+from .grid import Block, Grid, Layout
+from .header import find_layout, missing_columns
+from .names import NameTable
+from .numbers import CellError, NumberReader
+from .stamps import StampReader, has_stamps, in_seconds
+from .workbook import ZIP_MAGIC, sheet_grids
+
+_UNIT_IN_TITLE = re.compile(r"(?:\bunits?\b\W{0,3}|\bin\s|[\[(])\s?([a-z]+)\b(?![/.]\w)")
+
+
+def grids_of(source: Source) -> list[Grid]:
+    """Return the ways to see a file as rows, the likeliest first."""
+    if source.start.startswith(ZIP_MAGIC):
+        return sheet_grids(source)
+    return [document_grid(source)] if source.is_document else delimited_grids(source)
+
+
+class Table:
+    """Turns the cells of a grid into ids, and into numbers in metres, seconds and radians."""
+
+    def __init__(self, grid: Grid, layout: Layout, choices: Choices) -> None:
+        self.grid, self.layout, self.source = grid, layout, grid.source
+        self.names = NameTable(self.source, escaped=bool(grid.delimiter))
+        self.units = self._units(choices)
+        """The unit of each role for which one was stated."""
+        self._numbers = NumberReader(self.source.config.decimal, grid.delimiter)
+        self._stamps = StampReader(self.source.config.dates)
+
+    @staticmethod
+    def find(grids: Sequence[Grid], schema: Schema) -> Table:
+        """Return the table of this schema that one of the grids holds."""
+        source = grids[0].source
+        choices = parse_choices(source.config, schema)
+        layouts = ((grid, find_layout(grid, schema, choices)) for grid in grids)
+        found = ((grid, layout) for grid, layout in layouts if layout)
+        first = next(found, None)
+        if first is None:
+            raise missing_columns(grids, schema, choices)
+        if first[0].sheet and (second := next(found, None)):
+            sheets = f"{first[0].sheet!r} and {second[0].sheet!r}"
+            raise source.error(f"sheets {sheets} both fit: give {source.config.flag('sheet')}")
+        return Table(*first, choices)
+
+    def __contains__(self, role: str) -> bool:
+        return role in self.layout.columns
+
+    def blocks(self) -> Iterator[Block]:
+        """Yield the rows of data, of which there must be some."""
+        empty = True
+        for block in self.grid.blocks(self.layout):
+            if block.numbers:
+                for role, cells in block.cells.items():
+                    if empty and ROLES[role].units and role != "time":
+                        self.learn_decimal_mark(cells)
+                empty = False
+                yield block
+        if empty:
+            raise self.source.error("there are no rows under the header")
+        self.names.warn_of_doubts()
+
+    def indices(self, block: Block, role: str) -> Ints:
+        """Return a column of ids as positions in `names.ids`."""
+        with self._explained(block, role):
+            return self.names.indices(block.cells[role])
+
+    def values(self, block: Block, role: str) -> Floats:
+        """Return a column of numbers, with NaN for an empty cell or an absent column."""
+        if role not in block.cells:
+            return np.full(len(block.numbers), np.nan)
+        units = ROLES[role].units or {}
+        size = units.get(self.units.get(role, ""), Fraction(1))
+        with self._explained(block, role), np.errstate(over="ignore"):
+            return self._numbers.read(block.cells[role], units, size)
+
+    def times(self, block: Block) -> Floats:
+        """Return the time of each row in seconds, from numbers or from dates and times of day."""
+        cells = block.cells.get("time", ())
+        if has_stamps(cells):
+            if "date" in block.cells and len(cells[0]) < len("1/1/24 00:00:00.0"):
+                cells = [f"{day} {clock}" for day, clock in zip(block.cells["date"], cells)]
+            with self._explained(block, "time"):
+                return self._stamps.read(cells)
+        times = self.values(block, "time")
+        if "nanosec" in block.cells and (times % 1 == 0).all() and times.max() < 1e11:
+            return times + self.values(block, "nanosec")
+        return times if "time" in self.units else in_seconds(times)
+
+    def refuse_any(self, block: Block, role: str, wrong: Ints, cause: str) -> None:
+        """Raise an error for the first cell of a column that is marked `wrong`."""
+        if wrong.any():
+            with self._explained(block, role):
+                raise CellError(int(wrong.argmax()), cause)
+
+    def learn_decimal_mark(self, cells: Sequence[str]) -> None:
+        """Let these cells settle the decimal mark for those that leave it open."""
+        self._numbers.learn(cells[:1000])
+
+    @contextmanager
+    def _explained(self, block: Block, role: str) -> Iterator[None]:
+        try:
+            yield
+        except CellError as error:
+            cell = block.cells[role][error.index].strip()
+            shown = repr(cell[:40]) + "..." * (len(cell) > 40)
+            name = self.layout.header[self.layout.columns[role]].strip() or role
+            cause = f"{shown} in column {name!r} {error}"
+            raise self.source.error(cause, block.numbers[error.index]) from None
+
+    def _units(self, choices: Choices) -> dict[str, str]:
+        config, name = self.source.config, self.source.name
+        units = {"nanosec": "ns", **self.layout.units}
+        lengths = [role for role in self.layout.columns if ROLES[role].units is LENGTH]
+        if lengths and config.unit:
+            stated = units.get(lengths[0], config.unit)
+            if LENGTH.get(stated, LENGTH[config.unit]) != LENGTH[config.unit]:
+                warn(f"{name}: read in {config.unit} as asked, though its header says {stated}")
+            units[lengths[0]] = config.unit
+        units.update(choices.units)
+        if unmarked := [role for role in lengths if role not in units]:
+            # A length with no unit of its own has that of the first, or the one in the title.
+            unit = units.get(lengths[0]) or _unit_in(self.layout.titles)
+            units.update(dict.fromkeys(unmarked, unit))
+            if LENGTH.get(unit, 1) != 1 and not config.unit and not self.source.is_document:
+                flag = config.flag("unit")
+                warn(f"{name}: {', '.join(unmarked)} taken to be in {unit}; {flag} settles it")
+        for role in self.layout.columns:
+            known = ROLES[role].units
+            if known and role in units and units[role] not in known:
+                flag = f"{config.flag('columns')} '{role}[{next(iter(known))}]=COLUMN'"
+                flag = config.flag("unit") if role in lengths else flag
+                if known is not TIME or not re.search("[:-]|iso", units[role]):  # a date's format
+                    raise self.source.error(f"unknown unit {units[role]!r} of {role}: give {flag}")
+        return units
+
+
+def _unit_in(titles: str) -> str:
+    """Return the unit of length that a title such as "Distances in cm" names, or else metres."""
+    if stated := re.fullmatch(r"unit: (\S+)", titles):
+        return stated[1].casefold()
+    return next((word for word in _UNIT_IN_TITLE.findall(titles.casefold()) if word in LENGTH), "m")
