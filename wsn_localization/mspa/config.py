@@ -27,6 +27,9 @@ class MspaConfig(Settings):
         1.0, "Longest wait before a sensor becomes a master (Tmax), in s.", low=0.001, high=3600.0
     )
     timer_seed: int = setting(0, "Seed of the sensors' waiting timers.", low=0)
+    trilaterate: bool = setting(
+        False, "In the paper's methods, also trilaterate the nodes that no merge reached."
+    )
 
 
 @dataclass(frozen=True)

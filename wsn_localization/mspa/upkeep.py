@@ -18,7 +18,6 @@ from .config import MspaConfig, UpkeepConfig
 _SILENT_HEARTBEATS = 3.25
 _SILENT_PERIODS = 3.0
 _FIRST_PERIOD = 3.0  # s; taken for a link until its readings show that they come more often
-_SAME_TIME = 0.01  # s; of two masters elected this close together, the lower id is the senior
 _MOVED_SHARE = 0.05  # of a range: above the noise of a radio worth ranging with
 
 
@@ -117,11 +116,8 @@ class LiveSensor(Sensor):
         """
         if not self.is_master:
             return
-        seniors = [
-            name
-            for name, (_, elected) in self._terms.items()
-            if self._elected - elected > (-_SAME_TIME if name < self.name else _SAME_TIME)
-        ]
+        before = self._elected - self._upkeep.heartbeat  # any later, and their M1s merely crossed
+        seniors = [name for name, (_, elected) in self._terms.items() if elected < before]
         wait = self._wait * math.prod(self.masters[name] for name in seniors)
         if len(seniors) > self._seniors_at_election and wait > self._config.max_wait:
             self._resign()

@@ -1,0 +1,100 @@
+"""From merged pieces to a `Solution`: numbered frames, each on anchors or on canonical axes."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..geometry import Motion, canonical_motion, extents, procrustes, robust_procrustes
+from ..network import Floats, Ints, Network, Solution, Status
+from ..report import Report
+from .paper_merging import Layout
+
+_FLAT = 0.01  # thinnest over widest extent, below which points do not decide a mirror
+_NO_FRAME = "no master could triangulate it"
+_LEFT_OVER = "too few nodes of its cluster are left for a frame"
+
+
+def solution_of(layout: Layout, network: Network, start: Solution | None) -> Solution:
+    """Return the layout with every placed node `ambiguous` and no sigma, ready for vetting.
+
+    The paper knows no anchors. Here each piece that holds enough of them is laid on them whole.
+    """
+    count, dim = layout.positions.shape
+    anchors, known, anchor_sigmas = network.linked_anchors(dim)
+    anchored = _spans(known)
+    surveyed = np.full((count, dim), np.nan)
+    surveyed[anchors] = known
+    pieces = layout.pieces.copy()
+    positions, frames = np.full((count, dim), np.nan), np.zeros(count, int)
+    next_frame = int(anchored)
+    for members in groups_by_size(pieces):
+        points = layout.positions[members]
+        motion = _motion_onto(points, surveyed[members]) if anchored else None
+        if motion is None and anchored:
+            members = members[np.isnan(surveyed[members, 0])]
+            points = layout.positions[members]
+        if len(members) <= dim:
+            continue
+        if motion is None:
+            frames[members], next_frame = next_frame, next_frame + 1
+            if start is not None and frames[members[0]] == 0:
+                motion = _motion_onto_start(points, [network.ids[k] for k in members], start)
+        positions[members] = (motion or canonical_motion(points))(points)
+
+    sigmas = np.full(count, np.nan)
+    status = np.where(np.isnan(positions[:, 0]), Status.UNLOCALIZED, Status.AMBIGUOUS)
+    if anchored:
+        positions[anchors], sigmas[anchors], status[anchors] = known, anchor_sigmas, Status.ANCHOR
+    placed = status != Status.UNLOCALIZED
+    if dim == 2:
+        heights = np.array([network.heights.get(name, 0.0) for name in network.ids])
+        positions = np.column_stack([positions, np.where(placed, heights, np.nan)])
+    together = placed & placed[layout.masters] & (frames == frames[layout.masters])
+    report = Report(
+        reasons={
+            network.ids[node]: _NO_FRAME if pieces[node] < 0 else _LEFT_OVER
+            for node in np.flatnonzero(~placed)
+        },
+        warnings=_anchor_warnings(len(anchors), anchored, frames[placed], dim),
+    )
+    masters = np.where(together, layout.masters, -1)
+    return Solution(network.ids, positions, sigmas, status, frames, dim, report, masters)
+
+
+def groups_by_size(labels: Ints) -> list[Ints]:
+    """Return the indices that share each label of 0 or more, the largest group first."""
+    order = np.argsort(labels, kind="stable")
+    order = order[labels[order] >= 0]
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+    return sorted(groups, key=len, reverse=True)
+
+
+def _spans(points: Floats) -> bool:
+    if len(points) <= points.shape[1]:
+        return False
+    sizes = extents(points)
+    return bool(sizes[0] > _FLAT * sizes[-1])
+
+
+def _motion_onto(points: Floats, targets: Floats) -> Motion | None:
+    """Return the motion onto the targets that are not NaN, if they decide it."""
+    given = ~np.isnan(targets[:, 0])
+    return procrustes(points[given], targets[given]) if _spans(targets[given]) else None
+
+
+def _motion_onto_start(points: Floats, ids: list[str], start: Solution) -> Motion | None:
+    rows = np.array([start.index.get(name, -1) for name in ids])
+    shared = np.append(start.trusted, False)[rows]
+    targets = start.positions[rows[shared], : points.shape[1]]
+    return robust_procrustes(points[shared], targets) if _spans(targets) else None
+
+
+def _anchor_warnings(anchors: int, anchored: bool, frames: Ints, dim: int) -> tuple[str, ...]:
+    if anchors and not anchored:
+        return (
+            f"the anchors leave the mirror undecided and were not used: it takes {dim + 1}"
+            f" that are not in {'line' if dim == 2 else 'one plane'}",
+        )
+    if anchored and np.count_nonzero(frames == 0) == anchors < len(frames):
+        return (f"no merged frame holds {dim + 1} anchors, so frame 0 has only the anchors",)
+    return ()
