@@ -62,7 +62,9 @@ class Readings:
             raise LocalizationError(f"readings must be numbers: {error}") from None
         if any(column.shape != first.shape for column in (second, *cells)):
             raise LocalizationError("the columns of the readings differ in length")
-        return Readings(tuple(index), first, second, cells[0], cells[1], cells[2], cells[3], cells[4])
+        return Readings(
+            tuple(index), first, second, cells[0], cells[1], cells[2], cells[3], cells[4]
+        )
 
     def __len__(self) -> int:
         return len(self.sources)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 
@@ -42,3 +42,10 @@ class Report:
     warnings: tuple[str, ...] = ()
     figures: Mapping[str, float] = field(default_factory=dict)
     """Figures of the method's own, such as messages sent or the fitted radius."""
+
+
+def listed(items: Iterable[str], most: int = 8) -> str:
+    """Join names for a message, cutting a long list short."""
+    names = list(items)
+    rest = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest

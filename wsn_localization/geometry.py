@@ -1,0 +1,121 @@
+"""Rigid motions, mirrors included, and small operations on batches of points."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .network import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Motion:
+    """The map x -> x @ matrix + shift on row vectors. `matrix` is a rotation or a mirror."""
+
+    matrix: Floats
+    shift: Floats
+
+    def __call__(self, points: Floats) -> Floats:
+        return points @ self.matrix + self.shift
+
+    @property
+    def mirrors(self) -> bool:
+        return bool(np.linalg.det(self.matrix) < 0)
+
+
+def procrustes(source: Floats, target: Floats, weights: Floats | None = None) -> Motion:
+    """Return the motion that takes `source` (k, dim) closest to `target`, mirrors allowed."""
+    weights = np.ones(len(source)) if weights is None else weights
+    source_centre, target_centre = (np.average(p, 0, weights) for p in (source, target))
+    cross = (source - source_centre).T @ (weights[:, None] * (target - target_centre))
+    matrix = nearest_orthogonal(cross)
+    return Motion(matrix, target_centre - source_centre @ matrix)
+
+
+def robust_procrustes(source: Floats, target: Floats) -> Motion:
+    """Like `procrustes`, but a minority of misplaced points has no effect."""
+    motion = procrustes(source, target)
+    for _ in range(12):
+        gaps = norms(motion(source) - target)
+        typical = np.median(gaps) + 1e-12 * np.ptp(target) + np.finfo(float).tiny
+        motion = procrustes(source, target, 1 / (1 + (gaps / (2 * typical)) ** 2))
+    return motion
+
+
+def nearest_orthogonal(matrices: Floats) -> Floats:
+    """Return the rotation or mirror closest to each of (..., dim, dim) matrices."""
+    left, _, right = np.linalg.svd(matrices)
+    return left @ right
+
+
+def canonical_motion(points: Floats) -> Motion:
+    """Centre (k, dim) points and lay them along their principal axes, the longest on x.
+
+    Each axis points towards the first point that lies well off its origin.
+    """
+    centre = points.mean(axis=0)
+    axes = np.linalg.eigh((points - centre).T @ (points - centre))[1][:, ::-1]
+    along = (points - centre) @ axes
+    first = np.argmax(abs(along) >= 0.37 * abs(along).max(axis=0), axis=0)
+    axes = axes * np.where(along[first, np.arange(len(first))] < 0, -1, 1)
+    return Motion(axes, -centre @ axes)
+
+
+def extents(points: Floats) -> Floats:
+    """Return the root-mean-square extent along each principal axis, the thinnest first."""
+    centred = points - points.mean(axis=0)
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(centred.T @ centred / len(points)), 0))
+
+
+def turn_generators(dim: int) -> Floats:
+    """Return the (1 or 3, dim, dim) skew matrices that span small rotations."""
+    first, second = np.triu_indices(dim, 1)
+    generators = np.zeros((len(first), dim, dim))
+    generators[np.arange(len(first)), first, second] = 1
+    return generators - generators.transpose(0, 2, 1)
+
+
+def rigid_modes(points: Floats) -> Floats:
+    """Return how (..., dim) points move under each small shift and turn: (..., dim, 3 or 6)."""
+    dim = points.shape[-1]
+    shifts = np.broadcast_to(np.eye(dim), (*points.shape, dim))
+    turns = np.stack([points @ generator for generator in turn_generators(dim)], axis=-1)
+    return np.concatenate([shifts, turns], axis=-1)
+
+
+def norms(vectors: Floats) -> Floats:
+    """Return lengths along the last axis. For short vectors this is far faster than `norm`."""
+    return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def directions(vectors: Floats) -> tuple[Floats, Floats]:
+    """Return unit vectors and lengths. A vector of no length stays zero."""
+    lengths = norms(vectors)
+    return vectors / np.maximum(lengths, 1e-12)[..., None], lengths
+
+
+def outer(first: Floats, second: Floats) -> Floats:
+    """Return the outer products of two batches of vectors."""
+    return first[..., :, None] * second[..., None, :]
+
+
+def sum_by(groups: Ints, values: Floats, size: int) -> Floats:
+    """Sum the rows of `values` (k, ...) into `size` groups."""
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.stack([np.bincount(groups, column, size) for column in columns], axis=1)
+    return sums.reshape(size, *values.shape[1:]).astype(float, copy=False)
+
+
+def rank_in_group(groups: Ints) -> Ints:
+    """Number the entries of each run of equal values from 0."""
+    places = np.arange(len(groups))
+    return places - np.maximum.accumulate(places * (np.diff(groups, prepend=-1) != 0))
+
+
+def groups_by_size(labels: Ints) -> list[Ints]:
+    """Return the indices that share each label of 0 or more, the largest group first."""
+    order = np.argsort(labels, kind="stable")
+    order = order[labels[order] >= 0]
+    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+    return sorted(groups, key=lambda group: (-len(group), group[0]))

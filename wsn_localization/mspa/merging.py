@@ -1,0 +1,111 @@
+"""Merge local frames by Procrustes over all shared nodes, wherever the mirror is decided."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from ..geometry import nearest_orthogonal, outer, rank_in_group, sum_by
+from ..network import Floats, Ints
+from ..range_graph import components
+
+_MOST_FRAMES_PER_NODE = 8
+_MISFIT = 2.5  # sigmas, root mean square, that the shared nodes may disagree by
+_MIRROR_COST = 150.0  # squared sigmas by which the other mirror image must lose
+
+
+@dataclass(frozen=True, eq=False)
+class _Merges:
+    """For pairs of frames: first's (x - centres[0]) @ matrix is second's x - centres[1]."""
+
+    frames: Ints
+    matrices: Floats
+    centres: Floats
+    weights: Floats
+
+
+def merge_frames(
+    frames: Ints, nodes: Ints, points: Floats, count: int, noise: float
+) -> tuple[Floats, Ints]:
+    """Merge frames, given as rows of (frame, node, point), into rigid pieces.
+
+    Returns the (count, dim) positions and the piece of each node, or -1. A node that lies in
+    several pieces goes to the largest.
+    """
+    positions, pieces = np.zeros((count, points.shape[1])), np.full(count, -1)
+    if not len(nodes):
+        return positions, pieces
+    frames = np.unique(frames, return_inverse=True)[1]
+    merges = _decided_merges(frames, nodes, points, noise)
+    groups = components(merges.frames, frames.max() + 1)
+    matrices, shifts = _synchronize(merges, groups)
+    points = (points[:, None] @ matrices[frames])[:, 0] + shifts[frames]
+
+    labels = groups[frames]
+    sizes = np.bincount(np.unique(labels.astype(np.int64) * count + nodes) // count)
+    ascending = np.argsort(sizes[labels] * len(sizes) + labels, kind="stable")
+    pieces[nodes[ascending]] = labels[ascending]
+    own = pieces[nodes] == labels
+    positions = sum_by(nodes[own], points[own], count)
+    positions /= np.maximum(np.bincount(nodes[own], minlength=count), 1)[:, None]
+    # What is left of a piece that lost most of its nodes to a larger one need not be rigid.
+    kept = np.bincount(pieces[pieces >= 0], minlength=len(sizes))
+    pieces[((kept < 0.6 * sizes) | (kept < points.shape[1] + 2))[pieces]] = -1
+    return positions, pieces
+
+
+def _decided_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> _Merges:
+    dim, total = points.shape[1], frames.max() + 1
+    order = np.lexsort((frames, nodes))
+    ranks = rank_in_group(nodes[order])
+    later = [np.flatnonzero(ranks >= gap) for gap in range(1, _MOST_FRAMES_PER_NODE)]
+    first = order[np.concatenate([rows - gap for gap, rows in enumerate(later, 1)])]
+    second = order[np.concatenate(later)]
+    keys, pair = np.unique(frames[first] * total + frames[second], return_inverse=True)
+    shared = np.bincount(pair, minlength=len(keys))
+
+    sides = np.stack([points[first], points[second]], axis=1)
+    centres = sum_by(pair, sides, len(keys)) / shared[:, None, None]
+    sides -= centres[pair]
+    left, singular, right = np.linalg.svd(sum_by(pair, outer(sides[:, 0], sides[:, 1]), len(keys)))
+    misfit = np.bincount(pair, (sides**2).sum(axis=(1, 2)), len(keys)) - 2 * singular.sum(axis=1)
+    spare = dim * (shared - (dim + 1) / 2)
+    good = (shared > dim) & (misfit < (_MISFIT * noise) ** 2 * spare)
+    good &= 4 * singular[:, -1] > _MIRROR_COST * noise**2 + 10 * misfit
+    pairs = np.column_stack(divmod(keys[good], total))
+    return _Merges(pairs, (left @ right)[good], centres[good], spare[good])
+
+
+def _synchronize(merges: _Merges, groups: Ints) -> tuple[Floats, Floats]:
+    """Find each frame's motion into its piece from all merges at once, so that loops close."""
+    count, dim = len(groups), merges.matrices.shape[2]
+    roots = np.zeros(count)
+    roots[np.unique(groups, return_index=True)[1]] = 1e6
+    first, second = merges.frames.T
+    weights = merges.weights[:, None, None]
+
+    def solve(couplings: Floats, right_side: Floats) -> Floats:
+        """Solve the weighted Laplacian whose links couple their ends by these matrices."""
+        size = couplings.shape[1]
+        inner = np.arange(size)
+        rows, columns, values = np.broadcast_arrays(
+            first[:, None, None] * size + inner[:, None],
+            second[:, None, None] * size + inner,
+            weights * couplings,
+        )
+        shape = (count * size, count * size)
+        linked = sparse.coo_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
+        degrees = np.bincount(merges.frames.ravel(), np.repeat(merges.weights, 2), count)
+        laplacian = sparse.diags(np.repeat(degrees + roots, size)) - linked - linked.T
+        options = {"SymmetricMode": True}
+        return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options=options).solve(right_side)
+
+    fixed = (roots[:, None, None] * np.eye(dim)).reshape(-1, dim)
+    matrices = nearest_orthogonal(solve(merges.matrices, fixed).reshape(count, dim, dim))
+    turned = (merges.centres[:, :, None] @ matrices[merges.frames])[:, :, 0]
+    gaps = weights[:, 0] * (turned[:, 1] - turned[:, 0])
+    pulls = sum_by(first, gaps, count) - sum_by(second, gaps, count)
+    return matrices, solve(np.ones((len(first), 1, 1)), pulls)

@@ -1,0 +1,154 @@
+"""Many small sets of nodes, each laid out in coordinates of its own, all at once."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry import directions, norms, outer, sum_by
+from ..network import Bools, Floats, Ints
+from ..range_graph import RangeGraph, find
+
+Weigh = Callable[[Floats], Floats]
+"""Takes each link's error over its scale, and returns the link's weight between 0 and 1."""
+
+_FINEST_NOISE = 1e-7
+_TAIL = 2.0  # degrees of freedom of the Student loss
+
+
+@dataclass(frozen=True, eq=False)
+class Patches:
+    """B patches of up to K nodes. Slot k of patch b has the flat index b K + k."""
+
+    members: Ints
+    """(B, K) the node in each slot, or -1."""
+    links: Ints
+    """(E, 2) flat slots."""
+    ranges: Floats
+    scales: Floats
+
+    @staticmethod
+    def cut(graph: RangeGraph, members: Ints) -> Patches:
+        """Take each patch's links from `graph`."""
+        width, slots = members.shape[1], np.flatnonzero(members.ravel() >= 0)
+        nodes, bases = members.ravel()[slots], slots // width * graph.count
+        order = np.argsort(bases + nodes)
+        owners, neighbors, links = graph.around(nodes)
+        once = neighbors > nodes[owners]
+        owners, neighbors, links = owners[once], neighbors[once], links[once]
+        places = find((bases + nodes)[order], bases[owners] + neighbors)
+        inside = places >= 0
+        ends = np.column_stack([slots[owners[inside]], slots[order[places[inside]]]])
+        return Patches(members, ends, graph.ranges[links[inside]], graph.scales[links[inside]])
+
+    @property
+    def owners(self) -> Ints:
+        """(E,) the patch of each link."""
+        return self.links[:, 0] // self.members.shape[1]
+
+    def total(self, values: Floats) -> Floats:
+        """Sum a value of each link over each patch."""
+        return np.bincount(self.owners, values, len(self.members))
+
+    def freedom(self, dim: int) -> Floats:
+        """(B,) how many links it takes to hold each patch's nodes in place."""
+        degrees = np.bincount(self.links.ravel(), minlength=self.members.size)
+        held = np.minimum(degrees, dim).reshape(self.members.shape).sum(axis=1)
+        return np.maximum(held - dim * (dim + 1) / 2, 1)
+
+    def square(self, values: Floats | Bools, empty: float) -> Floats:
+        """Spread a value of each link over symmetric (B, K, K) matrices."""
+        count, width = self.members.shape
+        matrices = np.full((count * width, width), empty, np.float32)
+        first, second = self.links.T
+        matrices[first, second % width] = matrices[second, first % width] = values
+        return matrices.reshape(count, width, width)
+
+    def errors(self, positions: Floats) -> Floats:
+        """(E,) measured less fitted range, over the link's scale, at (B, K, dim) positions."""
+        flat = positions.reshape(-1, positions.shape[2])
+        return (self.ranges - norms(flat[self.links[:, 0]] - flat[self.links[:, 1]])) / self.scales
+
+
+def path_lengths(patches: Patches) -> Floats:
+    """Complete each patch's distances by shortest paths: (B, K, K), infinite with no path."""
+    lengths = patches.square(patches.ranges, np.inf)
+    width = lengths.shape[1]
+    lengths[:, np.arange(width), np.arange(width)] = 0
+    for k in range(width):
+        np.minimum(lengths, lengths[:, :, k, None] + lengths[:, None, k, :], out=lengths)
+    return lengths
+
+
+def classical_scaling(lengths: Floats, dim: int) -> Floats:
+    """Embed what slot 0 reaches of each (K, K) matrix of distances: (B, K, dim)."""
+    reached = np.isfinite(lengths[:, 0])
+    both = reached[:, :, None] & reached[:, None, :]
+    squares = np.where(both, lengths, 0).astype(float) ** 2
+    sizes = reached.sum(axis=1)[:, None]
+    means = squares.sum(axis=2) / sizes
+    means -= means.sum(axis=1, keepdims=True) / sizes / 2
+    values, vectors = np.linalg.eigh(both * (means[:, :, None] + means[:, None, :] - squares) / 2)
+    kept = min(dim, lengths.shape[1])
+    positions = np.zeros((*reached.shape, dim))
+    # A flat start could never leave its plane, so no axis is given no extent at all.
+    spans = np.sqrt(np.maximum(values[:, None, -kept:], 1e-4))
+    positions[:, :, :kept] = (vectors[:, :, -kept:] * spans)[:, :, ::-1]
+    return positions
+
+
+class AdaptiveLoss:
+    """A Student loss whose width follows each patch's own residuals down.
+
+    Blocked paths read long, so a range that reads short is given up on later than a long one.
+    """
+
+    def __init__(self, patches: Patches, dim: int) -> None:
+        self._patches = patches
+        self._links = np.maximum(patches.total(np.ones(len(patches.links))), 1)
+        self._spare = np.maximum(self._links - patches.freedom(dim), 1)
+        self.widths: Floats | None = None
+
+    def __call__(self, errors: Floats) -> Floats:
+        weights = np.ones(len(errors)) if self.widths is None else self._weights(errors)
+        for _ in range(1 if self.widths is None else 2):
+            mean_square = self._patches.total(weights * errors**2) / self._spare
+            share = self._patches.total(weights) / self._links
+            self.widths = np.sqrt(mean_square / np.maximum(share, 1e-9)) + _FINEST_NOISE
+            weights = self._weights(errors)
+        return weights
+
+    def _weights(self, errors: Floats) -> Floats:
+        assert self.widths is not None
+        widths = self.widths[self._patches.owners] * np.where(errors > 0, 1.0, 2.0)
+        return 1 / (1 + (errors / widths) ** 2 / _TAIL)
+
+
+def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:
+    """Take Levenberg-Marquardt steps on every patch's weighted stress."""
+    count, width, dim = positions.shape
+    first, second = patches.links.T
+    owners, slots = patches.owners, np.arange(count * width)
+    damping = np.full(count, 0.03)
+    for _ in range(steps):
+        flat = positions.reshape(-1, dim)
+        units, lengths = directions(flat[first] - flat[second])
+        errors = (patches.ranges - lengths) / patches.scales
+        weights = weigh(errors)
+        pulls = (weights * errors / patches.scales)[:, None] * units
+        blocks = outer((weights / patches.scales**2)[:, None] * units, units)
+        gradient = sum_by(first, pulls, len(flat)) - sum_by(second, pulls, len(flat))
+        diagonal = sum_by(first, blocks, len(flat)) + sum_by(second, blocks, len(flat))
+        diagonal += np.repeat(damping, width)[:, None, None] * np.eye(dim)
+        normal = np.zeros((count * width, dim, width, dim))
+        normal[first, :, second % width] = normal[second, :, first % width] = -blocks
+        normal[slots, :, slots % width] = diagonal
+        size = width * dim
+        step = np.linalg.solve(normal.reshape(-1, size, size), gradient.reshape(-1, size, 1))
+        moved = positions + step.reshape(positions.shape)
+        gain = np.bincount(owners, weights * (errors**2 - patches.errors(moved) ** 2), count)
+        positions = np.where(gain[:, None, None] > 0, moved, positions)
+        damping = np.where(gain > 0, np.maximum(damping / 3, 1e-6), np.clip(damping * 10, 0.1, 1e6))
+    return positions

@@ -1,0 +1,113 @@
+"""The one entry to every method. The command line, the Python API and the nodes all call `solve`."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from .axes import check_axes, lay_on_axes
+from .errors import LocalizationError
+from .mspa.config import MspaConfig
+from .mspa.frame import LocalFrame
+from .mspa.paper import VARIANTS, solve_paper
+from .network import Network, Progress, Solution
+from .range_free.config import TcrlConfig
+from .range_free.mixed import add_heard_links
+from .range_free.solve import solve_range_free
+from .refinement.robust import solve_robust
+from .report import listed
+from .settings import Settings, setting
+
+RANGED_METHODS = ("robust", *VARIANTS)
+RANGE_FREE_METHODS = ("likelihood", "tcrl", "dv-hop", "dv-rnd", "dv-ndr")
+METHODS = ("auto", *RANGED_METHODS, *RANGE_FREE_METHODS)
+
+_Config = TypeVar("_Config", MspaConfig, TcrlConfig)
+
+
+@dataclass(frozen=True)
+class SolveConfig(Settings):
+    """What to solve, and how."""
+
+    dim: int = setting(2, "Number of dimensions", choices=(2, 3))
+    method: str = setting(
+        "auto", "auto is robust if there are ranges, and likelihood if not", choices=METHODS
+    )
+    radius: float = setting(
+        0.0, "The radios' reach in metres, for links without a range; 0 fits it", low=0, high=1e9
+    )
+
+
+def solve(
+    network: Network,
+    *,
+    dim: int = SolveConfig.dim,
+    method: str = SolveConfig.method,
+    radius: float = SolveConfig.radius,
+    axes: Sequence[str] | None = None,
+    config: MspaConfig | TcrlConfig | None = None,
+    start: Solution | None = None,
+    frames: Sequence[LocalFrame] = (),
+    progress: Progress | None = None,
+) -> Solution:
+    """Give every node of `network` a position, a sigma and a status.
+
+    Args:
+        dim, method, radius: as in `SolveConfig`.
+        axes: ids of the origin, a node on +x, one on the +y side and, in 3D if wanted, one on the
+            +z side. For a network without anchors.
+        config: parameters of the papers' methods. The defaults have none.
+        start: an earlier solution. Without anchors or axes, the result stays in its frame.
+        frames: local frames that the clusters' masters have already built.
+        progress: called during a long solve.
+
+    Raises:
+        LocalizationError: for input that cannot be used.
+    """
+    SolveConfig(dim, method, float(radius))
+    if not network.ids:
+        raise LocalizationError("there are no nodes to localize")
+    if axes:
+        check_axes(axes, network, dim)
+    ranged = np.isfinite(network.ranges)
+    if method == "auto":
+        method = "robust" if ranged.any() or not len(ranged) else "likelihood"
+    elif method in RANGED_METHODS and len(ranged) and not ranged.any():
+        raise LocalizationError(f"{method} needs ranges, and no link has one: leave out the method")
+    start = start if start is not None and start.dim == dim else None
+    progress = progress or (lambda stage, share: None)
+
+    def robust() -> Solution:
+        return solve_robust(network, dim, start, frames, progress)
+
+    if method in RANGE_FREE_METHODS:
+        tcrl = _config_of(config, TcrlConfig)
+        solution = solve_range_free(network, dim, method, radius, tcrl, progress)
+    elif method in VARIANTS:
+        mspa = _config_of(config, MspaConfig)
+        solution = solve_paper(network, dim, mspa, method, frames, start, robust)
+    else:
+        solution = robust()
+        if not ranged.all():
+            solution = add_heard_links(network, solution, radius)
+    solution = _with_input_findings(solution, network)
+    return lay_on_axes(solution, axes) if axes else solution
+
+
+def _config_of(config: object, kind: type[_Config]) -> _Config:
+    return config if isinstance(config, kind) else kind()
+
+
+def _with_input_findings(solution: Solution, network: Network) -> Solution:
+    """Add to the report what holds whichever method ran."""
+    report, warnings = solution.report, []
+    for kind, names in (("anchors", network.anchors.ids), ("heights", network.heights)):
+        if absent := [name for name in names if name not in network.index]:
+            warnings.append(f"these ids of the {kind} appear in no link: {listed(absent)}")
+    dropped = dict(Counter(network.dropped) | Counter(report.dropped))
+    report = replace(report, dropped=dropped, warnings=(*warnings, *report.warnings))
+    return replace(solution, report=report)
