@@ -42,7 +42,10 @@ def test_robots_drive_and_report_odometry(ros):
 
     moved = points_of(truths[-1].nodes).positions - points_of(truths[0].nodes).positions
     assert moved.any(axis=1).tolist() == [False, False, False, True]
-    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == ("n3/odom", "n3/base_link")
+    assert (odometry[-1].header.frame_id, odometry[-1].child_frame_id) == (
+        "n3/odom",
+        "n3/base_link",
+    )
     assert np.median([one.twist.twist.linear.x for one in odometry]) == pytest.approx(2, rel=0.15)
     assert [item.child_frame_id for item in trees[-1].transforms] == ["n3/base_link"]
 

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ..errors import LocalizationError
 from ..network import Floats
-from .radio import Wall, walls_crossed
+from ..settings import Settings, setting
+from .radio import walls_crossed
+from .scenes import WALLS_HELP, parse_walls
 
 _ARRIVED = 1.0  # metres
 _PATIENCE = 30.0  # seconds before a waypoint is given up
@@ -19,15 +22,32 @@ _TURN_RATE = 1.0  # rad/s
 _CANDIDATES = 32
 
 
-class Autopilot:
-    """Steers each robot for random waypoints that it can see, between `low` and `high`."""
+@dataclass(frozen=True)
+class DriverConfig(Settings):
+    """Which robots `swarm_driver` steers, and where."""
 
-    def __init__(
-        self, low: ArrayLike, high: ArrayLike, walls: Sequence[Wall], speed: float, seed: int = 0
-    ) -> None:
-        self._low, self._high = np.asarray(low, float), np.asarray(high, float)
-        self._walls, self._speed = tuple(walls), speed
-        self._random = np.random.default_rng(seed)
+    robot_ids: tuple[str, ...] = setting((), "The robots. The first also obeys cmd_vel")
+    area: tuple[float, ...] = setting((0.0, 0.0, 10.0, 10.0), "Where they drive: x1, y1, x2, y2")
+    walls: str = setting("", WALLS_HELP)
+    speed: float = setting(1.0, "Top speed of the robots, in m/s", low=0, high=3)
+    command_timeout: float = setting(
+        10.0, "Seconds for which a cmd_vel holds, before the robot drives by itself again", low=0
+    )
+    seed: int = setting(0, "Seed of the waypoints", low=0)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.area) != 4 or not np.isfinite(self.area).all():
+            raise LocalizationError("area must be four finite numbers: x1, y1, x2, y2")
+
+
+class Autopilot:
+    """Steers each robot for random waypoints that it can see."""
+
+    def __init__(self, config: DriverConfig) -> None:
+        self._low, self._high = np.sort(np.reshape(config.area, (2, 2)), axis=0)
+        self._walls, self._speed = parse_walls(config.walls), config.speed
+        self._random = np.random.default_rng(config.seed)
         self._goals: dict[str, tuple[Floats, float]] = {}
 
     def commands(self, ids: Sequence[str], poses: Floats, now: float) -> Floats:

@@ -12,6 +12,7 @@ from ..network import Points
 from ..settings import Settings, setting
 from .fields import FieldConfig, place
 from .motion import MotionConfig, Swarm
+from .scenes import WALLS_HELP
 
 MAX_ROBOTS = 500
 _STILL_RATE, _MOVING_RATE = 1.0, 10.0
@@ -36,7 +37,7 @@ class SimulatorConfig(Settings):
     antenna_z: float = setting(
         0.0, "Metres that it is above a Gazebo model's origin", low=-100, high=100
     )
-    walls: str = setting("", "Walls, in metres, as 'x1 y1 x2 y2; x1 y1 x2 y2'")
+    walls: str = setting("", WALLS_HELP)
     models: str = setting(
         ".*", "Regular expression for the Gazebo models with a radio; a group in it is the id"
     )

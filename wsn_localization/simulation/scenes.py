@@ -16,6 +16,7 @@ from .fields import FieldConfig, place
 from .radio import Wall
 
 MAX_MODELS = 2_000
+WALLS_HELP = "Walls, in metres, as 'x1 y1 x2 y2; x1 y1 x2 y2'"
 _DOOR = 1.6  # metres
 _ROOM = 8.0  # metres
 _START_SPACING = 1.2  # metres between robots
@@ -55,7 +56,7 @@ class SceneConfig(Settings):
         -1, "Number of sensors at known positions; -1 for the scene's", low=-1, high=MAX_MODELS
     )
     robots: int = setting(0, "Robots to add to a still scene", low=0, high=MAX_MODELS)
-    walls: str = setting("", "Walls to add, in metres, as 'x1 y1 x2 y2; x1 y1 x2 y2'")
+    walls: str = setting("", WALLS_HELP)
     seed: int = setting(0, "Seed of the layout and the noise", low=0)
 
 
@@ -95,7 +96,7 @@ def build_scene(config: SceneConfig, layout: Points | None = None) -> Scene:
     return Scene(
         sensors=sensors,
         anchors=Points(sensors.ids[:anchors], sensors.positions[:anchors]),
-        robots=_starts(robots, low, high, taken=sensors.ids),
+        robots=_starts(robots, low, high, sensors.ids, in_a_row=bool(rooms)),
         walls=(*rooms, *parse_walls(config.walls)),
         low=(float(low[0]), float(low[1])),
         high=(float(high[0]), float(high[1])),
@@ -139,14 +140,15 @@ def _posts(count: int, high: Floats) -> Points:
     return Points(tuple(f"post{k}" for k in range(count)), np.column_stack([x, y, np.zeros(count)]))
 
 
-def _starts(count: int, low: Floats, high: Floats, taken: Sequence[str]) -> Points:
-    """Return robots on a grid in the middle of the box."""
+def _starts(count: int, low: Floats, high: Floats, taken: Sequence[str], in_a_row: bool) -> Points:
+    """Return robots in the middle of the box: on a grid, or in a row along x."""
     ids = tuple(f"robot{k}" for k in range(count))
     for name in set(ids).intersection(taken):
         raise LocalizationError(f"{name!r} names both a sensor and a robot")
-    columns = max(math.ceil(math.sqrt(count)), 1)
-    step = np.maximum((high - low) / (columns + 1), _START_SPACING)
-    cells = np.column_stack(np.divmod(np.arange(count), columns)) - (columns - 1) / 2
+    rows = 1 if in_a_row else max(math.isqrt(count), 1)
+    grid = np.array([math.ceil(count / rows), rows])
+    step = np.maximum((high - low) / (grid + 1), _START_SPACING)
+    cells = np.column_stack(np.divmod(np.arange(count), rows)) - (grid - 1) / 2
     return Points(ids, np.column_stack([(low + high) / 2 + cells * step, np.zeros(count)]))
 
 

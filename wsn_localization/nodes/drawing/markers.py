@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,9 +10,8 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from .shapes import Kind, Shape
+from .shapes import FARTHEST, Kind, Shape
 
-_FARTHEST = 1e12  # metres: RViz draws in single precision
 _LONGEST_TEXT = 24
 
 
@@ -29,7 +29,7 @@ def marker_array(layers: Mapping[str, Sequence[Shape]], frame: str) -> MarkerArr
 
 def _points(shape: Shape) -> list[Point]:
     """Return the points of the whole lines, triangles or balls: one NaN would hide them all."""
-    whole = (abs(shape.points) < _FARTHEST).all(axis=tuple(range(1, shape.points.ndim)))
+    whole = (abs(shape.points) < FARTHEST).all(axis=tuple(range(1, shape.points.ndim)))
     corners = np.asarray(shape.points[whole], float).reshape(-1, 3).tolist()
     return [Point(x=x, y=y, z=z) for x, y, z in corners]
 
@@ -43,7 +43,7 @@ def _marker(namespace: str, number: int, shape: Shape, points: list[Point]) -> M
         marker.scale = Vector3(z=size)
         marker.pose.position = points[0]
         # RViz's font has the printable ASCII characters only.
-        marker.text = ascii(shape.text)[1:-1][:_LONGEST_TEXT]
+        marker.text = re.sub(r"[^!-~]", "?", shape.text[:_LONGEST_TEXT].replace(" ", "_")) or "?"
     else:
         marker.points = points
     if shape.kind == Kind.LINES:

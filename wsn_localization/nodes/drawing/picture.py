@@ -10,13 +10,14 @@ import numpy as np
 from ...network import Floats, Points, Solution, Status
 from ...scoring import Score, evaluate
 from ...settings import Settings, setting
-from ...simulation.scenes import parse_walls
+from ...simulation.scenes import WALLS_HELP, parse_walls
 from . import layers
 from .history import RecentLinks, Trails
-from .shapes import Shape
+from .shapes import FARTHEST, Shape
 
 _NODE_SHARE = 0.17  # of the spacing of the nodes
 _LARGEST_NODE = 0.022  # of the field's size
+_SMALLEST_FIELD = 1.0  # metres
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class PictureConfig(Settings):
     )
     max_labels: int = setting(40, "Most ids that are written out", low=0, high=1000)
     expiry: float = setting(10.0, "Seconds until a silent link is not drawn", low=0.1)
-    walls: str = setting("", "Walls to draw, in metres, as 'x1 y1 x2 y2; x1 y1 x2 y2'")
+    walls: str = setting("", WALLS_HELP)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,7 @@ class Overlay:
 def overlay(solution: Solution, truth: Points, align: bool) -> Overlay:
     """Score a solution if the truth names any of its nodes, and bring the two together."""
     placed = (solution.frames == 0) & (solution.status != Status.UNLOCALIZED)
+    placed &= (abs(solution.positions) < FARTHEST).all(axis=1)
     places = np.where(placed[:, None], solution.positions, np.nan)
     estimate = replace(solution, positions=places)
     if solution.index.keys().isdisjoint(truth.ids):
@@ -105,5 +107,5 @@ def _node_size(places: Floats) -> float:
     if len(places) < 2:
         return 0.2
     low, high = np.percentile(places, (1, 99), axis=0)
-    size = float((high - low).max()) or 10.0
+    size = max(float((high - low).max()), _SMALLEST_FIELD)
     return size * min(_NODE_SHARE / np.sqrt(len(places)), _LARGEST_NODE)

@@ -9,6 +9,8 @@ import numpy as np
 
 from ...network import Floats
 
+FARTHEST = 1e12  # metres: RViz draws in single precision
+
 Color = tuple[float, float, float, float]
 
 GREEN: Color = (0.2, 0.9, 0.6, 1.0)

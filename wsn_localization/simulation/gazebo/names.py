@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import sys
 
 from ...errors import LocalizationError
 
@@ -10,7 +11,7 @@ WORLD = "wsn"
 SCENERY = ("ground", "walls", "sun")
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_]|^_|_(?=x)")
-_ESCAPE = re.compile(r"_x([0-9A-F]{2,5})_")
+_ESCAPE = re.compile(r"_x([0-9A-F]{2,6})_")
 _SURROGATES = range(0xD800, 0xE000)
 
 
@@ -31,11 +32,11 @@ class ModelFilter:
             raise LocalizationError(f"models is not a regular expression: {error}") from None
 
     def node_id(self, name: str) -> str:
-        """Return the radio's id: the first group if there is one, or the name. Empty for none."""
+        """Return the radio's id: the first group that matched, or the name. Empty for none."""
         match = self._pattern.fullmatch(name)
         if match is None:
             return ""
-        return _ESCAPE.sub(_unescaped, match[1 if self._pattern.groups else 0] or "")
+        return _ESCAPE.sub(_unescaped, next(filter(None, match.groups()), name))
 
 
 def _escaped(character: str) -> str:
@@ -44,4 +45,4 @@ def _escaped(character: str) -> str:
 
 def _unescaped(match: re.Match[str]) -> str:
     code = int(match[1], 16)
-    return match[0] if code == 0 or code in _SURROGATES else chr(code)
+    return chr(code) if 0 < code <= sys.maxunicode and code not in _SURROGATES else match[0]

@@ -1,0 +1,131 @@
+"""Pictures, as the markers that RViz gets."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from marker_rules import checked, points
+from visualization_msgs.msg import Marker
+
+from wsn_localization.live.reports import reports_of
+from wsn_localization.network import Points, Solution, Status
+from wsn_localization.nodes.drawing import shapes
+from wsn_localization.nodes.drawing.markers import marker_array
+from wsn_localization.nodes.drawing.picture import Picture, PictureConfig, overlay
+from wsn_localization.simulation.fields import FieldConfig, place
+from wsn_localization.simulation.radio import Radio, RadioConfig
+
+TRUTH = place(FieldConfig(nodes=30, width=20, length=20))
+MIRRORED = TRUTH.positions[:, [1, 0, 2]] + (100, -7, 0)
+
+
+def solution(positions, ids=TRUTH.ids, dim=2):
+    count = len(ids)
+    status, frames = np.full(count, Status.OK), np.zeros(count, int)
+    return Solution(ids, np.array(positions, float), np.full(count, 0.1), status, frames, dim)
+
+
+def draw(estimate, truth=TRUTH, picture=None, clusters=None, now=0.0, range_free=False):
+    picture = picture or Picture(PictureConfig())
+    laid = overlay(estimate, truth, picture.config.align)
+    layers = picture.draw(laid, laid if range_free else None, clusters or {}, now)
+    return checked(marker_array(layers, "wsn_map"))
+
+
+def colored(markers, color):
+    rgb = pytest.approx(color[:3])
+    return [one for one in markers if (one.color.r, one.color.g, one.color.b) == rgb]
+
+
+def hear(picture, truth, radio):
+    for report in reports_of(Radio(radio).measure(truth)):
+        picture.links.add(report.node_id, report.neighbor_ids, report.ranges, 0.0)
+
+
+def test_a_mirrored_estimate_is_laid_over_the_truth_unless_that_is_turned_off():
+    assert points(draw(solution(MIRRORED))["nodes"][0]) == pytest.approx(TRUTH.positions)
+    layers = draw(solution(MIRRORED), picture=Picture(PictureConfig(align=False)))
+    assert points(layers["nodes"][0]) == pytest.approx(MIRRORED)
+    assert "truth" not in layers
+
+
+def test_role_and_status_choose_shape_and_color():
+    estimate = solution(TRUTH.positions)
+    estimate.status[:5] = [Status.ANCHOR] * 3 + [Status.AMBIGUOUS, Status.UNLOCALIZED]
+    estimate.frames[5] = 1
+    layers = draw(estimate, clusters={"n10": ["n11", "n12", "gone"], "left": ["n13"]})
+
+    (anchors,), (ambiguous,) = (colored(layers["nodes"], c) for c in (shapes.GOLD, shapes.ORANGE))
+    members, masters = colored(layers["nodes"], shapes.GREEN)
+    assert anchors.type == Marker.CUBE_LIST
+    assert [len(one.points) for one in (anchors, ambiguous, members, masters)] == [3, 1, 23, 1]
+    assert masters.scale.x > members.scale.x
+    crosses = points(colored(layers["truth"], shapes.RED)[0]).reshape(2, 4, 3)
+    assert crosses.mean(axis=1) == pytest.approx(TRUTH.positions[4:6])
+    patch, own = points(layers["clusters"][0])[:, :2], TRUTH.positions[10:13, :2]
+    assert patch.min(axis=0) == pytest.approx(own.min(axis=0), abs=1)
+    assert patch.max(axis=0) == pytest.approx(own.max(axis=0), abs=1)
+
+
+def test_a_link_that_reads_long_is_red_and_silent_links_go():
+    picture = Picture(PictureConfig())
+    hear(picture, TRUTH, RadioConfig(offset=0.6))
+    picture.links.add("n01", ["n00"], [40.0], 0.0)
+    (wrong,) = colored(draw(solution(TRUTH.positions), picture=picture)["links"], shapes.RED)
+    assert points(wrong) == pytest.approx(TRUTH.positions[:2])
+    assert "links" not in draw(solution(TRUTH.positions), picture=picture, now=11.0)
+
+
+def test_only_a_node_that_keeps_moving_leaves_a_trail():
+    picture, noise = Picture(PictureConfig()), np.random.default_rng(0)
+    for now in range(10):
+        positions = TRUTH.positions + noise.normal(0, 0.05, (30, 3)) * (1, 1, 0)
+        positions[0, 0] += now
+        positions[1, 0] += 12 * (now > 5)  # moved by hand
+        layers = draw(solution(positions), Points(), picture, now=float(now))
+    (trail,) = layers["trails"]
+    assert np.ptp(points(trail), axis=0) == pytest.approx([9, 0, 0], abs=0.3)
+    assert "trails" not in draw(solution(positions), Points(), picture, now=0.0)
+
+
+def test_a_thousand_nodes_make_few_markers():
+    truth = place(FieldConfig(nodes=1000, width=158, length=158))
+    picture = Picture(PictureConfig(walls="0 0 9 9"))
+    hear(picture, truth, RadioConfig())
+    clusters = {name: [name] for name in truth.ids[::7]}
+    layers = draw(solution(truth.positions, truth.ids), truth, picture, clusters, range_free=True)
+    assert set(layers) == {
+        "nodes",
+        "links",
+        "clusters",
+        "uncertainty",
+        "labels",
+        "truth",
+        "walls",
+        "tcrl",
+    }
+    assert sum(map(len, layers.values())) < 70
+    assert sum(len(marker.points) for marker in layers["links"]) == 2 * 4000
+
+
+NUMBERS = st.floats(-50, 50) | st.sampled_from([0.0, np.nan, np.inf, 1e300])
+NODES = st.tuples(NUMBERS, NUMBERS, NUMBERS, NUMBERS, st.integers(0, 4), st.integers(0, 1))
+
+
+@pytest.mark.filterwarnings("ignore::RuntimeWarning")
+@settings(derandomize=True, deadline=None, max_examples=150)
+@given(st.dictionaries(st.sampled_from(TRUTH.ids[:6]) | st.text(max_size=3), NODES), st.booleans())
+def test_any_estimate_gives_markers_that_rviz_draws(nodes, flat):
+    table, ids = np.array(list(nodes.values()), float).reshape(-1, 6), tuple(nodes)
+    estimate = replace(
+        solution(table[:, :3], ids, 2 if flat else 3),
+        sigmas=table[:, 3],
+        status=table[:, 4].astype(int),
+        frames=table[:, 5].astype(int),
+    )
+    picture = Picture(PictureConfig())
+    picture.links.add(TRUTH.ids[0], ids, [1.0] * len(ids), 0.0)
+    layers = draw(estimate, TRUTH, picture, dict.fromkeys(ids[:2], ids), range_free=True)
+    assert sum(len(marker.points) for marker in layers.get("nodes", ())) <= len(ids)

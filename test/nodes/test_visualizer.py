@@ -1,0 +1,60 @@
+"""`visualizer` as a process."""
+
+import numpy as np
+import pytest
+from diagnostic_msgs.msg import DiagnosticArray
+from marker_rules import checked, points
+from visualization_msgs.msg import MarkerArray
+
+from wsn_localization.network import Solution, Status
+from wsn_localization.nodes import qos
+from wsn_localization.nodes.convert import positions_message, stamp_of
+from wsn_localization.simulation.fields import FieldConfig, place
+from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodePositions
+
+TRUTH = place(FieldConfig(nodes=20, width=15, length=15))
+
+
+def estimate(positions):
+    count = len(positions)
+    status, frames = np.full(count, Status.OK), np.zeros(count, int)
+    solution = Solution(TRUTH.ids[:count], positions, np.full(count, 0.1), status, frames, 2)
+    return positions_message(solution, stamp_of(1.0))
+
+
+def test_draws_scores_and_forgets(ros):
+    pictures = ros.listen(MarkerArray, "markers", qos.LATCHED)
+    diagnostics = ros.listen(DiagnosticArray, "/diagnostics")
+    ranged = ros.publisher(NodePositions, "positions", qos.LATCHED)
+    range_free = ros.publisher(NodePositions, "tcrl/positions", qos.LATCHED)
+    frames = ros.publisher(LocalFrames, "local_frames", qos.LOSSY)
+    cluster = LocalFrame(master="n00", ids=["n00", "n01"], dim=2, coordinates=[0.0, 0.0, 1.0, 0.0])
+    ros.every(0.2, lambda: frames.publish(LocalFrames(frames=[cluster])))
+    ranged.publish(estimate(TRUTH.positions * (-1, 1, 1)))
+    range_free.publish(estimate(TRUTH.positions * 1.1))
+    ros.start("range_simulator", nodes=20, width=15.0, length=15.0)
+    ros.start("visualizer")
+
+    def layers():
+        return checked(pictures[-1]) if pictures else {}
+
+    def score():
+        states = [one.status[0] for one in diagnostics if one.status[0].name == "/visualizer"]
+        return {item.key: item.value for item in states[-1].values} if states else {}
+
+    wanted = {"nodes", "links", "clusters", "uncertainty", "labels", "truth", "tcrl"}
+    ros.wait_for(lambda: set(layers()) == wanted, "every layer")
+    assert points(layers()["nodes"][0]) == pytest.approx(TRUTH.positions[1:])
+    ros.wait_for(lambda: {"mean_error", "tcrl/mean_error"} <= set(score()), "the score")
+    assert float(score()["coverage"]) == 1
+    assert float(score()["mean_error"]) < 1e-6 < float(score()["tcrl/mean_error"])
+
+    ranged.publish(estimate(TRUTH.positions[:15]))
+    ros.wait_for(lambda: len(layers()["labels"]) == 15, "five nodes to go")
+    assert sum(len(marker.points) for marker in layers()["nodes"]) == 15
+    ros.wait_for(lambda: float(score()["coverage"]) == 0.75, "the lower score")
+    published = ros.node.get_publisher_names_and_types_by_node("visualizer", "/")
+    assert {name for name, _ in published} - {"/rosout", "/parameter_events"} == {
+        "/markers",
+        "/diagnostics",
+    }
