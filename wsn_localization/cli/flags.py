@@ -7,7 +7,8 @@ from collections.abc import Collection
 from dataclasses import Field, fields, replace
 from typing import Any, TypeVar
 
-from ..io.config import PER_FILE, FileConfig
+from ..io.config import FOR_TABLES, PER_FILE, FileConfig
+from ..io.positions import read_heights
 from ..settings import Settings
 
 S = TypeVar("S", bound=Settings)
@@ -50,14 +51,40 @@ def settings_from(args: argparse.Namespace, settings: type[S] | S, *, prefix: st
     return settings(**typed) if isinstance(settings, type) else replace(settings, **typed)
 
 
-def add_side_file(parser: argparse.ArgumentParser, name: str, description: str) -> None:
+def add_reading(parser: argparse.ArgumentParser, *, bags: bool = True) -> None:
+    """Add the flags of `FileConfig`."""
+    for_bags = [item.name for item in fields(FileConfig) if item.name not in FOR_TABLES]
+    add_settings(parser, FileConfig, "reading files", skip=for_bags)
+    if bags:
+        add_settings(parser, FileConfig, "reading bags", skip=FOR_TABLES)
+
+
+def add_still_frame(parser: argparse.ArgumentParser) -> None:
+    """Add `--axes` and `--heights`."""
+    parser.add_argument(
+        "--axes",
+        nargs="+",
+        metavar="ID",
+        help="without anchors: the origin, a node on +x, one on the +y side and, in 3D, one on +z",
+    )
+    add_side_file(parser, "heights", "known heights, id,z: solve in 2D from slant ranges")
+
+
+def read_heights_flag(args: argparse.Namespace) -> dict[str, float]:
+    """Return the heights that `--heights` gives, if any."""
+    return read_heights(args.heights, side_file_config(args, "heights")) if args.heights else {}
+
+
+def add_side_file(
+    parser: argparse.ArgumentParser, name: str, description: str, *, required: bool = False
+) -> None:
     """Add `--NAME FILE` for a second input, and the flags that say how to read that file."""
-    parser.add_argument(f"--{name}", metavar="FILE", help=description)
+    parser.add_argument(f"--{name}", metavar="FILE", help=description, required=required)
     for key in PER_FILE:
         parser.add_argument(f"--{name}-{key}", help=argparse.SUPPRESS)
     parser.epilog = (
-        "--columns, --unit and --sheet describe the first file. For another, put its flag's "
-        f"name in front: --{name}-unit mm."
+        "--columns, --unit, --sheet and --topics describe the first file. For another, put its "
+        f"flag's name in front: --{name}-unit mm."
     )
 
 
@@ -70,10 +97,11 @@ def side_file_config(args: argparse.Namespace, name: str) -> FileConfig:
 def _options(item: Field[Any], default: Any) -> dict[str, Any]:
     """Return argparse's options for a field. The default stays None, to tell what was typed."""
     text = item.metadata["description"].rstrip(".").replace("%", "%%")
-    if default not in ("", ()):
+    if default not in ("", ()) and not isinstance(default, bool):
         text += f" (default: {default})".replace("%", "%%")
     if isinstance(default, bool):
-        return {"action": argparse.BooleanOptionalAction, "help": text}
+        action = argparse.BooleanOptionalAction if default else "store_true"
+        return {"action": action, "default": None, "help": text}
     if isinstance(default, tuple):
         return {"nargs": "+", "type": type(default[0]) if default else str, "help": text}
     choices = [str(choice) for choice in item.metadata["choices"] or () if choice != ""]

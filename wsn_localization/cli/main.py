@@ -7,15 +7,21 @@ import io
 import json
 import os
 import sys
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
+from typing import Any
 
 from .. import __version__
 from ..errors import LocalizationError
+from ..io.config import InputWarning
+from ..io.ids import printable
 
 BAD_INPUT = 1
 INTERRUPTED = 130
 BROKEN_PIPE = 141
+_MOST_WARNINGS = 20
 
 COMMANDS = {
     "solve": "locate every node of a still network from a log or a bag",
@@ -24,6 +30,7 @@ COMMANDS = {
     "evaluate": "score positions against the truth",
     "plan": "size a deployment before it is built",
     "experiment": "run one of the papers' studies",
+    "world": "write a Gazebo world and its bridge configuration",
 }
 
 
@@ -35,7 +42,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     args = _parser(words[0] if words else "").parse_args(words)
     try:
-        code = args.run(args)
+        with _input_warnings() as args.warnings:
+            code = args.run(args)
         sys.stdout.flush()
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -66,8 +74,27 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
     return parser
 
 
+@contextmanager
+def _input_warnings() -> Iterator[list[str]]:
+    """Print each doubt about an input once, as a plain line, and collect them for the report."""
+    texts: list[str] = []
+    show_other = warnings.showwarning
+
+    def show(message: Warning | str, category: type[Warning], *details: Any) -> None:
+        if not issubclass(category, InputWarning):
+            show_other(message, category, *details)
+        elif str(message) not in texts and len(texts) < _MOST_WARNINGS:
+            texts.append(str(message))
+            print(f"warning: {printable(str(message))}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show  # type: ignore[assignment]
+        yield texts
+
+
 def _refuse(message: str, args: argparse.Namespace) -> int:
-    line = " ".join(message.splitlines())
+    line = printable(" ".join(message.splitlines()))
     print(f"wsn-localize: error: {line}", file=sys.stderr)
     if getattr(args, "json", False) is True:
         print(json.dumps({"error": line}))

@@ -4,25 +4,114 @@ from __future__ import annotations
 
 import argparse
 import sys
+from dataclasses import replace
 
 from .. import io
+from ..errors import LocalizationError
+from ..io.figures import check_figure, save_figure
+from ..io.writing import solution_dict
+from ..mspa.config import MspaConfig
+from ..mspa.paper import VARIANTS
+from ..network import Network, Points, Progress, Solution
+from ..range_free.config import TcrlConfig
+from ..scoring import Score, evaluate
 from ..solver import SolveConfig, solve
-from .flags import add_settings, settings_from
+from . import flags
+from .progress import progress_bar
+
+TOO_FEW_OK = 3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the subcommand's arguments."""
-    parser.add_argument("file", metavar="FILE")
-    parser.add_argument("--anchors", metavar="FILE")
-    parser.add_argument("-o", "--output", metavar="FILE", default="-")
-    add_settings(parser, SolveConfig)
+    parser.add_argument(
+        "file", metavar="FILE", help="a log, a workbook, a matrix, a bag, or - for standard input"
+    )
+    flags.add_side_file(parser, "anchors", "nodes at known positions: id,x,y[,z][,sigma]")
+    flags.add_still_frame(parser)
+    flags.add_side_file(parser, "truth", "true positions, to score against and to plot errors")
+    flags.add_settings(parser, SolveConfig)
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="positions as .csv, .json, .xlsx, or .yaml to reuse as anchors (default: stdout)",
+    )
+    parser.add_argument("--plot", metavar="FILE", help="draw the result: .png, .svg or .pdf")
+    parser.add_argument("--json", action="store_true", help="print positions and report as JSON")
+    parser.add_argument(
+        "--require-ok",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help=f"exit with {TOO_FEW_OK} if a smaller share of the nodes is ok or anchor in frame 0",
+    )
+    flags.add_reading(parser)
+    flags.add_settings(parser, MspaConfig, f"methods {', '.join(VARIANTS)}")
+    flags.add_settings(parser, TcrlConfig, "method tcrl", prefix="tcrl-")
 
 
 def run(args: argparse.Namespace) -> int:
     """Solve, write the outputs and print the report."""
-    config = settings_from(args, SolveConfig)
-    network = io.load(args.file, args.anchors)
-    solution = solve(network, dim=config.dim, method=config.method, radius=config.radius)
-    io.write_solution(args.output, solution)
+    config = flags.settings_from(args, SolveConfig)
+    method_config = _method_config(args, config.method)
+    if not 0 <= args.require_ok <= 1:
+        raise LocalizationError(f"--require-ok is a share from 0 to 1, not {args.require_ok:g}")
+    io.check_outputs((args.output, args.plot), (args.file, args.anchors, args.heights, args.truth))
+    if args.plot:
+        check_figure(args.plot)
+    truth = _points(args, "truth", config.dim)
+    with progress_bar() as progress:
+        network = _network(args, config.dim, progress)
+        solution = solve(
+            network, **vars(config), axes=args.axes, config=method_config, progress=progress
+        )
+    score = None if truth is None else evaluate(solution, truth)
+    _write(args, solution, network, score)
     print(io.report_text(solution), file=sys.stderr)
-    return 0
+    if score is not None:
+        print(f"against the truth: {score}", file=sys.stderr)
+    return TOO_FEW_OK if solution.trusted.mean() < args.require_ok else 0
+
+
+def _method_config(args: argparse.Namespace, method: str) -> MspaConfig | TcrlConfig | None:
+    """Return the method's parameters. Those of another method must not be ignored silently."""
+    config = None
+    for kind, prefix, methods in (
+        (MspaConfig, "", list(VARIANTS)),
+        (TcrlConfig, "tcrl-", ["tcrl"]),
+    ):
+        if given := flags.given_settings(args, kind, prefix=prefix):
+            if method not in methods:
+                flag = f"--{prefix}{next(iter(given))}".replace("_", "-")
+                raise LocalizationError(f"{flag} needs --method {methods[0]}")
+            config = kind(**given)
+    return config
+
+
+def _network(args: argparse.Namespace, dim: int, progress: Progress | None) -> Network:
+    anchors, heights = _points(args, "anchors", dim), flags.read_heights_flag(args)
+    config = flags.settings_from(args, io.FileConfig)
+    return io.load(args.file, anchors, config=config, progress=progress).with_heights(heights)
+
+
+def _points(args: argparse.Namespace, name: str, dim: int) -> Points | None:
+    path = getattr(args, name)
+    return io.read_points(path, flags.side_file_config(args, name), dim=dim) if path else None
+
+
+def _write(
+    args: argparse.Namespace, solution: Solution, network: Network, score: Score | None
+) -> None:
+    if args.plot:
+        from ..io.plot import solution_figure
+
+        save_figure(solution_figure(solution, network, score), args.plot)
+    report = replace(solution.report, warnings=(*args.warnings, *solution.report.warnings))
+    solution = replace(solution, report=report)
+    output = args.output or "-"
+    if output != "-" or not args.json:
+        io.write_solution(output, solution)
+    if args.json:
+        scored = {} if score is None else {"score": score.figures()}
+        io.write_text("-", io.json_text(solution_dict(solution) | scored))

@@ -1,14 +1,13 @@
 """Files, bags, reports and plots."""
 
 from .atomic import atomic_file, check_outputs, write_text
-from .config import FileConfig
+from .config import FileConfig, InputWarning, MappingConfig
 from .loading import load, read_readings
 from .odometry import read_odometry
 from .positions import read_heights, read_points, read_solution
 from .summary import report_dict, report_text, report_values
 from .writing import (
     json_text,
-    write_network,
     write_points,
     write_readings,
     write_solution,
@@ -17,6 +16,8 @@ from .writing import (
 
 __all__ = [
     "FileConfig",
+    "InputWarning",
+    "MappingConfig",
     "atomic_file",
     "check_outputs",
     "json_text",
@@ -29,7 +30,6 @@ __all__ = [
     "report_dict",
     "report_text",
     "report_values",
-    "write_network",
     "write_points",
     "write_readings",
     "write_solution",

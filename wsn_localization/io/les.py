@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -21,16 +20,31 @@ _ENTRY = re.compile(rf"\b([0-9A-Fa-f]{{4}})\[{_NUMBER},{_NUMBER},{_NUMBER}\]={_N
 
 def is_les(source: Source) -> bool:
     """Whether a text file holds `les` output, perhaps after a banner and prompts."""
+    if source.is_workbook:
+        return False
     return bool(_ENTRY.search(next(source.chunks())[1], 0, 20_000))
 
 
 def les_readings(source: Source) -> Iterator[Readings]:
     """Yield the ranges. The tag's own estimate, `est[...]`, is not used."""
+    tag = (source.config.from_id or "{}").replace("{}", TAG)
+    index: dict[str, int] = {}
     for _, text in source.chunks():
         entries = _ENTRY.findall(text)
         names, ranges = [entry[0] for entry in entries], [entry[4] for entry in entries]
-        readings = Readings.of([TAG] * len(names), names, np.array(ranges, float))
-        yield replace(readings, dropped={"damaged entry": text.count("]=") - len(entries)})
+        ends = np.array([index.setdefault(name, len(index)) for name in (tag, *names)])
+        blank = np.full(len(names), np.nan)
+        yield Readings(
+            tuple(index),
+            np.full(len(names), ends[0]),
+            ends[1:],
+            np.array(ranges, float),
+            sigmas=blank,
+            rssi=blank,
+            pdr=blank,
+            times=blank,
+            dropped={"damaged entry": text.count("]=") - len(entries)},
+        )
 
 
 def les_anchors(source: Source) -> Points:

@@ -96,7 +96,7 @@ def _whole_table(
 
 
 def _rows(block: Block, kept: Bools) -> Block:
-    rows = np.flatnonzero(kept)
+    rows = np.flatnonzero(kept).tolist()
     cells = {role: [column[k] for k in rows] for role, column in block.cells.items()}
     return Block([block.numbers[k] for k in rows], cells)
 
@@ -126,6 +126,6 @@ def _once_each(table: Table, block: Block, values: Floats) -> tuple[tuple[str, .
     indices = table.indices(block, "id")
     nodes, first, node_of_row = np.unique(indices, return_index=True, return_inverse=True)
     same = np.isclose(values, values[first][node_of_row], rtol=0, atol=0, equal_nan=True)
-    table.refuse_any(block, "id", ~same.all(axis=1), "is given two positions")
+    table.refuse_any(block, "id", np.any(~same, 1), "is given two positions")
     ids = table.names.ids
     return tuple(ids[node] for node in nodes), values[first]

@@ -32,6 +32,9 @@ _MARKS = (
 _OTHER_FORMATS = {
     b"\x1f\x8b": "a gzip archive: unpack it first",
     b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook: save it as xlsx or CSV",
+    b"SQLite format 3": "a database: if it is a bag, its name must end in .db3",
+    b"\x89MCAP": "a bag: its name must end in .mcap",
+    b"#ROSBAG V": "a ROS 1 bag: its name must end in .bag",
     b"%PDF-": "a PDF, not a table",
 }
 _CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
@@ -113,6 +116,11 @@ class Source:
             if quotes % 2 == 0:
                 break
         return "".join(parts)
+
+    @property
+    def is_workbook(self) -> bool:
+        """Whether the file is a zip archive, as xlsx is."""
+        return self.start.startswith(b"PK\x03\x04")
 
     @property
     def is_document(self) -> bool:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from ..network import Solution, Status
-from ..report import Report
+from ..report import Report, listed
 from .ids import printable
 
 _MOST_LISTED = 5
@@ -79,7 +79,7 @@ def _findings(report: Report) -> Iterator[tuple[str, str]]:
     for name, reason in report.reasons.items():
         by_reason.setdefault(reason, []).append(name)
     for reason in sorted(by_reason, key=lambda text: -len(by_reason[text]))[: 2 * _MOST_LISTED]:
-        yield "not ok", f"{_some(by_reason.pop(reason))}: {reason}"
+        yield "not ok", f"{listed(by_reason.pop(reason))}: {reason}"
     if by_reason:
         yield "not ok", f"and {sum(map(len, by_reason.values())):,} more, for other reasons"
     for warning in report.warnings:
@@ -97,12 +97,6 @@ def _figures(report: Report) -> Iterator[tuple[str, str]]:
         yield "offset", f"every range reads {abs(report.offset):.3g} m {way}"
     if report.node_offsets:
         offsets = sorted(report.node_offsets.items(), key=lambda item: -abs(item[1]))
-        yield "radio offsets", _some(f"{name} {offset:+.3g} m" for name, offset in offsets)
+        yield "radio offsets", listed(f"{name} {offset:+.3g} m" for name, offset in offsets)
     for name, value in report.figures.items():
         yield name, f"{value:.6g}"
-
-
-def _some(items: Iterable[str]) -> str:
-    texts = list(items)
-    rest = len(texts) - _MOST_LISTED
-    return ", ".join(texts[:_MOST_LISTED]) + (f" and {rest:,} more" if rest > 0 else "")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import LocalizationError
-from ..network import Floats, Network, Points, Solution, Status
+from ..network import Floats, Points, Solution, Status
 from ..readings import Readings
 from .atomic import atomic_file, write_text
 from .config import FilePath
@@ -71,27 +71,6 @@ def write_readings(path: FilePath, readings: Readings) -> None:
     filled = {name: column for name, column in values.items() if not np.isnan(column).all()}
     columns = {"from": names[readings.sources], "to": names[readings.targets], **filled}
     write_table(path, columns, "readings")
-
-
-def write_network(path: FilePath, network: Network) -> None:
-    """Write a row for each direction in which a link was heard.
-
-    A node with no link gets a row to itself, so that it is not lost.
-    """
-    link, way = np.nonzero(network.heard)
-    alone = np.setdiff1d(np.arange(len(network.ids)), network.links)
-    blank = np.full(len(alone), np.nan)
-    readings = Readings(
-        network.ids,
-        sources=np.concatenate([network.links[link, way], alone]),
-        targets=np.concatenate([network.links[link, 1 - way], alone]),
-        ranges=np.concatenate([network.directed[link, way], blank]),
-        sigmas=np.concatenate([network.sigmas[link], blank]),
-        rssi=np.concatenate([network.rssi[link], blank]),
-        pdr=np.concatenate([network.pdr[link], blank]),
-        times=np.full(len(link) + len(alone), np.nan),
-    )
-    write_readings(path, readings)
 
 
 def write_table(path: FilePath, columns: Columns, key: str = "rows") -> None:

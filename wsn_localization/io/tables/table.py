@@ -21,14 +21,14 @@ from .header import find_layout, missing_columns
 from .names import NameTable
 from .numbers import CellError, NumberReader
 from .stamps import StampReader, has_stamps, in_seconds
-from .workbook import ZIP_MAGIC, sheet_grids
+from .workbook import sheet_grids
 
 _UNIT_IN_TITLE = re.compile(r"(?:\bunits?\b\W{0,3}|\bin\s|[\[(])\s?([a-z]+)\b(?![/.]\w)")
 
 
 def grids_of(source: Source) -> list[Grid]:
     """Return the ways to see a file as rows, the likeliest first."""
-    if source.start.startswith(ZIP_MAGIC):
+    if source.is_workbook:
         return sheet_grids(source)
     return [document_grid(source)] if source.is_document else delimited_grids(source)
 

@@ -13,7 +13,6 @@ from ..optional import require
 from ..source import Source, check_size
 from .grid import COMMENT_MARKS, Grid, Row
 
-ZIP_MAGIC = b"PK\x03\x04"
 _ROWS_IN_A_SHEET = 1 << 20
 
 
