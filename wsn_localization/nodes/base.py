@@ -8,7 +8,7 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -51,12 +51,13 @@ class WsnNode(Node):
         self._warning_counts: Counter[str] = Counter()
         self._warned_at: dict[str, float] = {}
         self._warning_lock = threading.Lock()
+        self._findings: set[str] = set()
         self._worker: Worker | None = None
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
 
-    def settings(self, defaults: S, prefix: str = "") -> S:
+    def settings(self, defaults: S, prefix: str = "", skip: Collection[str] = ()) -> S:
         """Declare a parameter for each field, and return the values that are in force."""
-        return declare_settings(self, defaults, prefix)
+        return declare_settings(self, defaults, prefix, skip)
 
     def now(self) -> float:
         """Return ROS time in seconds."""
@@ -114,6 +115,13 @@ class WsnNode(Node):
                 return
             self._warned_at[cause] = now
         self.get_logger().warning(printable(f"{cause}: {detail}" if detail else cause))
+
+    def mention(self, findings: Collection[str]) -> None:
+        """Log those of the present findings that were not among the last ones."""
+        for finding in findings:
+            if finding not in self._findings:
+                self.get_logger().warning(printable(finding))
+        self._findings = set(findings)
 
     def diagnose(self, level: bytes, summary: str, values: Mapping[str, object]) -> None:
         """Publish the node's state on /diagnostics, with the count of each warning so far."""

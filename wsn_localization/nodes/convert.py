@@ -10,10 +10,12 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Quaternion, Transform, TransformStamped, Vector3
 from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 
 from ..live.names import MAP_FRAME
 from ..live.reports import RangeReport
+from ..live.tree import Branch
 from ..network import Points, Solution, Status
 
 _LARGEST_FLOAT32 = 3.4e38
@@ -96,4 +98,14 @@ def transform_message(
         header=Header(stamp=stamp, frame_id=parent),
         child_frame_id=child,
         transform=Transform(translation=Vector3(x=x, y=y, z=z), rotation=quaternion_of(yaw)),
+    )
+
+
+def tree_message(branches: Sequence[Branch], stamp: Time) -> TFMessage:
+    """Return a tree with one stamp, which lets a frame change its parent."""
+    return TFMessage(
+        transforms=[
+            transform_message(parent, child, stamp, position, yaw)
+            for parent, child, position, yaw in branches
+        ]
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Collection
 from dataclasses import Field, fields, replace
 from typing import Any, TypeVar
 
@@ -17,9 +18,10 @@ _LARGEST_INTEGER = 2**63 - 1
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a text in quotes"}
 
 
-def declare_settings(node: Node, defaults: S, prefix: str = "") -> S:
+def declare_settings(node: Node, defaults: S, prefix: str, skip: Collection[str]) -> S:
     """Declare a parameter for each setting, and return the checked values."""
-    items = {prefix + item.name: item for item in fields(defaults) if item.metadata}
+    offered = (item for item in fields(defaults) if item.metadata and item.name not in skip)
+    items = {prefix + item.name: item for item in offered}
     new = [name for name in items if not node.has_parameter(name)]
     values = {}
     for name, item in items.items():

@@ -1,0 +1,13 @@
+"""What runs on one robot: the agent for its radio, and perhaps a merger.
+
+List the arguments with: ros2 launch wsn_localization robot.launch.py --show-args
+"""
+
+from launch import LaunchDescription
+
+from wsn_localization.live.graphs import ROBOT
+from wsn_localization.nodes.launching import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description(ROBOT)

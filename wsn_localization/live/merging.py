@@ -1,0 +1,136 @@
+"""The work of `frame_merger` without ROS: what has arrived goes in, and an estimate comes out."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .. import io
+from ..errors import LocalizationError
+from ..limits import MAX_LIVE_NODES
+from ..mspa.frame import LocalFrame
+from ..settings import Settings, setting
+from ..solver import SolveConfig
+from ..tracking.config import TrackConfig
+from ..tracking.estimate import Estimate
+from ..tracking.odometry import Odometry
+from ..tracking.saved_frame import SavedFrame
+from ..tracking.tracker import Tracker
+from .names import check_topic_pattern
+from .reports import RangeReport, readings_of
+from .robot_topics import OdometryTopics
+from .tree import MOST_FRAMES, Branch, tree_of
+
+FRAME_REPEAT = 2.0
+"""Seconds after which an agent sends a local frame again."""
+
+_FRAME_EXPIRY = 3 * FRAME_REPEAT
+_MOST_WAITING = 3_000_000  # rows
+
+
+@dataclass(frozen=True)
+class MergerConfig(Settings):
+    """What a merger knows beforehand, and what it publishes."""
+
+    rate: float = setting(
+        20.0, "Most updates a second; a large still field gets fewer", low=0.1, high=100.0
+    )
+    anchors_file: str = setting("", "File of nodes at known positions: id,x,y[,z][,sigma]")
+    heights_file: str = setting("", "File of known heights, for slant ranges in 2D: id,z")
+    antennas_file: str = setting("", "File of each robot's antenna in its base frame: id,x,y")
+    frame_file: str = setting("", "File in which the frame is kept, for the same axes at restart")
+    axes: tuple[str, ...] = setting((), "Ids of the origin, a node on +x and a node on the +y side")
+    still_ids: tuple[str, ...] = setting((), "Ids of nodes that never move")
+    odometry_topics: tuple[str, ...] = setting(
+        ("{id}/odom", "/{id}/odom"), "Robots' odometry: patterns that hold {id}, or ID=TOPIC"
+    )
+    robot_tf_topic: str = setting(
+        "/tf", "Where a robot's odom frame is published; /{id}/tf if each has a tree of its own"
+    )
+    max_frames: int = setting(
+        MOST_FRAMES, "Most nodes that get a TF frame", low=0, high=MAX_LIVE_NODES
+    )
+    leader_timeout: float = setting(
+        1.5, "Seconds of a leader's silence after which another takes over", low=0.5, high=600.0
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.axes) not in (0, 3) or len(set(self.axes)) < len(self.axes):
+            raise LocalizationError("axes needs three different ids: origin, +x and the +y side")
+        check_topic_pattern("robot_tf_topic", self.robot_tf_topic)
+        OdometryTopics(self.odometry_topics, "/")
+
+
+@dataclass
+class Inbox:
+    """What has arrived since the last update, each with its time of arrival."""
+
+    reports: list[tuple[Sequence[RangeReport], float]] = field(default_factory=list)
+    odometry: list[tuple[str, float, float, float, float, float]] = field(default_factory=list)
+    """Id, stamp, x, y, yaw and arrival."""
+    frames: dict[str, LocalFrame] = field(default_factory=dict)
+    offered: SavedFrame | None = None
+    """A frame to move into: the saved one, or the leader's."""
+    _rows: int = 0
+
+    def make_room(self, rows: int) -> None:
+        """Count rows that are about to be added, and refuse them if too many are waiting."""
+        if self._rows + rows > _MOST_WAITING:
+            raise LocalizationError("dropped input that comes faster than it can be solved")
+        self._rows += rows
+
+
+class Merger:
+    """A tracker, and the clusters that its nodes hang under. Use it from one thread."""
+
+    def __init__(self, config: MergerConfig, solving: SolveConfig, tracking: TrackConfig) -> None:
+        self._most = config.max_frames
+        self._clusters: dict[str, tuple[LocalFrame, float]] = {}
+        anchors, heights, axes = config.anchors_file, config.heights_file, config.axes
+        self.tracker = Tracker(
+            tracking,
+            solving,
+            anchors=io.read_points(anchors, dim=solving.dim) if anchors else None,
+            axes=(axes[0], axes[1], axes[2]) if axes else None,
+            heights=io.read_heights(heights) if heights else None,
+            still=config.still_ids,
+            antennas=_read_antennas(config.antennas_file) if config.antennas_file else None,
+        )
+
+    def update(self, inbox: Inbox, now: float) -> Estimate:
+        """Bring the estimate up to this time."""
+        if inbox.offered:
+            self.tracker.adopt(inbox.offered)
+        # What came before the clock was set back belongs to a run that is over.
+        odometry = [row for row in inbox.odometry if row[-1] <= now]
+        timed = [(one, time) for batch, time in inbox.reports if time <= now for one in batch]
+        if odometry:
+            ids, *columns, arrivals = zip(*odometry)
+            self.tracker.add_odometry(Odometry(ids, *map(np.array, columns)), arrivals)
+        if timed:
+            reports, arrivals = zip(*timed)
+            by_row = np.repeat(arrivals, [len(report.neighbor_ids) for report in reports])
+            self.tracker.add_readings(readings_of(reports), by_row if len(by_row) else now)
+        if inbox.frames:
+            self.tracker.add_frames(list(inbox.frames.values()), now)
+        estimate = self.tracker.update(now)
+        self._clusters.update({name: (frame, now) for name, frame in inbox.frames.items()})
+        self._clusters = {
+            master: last
+            for master, last in self._clusters.items()
+            if 0 <= now - last[1] < _FRAME_EXPIRY and master in estimate.solution.index
+        }
+        return estimate
+
+    def tree(self, estimate: Estimate) -> list[Branch]:
+        """Return the estimate's TF tree. Under the cap on frames, robots come first."""
+        frames = (frame for frame, _ in self._clusters.values())
+        return tree_of(estimate.solution, frames, self._most, {*estimate.poses, *estimate.headless})
+
+
+def _read_antennas(path: str) -> dict[str, tuple[float, float]]:
+    points = io.read_points(path, dim=2)
+    return {name: (x, y) for name, (x, y, *_) in zip(points.ids, points.positions.tolist())}

@@ -1,0 +1,62 @@
+"""Pieces that several launch files share."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from ..errors import LocalizationError
+from ..network import Points
+from .graph import PACKAGE, Argument, NodeSpec, Run
+from .rviz_view import fitted_config
+
+AGENTS = Argument("agents", 2, "Number of cluster_agent processes that share the sensors.")
+RVIZ = Argument("rviz", False, "Open RViz with a ready configuration.")
+_MOST_AGENTS = 24  # discovery on localhost finds 32 processes
+
+
+def agents(ids: Sequence[str], count: int, dim: int = 2, **parameters: Any) -> list[NodeSpec]:
+    """Return agents among which the sensors are dealt out."""
+    if not 1 <= count <= _MOST_AGENTS:
+        raise LocalizationError(f"agents must be from 1 to {_MOST_AGENTS}, not {count}")
+    return [
+        NodeSpec(
+            "cluster_agent",
+            {"node_ids": tuple(ids[number::count]), "dim": dim, **parameters},
+            f"cluster_agent_{number}",
+        )
+        for number in range(min(count, len(ids)))
+    ]
+
+
+def anchors_file(run: Run, anchors: Points) -> dict[str, str]:
+    """Return the parameter that hands these anchors to a node, if there are any."""
+    if not len(anchors):
+        return {}
+    io.write_points(run.folder / "anchors.csv", anchors)
+    return {"anchors_file": str(run.folder / "anchors.csv")}
+
+
+def viewers(
+    run: Run, low: Sequence[float], high: Sequence[float], **parameters: Any
+) -> list[NodeSpec]:
+    """Return the visualizer and, with `rviz:=true`, RViz looking at the box from low to high."""
+    visualizer = NodeSpec("visualizer", parameters)
+    if not run.values["rviz"]:
+        return [visualizer]
+    topic = "/".join(["", *filter(None, run.values["namespace"].split("/")), "markers"])
+    text = _shipped("config/wsn.rviz").read_text(encoding="utf-8").replace("/wsn/markers", topic)
+    path = run.folder / "wsn.rviz"
+    path.write_text(fitted_config(text, low, high), encoding="utf-8")
+    return [visualizer, NodeSpec("rviz2", package="rviz2", arguments=["-d", str(path)])]
+
+
+def _shipped(name: str) -> Path:
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    for path in (Path(prefix, "share", PACKAGE, name) for prefix in prefixes):
+        if path.is_file():
+            return path
+    raise LocalizationError(f"{name} is not installed: source the workspace's setup.bash")

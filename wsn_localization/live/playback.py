@@ -1,0 +1,82 @@
+"""A log as the messages that its radios and robots would have sent."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..network import Floats, Ints, Network
+from ..readings import Readings
+from ..settings import Settings, setting
+from ..tracking.odometry import Odometry
+from ..tracking.timeline import timelines
+from .reports import RangeReport, reports_of
+
+_LONGEST_SILENCE = 15.0  # seconds; enough for the nodes of one run to expire before the next
+
+
+@dataclass(frozen=True)
+class PlayerConfig(Settings):
+    """What `range_player` plays."""
+
+    file: str = setting("", "Measurements file or bag")
+    odometry_file: str = setting("", "Robots' odometry beside a timed log: time,id,x,y,yaw")
+    timed: bool = setting(
+        True, "Follow the log's times, if it has any; false repeats it as one still network"
+    )
+    rate: float = setting(1.0, "Repeats of a still network a second", low=0.01, high=100.0)
+
+
+def still_reports(network: Network) -> list[RangeReport]:
+    """Return what each node reports of a still network: the centre of its readings of each link."""
+    links, ways = np.nonzero(network.heard)
+    ends = network.links[links, ways], network.links[links, 1 - ways]
+    columns = network.directed[links, ways], network.sigmas[links], network.rssi[links]
+    unknown = np.full(len(links), np.nan)
+    reports = reports_of(Readings(network.ids, *ends, *columns, unknown, unknown))
+    linked = set(network.links.ravel().tolist())
+    alone = (name for node, name in enumerate(network.ids) if node not in linked)
+    return [*reports, *(RangeReport(name, ()) for name in alone)]
+
+
+class Playback:
+    """A timed log, in seconds from its start. Long silences are cut short."""
+
+    def __init__(self, readings: Readings, odometry: Odometry) -> None:
+        self._readings = readings
+        self._count = len(readings)
+        rows, times = [], []
+        for ranged, driven in timelines(readings, odometry):
+            arrivals = np.r_[ranged.arrivals, driven.arrivals]
+            order = np.argsort(arrivals, kind="stable")
+            rows.append(np.r_[ranged.rows, self._count + driven.rows][order])
+            times.append(np.diff(arrivals[order], prepend=-np.inf))
+        self._rows: Ints = np.concatenate(rows)
+        gaps = np.minimum(np.concatenate(times), _LONGEST_SILENCE)
+        self._times: Floats = np.cumsum(gaps) - _LONGEST_SILENCE
+        self._next = 0
+
+    @property
+    def finished(self) -> bool:
+        """Whether every row has been taken."""
+        return self._next == len(self._rows)
+
+    def take(self, until: float) -> tuple[list[RangeReport], list[tuple[int, float]]]:
+        """Return the reports that are due, and the rows of odometry that are, with their times."""
+        span = slice(self._next, max(self._next, np.searchsorted(self._times, until, "right")))
+        rows, times, self._next = self._rows[span], self._times[span], int(span.stop)
+        ranged = rows < self._count
+        moments, starts = np.unique(times[ranged], return_index=True)
+        reports = [
+            report
+            for moment, together in zip(moments.tolist(), np.split(rows[ranged], starts[1:]))
+            for report in reports_of(self._only(together), moment)
+        ]
+        return reports, list(zip((rows[~ranged] - self._count).tolist(), times[~ranged].tolist()))
+
+    def _only(self, rows: Ints) -> Readings:
+        rows = rows[self._readings.pdr[rows] != 0]
+        names = ("sources", "targets", "ranges", "sigmas", "rssi", "pdr", "times")
+        columns = {name: getattr(self._readings, name)[rows] for name in names}
+        return replace(self._readings, **columns)

@@ -1,0 +1,67 @@
+"""The merger's topic `mergers`: who leads, and the leader's frame for those who may follow it."""
+
+from __future__ import annotations
+
+import secrets
+import socket
+import time
+from collections.abc import Callable
+
+import numpy as np
+from wsn_localization_msgs.msg import MergerState
+
+from ..live.election import Election, Heartbeat
+from ..live.frame_store import frame_received, frame_to_send
+from ..tracking.saved_frame import SavedFrame
+from . import qos
+from .base import WsnNode
+
+_BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
+
+
+class Succession:
+    """Drives an `Election`. `adopt` gets the leader's frames, and `changed` each new role."""
+
+    def __init__(
+        self,
+        node: WsnNode,
+        timeout: float,
+        adopt: Callable[[SavedFrame], None],
+        changed: Callable[[bool], None],
+    ) -> None:
+        name = f"{node.get_name()}@{socket.gethostname()}#{secrets.token_hex(3)}"
+        self.election = Election(name, timeout, time.monotonic())
+        self.trusted = 0
+        """Number of nodes that hold this merger's frame."""
+        self.frame: SavedFrame | None = None
+        """Set it to have the next heartbeat carry it."""
+        self._node, self._adopt, self._changed = node, adopt, changed
+        self._was_leading = False
+        self._random = np.random.default_rng()
+        self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
+        node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY)
+        node.every(timeout / _BEATS_PER_TIMEOUT, self._beat)
+
+    def _hear(self, messages: list[MergerState]) -> None:
+        election = self.election
+        for message in messages:
+            peer = Heartbeat(message.merger_id, message.leading, message.seniority)
+            election.hear(time.monotonic(), peer)
+            self._note_role()
+            if message.frame and not election.leading and peer.merger_id == election.leader:
+                self._adopt(frame_received(message.frame, self._node.now()))
+                election.inherit(peer)
+
+    def _beat(self) -> None:
+        own = self.election.beat(time.monotonic(), self.trusted)
+        self._note_role()
+        message = MergerState(merger_id=own.merger_id, leading=own.leading, seniority=own.seniority)
+        frame, self.frame = self.frame, None
+        if frame and own.leading and self.election.size > 1:
+            message.frame = frame_to_send(frame, self._node.now(), self._random)
+        self._publisher.publish(message)
+
+    def _note_role(self) -> None:
+        if self.election.leading != self._was_leading:
+            self._was_leading = self.election.leading
+            self._changed(self._was_leading)
