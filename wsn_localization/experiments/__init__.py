@@ -1,1 +1,1 @@
-"""The papers' studies and the deployment planner."""
+"""The studies of both papers, and the deployment planner."""

@@ -12,14 +12,12 @@ from ..errors import LocalizationError
 from ..network import Network, Solution
 from .config import MspaConfig
 from .frame import LocalFrame
-from .paper_frames import Clusters, paper_frames_of, triangulate_clusters
+from .paper_frames import Clusters, triangulate_clusters
 from .paper_merging import Border, Layout, merge_clusters
 from .paper_solution import solution_of
 from .protocol import run_clustering
 from .trilateration import trilaterate
 from .vetting import vetted
-
-__all__ = ["VARIANTS", "paper_frames_of", "run_paper", "solve_paper"]
 
 MERGE_TIME = 0.01
 """Simulated seconds for one merge. The paper gives none; here they take turns on one channel."""

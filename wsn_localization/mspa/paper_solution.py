@@ -4,7 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry import Motion, canonical_motion, extents, procrustes, robust_procrustes
+from ..geometry import (
+    Motion,
+    canonical_motion,
+    extents,
+    groups_by_size,
+    procrustes,
+    robust_procrustes,
+)
 from ..network import Floats, Ints, Network, Solution, Status
 from ..report import Report
 from .paper_merging import Layout
@@ -59,14 +66,6 @@ def solution_of(layout: Layout, network: Network, start: Solution | None) -> Sol
     )
     masters = np.where(together, layout.masters, -1)
     return Solution(network.ids, positions, sigmas, status, frames, dim, report, masters)
-
-
-def groups_by_size(labels: Ints) -> list[Ints]:
-    """Return the indices that share each label of 0 or more, the largest group first."""
-    order = np.argsort(labels, kind="stable")
-    order = order[labels[order] >= 0]
-    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
-    return sorted(groups, key=len, reverse=True)
 
 
 def _spans(points: Floats) -> bool:

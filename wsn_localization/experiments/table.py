@@ -1,0 +1,66 @@
+"""A study's results: rows of named cells, and their means over the trials."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..network import Floats
+
+Row = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows need not have the same cells. A missing one reads as NaN."""
+
+    rows: tuple[Row, ...]
+
+    @staticmethod
+    def of_trials(rows: Iterable[Row], keys: Sequence[str]) -> Table:
+        """Make one row of all that agree in `keys`.
+
+        Each other cell becomes its mean, with its standard deviation beside it as `NAME_sd`.
+        """
+        groups: dict[tuple[Any, ...], list[Row]] = {}
+        for row in rows:
+            groups.setdefault(tuple(row.get(key) for key in keys), []).append(row)
+        return Table(tuple(_summary(group, keys) for group in groups.values()))
+
+    def __getitem__(self, name: str) -> Floats:
+        return np.array([row.get(name, math.nan) for row in self.rows])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def where(self, **cells: Any) -> Table:
+        """Return the rows that have these cells."""
+        return Table(tuple(row for row in self.rows if cells.items() <= row.items()))
+
+    def distinct(self, name: str) -> list[Any]:
+        """Return a column's values in the order in which they first appear."""
+        return list(dict.fromkeys(row[name] for row in self.rows if name in row))
+
+    def standard_errors(self, name: str) -> Floats:
+        """Return the standard error of each mean in a column; NaN after a single trial."""
+        return self[f"{name}_sd"] / np.sqrt(self["trials"])
+
+    def columns(self) -> dict[str, list[Any]]:
+        """Return the cells by column, with None for a missing one."""
+        names = dict.fromkeys(name for row in self.rows for name in row)
+        return {name: [row.get(name) for row in self.rows] for name in names}
+
+
+def _summary(rows: Sequence[Row], keys: Sequence[str]) -> Row:
+    summary = {key: rows[0].get(key) for key in keys} | {"trials": len(rows)}
+    for name in (name for name in rows[0] if name not in keys):
+        values = np.array([row[name] for row in rows], float)
+        values = values[~np.isnan(values)]
+        summary[name] = float(values.mean()) if len(values) else math.nan
+        if len(values) > 1:
+            summary[f"{name}_sd"] = float(values.std(ddof=1))
+    return summary
