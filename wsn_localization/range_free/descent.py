@@ -1,0 +1,86 @@
+"""Descent to the nearest good layout, preconditioned by the graph's Laplacian."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from ..network import Floats
+from .channel import Channel
+from .cost import Cost
+from .evidence import Evidence
+from .graph import Solve, laplacian_solver
+
+_MEMORY = 6
+_ANCHOR_LINKS = 100.0  # how much stiffer than a link an anchor is held
+_STEPS = 20
+
+
+def minimize(
+    gradient_at: Callable[[Floats], Floats], start: Floats, solve: Solve, steps: int, stride: float
+) -> Floats:
+    """Take `steps` of L-BFGS with `solve` as its first inverse Hessian, none past `stride`.
+
+    SciPy's takes no preconditioner, and without one a long network bends too slowly.
+    """
+    point, gradient = start, gradient_at(start)
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+    scale = 1.0
+    for _ in range(steps):
+        direction, shares = -gradient, []
+        for move, change, curvature in reversed(history):
+            shares.append(np.vdot(move, direction) / curvature)
+            direction -= shares[-1] * change
+        direction = scale * solve(direction)
+        for (move, change, curvature), share in zip(history, reversed(shares)):
+            direction += (share - np.vdot(change, direction) / curvature) * move
+        move = direction * (stride / max(abs(direction).max(), stride))
+        slope, following = np.vdot(move, gradient), gradient_at(point + move)
+        if np.vdot(move, following) > -slope:  # overshot: go back to where the slope is 0
+            move *= slope / (slope - np.vdot(move, following))
+            following = gradient_at(point + move)
+        change = following - gradient
+        point, gradient = point + move, following
+        curvature = float(np.vdot(move, change))
+        if curvature > 1e-9:
+            history.append((move, change, curvature))
+            scale = curvature / np.vdot(change, solve(change))
+    return point
+
+
+class Descent:
+    """Lowers the cost of layouts of one piece of evidence."""
+
+    def __init__(self, evidence: Evidence) -> None:
+        self.evidence = evidence
+        held = np.zeros(evidence.count)
+        held[evidence.anchors] = _ANCHOR_LINKS
+        self._solve = laplacian_solver(evidence.links, np.ones(len(evidence.links)), held)
+
+    def pinned(self, positions: Floats) -> Floats:
+        """Return the layout bent as smoothly as possible onto the anchors."""
+        evidence, pulls = self.evidence, np.zeros_like(positions)
+        pulls[evidence.anchors] = _ANCHOR_LINKS * (evidence.known - positions[evidence.anchors])
+        bent = positions + self._solve(pulls)
+        bent[evidence.anchors] = evidence.known
+        return bent
+
+    def relaxed(self, positions: Floats, channel: Channel, widths: tuple[float, ...]) -> Floats:
+        """Descend with the edge of the radio's reach blurred to each of `widths` in turn."""
+        for width in widths:
+            positions = self._descended(positions, channel.blurred(width))
+        return positions
+
+    def _descended(self, positions: Floats, channel: Channel) -> Floats:
+        cost = Cost(self.evidence, positions, channel)
+        give = channel.reception.width * channel.radius**2
+        cost.anchor_weights = np.minimum(cost.anchor_weights, _ANCHOR_LINKS / give)
+        return minimize(
+            lambda at: give * cost.gradient(at, channel)[0],
+            positions,
+            self._solve,
+            _STEPS,
+            channel.radius / 2,
+        )

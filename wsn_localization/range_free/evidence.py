@@ -1,0 +1,121 @@
+"""What the range-free methods know of a network, as arrays that can be cut into pieces."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..network import Bools, Floats, Ints, Network
+from .graph import degrees
+
+_TWO_WAY_SHARE = 0.3  # a file with fewer links in both directions just lists each pair once
+_CLIPPED_DB = 1.0  # radios report the same lowest RSSI for every weaker signal
+_FEWEST_STRENGTHS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """The m links of `count` nodes, and k anchors. NaN stands for "not measured"."""
+
+    count: int
+    links: Ints
+    """(m, 2) sorted, the smaller node first."""
+    delivery: Floats
+    """(m,) share of the link that works: its delivery ratio, halved if it is one-way."""
+    rssi: Floats
+    ranges: Floats
+    anchors: Ints
+    """(k,) nodes."""
+    known: Floats
+    """(k, dim) positions of the anchors."""
+    known_sigmas: Floats
+
+    @staticmethod
+    def of(network: Network, dim: int) -> Evidence:
+        """Gather a network's links, signal strengths and anchors, leaving out its ranges."""
+        no_ranges = np.full(len(network.links), np.nan)
+        return Evidence(
+            len(network.ids),
+            network.links,
+            _delivery(network),
+            _usable_rssi(network.rssi),
+            no_ranges,
+            *network.linked_anchors(dim),
+        )
+
+    @property
+    def dim(self) -> int:
+        """2 or 3."""
+        return self.known.shape[1]
+
+    @cached_property
+    def degrees(self) -> Floats:
+        """(count,) number of each node's links."""
+        return degrees(self.links, self.count)
+
+    @property
+    def free(self) -> Bools:
+        """(count,) whether each node is no anchor."""
+        return np.bincount(self.anchors, minlength=self.count) == 0
+
+    @property
+    def has_ranges(self) -> bool:
+        """Whether any link has a range."""
+        return bool(np.isfinite(self.ranges).any())
+
+    @cached_property
+    def weak_degree(self) -> float:
+        """The number of links that a tenth of the nodes do not pass."""
+        return float(np.percentile(self.degrees, 10))
+
+    @cached_property
+    def has_rssi(self) -> bool:
+        """Whether there are enough signal strengths to fit a path-loss model."""
+        rssi = self.rssi[np.isfinite(self.rssi)]
+        return len(rssi) >= _FEWEST_STRENGTHS and bool(np.ptp(rssi) > 0)
+
+    def renumbered(self, nodes: Ints) -> Evidence:
+        """Return the same evidence on the sorted `nodes`, which hold all its links and anchors."""
+        links, anchors = (np.searchsorted(nodes, old) for old in (self.links, self.anchors))
+        return replace(self, count=len(nodes), links=links, anchors=anchors)
+
+    def keeping_links(self, kept: Bools | Ints) -> Evidence:
+        """Return the same evidence with only these (m,) of its links."""
+        return replace(
+            self,
+            links=self.links[kept],
+            delivery=self.delivery[kept],
+            rssi=self.rssi[kept],
+            ranges=self.ranges[kept],
+        )
+
+    def keeping_anchors(self, kept: Bools | Ints) -> Evidence:
+        """Return the same evidence with only these (k,) of its anchors."""
+        return replace(
+            self,
+            anchors=self.anchors[kept],
+            known=self.known[kept],
+            known_sigmas=self.known_sigmas[kept],
+        )
+
+    def without_anchors(self) -> Evidence:
+        """Return the same evidence with no anchor."""
+        return self.keeping_anchors(np.zeros(len(self.anchors), bool))
+
+
+def _delivery(network: Network) -> Floats:
+    """A one-way link counts half, if its silent end does report other links."""
+    delivery = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, 1.0)
+    both_ways = network.heard.all(axis=1)
+    if both_ways.sum() <= _TWO_WAY_SHARE * len(delivery):
+        return delivery
+    reports = np.isin(network.links, network.links[network.heard])
+    return np.where(reports.all(axis=1) & ~both_ways, delivery / 2, delivery)
+
+
+def _usable_rssi(rssi: Floats) -> Floats:
+    known = np.isfinite(rssi) & (rssi != 0)
+    lowest = rssi[known].min(initial=np.inf)
+    return np.where(known & (rssi > lowest + _CLIPPED_DB), rssi, np.nan)

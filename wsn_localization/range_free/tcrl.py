@@ -1,0 +1,99 @@
+"""TCRL's second stage (doi:10.1155/2015/908417): a greedy search on estimated link lengths."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..network import Bools, Floats, Ints
+from .baselines import locate_by_paths
+from .config import TcrlConfig
+from .distances import tcrl_lengths
+from .graph import degrees, incidence, separations, unlinked_within
+
+_GROWING_STEPS = 150
+
+
+class Search:
+    """The objective and the neighbourhood function on one connected network."""
+
+    def __init__(self, links: Ints, lengths: Floats, count: int) -> None:
+        self._lengths = lengths
+        self._differences = incidence(links, count)
+        self._sums = self._differences.T.tocsr()
+        self._degrees = degrees(links, count)[:, None]
+
+    def step(self, positions: Floats, fixed: Bools, growth: float = 1.0) -> tuple[float, Floats]:
+        """Return the cost CF = Σ (|xi - xj| - dij)² of `positions`, and the next positions.
+
+        Each free node moves to the mean over its neighbours of xj + dij (xi - xj) / |xi - xj|.
+        """
+        offsets = self._differences @ positions
+        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        excess = distances - growth * self._lengths
+        shares = excess / np.where(distances > 0, distances, np.inf)
+        moves = self._sums @ (offsets * shares[:, None]) / self._degrees
+        return float(excess @ excess), np.where(fixed[:, None], positions, positions - moves)
+
+    def descend(self, positions: Floats, fixed: Bools, config: TcrlConfig) -> tuple[float, Floats]:
+        """Keep steps while they lower the cost, up to minDif or maxNum. Return cost and result."""
+        cost, proposal = self.step(positions, fixed)
+        for _ in range(config.max_num):
+            new_cost, following = self.step(proposal, fixed)
+            gain = cost - new_cost
+            if gain > 0:
+                cost, positions, proposal = new_cost, proposal, following
+            if gain <= config.min_dif * cost:
+                break
+        return cost, positions
+
+
+def locate_by_tcrl(
+    links: Ints, count: int, anchors: Ints, known: Floats, radius: float, config: TcrlConfig
+) -> Floats:
+    """Return the positions (n, dim) of a connected network: the best of p corrected searches."""
+    search = Search(links, tcrl_lengths(links, count, known.shape[1], radius, config.sigma), count)
+    rng = np.random.default_rng(config.seed)
+    fixed = np.isin(np.arange(count), anchors)
+    results = []
+    for kind in _kinds_of_start(config):
+        positions = _start(kind, links, count, anchors, known, rng)
+        if kind == "grown":
+            for growth in np.linspace(0, 1, _GROWING_STEPS):
+                positions = search.step(positions, fixed, growth)[1]
+        cost, positions = search.descend(positions, fixed, config)
+        settled = fixed
+        while config.correction:
+            promoted = has_right_neighbours(positions, links, radius) & ~settled
+            if not promoted.any():
+                break
+            settled = settled | promoted
+            cost, positions = search.descend(positions, settled, config)
+        results.append((cost, positions))
+    return min(results, key=lambda result: result[0])[1]
+
+
+def has_right_neighbours(positions: Floats, links: Ints, radius: float) -> Bools:
+    """Return whether the nodes within `radius` of each position are exactly its neighbours."""
+    too_far = links[separations(links, positions) > radius]
+    too_near = unlinked_within(positions, radius, links)
+    return degrees(np.vstack([too_far, too_near]), len(positions)) == 0
+
+
+def _kinds_of_start(config: TcrlConfig) -> list[str]:
+    """DV-NDR has nothing random in it, so one such start is enough."""
+    if config.start == "mixed":
+        return ["dv-ndr"] + ["grown"] * (config.starts - 1)
+    return [config.start] * (1 if config.start == "dv-ndr" else config.starts)
+
+
+def _start(
+    kind: str, links: Ints, count: int, anchors: Ints, known: Floats, rng: np.random.Generator
+) -> Floats:
+    """Return a first solution. Random ones lie in the anchors' bounding box."""
+    if kind == "dv-ndr":
+        return locate_by_paths(kind, links, count, anchors, known)
+    positions = rng.uniform(known.min(axis=0), known.max(axis=0), (count, known.shape[1]))
+    if kind == "same":
+        positions[:] = positions[0]
+    positions[anchors] = known
+    return positions

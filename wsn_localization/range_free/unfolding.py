@@ -1,0 +1,83 @@
+"""A first layout with no folds, in units of about one radius, from path lengths alone."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse.csgraph import dijkstra
+
+from ..network import Floats, Ints
+from .descent import minimize
+from .distances import overlap_lengths
+from .evidence import Evidence
+from .graph import adjacency, incidence, laplacian_solver
+
+_PIVOTS = 30
+_STRESS_STEPS = 25
+
+
+def link_lengths(evidence: Evidence) -> tuple[Floats, float]:
+    """Return each link's rough length (m,) in radii, and the radius that ranges give, or 0."""
+    lengths, ranged = _unranged_lengths(evidence), evidence.ranges > 0
+    if not ranged.any():
+        return lengths, 0.0
+    radius = float(np.median(evidence.ranges[ranged]) / np.median(lengths[ranged]))
+    return np.where(ranged, np.clip(evidence.ranges / radius, 0.01, 1.5), lengths), radius
+
+
+def _unranged_lengths(evidence: Evidence) -> Floats:
+    """Return each link's length (m,) in radii, from shared neighbours and its rank in loudness."""
+    lengths = overlap_lengths(evidence.links, evidence.count, evidence.dim)
+    loudness = evidence.rssi if evidence.has_rssi else evidence.delivery
+    if not np.nanmax(loudness) > np.nanmin(loudness):
+        return lengths
+    _, level, ties = np.unique(
+        -np.nan_to_num(loudness, nan=np.nanmin(loudness)), return_inverse=True, return_counts=True
+    )
+    louder = (np.cumsum(ties) - ties / 2)[level] / len(lengths)
+    return (lengths + louder ** (1 / evidence.dim)) / 2
+
+
+def unfold(evidence: Evidence, lengths: Floats, rng: np.random.Generator) -> Floats:
+    """Return a layout (n, dim): pivot MDS, then stress on the links and the paths to the pivots."""
+    count, dim = evidence.count, evidence.dim
+    pivots, paths = _pivot_paths(evidence, lengths, rng)
+    squares = paths.T**2 - (paths**2).mean(axis=1)
+    axes, weights, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
+    positions = 1e-3 * rng.normal(size=(count, dim))
+    positions[:, : len(pivots)] += axes[:, :dim] * np.sqrt(weights[:dim])
+    positions *= paths.sum() / np.linalg.norm(positions[pivots, None] - positions, axis=2).sum()
+
+    rows, nodes = np.nonzero(paths > 1)
+    pairs = np.vstack([evidence.links, np.column_stack([pivots[rows], nodes])])
+    targets = np.append(lengths, paths[rows, nodes])
+    weights = 1 / np.maximum(targets, 0.7) ** 2
+    weights[len(lengths) :] *= count / len(pivots) / 4
+    return _stressed(positions, pairs, targets, weights)
+
+
+def _pivot_paths(
+    evidence: Evidence, lengths: Floats, rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Return well-spread nodes (p,) and their path lengths (p, n) to every node."""
+    graph = adjacency(evidence.links, evidence.count, lengths)
+    pivots, paths = [int(rng.integers(evidence.count))], []
+    nearest = np.full(evidence.count, np.inf)
+    for _ in range(min(_PIVOTS, evidence.count)):
+        paths.append(dijkstra(graph, indices=pivots[-1]))
+        nearest = np.minimum(nearest, paths[-1])
+        pivots.append(int(nearest.argmax()))
+    return np.array(pivots[:-1]), np.array(paths)
+
+
+def _stressed(positions: Floats, pairs: Ints, targets: Floats, weights: Floats) -> Floats:
+    """Lower Σ weight (distance - target)² over the pairs."""
+    differences = incidence(pairs, len(positions))
+    sums = differences.T
+
+    def gradient(at: Floats) -> Floats:
+        offsets = differences @ at
+        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets) + 1e-12)
+        return sums @ (offsets * (weights * (1 - targets / distances))[:, None])
+
+    solve = laplacian_solver(pairs, weights, np.zeros(len(positions)))
+    return minimize(gradient, positions, solve, _STRESS_STEPS, targets.max())
