@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
+from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import points_of, seconds_of, stamp_of, transform_message
 from wsn_localization.simulation.fields import FieldConfig, place
-from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 
 
 def last_ranges(reports):

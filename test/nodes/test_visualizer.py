@@ -5,12 +5,12 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from marker_rules import checked, points
 from visualization_msgs.msg import MarkerArray
+from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodePositions
 
 from wsn_localization.network import Solution, Status
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import positions_message, stamp_of
 from wsn_localization.simulation.fields import FieldConfig, place
-from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodePositions
 
 TRUTH = place(FieldConfig(nodes=20, width=15, length=15))
 

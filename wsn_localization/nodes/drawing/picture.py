@@ -48,7 +48,8 @@ def overlay(solution: Solution, truth: Points, align: bool) -> Overlay:
     placed = (solution.frames == 0) & (solution.status != Status.UNLOCALIZED)
     placed &= (abs(solution.positions) < FARTHEST).all(axis=1)
     places = np.where(placed[:, None], solution.positions, np.nan)
-    estimate = replace(solution, positions=places)
+    status = np.where(placed, solution.status, Status.UNLOCALIZED)
+    estimate = replace(solution, positions=places, status=status)
     if solution.index.keys().isdisjoint(truth.ids):
         return Overlay(estimate, Points() if solution.ids else truth, None)
     score = evaluate(estimate, truth)

@@ -1,0 +1,94 @@
+"""What `gazebo.launch.py` would start. Empty scripts stand in for the programs it looks for."""
+
+from pathlib import Path
+
+import pytest
+import yaml
+
+from wsn_localization import io
+from wsn_localization.errors import LocalizationError
+from wsn_localization.live.gazebo_graph import GAZEBO
+from wsn_localization.live.graph import NodeSpec
+
+ROOT = Path(__file__).parents[2]
+PROGRAMS = ("bin/gz", "lib/ros_gz_bridge/parameter_bridge", "lib/rviz2/rviz2")
+
+
+@pytest.fixture
+def resolve(tmp_path, monkeypatch):
+    for name in PROGRAMS:
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text("#!/bin/sh\necho 8.14.0\n")
+        (tmp_path / name).chmod(0o755)
+    (tmp_path / "share").mkdir()
+    (tmp_path / "share" / "wsn_localization").symlink_to(ROOT)
+    monkeypatch.setenv("PATH", str(tmp_path / "bin"))
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    return lambda **given: {spec.name: spec for spec in GAZEBO.resolve(given, tmp_path)}
+
+
+def test_every_node_is_on_simulated_time_and_the_agents_share_all_radios(resolve):
+    specs = resolve(scene="swarm", gui="true", rviz="true", speed="0.5")
+    nodes = [spec for spec in specs.values() if isinstance(spec, NodeSpec)]
+    assert all(node.parameters["use_sim_time"] for node in nodes)
+    assert specs["gazebo"].command[:4] == ["gz", "sim", "-s", "-r"]
+    assert specs["gazebo_gui"].command == ["gz", "sim", "-g"]
+    robots = specs["swarm_driver"].parameters["robot_ids"]
+    anchors = io.read_points(specs["frame_merger"].parameters["anchors_file"])
+    dealt = [name for node in nodes for name in node.parameters.get("node_ids", ())]
+    assert (len(robots), len(anchors)) == (6, 4)
+    assert sorted(dealt) == sorted([*robots, *anchors.ids])
+    assert specs["swarm_driver"].parameters["speed"] == 0.5
+
+
+def test_radios_robots_and_picture_know_the_same_walls(resolve):
+    specs = resolve(scene="building", robots="1", walls="1 1 2 2")
+    (walls,) = {
+        specs[name].parameters["walls"]
+        for name in ("range_simulator", "swarm_driver", "visualizer")
+    }
+    assert walls.count(";") > 10
+    assert walls.endswith("1.000 1.000 2.000 2.000")
+
+
+def test_a_method_without_ranges_gets_the_server_anchors_and_no_ranges(resolve):
+    specs = resolve(method="tcrl", radius="15")
+    server, radios = specs["tcrl_server"].parameters, specs["range_simulator"].parameters
+    assert "frame_merger" not in specs
+    assert radios["range_free"]
+    assert server["radius"] == radios["radius"] == 15
+    assert len(io.read_points(server["anchors_file"])) == 15
+
+
+def test_rviz_opens_on_the_whole_field_and_its_topic(resolve):
+    path = resolve(size="200", rviz="true", namespace="lab")["rviz2"].arguments[-1]
+    manager = yaml.safe_load(Path(path).read_text())["Visualization Manager"]
+    view = manager["Views"]["Current"]
+    assert view["Focal Point"] == {"X": 100, "Y": 100, "Z": 0}
+    assert 200 < 2 * view["Distance"] * 0.414 < 300  # tan(22.5°)
+    (topic,) = (display["Topic"] for display in manager["Displays"] if "Topic" in display)
+    assert (topic["Value"], topic["Durability Policy"]) == ("/lab/markers", "Transient Local")
+
+
+@pytest.mark.parametrize(("program", "package"), [*zip(PROGRAMS, ("gz", "gz-bridge", "rviz2"))])
+def test_a_missing_program_is_named_with_what_to_install(resolve, tmp_path, program, package):
+    (tmp_path / program).unlink()
+    with pytest.raises(LocalizationError, match=f"sudo apt install ros-jazzy-(ros-)?{package}"):
+        resolve(rviz="true")
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"scene": "moon"}, "scene"),
+        ({"method": "guess"}, "method"),
+        ({"radius": "-1"}, "radius"),
+        ({"nodes": "5", "anchors": "6"}, "more than the 5 sensors"),
+        ({"layout": "missing.csv"}, "missing.csv"),
+        ({"release": "fortress"}, "ign gazebo"),
+    ],
+)
+def test_bad_arguments_are_refused_before_anything_starts(resolve, given, cause):
+    with pytest.raises(LocalizationError, match=cause):
+        resolve(**given)

@@ -1,0 +1,112 @@
+"""The graph behind `gazebo.launch.py`: the simulator, the bridge and the nodes."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from .. import io
+from ..simulation.autopilot import DriverConfig
+from ..simulation.gazebo.releases import RELEASES, Release, installed_release
+from ..simulation.gazebo.world import pose_rate
+from ..simulation.radio import RadioConfig
+from ..simulation.scenes import Scene, SceneConfig, build_scene, format_walls
+from ..solver import RANGE_FREE_METHODS, SolveConfig
+from .graph import Argument, Graph, NodeSpec, ProcessSpec, Run, Spec, setting_arguments
+from .parts import AGENTS, RVIZ, agents, anchors_file, viewers
+from .world_files import write_world
+
+_RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
+_RANGE_FREE_ANCHORS = 0.15  # share of the sensors
+_RANGE_FREE_PERIOD = 3.0  # seconds between solves
+_MARGIN = 0.1  # share of the place that the robots leave free at each edge
+
+
+def _gazebo(run: Run) -> list[Spec]:
+    range_free = run.settings(SolveConfig).method in RANGE_FREE_METHODS
+    scene = _scene(run, range_free)
+    radius = run.values["radius"] or scene.radius
+    run = replace(run, values={**run.values, "radius": radius, "range_free": range_free})
+    walls = format_walls(scene.walls)
+    radios = {"source": "gazebo", "rate": pose_rate(scene), "seed": run.values["seed"]}
+    nodes = [
+        NodeSpec(
+            "range_simulator",
+            {**radios, "walls": walls, **run.parameters(RadioConfig)},
+            essential=True,
+        ),
+        *_solvers(run, scene),
+        *_drivers(run, scene),
+        *viewers(run, scene.low, scene.high, walls=walls),
+    ]
+    return [*_simulator(run, scene, installed_release(run.values["release"])), *nodes]
+
+
+def _scene(run: Run, range_free: bool) -> Scene:
+    config = run.settings(SceneConfig)
+    layout = io.read_points(run.values["layout"]) if run.values["layout"] else None
+    scene = build_scene(config, layout)
+    if not (range_free and config.anchors < 0):
+        return scene
+    count = len(scene.sensors)
+    anchors = min(max(round(_RANGE_FREE_ANCHORS * count), 4), count)
+    return build_scene(replace(config, anchors=anchors), layout)
+
+
+def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
+    """Return Gazebo and the bridge. The window is a process apart, so the run outlives it."""
+    world, bridge = write_world(scene, release, run.folder)
+    window = [ProcessSpec("gazebo_gui", [*release.command, "-g"])] if run.values["gui"] else []
+    return [
+        NodeSpec(
+            "parameter_bridge",
+            {"config_file": str(bridge)},
+            package="ros_gz_bridge",
+            arguments=["--ros-args", "--log-level", "warn"],  # or it logs a line for each topic
+            essential=True,
+        ),
+        ProcessSpec("gazebo", [*release.command, "-s", "-r", str(world)], essential=True),
+        *window,
+    ]
+
+
+def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
+    known = {"method": run.values["method"], **anchors_file(run, scene.anchors)}
+    if run.values["range_free"]:
+        timed = {"radius": run.values["radius"], "period": _RANGE_FREE_PERIOD, "publish_tf": True}
+        return [NodeSpec("tcrl_server", {**known, **timed}, essential=True)]
+    return [
+        *agents((*scene.sensors.ids, *scene.robots.ids), run.values["agents"]),
+        NodeSpec("frame_merger", known, essential=True),
+    ]
+
+
+def _drivers(run: Run, scene: Scene) -> list[NodeSpec]:
+    if not len(scene.robots):
+        return []
+    (west, south), (east, north) = scene.low, scene.high
+    x, y = _MARGIN * (east - west), _MARGIN * (north - south)
+    parameters = {
+        **run.parameters(DriverConfig),
+        "robot_ids": scene.robots.ids,
+        "area": (west + x, south + y, east - x, north - y),
+        "walls": format_walls(scene.walls),
+    }
+    return [NodeSpec("swarm_driver", parameters)]
+
+
+GAZEBO = Graph(
+    [
+        *setting_arguments(SceneConfig()),
+        Argument("layout", "", "File of the sensors' own id,x,y[,z], with the anchors first."),
+        *setting_arguments(SolveConfig(), only=["method"]),
+        Argument("radius", 0.0, "Reach of a radio, in metres; 0 to suit the scene."),
+        *setting_arguments(RadioConfig(), only=_RADIO),
+        *setting_arguments(DriverConfig(), only=["speed"]),
+        Argument("release", "auto", f"Which Gazebo to run. One of: auto, {', '.join(RELEASES)}."),
+        Argument("gui", False, "Open Gazebo's window."),
+        RVIZ,
+        AGENTS,
+        Argument("use_sim_time", True, "Take the time from Gazebo's /clock."),
+    ],
+    _gazebo,
+)
