@@ -34,6 +34,10 @@ class RangeGraph:
     def degrees(self) -> Ints:
         return np.bincount(self.links.ravel(), minlength=self.count)
 
+    @property
+    def connected(self) -> bool:
+        return not components(self.links, self.count).any()
+
     @cached_property
     def _adjacency(self) -> tuple[Ints, Ints, Ints]:
         shortest_first = np.argsort(self.ranges, kind="stable")

@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..geometry import extents, groups_by_size, norms, procrustes, robust_procrustes
-from ..network import Bools, Floats, Ints
+from ..network import Floats
 from ..report import listed
 from .anchor_checks import Anchors, check_scale, disagreeing, misfitting
 from .growth import dissolve_scraps
+from .guessing import Doubt, Verdict
 from .layout import LOOSE, WORLD, Layout
 from .problem import Problem
 
@@ -126,11 +127,15 @@ def _judge(anchoring: Anchoring, problem: Problem, layout: Layout) -> None:
         )
 
 
-def mirror_gaps(layout: Layout) -> Floats:
-    """Return (n,) how far each node of `WORLD` would be from here if the frame lay otherwise."""
-    pins = layout.pins[layout.pinned]
-    if len(pins) < layout.graph.dim:
-        return 2 * norms(layout.positions)
-    centred = pins - pins.mean(axis=0)
-    normal = np.linalg.eigh(centred.T @ centred)[1][:, 0]
-    return 2 * abs((layout.positions - pins.mean(axis=0)) @ normal)
+def doubt_the_frame(anchoring: Anchoring, layout: Layout, verdict: Verdict) -> None:
+    """Where the anchors leave the frame open, mark all nodes in it as ambiguous."""
+    if anchoring.decided:
+        return
+    nodes, pins = (layout.pieces == WORLD) & ~layout.pinned, layout.pins[layout.pinned]
+    heights = norms(layout.positions[nodes])
+    if len(pins) >= layout.graph.dim:
+        normal = np.linalg.svd(pins - pins.mean(axis=0), full_matrices=False)[2][-1]
+        heights = abs((layout.positions[nodes] - pins.mean(axis=0)) @ normal)
+    # Half the time the node is at its mirror image, twice its height away.
+    verdict.sigmas[nodes] = np.maximum(verdict.sigmas[nodes], np.sqrt(2) * heights)
+    verdict.doubts[nodes] = Doubt.ANCHORS

@@ -53,7 +53,7 @@ class Growth:
         if not len(nodes):
             return changed
         found = place(layout, self.reach, nodes, layout.pieces[nodes])
-        decided = found.decided(layout, 1.25 * LOOSEST)
+        decided = found.decided(layout, 1.15 * LOOSEST)
         flips = np.linalg.norm(found.positions - layout.positions[nodes], axis=1) > 3 * found.doubt
         layout.positions[nodes[decided & flips]] = found.positions[decided & flips]
         layout.pieces[nodes[~decided]] = LOOSE

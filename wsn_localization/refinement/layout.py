@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from copy import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -40,6 +41,17 @@ class Layout:
     @property
     def pinned(self) -> Bools:
         return np.isfinite(self.pin_sigmas)
+
+    def copy(self) -> Layout:
+        """Return a layout whose nodes can be moved without moving these."""
+        other = copy(self)
+        other.positions, other.pieces = self.positions.copy(), self.pieces.copy()
+        return other
+
+    def main_positions(self) -> Floats:
+        """(n, dim) the positions in the highest piece, and NaN for the other nodes."""
+        standing = self.standing()
+        return np.where((standing == max(standing.max(), 0))[:, None], self.positions, np.nan)
 
     def inner_links(self) -> Bools:
         """(m,) whether both ends of each link lie in one piece."""

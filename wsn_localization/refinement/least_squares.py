@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry import directions, outer
-from ..network import Bools, Floats
+from ..network import Bools, Floats, Ints
 from .layout import Layout
 from .noise import soft_weights
 from .normal_equations import NormalEquations, Solve
@@ -41,16 +41,21 @@ class RangeFit:
         self.units = np.zeros((0, graph.dim))
         self.errors = np.zeros(0)
 
-    def run(self, steps: int, *, soft: bool = False, learn: bool = False) -> None:
+    def run(
+        self, steps: int, *, soft: bool = False, learn: bool = False, believed: Bools | None = None
+    ) -> None:
         """Move the nodes until they settle, or for at most `steps`.
 
         With `soft`, links that fit badly keep some pull. With `learn`, the noise is refitted.
+        The links in `believed` keep their full pull whatever their fit.
         """
         layout, self._exact = self.layout, False
         for _ in range(steps if len(self.links) else 0):
             if learn:
                 layout.learn_noise()
             self.linearize(soft=soft)
+            if believed is not None:
+                self.weights[believed] = layout.graph.scales[self.links[believed]] ** -2
             points = layout.positions[self.nodes]
             pulls = self.pull((self.weights * self.errors)[:, None])[:, :, 0]
             step = self._step(pulls + self.pin_weights[:, None] * (self._targets() - points))
@@ -78,11 +83,10 @@ class RangeFit:
         """Turn (m, k) forces along the links into (n, dim, k) forces on the nodes."""
         return np.stack([self._signs @ (unit[:, None] * forces) for unit in self.units.T], axis=1)
 
-    def stretch(self, moves: Floats) -> Floats:
-        """Turn (n, dim, k) moves of the nodes into (m, k) changes of the links' lengths."""
-        return np.einsum(
-            "md,mdk->mk", self.units, moves[self._ends[:, 0]] - moves[self._ends[:, 1]]
-        )
+    def stretch(self, moves: Floats, rows: Ints | slice = slice(None)) -> Floats:
+        """Turn (n, dim, k) moves of the nodes into changes of length of the links in `rows`."""
+        first, second = self._ends[rows].T
+        return np.einsum("md,mdk->mk", self.units[rows], moves[first] - moves[second])
 
     def exact_factor(self) -> Solve:
         """Return the factor of the normal equations where `run` has left the nodes."""

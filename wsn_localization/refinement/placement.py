@@ -48,7 +48,8 @@ class Placement:
 def most_doubt(noise: Noise, looseness: float) -> float:
     """Return the largest standard deviation at which a node counts as held in place."""
     sigma = noise.cautious_sigma
-    return max(min(looseness * sigma, 0.8 * sigma**0.5), min(0.003 * looseness, 0.5 * sigma**0.5))
+    # Beyond sqrt(sigma * range), only the curvature of the links would hold it.
+    return looseness * min(max(sigma, 0.003), sigma**0.5 / 8)
 
 
 @dataclass(frozen=True, eq=False)

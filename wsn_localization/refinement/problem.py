@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from ..network import Bools, Floats, Ints, Network
 from ..range_graph import RangeGraph, pair_keys
 from ..readings import MAD_TO_SIGMA
+from .layout import Layout
 from .noise import Noise
 
 _SHORTEST = 1e-6  # of the median range: what is left of a range that is all offset or height
@@ -62,7 +63,7 @@ class Problem:
         """(n,) the solver's index of each of the network's nodes."""
         return np.argsort(self.order)
 
-    def name(self, node: int) -> str:
+    def name(self, node: int | np.integer) -> str:
         return self.network.ids[self.order[node]]
 
     @cached_property
@@ -99,6 +100,16 @@ class Problem:
         count, heard = len(self.order), self.rank[self.network.links]
         keys = np.sort(pair_keys(heard[:, 0], heard[:, 1], count))
         return RangeGraph(self.dim, count, self.links, ranges, scales * self.gains, keys)
+
+    def with_conflicts_decided(self, layout: Layout) -> Problem:
+        """Believe, of two directions that disagree, the one that the layout bears out."""
+        links = np.flatnonzero(self.conflicts & layout.inner_links())
+        errors = layout.measure(links)[1] / self.gains[links]
+        both = self.network.directed[self.rows[links]] / self.unit
+        better = abs(both - (self.readings[links] - errors)[:, None]).argmin(axis=1)
+        readings = self.readings.copy()
+        readings[links] = both[np.arange(len(links)), better]
+        return self if (readings == self.readings).all() else replace(self, readings=readings)
 
     def prior_noise(self) -> Noise:
         """Return what is known of the noise before any fit."""

@@ -7,19 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..mspa.frame import LocalFrame
-from ..network import Network, Progress, Solution
-from .anchoring import Anchoring, anchor, has_anchors, mirror_gaps, release_misfits, without_anchors
+from ..network import Floats, Network, Progress, Solution
+from .anchoring import anchor, doubt_the_frame, has_anchors, release_misfits, without_anchors
 from .assembly import assemble
 from .bulk import merged_layout
 from .findings import findings
-from .growth import Growth
-from .guessing import Doubt, Verdict, guess_the_rest
-from .layout import WORLD, Layout
-from .least_squares import RangeFit
+from .guessing import guess_the_rest
+from .offsets import offset_sigmas, with_offsets
 from .problem import Problem
 from .reach import Reach
+from .settling import Settled, settle
+from .small import SMALL, best_of_many
 from .starts import Clusters, earlier_positions, first_clusters
-from .uncertainty import node_sigmas
 
 
 def solve_robust(
@@ -33,48 +32,43 @@ def solve_robust(
     problem = Problem.of(network, dim)
     earlier = earlier_positions(problem, start)
     clusters = first_clusters(problem, frames).starting_from(earlier)
-    layout = _decided_layout(problem, clusters, progress)
-    fit = _finish(layout, progress)
+    settled = _shape(problem, clusters, progress)
+    for _ in range(2):
+        if not (corrected := _corrected(problem, settled)):
+            break
+        problem, positions = corrected
+        settled = _shape(problem, clusters.starting_from(positions), progress)
+
     anchoring = without_anchors(problem)
     if has_anchors(problem):
-        anchoring = anchor(problem, layout, node_sigmas(fit))
-        fit = _finish(layout, progress, bent=True)
-        if release_misfits(anchoring, problem, layout):
-            fit = _finish(layout, progress, bent=True)
-    progress("uncertainty", 0.9)
-    verdict = guess_the_rest(layout, Reach.learn(layout), node_sigmas(fit))
-    _doubt_the_frame(layout, verdict, anchoring)
+        progress("anchoring", 0.9)
+        anchoring = anchor(problem, settled.layout, settled.sigmas)
+        settled = settle(settled.layout)
+        if release_misfits(anchoring, problem, settled.layout):
+            settled = settle(settled.layout)
+        if calibrated := with_offsets(problem, settled.fit):
+            problem, settled = calibrated[0], settle(calibrated[1])
+
+    layout = settled.layout
+    sigmas = np.hypot(settled.sigmas, offset_sigmas(problem, settled.fit))
+    verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
+    doubt_the_frame(anchoring, layout, verdict)
     report = findings(problem, layout, verdict, anchoring)
     progress("done", 1.0)
     return assemble(problem, layout, verdict, clusters.masters, earlier, anchoring.origin, report)
 
 
-def _decided_layout(problem: Problem, clusters: Clusters, progress: Progress) -> Layout:
-    layout = merged_layout(problem.graph, clusters, problem.prior_noise(), progress)
-    progress("refining", 0.5)
-    fit = RangeFit(layout)
-    fit.run(3, soft=True, learn=True)
-    fit.run(3, learn=True)
-    return layout
+def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
+    """Find the rigid pieces from the ranges alone."""
+    graph, noise, layout = problem.graph, problem.prior_noise(), None
+    if graph.dim + 1 < graph.count <= SMALL and graph.connected:
+        best, layout = best_of_many(graph, noise)
+        clusters = clusters.starting_from(best)
+    return settle(layout or merged_layout(graph, clusters, noise, progress), progress)
 
 
-def _finish(layout: Layout, progress: Progress, bent: bool = False) -> RangeFit:
-    if bent:
-        RangeFit(layout).run(4, soft=True)
-    progress("joining", 0.65)
-    growth = Growth(layout)
-    growth.run()
-    if growth.audit().any():
-        growth.run()
-    progress("refining", 0.8)
-    fit = RangeFit(layout)
-    fit.run(8, learn=True)
-    return fit
-
-
-def _doubt_the_frame(layout: Layout, verdict: Verdict, anchoring: Anchoring) -> None:
-    if not anchoring.decided:
-        nodes = (layout.pieces == WORLD) & ~layout.pinned
-        gaps = mirror_gaps(layout)[nodes]
-        verdict.sigmas[nodes] = np.maximum(verdict.sigmas[nodes], gaps / np.sqrt(2))
-        verdict.doubts[nodes] = Doubt.ANCHORS
+def _corrected(problem: Problem, settled: Settled) -> tuple[Problem, Floats] | None:
+    """Return the problem with better ranges and the positions to go on from, or None."""
+    calibrated, layout = with_offsets(problem, settled.fit) or (problem, settled.layout)
+    corrected = calibrated.with_conflicts_decided(layout)
+    return None if corrected is problem else (corrected, layout.main_positions())

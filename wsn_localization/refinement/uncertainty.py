@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry import outer, rigid_modes, sum_by
-from ..network import Floats, Ints
+from ..network import Floats
 from .layout import WORLD
 from .least_squares import RangeFit
 
@@ -17,25 +17,30 @@ _AT_ONCE = 16
 _EXACT_UP_TO = 256  # sources of error, each of which then has a probe of its own
 
 
-def node_sigmas(fit: RangeFit) -> Floats:
-    """Return (n,) each placed node's root-mean-square error within its piece; 0 for the rest."""
+def propagate(fit: RangeFit) -> tuple[Floats, Floats]:
+    """Return the root-mean-square errors of all nodes within their pieces, and of the fit's links.
+
+    A node without a place has 0. Of the links, only those that the fit distrusts are measured.
+    """
     layout, dim = fit.layout, fit.layout.graph.dim
-    sigmas = np.zeros(layout.graph.count)
+    sigmas, plays = np.zeros(layout.graph.count), np.zeros(len(fit.links))
     if not len(fit.links):
-        return sigmas
+        return sigmas, plays
     solve = fit.exact_factor()
-    rigid = _RigidMotions(layout.positions[fit.nodes], layout.pieces[fit.nodes])
+    rigid = RigidMotions(fit)
     uncertain = np.flatnonzero((fit.pin_weights > 0) & (layout.pin_sigmas[fit.nodes] > 0))
     pin_roots, roots = np.sqrt(fit.pin_weights[uncertain]), np.sqrt(fit.weights)
     variances = np.zeros(len(fit.nodes))
+    weak = np.flatnonzero(roots * layout.graph.scales[fit.links] < 0.8)
     for probes in _probes(len(roots) + dim * len(uncertain)):
         forces = fit.pull(roots[:, None] * probes[: len(roots)])
         on_pins = probes[len(roots) :].reshape(-1, dim, probes.shape[1])
         forces[uncertain] += pin_roots[:, None, None] * on_pins
         moves = rigid.remove(solve(forces))
+        plays[weak] += (fit.stretch(moves, weak) ** 2).sum(axis=1)
         variances += np.einsum("ndk,ndk->n", moves, moves)
     sigmas[fit.nodes] = layout.noise.cautious_sigma * np.sqrt(variances)
-    return sigmas
+    return sigmas, layout.noise.cautious_sigma * np.sqrt(plays)
 
 
 def _probes(sources: int) -> Iterator[Floats]:
@@ -49,10 +54,11 @@ def _probes(sources: int) -> Iterator[Floats]:
         yield (signs - 0.5) * (2 / np.sqrt(_PROBES))
 
 
-class _RigidMotions:
+class RigidMotions:
     """The shifts and turns of the pieces that no anchor holds. They are no error."""
 
-    def __init__(self, points: Floats, pieces: Ints) -> None:
+    def __init__(self, fit: RangeFit) -> None:
+        points, pieces = fit.layout.positions[fit.nodes], fit.layout.pieces[fit.nodes]
         floating = pieces != WORLD
         self._groups = np.unique(pieces, return_inverse=True)[1]
         count, size = int(self._groups.max()) + 1, len(points)

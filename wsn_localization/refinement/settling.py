@@ -1,0 +1,63 @@
+"""Take a layout as far as decided steps go, and fit it to the limit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..network import Bools, Floats, Progress
+from .growth import Growth
+from .layout import Layout
+from .least_squares import RangeFit
+from .uncertainty import propagate
+
+_MOST_ROUNDS = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """A converged fit, and (n,) each placed node's error within its piece."""
+
+    fit: RangeFit
+    sigmas: Floats
+
+    @property
+    def layout(self) -> Layout:
+        return self.fit.layout
+
+
+def settle(layout: Layout, progress: Progress = lambda stage, share: None) -> Settled:
+    """Refine, grow, check every weak node, and close the loops that drift has left open."""
+    progress("refining", 0.5)
+    fit = RangeFit(layout)
+    fit.run(3, soft=True, learn=True)
+    fit.run(3, learn=True)
+    tried = np.zeros(len(layout.graph.links), bool)
+    for round_ in range(_MOST_ROUNDS):
+        progress("joining", 0.65)
+        growth = Growth(layout)
+        growth.run()
+        if growth.audit().any():
+            growth.run()
+        progress("refining", 0.75)
+        fit = RangeFit(layout)
+        fit.run(8, learn=True)
+        progress("uncertainty", 0.85)
+        sigmas, plays = propagate(fit)
+        gaps = _open_loops(fit, plays) & ~tried[fit.links]
+        if not gaps.any() or round_ == _MOST_ROUNDS - 1:
+            break
+        tried[fit.links[gaps]] = True
+        fit.run(4, believed=gaps)
+    return Settled(fit, sigmas)
+
+
+def _open_loops(fit: RangeFit, plays: Floats) -> Bools:
+    """Mark the links that look bad, but miss by no more than the network can bend to meet them."""
+    noise = fit.layout.noise
+    sigmas = noise.cautious_sigma * fit.layout.graph.scales[fit.links]
+    doubted = noise.trust(fit.errors, sigmas) < 0.5
+    return (
+        doubted & (plays > 1.5 * sigmas) & (noise.trust(fit.errors, np.hypot(sigmas, plays)) > 0.5)
+    )
