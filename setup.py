@@ -12,6 +12,7 @@ NODES = (
     "range_adapter",
     "range_player",
     "range_simulator",
+    "swarm_driver",
     "tcrl_server",
     "visualizer",
 )

@@ -2,13 +2,14 @@
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticArray
 from scipy.spatial.transform import Rotation
-from wsn_localization_msgs.msg import NeighborRanges
+from wsn_localization_msgs.msg import NeighborRanges, NodePositions
 
 from wsn_localization.live.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.reports import reports_of
 from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import ranges_message
+from wsn_localization.nodes.convert import ranges_message, solution_of
 from wsn_localization.nodes.probe import Probe
 
 PATIENCE = 90.0  # seconds; only a failing test waits this long
@@ -55,6 +56,27 @@ class Harness(Probe):
         if not value:
             pytest.fail(f"timed out waiting for {what}\n{self.output()}")
         return value
+
+    def latest_solution(self, topic="positions"):
+        """Return a function that waits until the last solution meets a condition."""
+        messages = self.listen(NodePositions, topic, qos.LATCHED)
+
+        def when(condition, what="a solution"):
+            self.wait_for(lambda: messages and condition(solution_of(messages[-1])), what)
+            return solution_of(messages[-1])
+
+        return when
+
+    def latest_diagnostics(self):
+        """Return a dict that holds each node's last values on /diagnostics, by its full name."""
+        latest = {}
+
+        def keep(message):
+            for status in message.status:
+                latest[status.name] = {pair.key: pair.value for pair in status.values}
+
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", keep, qos.HEARING)
+        return latest
 
     def output(self):
         return "\n".join(f"--- {one.name}\n{one.output()}" for one in self.launcher.processes)

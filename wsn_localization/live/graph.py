@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
@@ -11,6 +12,7 @@ from typing import Any, TypeVar
 
 from ..errors import LocalizationError
 from ..settings import Settings
+from ..simulation.gazebo.releases import install_hint
 
 PACKAGE = "wsn_localization"
 S = TypeVar("S", bound=Settings)
@@ -153,7 +155,19 @@ class Graph:
         ]
 
 
+def installed(folder: str, package: str, name: str) -> Path:
+    """Return a file that a sourced ROS package has under `lib` or `share`."""
+    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
+    for path in (Path(prefix, folder, package, name) for prefix in prefixes):
+        if path.is_file():
+            return path
+    hint = "source setup.bash" if package == PACKAGE else install_hint(package.replace("_", "-"))
+    raise LocalizationError(f"{package} is not installed: {hint}")
+
+
 def _placed(spec: NodeSpec, run: Run) -> NodeSpec:
+    if spec.package != PACKAGE:
+        installed("lib", spec.package, spec.executable)  # so that nothing starts without it
     shared = [run.values["params_file"]] if run.values["params_file"] else []
     clock = {"use_sim_time": True} if run.values["use_sim_time"] else {}
     spec = replace(

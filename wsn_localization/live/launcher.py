@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import LocalizationError
-from .graph import PACKAGE, Graph, NodeSpec, ProcessSpec, Spec, with_parameter_file
+from .graph import PACKAGE, Graph, NodeSpec, ProcessSpec, Spec, installed, with_parameter_file
 
 _GRACE = 15.0  # seconds between Ctrl-C and a kill
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
@@ -121,8 +121,4 @@ def _command(spec: NodeSpec) -> list[str]:
 def _program(spec: NodeSpec) -> list[str]:
     if spec.package == PACKAGE:
         return [sys.executable, "-m", f"{PACKAGE}.nodes.{spec.executable}"]
-    for prefix in os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep):
-        path = Path(prefix, "lib", spec.package, spec.executable)
-        if path.is_file():
-            return [str(path)]
-    raise LocalizationError(f"the ROS package {spec.package} is not installed or not sourced")
+    return [str(installed("lib", spec.package, spec.executable))]

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 from .. import io
 from ..errors import LocalizationError
 from ..network import Points
-from .graph import PACKAGE, Argument, NodeSpec, Run
+from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 
 AGENTS = Argument("agents", 2, "Number of cluster_agent processes that share the sensors.")
@@ -48,15 +46,8 @@ def viewers(
     if not run.values["rviz"]:
         return [visualizer]
     topic = "/".join(["", *filter(None, run.values["namespace"].split("/")), "markers"])
-    text = _shipped("config/wsn.rviz").read_text(encoding="utf-8").replace("/wsn/markers", topic)
+    shipped = installed("share", PACKAGE, "config/wsn.rviz").read_text(encoding="utf-8")
+    text = shipped.replace("/wsn/markers", topic)
     path = run.folder / "wsn.rviz"
     path.write_text(fitted_config(text, low, high), encoding="utf-8")
     return [visualizer, NodeSpec("rviz2", package="rviz2", arguments=["-d", str(path)])]
-
-
-def _shipped(name: str) -> Path:
-    prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    for path in (Path(prefix, "share", PACKAGE, name) for prefix in prefixes):
-        if path.is_file():
-            return path
-    raise LocalizationError(f"{name} is not installed: source the workspace's setup.bash")

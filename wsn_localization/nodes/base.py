@@ -46,8 +46,6 @@ class WsnNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
-        self.finished = False
-        """Set it to end the process."""
         self._warning_counts: Counter[str] = Counter()
         self._warned_at: dict[str, float] = {}
         self._warning_lock = threading.Lock()
@@ -138,6 +136,9 @@ class WsnNode(Node):
         message.header.stamp = self.get_clock().now().to_msg()
         self._diagnostics.publish(message)
 
+    def finish(self) -> None:
+        """Called once when a node that has run is about to end."""
+
     def destroy_node(self) -> None:
         if self._worker:
             self._worker.close()
@@ -164,10 +165,11 @@ def run(make_node: Callable[[], WsnNode]) -> int:
         return 1
     executor = SingleThreadedExecutor()
     executor.add_node(node)
-    while not (signals or node.finished):
+    while not signals:
         _spin_once(executor, node)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # a terminal and a launcher each send one
+    node.finish()
     node.destroy_node()
     rclpy.try_shutdown()
     return 0

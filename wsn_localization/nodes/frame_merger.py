@@ -64,9 +64,9 @@ class FrameMerger(WsnNode):
         self.every(1.0, self._report_state)
         self.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
-    def destroy_node(self) -> None:
+    def finish(self) -> None:
+        """Save the frame once more."""
         self._save()
-        super().destroy_node()
 
     def _hear_ranges(self, reports: list[RangeReport]) -> None:
         self._inbox.make_room(sum(1 + len(report.neighbor_ids) for report in reports))

@@ -1,0 +1,45 @@
+import numpy as np
+import pytest
+
+from wsn_localization.errors import LocalizationError
+from wsn_localization.live.frame_store import frame_received, frame_to_send, load_frame, save_frame
+from wsn_localization.tracking.saved_frame import SavedFrame
+
+IDS = tuple(f"n{k}" for k in range(300))
+POSITIONS = np.arange(600.0).reshape(300, 2)
+FRAME = SavedFrame(
+    1000.0, IDS, POSITIONS, 0 * POSITIONS, np.ones(300, bool), np.full((300, 3), np.nan), False
+)
+
+
+def test_a_saved_frame_comes_back(tmp_path):
+    assert load_frame(tmp_path / "frame.json", pytest.fail) is None
+    save_frame(tmp_path / "frame.json", FRAME)
+    assert load_frame(tmp_path / "frame.json", pytest.fail).positions == pytest.approx(POSITIONS)
+
+
+def test_damaged_files_are_reported_and_kept(tmp_path):
+    path, warnings, contents = (
+        tmp_path / "frame.json",
+        [],
+        {b"", b"\xff\0", FRAME.to_json()[:99].encode()},
+    )
+    for content in contents:
+        path.write_bytes(content)
+        assert load_frame(path, lambda cause, _: warnings.append(cause)) is None
+    assert [("damaged" in warning) for warning in warnings] == [True] * 3
+    assert {kept.read_bytes() for kept in tmp_path.iterdir()} == contents
+
+
+@pytest.mark.parametrize("name", [".", "absent/frame.json"])
+def test_a_place_where_nothing_can_be_saved_is_refused(tmp_path, name):
+    with pytest.raises(LocalizationError, match="must be a file in a folder"):
+        load_frame(tmp_path / name, pytest.fail)
+
+
+def test_a_sent_frame_fits_a_packet_and_takes_the_receivers_clock():
+    text = frame_to_send(FRAME, 1000.25, np.random.default_rng(0))
+    received = frame_received(text, 50.0)
+    assert len(text) < 1300
+    assert received.time == 49.75
+    assert received.positions == pytest.approx(POSITIONS[[IDS.index(one) for one in received.ids]])

@@ -1,0 +1,61 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from wsn_localization.errors import LocalizationError
+from wsn_localization.live.graphs import BASE_STATION, REPLAY, ROBOT, SIMULATION, SWARM
+
+
+def resolved(graph, folder, **arguments):
+    return {spec.name: spec for spec in graph.resolve(arguments, folder)}
+
+
+def test_each_sensor_has_one_agent_and_the_merger_gets_the_anchors(tmp_path):
+    specs = resolved(SIMULATION, tmp_path, nodes="10", agents="3", anchors="4", radius="30")
+    hosted = [spec.parameters.get("node_ids", ()) for spec in specs.values()]
+    assert sorted(name for names in hosted for name in names) == [f"n{k}" for k in range(10)]
+    merger = specs["frame_merger"].parameters
+    assert len(Path(merger["anchors_file"]).read_text().splitlines()) == 5
+    assert "radius" not in merger
+
+
+def test_a_swarm_declares_its_beacons_still(tmp_path):
+    specs = resolved(SWARM, tmp_path, robots="3", beacons="2", mergers="2", antenna_x="0.2")
+    assert specs["range_simulator"].parameters["nodes"] == 5
+    assert specs["frame_merger_1"].parameters["still_ids"] == ("n0", "n1")
+    assert specs["frame_merger_1"].parameters["antenna_x"] == 0.2
+
+
+def test_an_id_that_looks_like_a_number_stays_text(tmp_path):
+    (agent,) = ROBOT.resolve({"id": "0010"}, tmp_path)
+    document = yaml.safe_load(Path(agent.parameter_files[-1]).read_text())
+    assert document == {"/wsn/cluster_agent_id_0010": {"ros__parameters": {"node_ids": ["0010"]}}}
+
+
+@pytest.mark.parametrize(
+    ("graph", "arguments", "cause"),
+    [
+        (SIMULATION, {"nodes": "many"}, "nodes must be a whole number"),
+        (SIMULATION, {"nodes": "60000"}, "limit of 50,000"),
+        (SIMULATION, {"noise": "nan"}, "noise must be a number"),
+        (SIMULATION, {"agents": "0"}, "agents must be from 1"),
+        (SIMULATION, {"colour": "red"}, "unknown argument"),
+        (SWARM, {"mergers": "0"}, "mergers must be at least 1"),
+        (REPLAY, {}, "file:="),
+        (ROBOT, {}, "id:="),
+        (BASE_STATION, {"axes": "a,b"}, "axes needs"),
+        (BASE_STATION, {"params_file": "absent.yaml"}, "no such file"),
+    ],
+)
+def test_a_bad_argument_is_refused_before_anything_starts(tmp_path, graph, arguments, cause):
+    with pytest.raises(LocalizationError, match=cause):
+        graph.resolve(arguments, tmp_path)
+
+
+def test_a_missing_rviz_is_named(tmp_path, monkeypatch):
+    (tmp_path / "share").mkdir()
+    (tmp_path / "share" / "wsn_localization").symlink_to(Path(__file__).parents[2])
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    with pytest.raises(LocalizationError, match="rviz2 is not installed"):
+        BASE_STATION.resolve({"rviz": "true"}, tmp_path)
