@@ -34,7 +34,7 @@ def expected_error(law: EdgeCorrected, noise: float) -> float:
 
     - 4 / s, within its neighbours;
     - (64 / 3) ln(W / R) / (k s), from waves between the radius R and the width W;
-    - L³ / (35 Y W³), from the bending of a free beam of length L, with the modulus Y = k s / (12 π).
+    - L³ / (35 Y W³), from the bending of a free beam of length L and modulus Y = k s / (12 π).
     """
     neighbors = law.mean
     spare = max(neighbors - 4, 1.0)

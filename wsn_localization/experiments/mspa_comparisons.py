@@ -6,7 +6,7 @@ import math
 from functools import partial
 from typing import Any
 
-from .charts import DEFAULT, draw_bars, draw_lines, panels
+from .charts import DEFAULT, draw_bars, draw_lines, legend_beside, logarithmic_y, panels
 from .mspa_trials import DENSITY, RADIUS, run_method
 from .study import Study, Sweep
 from .table import Table
@@ -45,8 +45,7 @@ def _plot_over_alpha(columns: tuple[str, ...], table: Table) -> Any:
                 label = None if number else "the default, in each colour"
                 panel.axhline(row[column], color=f"C{number}", linestyle="--", label=label)
         panel.set(xlabel="α (factor)", ylabel=_LABELS[column])
-        panel.margins(y=0.1)
-        panel.legend(fontsize="small")
+    legend_beside(axes[-1])
     return figure
 
 
@@ -72,7 +71,8 @@ def _plot_noise(table: Table) -> Any:
     for panel, column in zip(axes, ("median_error", "right_rate")):
         draw_lines(panel, table, "noise", column)
         panel.set(xlabel="standard deviation of a range (m)", ylabel=_LABELS[column], xscale="log")
-    axes[0].set_yscale("log")
+    logarithmic_y(axes[0], table["median_error"])
+    legend_beside(axes[-1])
     return figure
 
 
@@ -93,7 +93,7 @@ STUDIES = (
         {
             "masters": partial(_plot_over_alpha, ("masters", "linked_masters")),
             "success": partial(_plot_over_alpha, ("coordinate_systems", "success_rate")),
-            "time": partial(_plot_over_alpha, ("convergence_time",)),
+            "time": partial(_plot_over_alpha, ("convergence_time", "cpu_seconds")),
         },
     ),
     Study(

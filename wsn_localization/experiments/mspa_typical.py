@@ -9,7 +9,7 @@ import numpy as np
 from ..geometry import robust_procrustes
 from ..mspa.config import MspaConfig
 from ..mspa.protocol import run_clustering
-from .charts import DEFAULT, panels
+from .charts import DEFAULT, legend_beside, panels
 from .mspa_trials import ALPHA, RADIUS, SIDE, locate, paper_field
 from .study import Study, Sweep
 from .table import Row, Table
@@ -47,7 +47,7 @@ def _plot_clusters(table: Table) -> Any:
         panel.set(xlabel="x (m)", ylabel="y (m)", xlim=(0, side), ylim=(0, side), title=title)
         panel.set_aspect("equal")
         panel.grid(False)
-    axes[1].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    legend_beside(axes[-1])
     return figure
 
 
@@ -61,10 +61,10 @@ def _plot_positions(table: Table) -> Any:
         panel.plot(found_x, found_y, ".", color="C0", markersize=4, label="localized")
         panel.plot(x[lost], y[lost], "x", color="C3", markersize=4, label="lost")
         worst = np.nanmax(np.hypot(found_x - x, found_y - y))
-        title = f"{method}: {1 - lost.mean():.0%}, largest error {worst:.2g} m"
+        title = f"{method}: {1 - lost.mean():.1%}, largest error {worst:.2g} m"
         panel.set(xlabel="x (m)", ylabel="y (m)", title=title)
         panel.set_aspect("equal", adjustable="datalim")
-    axes[-1].legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small")
+    legend_beside(axes[-1])
     return figure
 
 

@@ -23,8 +23,9 @@ from .workers import RunJobs, in_turn
 
 _ALPHAS = (math.inf, 10.0, 5.0, 3.0, 2.0, 1.5, 1.0)
 _STRIDE = 1.15  # of the node count, until the search has a count on each side
-_RESOLUTION = 1.03
-_SEARCH_DOUBT, _FINAL_DOUBT = 0.008, 0.004  # standard errors of the coverage
+_RESOLUTION = 1.04
+_MARGIN = 0.1  # of the uncovered share: the search aims high, since a failed confirmation is dear
+_SEARCH_DOUBT, _FINAL_DOUBT = 0.008, 0.005  # standard errors of the coverage
 _SEARCH_SHARE = 0.15  # of the trials, for each count that the search looks at
 _NODES_TO_CONFIRM = 16_000  # a field that breaks in two is rare, and small samples miss it
 _MOST_NEIGHBORS = 60
@@ -41,7 +42,7 @@ class PlanConfig(Settings):
     )
     send_energy: float = setting(0.2, "Millijoules to send a message", low=0, high=1e9)
     receive_energy: float = setting(0.1, "Millijoules to receive a message", low=0, high=1e9)
-    trials: int = setting(200, "Most simulations that confirm the plan", low=4, high=100_000)
+    trials: int = setting(150, "Most simulations that confirm the plan", low=4, high=100_000)
 
 
 @dataclass(frozen=True)
@@ -124,16 +125,16 @@ def _fewest_nodes(
     deployments: Deployments, guess: int, field: FieldConfig, radio: RadioConfig, config: PlanConfig
 ) -> tuple[int, Sample]:
     """Search with small samples, then add radios until a large fresh one has the coverage."""
-    wanted = config.coverage
+    wanted, aim = config.coverage, config.coverage + _MARGIN * (1 - config.coverage)
     in_reach = EdgeCorrected(2, field.width, field.length, radio.radius).mean
     most = min(config.max_nodes, math.ceil(_MOST_NEIGHBORS / in_reach))
 
     def clear(sample: Sample) -> bool:
-        return sample.doubt <= max(_SEARCH_DOUBT, abs(sample.coverage - wanted) / 3)
+        return sample.doubt <= max(_SEARCH_DOUBT, abs(sample.coverage - aim) / 2)
 
     def enough(nodes: int) -> bool:
         trials = max(4, round(_SEARCH_SHARE * config.trials))
-        return deployments.solve(nodes, trials, clear).coverage >= wanted
+        return deployments.solve(nodes, trials, clear).coverage >= aim
 
     def confirmed(sample: Sample) -> bool:
         precise = sample.doubt <= _FINAL_DOUBT and len(sample) * nodes >= _NODES_TO_CONFIRM

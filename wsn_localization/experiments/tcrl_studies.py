@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..range_free.baselines import BASELINES
-from .charts import DEFAULT, draw_lines, panels
+from .charts import DEFAULT, draw_lines, legend_beside, logarithmic_y, panels
 from .study import Study, Sweep
 from .table import Table
 from .tcrl_trials import estimate_lengths, run_method
 
 _FIELDS = {"open": "open field", "hole": "with a hole of 20 m x 60 m"}
-_RADII = (13.0, 15.0, 17.0, 19.0, 21.0, 23.0, 25.0)
-_ANCHORS = (3, 5, 10, 15, 20)
+_RADII = (13.0, 15.0, 18.0, 21.0, 25.0)
+_ANCHORS = (3, 5, 10, 20)
 _SIGMAS = np.arange(10, 27) / 20
 _STARTS = ("same", "different", "grown", "dv-ndr")
 _LABELS = {
@@ -39,7 +39,8 @@ def _plot(title: str, x: str, y: str, table: Table) -> Any:
         if x != "sigma":
             panel.set_xticks(table.distinct(x))
     if y in _LOGARITHMIC:
-        axes[0].set_yscale("log")
+        logarithmic_y(axes[0], table[y])
+    legend_beside(axes[-1])
     return figure
 
 
@@ -58,7 +59,7 @@ def _compared(**grid: Any) -> tuple[Sweep, ...]:
     )
 
 
-_FEW_RADII = {"field": tuple(_FIELDS), "radius": (13.0, 19.0, 25.0)}
+_FEW_RADII = {"field": tuple(_FIELDS), "radius": (13.0, 18.0, 25.0)}
 
 STUDIES = (
     Study(
