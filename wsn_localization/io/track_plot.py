@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..network import Bools, Floats, Ints, Status
 from ..tracking.tracks import Tracks
-from .figures import new_figure, save_figure
+from .figures import new_figure
 from .ids import plot_label
 
 _MOST_LABELS = 30
@@ -17,7 +16,7 @@ _MOST_PATHS = 200
 _DOUBTFUL = "0.75"
 
 
-def plot_tracks(path: str | Path, tracks: Tracks) -> None:
+def tracks_figure(tracks: Tracks) -> Any:
     """Draw frame 0: paths in colour where `ok` and in grey where not, with last known headings."""
     figure = new_figure(figsize=(8, 9))
     plan, history = figure.subplots(2, 1, gridspec_kw={"height_ratios": (4, 1)})
@@ -38,7 +37,7 @@ def plot_tracks(path: str | Path, tracks: Tracks) -> None:
     plan.set(xlabel="x (m)", ylabel="y (m)", title=title)
     plan.set_aspect("equal", adjustable="datalim")
     history.set(xlabel="time (s)", ylabel="sigma (m)", ylim=(0, None))
-    save_figure(figure, path)
+    return figure
 
 
 def _draw_node(

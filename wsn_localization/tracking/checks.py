@@ -1,14 +1,14 @@
-"""Checks on the filter's members: who is lost, who may have flipped, and who stands still."""
+"""Checks on the filter's members: who is lost, who is being pushed, and who may have flipped."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..geometry import sum_by
-from ..network import Bools, Floats, Ints
+from ..network import Bools, Floats
 from .journal import Journal
-from .links import SETTLING_TIME
 from .movers import Model, Movers
+from .pinning import unpin
 
 _LOST_SHARE = 0.4  # of a node's links that do not fit
 _FAR_OFF = 0.3  # of the typical range: past this sigma the filter's linear model fails
@@ -59,45 +59,9 @@ def ease_strain(movers: Movers, contacts: Contacts) -> None:
     strains = np.linalg.norm(contacts.total(pulls), axis=1) / counts
     strained = (strains > 0.25 + 1.2 / np.sqrt(counts)) & ~movers.roster.declared[movers.slots]
     for row in np.flatnonzero(strained & movers.having(Model.PINNED)).tolist():
-        movers.set_model(row, Model.FREE)
-        movers.members[row].patience *= 2
+        unpin(movers, row)
     slack = np.diag(np.repeat([movers.links.noise**2, 0.05**2], dim))
     movers.filter.loosen((strained & movers.having(Model.DRIVEN))[:, None, None] * slack)
-
-
-def pin_resting(movers: Movers) -> None:
-    """Let the members that are found to be still hold the frame."""
-    roster, slots, now = movers.roster, movers.slots, movers.time
-    trusted = roster.trusted[slots]
-    holders = len(movers.landmarks) + (trusted & movers.having(Model.PINNED)).sum()
-    held = holders >= roster.dim or (trusted & movers.having(Model.DRIVEN)).any()
-    if not held:  # too few are left to be still against
-        for row in np.flatnonzero(movers.having(Model.PINNED) & ~roster.declared[slots]).tolist():
-            if roster.trusted[slots[row]]:
-                movers.set_model(row, Model.FREE)
-        holders = len(movers.landmarks) + (trusted & roster.declared[slots]).sum()
-    resting = []
-    for row in np.flatnonzero(trusted & movers.having(Model.FREE)):
-        member = movers.members[row]
-        position, sigma = roster.positions[member.slot], roster.sigmas[member.slot]
-        if held:
-            stirred = member.rest is None or np.linalg.norm(position - member.rest) > 3 * sigma
-            wait = member.patience * SETTLING_TIME
-        else:  # in a drifting frame only the links' lengths can tell, and they have waited already
-            stirred = member.rest is None or not roster.settled[member.slot]
-            wait = (member.patience - 1) * SETTLING_TIME + 1e-6
-        if stirred:
-            member.rest, member.rest_since = position.copy(), now
-        elif now - member.rest_since >= wait:
-            resting.append(row)
-    if resting and (held or holders + len(resting) >= roster.dim):
-        _pin(movers, np.array(resting))
-
-
-def _pin(movers: Movers, rows: Ints) -> None:
-    movers.filter.stop(rows)
-    for row in rows:
-        movers.set_model(row, Model.PINNED)
 
 
 def _may_flip(movers: Movers, contacts: Contacts) -> Bools:

@@ -45,8 +45,9 @@ class Member:
     antenna: complex = 0j
     yaw: float = 0.0
     rest: Floats | None = None
-    """The place near which it has stayed, since `rest_since`."""
-    rest_since: float = 0.0
+    """The place near which it has stayed."""
+    since: float = 0.0
+    """When it came to that place, or was given its model."""
     patience: float = 1.0
     """Grows each time that it was wrongly taken to be still."""
 
@@ -97,7 +98,7 @@ class Movers:
     def set_model(self, row: int, model: Model) -> None:
         """Make a member free or pinned, with no knowledge of its velocity."""
         member = self.members[row]
-        member.model, member.trail, member.rest = model, None, None
+        member.model, member.trail, member.rest, member.since = model, None, None, self.time
         self.filter.reset(row, 1, 0.0, self.config.acceleration**2 * (model is Model.FREE))
 
     def drive(self, row: int, trail: Trail, heading: complex = 0j, sigma: float = np.inf) -> None:

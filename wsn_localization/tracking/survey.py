@@ -42,7 +42,7 @@ class Survey:
         links: Links,
         journal: Journal,
         solving: solver.SolveConfig,
-        axes: tuple[str, str, str] | None,
+        axes: Sequence[str] | None,
         method_config: Any,
     ) -> None:
         self._roster, self._links, self._journal = roster, links, journal

@@ -14,7 +14,7 @@ from ..mspa.frame import LocalFrame
 from ..network import Bools, Points
 from ..readings import Readings
 from ..solver import SolveConfig
-from .checks import Contacts, doubt_members, ease_strain, pin_resting
+from .checks import Contacts, doubt_members, ease_strain
 from .compass import Compass
 from .config import TrackConfig
 from .estimate import Estimate
@@ -25,6 +25,7 @@ from .links import SETTLING_TIME, Links, Ranges
 from .movers import Movers
 from .odometry import Odometry
 from .outlook import describe
+from .pinning import update_pins
 from .placement import Placement
 from .roster import Roster
 from .saved_frame import SavedFrame
@@ -53,7 +54,7 @@ class Tracker:
         solving: SolveConfig | None = None,
         *,
         anchors: Points | None = None,
-        axes: tuple[str, str, str] | None = None,
+        axes: Sequence[str] | None = None,
         heights: Mapping[str, float] | None = None,
         still: Iterable[str] = (),
         antennas: Mapping[str, tuple[float, float]] | None = None,
@@ -101,7 +102,7 @@ class Tracker:
             contacts = Contacts(movers)
             doubt_members(movers, contacts, self._journal)
             ease_strain(movers, contacts)
-            pin_resting(movers)
+            update_pins(movers)
         self._placement.update(robots | roster.moving, now)
         self._compass.handed |= self._survey.anchored
         self._handover.update(now, fixed=self._survey.fixes_frame and not self._placement.swarm)

@@ -1,0 +1,140 @@
+"""Bad input to a swarm: each fault is survived and reported, and leaves no wrong `ok`."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from tracking_runs import START, Run
+
+WEEKS = 3 * 7 * 86_400.0
+
+
+def swarm(**options):
+    """Return a swarm that is being tracked, and its frame."""
+    run = Run(7, size=12, radius=20, **options)
+    run.play(6)
+    return run, run.score(1).frame
+
+
+def assert_sound(run, frame, seconds=1, **options):
+    score = run.score(seconds, frame, **options)
+    assert score.coverage > 0.95
+    assert score.worst < 0.5
+    assert score.headed > 0.95
+    assert score.yaw < 5
+
+
+def restamped(change):
+    """Return a fault that changes the stamps of the first radio."""
+    return lambda readings: replace(
+        readings, times=np.where(readings.sources == 0, change(readings.times), readings.times)
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (np.zeros_like, "no stamp"),
+        (lambda times: times + WEEKS, "clock of 'r00' is ahead"),
+        (lambda times: times - WEEKS, "clock of 'r00' is behind"),
+    ],
+)
+def test_stamps_from_a_bad_clock(change, warning):
+    run, frame = swarm()
+    run.spoil_readings = restamped(change)
+    run.play(2)
+    assert warning in run.warnings()
+    assert_sound(run, frame, 2)
+
+
+def test_messages_that_are_late_and_out_of_order():
+    run, frame = swarm()
+    random, queue = np.random.default_rng(0), []
+
+    def shuffled(readings):
+        queue.append(readings)
+        return queue.pop(random.integers(len(queue))) if len(queue) > 10 else replace_rows(readings)
+
+    def replace_rows(readings):
+        return replace(readings, ranges=np.full(len(readings), np.nan))
+
+    run.spoil_readings = shuffled
+    assert run.play(4).solution.report.dropped["late ranges"]
+    assert_sound(run, frame, 4)
+
+
+def test_impossible_ranges_are_counted_and_spikes_do_nothing():
+    run, frame = swarm()
+    values = [-4500.0, 0.0, np.inf, np.nan, 33.7, 7132146.0]
+    run.spoil_readings = lambda readings: replace(
+        readings,
+        ranges=np.r_[
+            np.random.default_rng(len(run.history)).choice(values, 3), readings.ranges[3:]
+        ],
+    )
+    dropped = run.play(3).solution.report.dropped
+    assert {"zero or negative range", "impossibly long range"} <= set(dropped)
+    assert_sound(run, frame, 3)
+
+
+def test_odometry_that_resets():
+    run, frame = swarm()
+    run.swarm.odometry[2] = 0
+    run.play(2)
+    assert "odometry of 'r02' jumped" in run.warnings()
+    assert_sound(run, frame, 2)
+
+
+def test_odometry_that_stops_leaves_a_position_without_a_pose():
+    run, frame = swarm()
+    run.odometry = np.arange(7) != 2
+    estimate = run.play(4)
+    assert "odometry of 'r02' has stopped" in run.warnings()
+    assert "r02" not in estimate.poses
+    assert run.score(1, frame, ids=["r02"]).worst < 0.5
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_a_robot_that_is_picked_up_and_moved(odometry):
+    run, frame = swarm(odometry=odometry)
+    run.swarm.positions[3] = (run.swarm.positions[3] + 6) % 12
+    run.swarm.yaws[3] += 2
+    run.play(6)
+    assert "'r03' no longer fits" in run.warnings()
+    assert run.score(5, frame, each_instant=not odometry).worst < 0.5
+    if odometry:
+        assert_sound(run, frame)
+
+
+def test_two_robots_with_one_id():
+    run, frame = swarm()
+
+    def renamed(rows):
+        return replace(rows, ids=tuple("r00" if name == "r01" else name for name in rows.ids))
+
+    run.spoil_readings = run.spoil_odometry = renamed
+    run.play(6)
+    assert "share the id 'r00'" in run.warnings()
+    assert not run.score(3, frame, ids=["r00"]).coverage
+    assert_sound(run, frame, 3, ids=run.robots[2:])
+
+
+def test_a_robot_that_leaves_and_one_that_joins_disturb_nobody():
+    run = Run(7, size=12, radius=20)
+    run.silent = {"r06"}
+    run.play(6)
+    frame, run.silent = run.score(1).frame, {"r05"}
+    run.play(5)
+    assert_sound(run, frame, 5, ids=run.robots[:5])
+    assert_sound(run, frame, ids=["r06"])
+
+
+def test_time_that_runs_backwards_starts_again_in_the_same_frame():
+    run, _ = swarm(still=4)
+    frame = run.score(1).frame
+    fresh = Run(7, 4, size=12, radius=20)
+    fresh.tracker = run.tracker
+    assert fresh.now == START < run.now
+    fresh.play(7)
+    assert "time ran backwards" in fresh.warnings()
+    assert_sound(fresh, frame)

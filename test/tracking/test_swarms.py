@@ -1,0 +1,87 @@
+"""Accuracy and steadiness among moving nodes."""
+
+import numpy as np
+import pytest
+from tracking_runs import Run
+
+from wsn_localization.geometry import procrustes
+
+
+def test_twenty_robots_from_ranges_alone_in_a_frame_that_never_jumps():
+    run = Run(20, odometry=False, blocked=0.05)
+    run.play(12)
+    score = run.score(9, each_instant=True)
+    assert score.coverage > 0.97
+    assert score.mean < 0.15
+    assert score.within_2_sigma > 0.9
+    layouts = [estimate.solution.positions[:, :2] for estimate, _, _ in run.history[30:]]
+    for before, after in zip(layouts, layouts[1:]):
+        step = procrustes(before, after)
+        assert not step.mirrors
+        assert abs(step.matrix[0, 1]) < np.radians(1)
+        assert np.linalg.norm((after - before).mean(axis=0)) < 0.2
+
+
+def test_twenty_robots_with_odometry_in_one_right_handed_frame():
+    run = Run(20, blocked=0.05)
+    run.play(12)
+    score = run.score(7)
+    assert not score.frame.mirrors
+    assert min(score.coverage, score.headed) > 0.97
+    assert score.mean < 0.10
+    assert score.yaw < 3
+    assert score.within_2_sigma > 0.9
+
+
+@pytest.mark.parametrize("declared", [False, True])
+def test_still_nodes_hold_the_frame(declared):
+    run = Run(6, 4, odometry=False, size=12, radius=20)
+    run.tracker = run.new_tracker(still=run.ids[6:] if declared else ())
+    run.play(18)
+    score = run.score(10)
+    assert score.coverage > 0.97
+    assert score.mean < 0.1
+
+
+def test_a_pose_is_the_base_and_places_the_odometry_frame():
+    run = Run(2, 4, anchors=4, size=10, radius=20, antenna=(0.4, -0.2))
+    estimate = run.play(10)
+    for row, name in enumerate(run.robots):
+        pose, (x, y, yaw) = estimate.poses[name], run.swarm.odometry[row]
+        assert np.linalg.norm(pose.position[:2] - run.swarm.positions[row]) < 0.15
+        assert np.linalg.eigvalsh(pose.covariance).min() > 0
+        east, north, turn = pose.map_to_odom
+        through_tf = complex(east, north) + np.exp(1j * turn) * complex(x, y)
+        assert abs(through_tf - complex(*pose.position[:2])) < 1e-6
+        assert np.cos(turn + yaw - pose.yaw) == pytest.approx(1)
+
+
+def test_parked_robots_have_no_heading_and_say_so():
+    run = Run(5, speed=0.0, size=10, radius=20)
+    estimate = run.play(5)
+    assert not estimate.poses
+    assert set(estimate.headless) == set(run.robots)
+
+
+def test_robots_that_drive_as_one_have_no_heading():
+    run = Run(5, size=10, radius=20, speed=0.0)
+    run.swarm.yaws[:] = 0.7
+    for _ in range(80):
+        run.swarm.positions += 0.1 * np.array([np.cos(0.7), np.sin(0.7)])
+        run.swarm.odometry[:, 0] += 0.1
+        assert not run.play(0.1).poses
+
+
+def test_robots_among_anchors_in_three_dimensions():
+    run = Run(2, 8, anchors=6, size=12, height=8, radius=25)
+    run.play(8)
+    score = run.score(3, ids=run.robots)
+    assert min(score.coverage, score.headed) > 0.9
+    assert score.mean < 0.2
+
+
+def test_an_offset_on_every_range_is_found():
+    run = Run(8, size=15, radius=20, offset=0.6)
+    estimate = run.play(12)
+    assert estimate.solution.report.offset == pytest.approx(0.6, abs=0.08)
+    assert run.score(3).mean < 0.1
