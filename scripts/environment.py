@@ -190,6 +190,7 @@ def add_checkout(venv: Path) -> None:
     nodes = [path.stem for path in sources if b"\ndef main(" in path.read_bytes()]
     programs = {f"lib/wsn_localization/{node}": f"wsn_localization.nodes.{node}" for node in nodes}
     programs["bin/wsn-localize"] = "wsn_localization"
+    shared = sorted([ROOT / "package.xml", *ROOT.glob("config/*.*"), *ROOT.glob("launch/*.py")])
 
     def make(prefix: Path) -> None:
         for name, module in programs.items():
@@ -199,11 +200,13 @@ def add_checkout(venv: Path) -> None:
         index = prefix / "share" / "ament_index" / "resource_index" / "packages"
         index.mkdir(parents=True)
         (index / "wsn_localization").touch()
-        (prefix / "share" / "wsn_localization").mkdir()
-        for name in ("config", "launch", "package.xml"):
-            (prefix / "share" / "wsn_localization" / name).symlink_to(ROOT / name)
+        for path in shared:  # one by one, since `ros2 launch` does not look into a linked folder
+            link = prefix / "share" / "wsn_localization" / path.relative_to(ROOT)
+            link.parent.mkdir(parents=True, exist_ok=True)
+            link.symlink_to(path)
 
-    prefix = cached(venv / "overlays" / f"checkout-{digest(str(ROOT), *nodes)}", "", make)
+    name = f"checkout-{digest(*map(str, shared), *nodes)}"
+    prefix = cached(venv / "overlays" / name, "", make)
     prepend("AMENT_PREFIX_PATH", prefix)
     prepend("PATH", prefix / "bin")
     prepend("PYTHONPATH", ROOT)

@@ -8,8 +8,10 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
+from inspect import iscoroutine
 from typing import Any, TypeVar
 
 import rclpy
@@ -30,15 +32,16 @@ from ..io.ids import printable
 from ..live.reports import RangeReport, cleaned
 from ..settings import Settings
 from . import qos
+from .batches import Unwatched, waiting_messages
 from .convert import report_of
 from .parameters import declare_settings
 from .worker import Worker
 
 S = TypeVar("S", bound=Settings)
+Hear = Callable[[list[Any]], None]
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _WARNING_PERIOD = 5.0
 _MOST_CAUSES = 100
-_LARGEST_BATCH = 500
 
 
 class WsnNode(Node):
@@ -46,6 +49,9 @@ class WsnNode(Node):
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
+        self.unwatched = Unwatched()
+        """The callback group for what the executor need not wait on."""
+        self._paced: dict[Subscription, Hear] = {}
         self._warning_counts: Counter[str] = Counter()
         self._warned_at: dict[str, float] = {}
         self._warning_lock = threading.Lock()
@@ -62,9 +68,17 @@ class WsnNode(Node):
         return float(self.get_clock().now().nanoseconds * 1e-9)
 
     def every(self, period: float, callback: Callable[[], Any]) -> Timer:
-        """Call back by the steady clock, which runs on when ROS time pauses or jumps."""
-        group = MutuallyExclusiveCallbackGroup()
-        return self.create_timer(period, callback, group, self._steady_clock)
+        """Call back by the steady clock, which runs on when ROS time pauses or jumps.
+
+        The messages of paced subscriptions are handed over first.
+        """
+
+        async def tick() -> None:
+            self._take_waiting()
+            if iscoroutine(result := callback()):
+                await result
+
+        return self.create_timer(period, tick, MutuallyExclusiveCallbackGroup(), self._steady_clock)
 
     def in_background(self, job: Callable[[], Any]) -> Future:
         """Run a job on the node's one worker thread; `await` the result in an async callback."""
@@ -72,34 +86,36 @@ class WsnNode(Node):
         return self._worker.submit(job)
 
     def subscribe_batches(
-        self, kind: type, topic: str, callback: Callable[[list[Any]], None], profile: QoSProfile
+        self, kind: type, topic: str, callback: Hear, profile: QoSProfile, *, paced: bool = False
     ) -> Subscription:
         """Subscribe, and hand over all the messages that are waiting at once.
 
-        The executor rebuilds its wait set for each callback, which costs more than a message.
+        If `paced`, they wait for the next timer, which is cheaper and suits a node that acts then.
         """
 
         def drain(first: Any) -> None:
-            batch = [first]
-            with subscription.handle:
-                while len(batch) < _LARGEST_BATCH:
-                    taken = subscription.handle.take_message(kind, False)
-                    if taken is None:
-                        break
-                    batch.append(taken[0])
-            callback(batch)
+            callback([first, *waiting_messages(subscription)])
 
-        subscription = self.create_subscription(kind, topic, drain, profile)
+        group = self.unwatched if paced else None
+        subscription = self.create_subscription(kind, topic, drain, profile, callback_group=group)
+        if paced:
+            self._paced[subscription] = callback
         return subscription
 
-    def subscribe_ranges(self, callback: Callable[[list[RangeReport]], None]) -> Subscription:
+    def subscribe_ranges(
+        self, callback: Callable[[list[RangeReport]], None], *, paced: bool = False
+    ) -> Subscription:
         """Subscribe to `ranges`. What cannot be used is dropped, with a warning."""
 
         def clean(messages: list[NeighborRanges]) -> None:
             reports = (cleaned(report_of(message), self.warn) for message in messages)
             callback([report for report in reports if report])
 
-        return self.subscribe_batches(NeighborRanges, "ranges", clean, qos.HEARING)
+        return self.subscribe_batches(NeighborRanges, "ranges", clean, qos.HEARING, paced=paced)
+
+    def destroy_subscription(self, subscription: Subscription) -> bool:
+        self._paced.pop(subscription, None)
+        return bool(super().destroy_subscription(subscription))
 
     def warn(self, cause: str, detail: str = "") -> None:
         """Count a fault for /diagnostics, and log it unless its cause was logged just now."""
@@ -144,6 +160,12 @@ class WsnNode(Node):
             self._worker.close()
         super().destroy_node()
 
+    def _take_waiting(self) -> None:
+        for subscription, callback in list(self._paced.items()):
+            with _surviving(self):
+                if batch := waiting_messages(subscription):
+                    callback(batch)
+
     @cached_property
     def _steady_clock(self) -> Clock:
         return Clock(clock_type=ClockType.STEADY_TIME)
@@ -166,7 +188,8 @@ def run(make_node: Callable[[], WsnNode]) -> int:
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     while not signals:
-        _spin_once(executor, node)
+        with _surviving(node):
+            executor.spin_once(timeout_sec=0.2)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # a terminal and a launcher each send one
     node.finish()
@@ -182,9 +205,10 @@ def _init() -> None:
         raise LocalizationError(" ".join(str(error).split())) from None
 
 
-def _spin_once(executor: SingleThreadedExecutor, node: WsnNode) -> None:
+@contextmanager
+def _surviving(node: WsnNode) -> Iterator[None]:
     try:
-        executor.spin_once(timeout_sec=0.2)
+        yield
     except LocalizationError as error:
         node.warn(str(error))
     except Exception as error:  # robots depend on the node, so even a bug must not end it

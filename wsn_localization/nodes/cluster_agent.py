@@ -44,9 +44,9 @@ class ClusterAgent(WsnNode):
         self._m1 = self.create_publisher(msg.M1Array, "m1", qos.LOSSY)
         self._m2 = self.create_publisher(msg.M2Array, "m2", qos.LOSSY)
         self._local_frames = self.create_publisher(msg.LocalFrames, "local_frames", qos.LOSSY)
-        self._ranges = self.subscribe_ranges(self._hear_ranges)
-        self.subscribe_batches(msg.M1Array, "m1", partial(self._hear, m1_of), qos.LOSSY)
-        self.subscribe_batches(msg.M2Array, "m2", partial(self._hear, m2_of), qos.LOSSY)
+        self._ranges = self.subscribe_ranges(self._hear_ranges, paced=True)
+        for kind, topic, convert in ((msg.M1Array, "m1", m1_of), (msg.M2Array, "m2", m2_of)):
+            self.subscribe_batches(kind, topic, partial(self._hear, convert), qos.LOSSY, paced=True)
         self.every(_TICK, self._broadcast)
         self.every(_LAYOUT_PERIOD, self._lay_out)
         self.every(1.0, self._report_state)

@@ -88,10 +88,12 @@ class RobotLinks:
 
     def _open(self, name: str, topic: str, now: float) -> _Robot:
         node, tf_topic = self._node, topic_for(self._tf_pattern, name)
+        receive = partial(self._receive, name)
+        publisher = partial(node.create_publisher, callback_group=node.unwatched)
         return _Robot(
-            node.subscribe_batches(Odometry, topic, partial(self._receive, name), qos.LOSSY),
-            node.create_publisher(PoseWithCovarianceStamped, topic_for("{id}/pose", name), 10),
-            self._tf if tf_topic == "/tf" else node.create_publisher(TFMessage, tf_topic, qos.TF),
+            node.subscribe_batches(Odometry, topic, receive, qos.LOSSY, paced=True),
+            publisher(PoseWithCovarianceStamped, topic_for("{id}/pose", name), 10),
+            self._tf if tf_topic == "/tf" else publisher(TFMessage, tf_topic, qos.TF),
             now,
         )
 

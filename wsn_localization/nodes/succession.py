@@ -39,7 +39,7 @@ class Succession:
         self._was_leading = False
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
-        node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY)
+        node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
         node.every(timeout / _BEATS_PER_TIMEOUT, self._beat)
 
     def _hear(self, messages: list[MergerState]) -> None:
