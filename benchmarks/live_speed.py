@@ -1,6 +1,6 @@
 """Time the live nodes over real DDS: scripts/with-ros python benchmarks/live_speed.py swarm|field
 
-The simulator, the agents and the merger each run in a process of their own. After some rounds of
+The simulator, an agent for all radios and the merger each run in a process of their own. After some rounds of
 ranges, this program sends a report from a radio that nobody has heard before. The latency is the
 time from that round's stamp until the radio shows in `positions`, which is sent after `/tf`.
 """
@@ -57,7 +57,7 @@ class Watch:
             return None
         last = decoded(self.positions[-1][1])
         last.nodes = [node for node in last.nodes if node.id not in self.tracers]
-        truth = min(map(decoded, self.truths[-3:]), key=lambda one: abs(stamp(one) - stamp(last)))
+        truth = min(map(decoded, self.truths[-8:]), key=lambda one: abs(stamp(one) - stamp(last)))
         return evaluate(solution_of(last), points_of(truth.nodes)) if last.nodes else None
 
     def latencies(self, before: float) -> np.ndarray:
@@ -102,7 +102,8 @@ def main() -> None:
     graph, arguments = CASES[args.case]
     with private_probe(Probe) as probe:
         watch, started = Watch(probe), time.time()
-        processes = probe.launcher.launch(graph, **arguments)
+        processes = probe.launcher.launch(graph, agents=1, **arguments)
+        processes.pop("visualizer").kill()
         while not ((score := watch.score()) and score.coverage >= 0.95):
             if time.time() - started > PATIENCE:
                 raise SystemExit(f"not converged: {score}\n{processes['frame_merger'].output()}")

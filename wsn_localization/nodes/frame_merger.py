@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from .. import io
 from ..errors import LocalizationError
 from ..live.frame_store import load_frame, save_frame
 from ..live.merging import Inbox, Merger, MergerConfig
+from ..live.pacing import Pace
 from ..live.reports import RangeReport
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
@@ -29,8 +31,7 @@ from .succession import Succession
 
 _EXPORT_PERIOD = 0.3  # seconds
 _SAVE_PERIOD = 5.0  # seconds
-_STILL_NODES_PER_SECOND = 2000  # what is spent on repeating a field in which nothing moves
-_LONGEST_PAUSE = 1.0  # seconds
+_USUAL_UPDATE = 0.1  # seconds
 _MOST_LISTED = 50
 
 
@@ -53,14 +54,16 @@ class FrameMerger(WsnNode):
         self._inbox = Inbox(offered=load_frame(self._file, self.warn) if self._file else None)
         self._estimate: Estimate | None = None
         self._unsaved: SavedFrame | None = None
-        self._next_update = self._next_export = 0.0
+        self._pace, self._next_export = Pace(config.rate), 0.0
         self._positions = self.create_publisher(NodePositions, "positions", qos.LATCHED)
         self._tf = self.create_publisher(TFMessage, "/tf", qos.TF)
         self._robots = RobotLinks(self, config, self._tf, self._hear_odometry)
         self._succession = Succession(self, config.leader_timeout, self._offer, self._change_role)
-        self._ranges = self.subscribe_ranges(self._hear_ranges)
-        self.subscribe_batches(LocalFrames, "local_frames", self._hear_frames, qos.LOSSY)
-        self.every(1 / config.rate, self._update)
+        self._ranges = self.subscribe_ranges(self._hear_ranges, paced=True)
+        self.subscribe_batches(
+            LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
+        )
+        self._timer = self.every(1 / config.rate, self._update)
         self.every(1.0, self._report_state)
         self.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
@@ -71,6 +74,8 @@ class FrameMerger(WsnNode):
     def _hear_ranges(self, reports: list[RangeReport]) -> None:
         self._inbox.make_room(sum(1 + len(report.neighbor_ids) for report in reports))
         self._inbox.reports.append((reports, self.now()))
+        self._pace.hear(time.monotonic())
+        self._schedule()
 
     def _hear_odometry(self, name: str, stamp: float, x: float, y: float, yaw: float) -> None:
         self._inbox.make_room(1)
@@ -93,12 +98,22 @@ class FrameMerger(WsnNode):
             self.destroy_publisher(self._positions)
             self._positions = self.create_publisher(NodePositions, "positions", qos.LATCHED)
 
+    def _schedule(self) -> None:
+        self._timer.timer_period_ns = round(max(self._pace.wait(time.monotonic()), 1e-3) * 1e9)
+        self._timer.reset()
+
     async def _update(self) -> None:
-        started, election = time.monotonic(), self._succession.election
-        if started < self._next_update:
+        if self._pace.wait(time.monotonic()):
+            self._schedule()
             return
+        self._pace.begin(time.monotonic())
+        election, done = self._succession.election, threading.Event()
         inbox, self._inbox = self._inbox, Inbox()
-        update = await self.in_background(partial(self._solve, inbox, self.now(), election.leading))
+        solving = self.in_background(partial(self._solve, inbox, self.now(), election.leading))
+        self.in_background(done.set)
+        # Two busy threads pass Python's lock back and forth, which makes an update twice as slow.
+        done.wait(_USUAL_UPDATE)
+        update = await solving
         estimate = self._estimate = update.estimate
         solution = estimate.solution
         self._succession.trusted = int(solution.trusted.sum())
@@ -106,9 +121,8 @@ class FrameMerger(WsnNode):
             self._succession.frame = self._unsaved = update.frame
         if update.messages and election.leading:
             self._publish(estimate, *update.messages)
-        if not solution.report.figures.get("tracked"):
-            pause = min(len(solution.ids) / _STILL_NODES_PER_SECOND, _LONGEST_PAUSE)
-            self._next_update = started + pause
+        self._pace.finish(solution)
+        self._schedule()
 
     def _solve(self, inbox: Inbox, now: float, leading: bool) -> _Update:
         """Runs on the worker, which alone touches the tracker."""

@@ -14,7 +14,7 @@ from .journal import Journal
 from .links import Ranges
 from .movers import Model, Movers
 from .path_fit import Paths
-from .trails import WINDOW, Trail, Trails
+from .trails import WINDOW, Trail, Trails, antennas_at
 
 _RANGES_PER_NODE, _FEWEST_RANGES, _MOST_RANGES = 60, 600, 2500
 _MOST_NODES = 160
@@ -84,7 +84,7 @@ class Compass:
 
     def _telling(self, trail: Trail, now: float) -> bool:
         """Whether a path is long enough for a heading, and bent enough for handedness."""
-        points = trail.antennas_at(np.linspace(now - WINDOW, now, 33))
+        points = antennas_at([trail], np.zeros(33, int), np.linspace(now - WINDOW, now, 33))
         points, noise = points[np.isfinite(points)], self._movers.links.noise
         if len(points) < 3 or abs(points - points[-1]).max() < 5 * noise:
             return False
@@ -110,10 +110,11 @@ class Compass:
         most = np.clip(_RANGES_PER_NODE * sought.sum(), _FEWEST_RANGES, _MOST_RANGES)
         batch = batch[np.random.default_rng(0).permutation(rows)[:most]]
         ends = np.column_stack([batch.first, batch.second])
-        strides = np.zeros(ends.shape, complex)
-        for slot in np.unique(ends[robots[ends]]):
-            trail, own = self._trails[roster.names[slot]], np.nonzero(ends == slot)
-            strides[own] = trail.antennas_at(batch.times[own[0]]) - trail.antenna_at(now)
+        strides, driven = np.zeros(ends.shape, complex), robots[ends]
+        owners, which = np.unique(ends[driven], return_inverse=True)
+        trails = [self._trails[roster.names[slot]] for slot in owners]
+        present = np.array([trail.antenna_at(now) for trail in trails])[which]
+        strides[driven] = antennas_at(trails, which, batch.times[driven.nonzero()[0]]) - present
         known = np.isfinite(strides).all(axis=1)
         batch, ends, strides = batch[known], ends[known], strides[known]
         far, config = abs(strides), movers.config

@@ -11,7 +11,7 @@ from .alignment import align, thickness
 from .compass import Compass
 from .journal import Journal
 from .movers import Model, Movers
-from .poses import map_to_odom
+from .poses import poses_of
 from .saved_frame import SavedFrame
 from .trails import Trails
 
@@ -40,10 +40,8 @@ class Handover:
             return None
         sample = np.random.default_rng(0).permutation(len(slots)) < _MOST_EXPORTED
         slots = slots[sample | roster.tracked[slots]]
-        velocities, odometry = (
-            np.zeros((len(roster), roster.dim)),
-            np.full((len(roster), 3), np.nan),
-        )
+        velocities = np.zeros((len(roster), roster.dim))
+        odometry = np.full((len(roster), 3), np.nan)
         still = ~roster.tracked & ~roster.moving
         for row, member in enumerate(movers.members):
             still[member.slot] = member.model is Model.PINNED
@@ -53,7 +51,8 @@ class Handover:
                 continue
             step = complex(*rate[:2]) * (member.antenna - member.trail.antenna_at(now - 0.2)) / 0.2
             velocities[member.slot, :2] = step.real, step.imag
-            odometry[member.slot] = map_to_odom(movers, row) or np.nan
+        for slot, pose in poses_of(movers).items():
+            odometry[slot] = pose.map_to_odom
         ids = tuple(roster.names[slot] for slot in slots)
         return SavedFrame(
             now,

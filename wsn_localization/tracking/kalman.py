@@ -15,6 +15,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 from ..network import Bools, Floats, Ints
 
@@ -120,38 +121,40 @@ class Kalman:
     def correct(self, sightings: Sightings) -> Floats:
         """Take in ranges by iterated, reweighted least squares. Return their residuals (m,)."""
         prior, size, width = self.state, self.state.size, 2 * self.dim
-        cells = (np.maximum(sightings.rows, 0)[:, :, None] * width + np.arange(width)).reshape(
-            len(sightings.rows), -1
-        )
-        pairs = cells[:, :, None] * size + cells[:, None, :]
+        cells = np.add.outer(width * np.maximum(sightings.rows, 0), np.arange(width))
+        cells = cells.reshape(-1, 2 * width)
+        pairs = size * cells[:, :, None] + cells[:, None, :]
         residuals, slopes = self._linearize(sightings)
-        doubt = np.einsum("mi,mij,mj->m", slopes, self.covariance.ravel()[pairs], slopes)
+        spreads = np.einsum("mij,mj->mi", self.covariance.take(pairs), slopes)
+        doubt = abs(np.einsum("mi,mi->m", spreads, slopes))
         for iteration in range(_ITERATIONS):
             # At first a residual is as likely the forecast's fault as the reading's.
-            scales = np.sqrt(sightings.tolerances + abs(doubt) / 8**iteration)
+            scales = np.sqrt(sightings.tolerances + doubt / 8**iteration)
             weighted = slopes * (robust_weights(residuals / scales) / sightings.variances)[:, None]
-            products = weighted[:, :, None] * slopes[:, None, :]
-            information = np.bincount(pairs.ravel(), products.ravel(), size**2).reshape(size, size)
+            products = np.einsum("mi,mj->mij", weighted, slopes).ravel()
+            information = np.bincount(pairs.ravel(), products, size**2).reshape(size, size)
             pull = np.bincount(cells.ravel(), (weighted * residuals[:, None]).ravel(), size)
             pull += information @ (self.state - prior).ravel()
-            system = np.eye(size) + self.covariance @ information
-            step = np.linalg.solve(system, self.covariance @ pull)
+            system = lu_factor(np.eye(size) + self.covariance @ information, check_finite=False)
+            step = lu_solve(system, self.covariance @ pull, check_finite=False)
             self.state = prior + step.reshape(prior.shape)
             residuals, slopes = self._linearize(sightings)
-            if iteration and (abs(doubt) < 100 * sightings.variances).all():
+            if iteration and (doubt < 100 * sightings.variances).all():
                 break
-        posterior = np.linalg.solve(system, self.covariance)
+        posterior = lu_solve(system, self.covariance, check_finite=False)
         self.covariance = (posterior + posterior.T) / 2
         return residuals
 
     def _linearize(self, sightings: Sightings) -> tuple[Floats, Floats]:
         """Return the residuals (m,) and the ranges' slopes (m, 4 dim) in both ends' states."""
-        states, tracked = self.state[sightings.rows], (sightings.rows >= 0)[:, :, None]
-        then = states[:, :, 0] - np.einsum("meij,mej->mei", sightings.since, states[:, :, 1])
-        then = np.where(tracked, then, sightings.landmarks)
+        states, tracked = self.state.take(sightings.rows, axis=0), (sightings.rows >= 0)[:, :, None]
+        axes = range(self.dim)  # a loop over these is faster than products of many tiny matrices
+        moved = sum(sightings.since[..., k] * states[:, :, 1, k, None] for k in axes)
+        then = np.where(tracked, states[:, :, 0] - moved, sightings.landmarks)
         apart = then[:, 0] - then[:, 1]
-        lengths = np.sqrt((apart**2).sum(axis=1) + sightings.rises**2 + 1e-18)
-        along = (apart / lengths[:, None])[:, None, :] * [[1], [-1]]
-        along = along * (tracked & sightings.corrected[:, :, None])
-        slopes = np.concatenate([along, -np.einsum("mei,meij->mej", along, sightings.since)], 2)
+        lengths = np.sqrt(np.einsum("mi,mi->m", apart, apart) + sightings.rises**2 + 1e-18)
+        signs = (tracked[:, :, 0] & sightings.corrected) * [1, -1] / lengths[:, None]
+        along = signs[:, :, None] * apart[:, None, :]
+        back = sum(along[:, :, k, None] * sightings.since[:, :, k] for k in axes)
+        slopes = np.concatenate([along, -np.asarray(back)], axis=2)
         return sightings.ranges - lengths, slopes.reshape(len(lengths), -1)

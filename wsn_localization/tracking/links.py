@@ -23,6 +23,7 @@ _LOWER_QUARTILE = 0.3186  # of the size of a standard normal
 _DRIFT_GAIN, _DRIFT_CLIP, _DRIFT_LIMIT = 0.25, 4.0, 1.5  # so a step shows at its second reading
 _LEVEL_READINGS = 32
 _JUMP_SIGMAS = 6.0
+_TYPICAL_SAMPLE = 500
 
 _ROW = np.dtype(
     [
@@ -195,10 +196,13 @@ class Links:
         new["level"] = self._roster.distances(first, second) + self.offset
         new["weight"] = np.where(fixed[first] & fixed[second], 4, 0)
         places = np.searchsorted(self._keys, keys)
-        self._arrange(np.insert(self._keys, places, keys), np.insert(self.table, places, new))
+        # As plain numbers, rows are copied ten times as fast.
+        numbers = np.insert(_plain(self.table), places, _plain(new), axis=0)
+        self._arrange(np.insert(self._keys, places, keys), numbers.view(_ROW)[:, 0])
         known = np.r_[self.table["ranges"][:, 0], batch.ranges]
-        if np.isfinite(known).any():
-            self.typical = float(np.median(known[np.isfinite(known)]))
+        known = known[np.isfinite(known)]
+        if len(known):
+            self.typical = float(np.median(known[:: len(known) // _TYPICAL_SAMPLE + 1]))
 
     def _arrange(self, keys: Ints, table: NDArray[Any]) -> None:
         self._keys, self.table = keys, table
@@ -228,8 +232,8 @@ class Links:
         if len(errors):
             self._jitter_samples = min(self._jitter_samples, 500) + len(errors)
             # The lower quartile survives a small network in which half the links are faulty.
-            many = len(errors) >= 12
-            sample = np.quantile(errors, 0.25) / _LOWER_QUARTILE if many else self._few(errors)
+            quartile = np.partition(errors, len(errors) // 4)[len(errors) // 4]
+            sample = quartile / _LOWER_QUARTILE if len(errors) >= 12 else self._few(errors)
             self._jitter += (float(sample) - self._jitter) * len(errors) / self._jitter_samples
         rise, fall = middle - oldest, middle - newest
         zigzag = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > _JUMP_SIGMAS * self.noise)
@@ -255,6 +259,10 @@ class Links:
         table["weight"][rows] = np.where(changed, 1, weight + learning)
         table["drift"][rows] = np.where(changed, 0, drift)
         table["changed"][rows[changed]] = table["since"][rows[changed]] = times[changed]
+
+
+def _plain(table: NDArray[Any]) -> Floats:
+    return table.view(float).reshape(len(table), _ROW.itemsize // 8)
 
 
 def _keys(first: Ints, second: Ints) -> Ints:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import cmath
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -14,7 +15,7 @@ from .config import TrackConfig
 from .kalman import Kalman, Sightings, robust_weights
 from .links import Links, Ranges
 from .roster import Roster
-from .trails import Trail
+from .trails import Trail, antennas_at
 
 _STEP = 0.1  # seconds: readings closer together than this are taken in at once
 _MOST_STEPS = 20
@@ -143,17 +144,12 @@ class Movers:
     def _spans(self, rows: Ints, times: Floats) -> Floats:
         """Return B (k, dim, dim) of these rows, from these times to the filter's."""
         spans = (self.time - times)[:, None, None] * np.eye(self.roster.dim)
-        order = np.argsort(rows, kind="stable")
-        bounds = np.searchsorted(rows[order], np.arange(len(self.members) + 1))
-        steps, driven = np.zeros(len(rows), complex), np.zeros(len(rows), bool)
-        for member, start, stop in zip(self.members, bounds, bounds[1:]):
-            if member.trail is not None and stop > start:
-                own = order[start:stop]
-                steps[own], driven[own] = (
-                    member.antenna - member.trail.antennas_at(times[own]),
-                    True,
-                )
-        spans[driven, :2, :2] = _as_matrices(np.nan_to_num(steps[driven]))
+        driven = np.append(self.having(Model.DRIVEN), False)
+        trails = [member.trail for member in self.members if member.trail is not None]
+        chosen = driven[rows]
+        then = antennas_at(trails, (np.cumsum(driven) - 1)[rows[chosen]], times[chosen])
+        present = np.array([member.antenna for member in self.members])[rows[chosen]]
+        spans[chosen, :2, :2] = _as_matrices(np.nan_to_num(present - then))
         return spans
 
     def _predict(self, time: float) -> None:
@@ -163,10 +159,10 @@ class Movers:
         self.time = time
         coast = np.array([[1, seconds], [0, np.exp(-seconds / _COASTING)]])
         wander = np.array([[seconds**2 / 3, seconds / 2], [seconds / 2, 1]]) * seconds
-        maps = np.tile(np.kron(coast, np.eye(dim)), (count, 1, 1))
-        noise = np.tile(np.kron(wander * self.config.acceleration**2, np.eye(dim)), (count, 1, 1))
+        maps = np.tile(_on_each_axis(coast, dim), (count, 1, 1))
+        noise = np.tile(_on_each_axis(wander * self.config.acceleration**2, dim), (count, 1, 1))
         creep = (0.03 * self.links.noise) ** 2 * seconds
-        noise[self.having(Model.PINNED)] = np.kron([[creep, 0], [0, 0]], np.eye(dim))
+        noise[self.having(Model.PINNED)] = _on_each_axis(np.diag([creep, 0]), dim)
         driven = self.having(Model.DRIVEN)
         if driven.any():
             maps[driven], noise[driven] = self._driven(driven, maps[driven], noise[driven], seconds)
@@ -181,7 +177,8 @@ class Movers:
         steps, turns = [], []
         for member in self.members:
             if member.trail is not None:
-                antenna, yaw = member.trail.antenna_at(self.time), member.trail.pose(self.time)[1]
+                base, yaw = member.trail.pose(self.time)
+                antenna = base + member.trail.antenna * cmath.rect(1, yaw)
                 steps.append(antenna - member.antenna)
                 turns.append(abs(yaw - member.yaw))
                 member.antenna, member.yaw = antenna, yaw
@@ -271,6 +268,10 @@ class Movers:
 
 def _as_matrices(numbers: Floats) -> Floats:
     """Return the matrices (k, 2, 2) that multiply by these complex numbers."""
-    return np.array([[numbers.real, -numbers.imag], [numbers.imag, numbers.real]]).transpose(
-        2, 0, 1
-    )
+    real, imaginary = numbers.real, numbers.imag
+    return np.column_stack([real, -imaginary, imaginary, real]).reshape(-1, 2, 2)
+
+
+def _on_each_axis(matrix: Floats, dim: int) -> Floats:
+    """Return a matrix (2, 2) over position and rate as one over their coordinates."""
+    return (matrix[:, None, :, None] * np.eye(dim)[:, None, :]).reshape(2 * dim, 2 * dim)

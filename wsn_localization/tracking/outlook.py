@@ -10,10 +10,10 @@ import numpy as np
 from ..network import Bools, Floats, Ints, Solution, Status
 from ..report import Report
 from .compass import Compass
-from .estimate import Estimate, Pose
+from .estimate import Estimate
 from .journal import Journal
 from .movers import Movers
-from .poses import pose_of
+from .poses import poses_of
 from .trails import Trails
 
 _GRACE = 1.5  # seconds of silence that are usual for a radio
@@ -57,7 +57,11 @@ def describe(
         report = replace(report, noise=links.noise, offset=links.offset, figures=figures)
     frames = roster.frames[slots]
     solution = Solution(ids, positions, sigmas[slots], status[slots], frames, roster.dim, report)
-    poses = _poses(movers, status)
+    poses = {
+        roster.names[slot]: pose
+        for slot, pose in poses_of(movers).items()
+        if status[slot] == Status.OK
+    }
     headless = {
         name: reasons.get(name) or _why_headless(movers, compass, roster.slots[name])
         for name in trails
@@ -89,15 +93,6 @@ def _verdicts(
         reasons.update({roster.names[slot]: reason for slot in np.flatnonzero(marked)})
         status[marked] = Status.AMBIGUOUS
     return status, reasons
-
-
-def _poses(movers: Movers, status: Ints) -> dict[str, Pose]:
-    poses = {}
-    for row, member in enumerate(movers.members):
-        pose = pose_of(movers, row) if status[member.slot] == Status.OK else None
-        if pose is not None:
-            poses[movers.roster.names[member.slot]] = pose
-    return poses
 
 
 def _why_headless(movers: Movers, compass: Compass, slot: int) -> str:

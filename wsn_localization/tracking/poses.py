@@ -1,53 +1,59 @@
-"""A driven member's state as the pose of the robot's base."""
+"""Driven members' states as the poses of the robots' bases."""
 
 from __future__ import annotations
 
-import cmath
-import math
-
 import numpy as np
 
+from ..network import Floats, Ints
+from .alignment import as_points
 from .estimate import Pose
 from .heading import KNOWN_HEADING
-from .movers import Movers
+from .movers import Model, Movers
 
 _SCALES = (0.6, 1.6)  # odometry whose metre is further off than this is not describing the robot
 _UNMEASURED = 1e-4  # the variance of z, roll and pitch of a robot that is taken to be level
 _YAW_FLOOR = 0.005  # radians: odometry's own yaw and its direction of travel never agree exactly
 
 
-def map_to_odom(movers: Movers, row: int) -> tuple[float, float, float] | None:
-    """Return x, y and yaw of a member's odometry frame, or None while its heading is unknown."""
-    pose = pose_of(movers, row)
-    return None if pose is None else pose.map_to_odom
-
-
-def pose_of(movers: Movers, row: int) -> Pose | None:
-    """Return the pose of a member's base, or None while its heading is unknown."""
-    member, dim = movers.members[row], movers.roster.dim
-    trail, (position, rate) = member.trail, movers.filter.state[row]
-    heading = complex(*rate[:2])
-    if trail is None or not _SCALES[0] < abs(heading) < _SCALES[1]:
-        return None
-    turn = heading / abs(heading)
-    arm = turn * cmath.rect(1, member.yaw) * trail.antenna
-    # From the state to x, y, z and yaw. The base swings about the antenna as the yaw errs.
-    slopes = np.zeros((6, 2 * dim))
-    slopes[5, dim : dim + 2] = np.array([-turn.imag, turn.real]) / abs(heading)
-    slopes[:dim, :dim] = np.eye(dim)
-    slopes[:2] += np.outer([arm.imag, -arm.real], slopes[5])
-    cells = slice(2 * dim * row, 2 * dim * (row + 1))
-    own = movers.filter.covariance[cells, cells]
-    covariance = slopes @ own @ slopes.T
-    if not covariance[5, 5] < KNOWN_HEADING**2:
-        return None
-    steady = max(movers.roster.sigmas[member.slot] ** 2 - np.trace(own[:dim, :dim]), 1e-9) / dim
-    covariance += np.diag([steady] * dim + [_UNMEASURED] * (5 - dim) + [_YAW_FLOOR**2])
-    base = complex(*position[:2]) - arm
-    odom = complex(*position[:2]) + turn * (trail.shift - member.antenna)
-    return Pose(
-        np.array([base.real, base.imag, position[2] if dim == 3 else 0.0]),
-        math.remainder(cmath.phase(turn) + member.yaw, math.tau),
-        (covariance + covariance.T) / 2,
-        (odom.real, odom.imag, cmath.phase(turn * trail.turn)),
+def poses_of(movers: Movers) -> dict[int, Pose]:
+    """Return, by slot, the pose of the base of each member whose heading is known."""
+    rows, dim = np.flatnonzero(movers.having(Model.DRIVEN)), movers.roster.dim
+    if not len(rows):
+        return {}
+    odometry = [
+        (member.antenna, member.yaw, trail.antenna, trail.shift, trail.turn)
+        for member in movers.members
+        if (trail := member.trail) is not None
+    ]
+    antennas, yaws, offsets, shifts, turns = np.array(odometry).T
+    points, headings = (movers.filter.state[rows, :, :2] @ [1, 1j]).T
+    scales, into_map = abs(headings), np.exp(1j * np.angle(headings))
+    ahead = into_map * np.exp(1j * yaws)
+    arms, origins = ahead * offsets, points + into_map * (shifts - antennas)
+    covariances = _covariances(movers, rows, 1j * into_map / np.maximum(scales, _SCALES[0]), arms)
+    known = (
+        (scales > _SCALES[0]) & (scales < _SCALES[1]) & (covariances[:, 5, 5] < KNOWN_HEADING**2)
     )
+    heights = movers.filter.state[rows, 0, 2] if dim == 3 else np.zeros(len(rows))
+    bases = np.column_stack([as_points(points - arms), heights])
+    frames = np.column_stack([as_points(origins), np.angle(into_map * turns)]).tolist()
+    slots, angles = movers.slots[rows].tolist(), np.angle(ahead).tolist()
+    return {
+        slots[k]: Pose(bases[k], angles[k], covariances[k], tuple(frames[k]))
+        for k in np.flatnonzero(known).tolist()
+    }
+
+
+def _covariances(movers: Movers, rows: Ints, across: Floats, arms: Floats) -> Floats:
+    """Return (k, 6, 6). `across` is the yaw's slope in the heading; `arms` go base to antenna."""
+    dim, own = movers.roster.dim, movers.filter.blocks()[rows]
+    slopes = np.zeros((len(rows), 6, 2 * dim))
+    slopes[:, 5, dim : dim + 2] = as_points(across)
+    slopes[:, :dim, :dim] = np.eye(dim)
+    # The base swings about the antenna as the yaw errs.
+    slopes[:, :2] += as_points(-1j * arms)[:, :, None] * slopes[:, None, 5]
+    covariances = slopes @ own @ slopes.transpose(0, 2, 1)
+    steady = movers.roster.sigmas[movers.slots[rows]] ** 2 - np.einsum("kii->k", own[:, :dim, :dim])
+    covariances[:, :dim, :dim] += np.maximum(steady, 1e-9)[:, None, None] * np.eye(dim) / dim
+    covariances += np.diag([0.0] * dim + [_UNMEASURED] * (5 - dim) + [_YAW_FLOOR**2])
+    return (covariances + covariances.transpose(0, 2, 1)) / 2

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from itertools import chain
 
 import numpy as np
 
 from ..limits import MAX_ID_LENGTH, MAX_LIVE_NODES
-from ..network import Floats
+from ..network import Floats, Ints
 from .clocks import Clocks
 from .config import TrackConfig
 from .journal import Journal
@@ -29,7 +31,6 @@ class Trail:
     def __init__(self, antenna: complex) -> None:
         self.antenna = antenna
         self._rows: list[tuple[float, complex, float]] = []  # time, base, unwrapped yaw
-        self._columns: tuple[Floats, Floats, Floats] | None = None
         self.turn, self.shift = 1 + 0j, 0j
         """A reported point p lies at turn * p + shift on the path."""
 
@@ -59,7 +60,6 @@ class Trail:
         self._rows.append((time, base, heading))
         while self._rows[0][0] < time - WINDOW - _STALE:
             del self._rows[0]
-        self._columns = None
         return jumped
 
     def forecast(self, time: float) -> tuple[complex, float]:
@@ -73,32 +73,49 @@ class Trail:
         """Return the base and its yaw at this time."""
         if time >= self.end:
             return self.forecast(time)
-        times, bases, yaws = self._arrays()
-        return complex(np.interp(time, times, bases)), float(np.interp(time, times, yaws))
+        row = self._row_before(time)
+        start, base, yaw = self._rows[row]
+        if time <= start:
+            return base, yaw
+        stop, next_base, next_yaw = self._rows[row + 1]
+        share = (time - start) / (stop - start)
+        return base + share * (next_base - base), yaw + share * (next_yaw - yaw)
 
     def antenna_at(self, time: float) -> complex:
         """Return where the antenna is at this time."""
         base, yaw = self.pose(time)
         return base + self.antenna * cmath.rect(1, yaw)
 
-    def antennas_at(self, times: Floats) -> Floats:
-        """Return where the antenna is at each time; NaN before the path begins."""
-        known, bases, yaws = self._arrays()
-        points = bases + self.antenna * np.exp(1j * yaws)
+    def since(self, time: float) -> list[tuple[float, complex, float]]:
+        """Return the times, bases and yaws that cover this time and all that can be forecast."""
         ahead = self.end + _STALE / 2
-        known, points = np.append(known, ahead), np.append(points, self.antenna_at(ahead))
-        return np.where(times < known[0] - 0.1, np.nan, np.interp(times, known, points))
+        return [*self._rows[self._row_before(time) :], (ahead, *self.forecast(ahead))]
 
     def travel(self, seconds: float) -> float:
-        """Return how far the base has been from its last point in the last seconds."""
-        times, bases, _ = self._arrays()
-        return float(abs(bases[times >= self.end - seconds] - bases[-1]).max())
+        """Return about how far the base has been from its last point in the last seconds."""
+        rows = self._rows[self._row_before(self.end - seconds) :]
+        return max(abs(base - rows[-1][1]) for _, base, _ in rows[:: len(rows) // 4 + 1])
 
-    def _arrays(self) -> tuple[Floats, Floats, Floats]:
-        if self._columns is None:
-            times, bases, yaws = map(np.array, zip(*self._rows))
-            self._columns = times, bases, yaws
-        return self._columns
+    def _row_before(self, time: float) -> int:
+        return max(bisect_left(self._rows, (time,)) - 1, 0)
+
+
+def antennas_at(trails: Sequence[Trail], which: Ints, times: Floats) -> Floats:
+    """Return where antenna `which` (k,) of the trails is at `times` (k,); NaN before it begins."""
+    if not len(times):
+        return np.zeros(0, complex)
+    earliest = float(times.min())
+    parts = [trail.since(earliest) for trail in trails]
+    sizes = np.array([len(part) for part in parts])
+    stamps, bases, yaws = (np.array(column) for column in zip(*chain.from_iterable(parts)))
+    points = bases + np.repeat([trail.antenna for trail in trails], sizes) * np.exp(1j * yaws)
+    # Laid end to end in time, all trails are interpolated at once.
+    stamps, lasts = stamps - earliest, np.cumsum(sizes) - 1
+    begins, ends = stamps[lasts - sizes + 1][which], stamps[lasts][which]
+    gap, times = np.ptp(stamps) + 1, times - earliest
+    laid = stamps + gap * np.repeat(np.arange(len(trails)), sizes)
+    found = np.interp(np.clip(times, begins, ends) + gap * which, laid, points)
+    return np.where(times < begins - 0.1, np.nan, found)
 
 
 class Trails(dict[str, Trail]):
