@@ -112,7 +112,10 @@ def group_medians(groups: Ints, values: Floats, size: int) -> Floats:
     if counts.max(initial=0) <= 1:
         medians[groups] = values
         return medians
-    values = values[np.lexsort((values, groups))]
+    # One plain sort of (group, rank of the value) is far quicker than a lexsort.
+    order = np.argsort(values)
+    ranks = np.sort(groups[order].astype(np.int64) << 32 | np.arange(len(values))) & 0xFFFFFFFF
+    values = values[order[ranks]]
     filled = counts > 0
     starts, counts = (np.cumsum(counts) - counts)[filled], counts[filled]
     medians[filled] = values[starts + (counts - 1) // 2] / 2 + values[starts + counts // 2] / 2

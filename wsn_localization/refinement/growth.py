@@ -37,9 +37,10 @@ class Growth:
         while True:
             before = self.layout.pieces.copy()
             if not (self._add_nodes() or self._join_pieces() or self._add_nodes(poach=True)):
-                if plantings == 2 or not plant_seeds(self.layout):
+                if plantings < 2 and plant_seeds(self.layout):
+                    plantings += 1
+                elif not self._join_pieces(thorough=True):
                     return
-                plantings += 1
             self._settle(self.layout.pieces != before)
 
     def audit(self) -> Bools:
@@ -91,9 +92,9 @@ class Growth:
             dissolve_scraps(layout)
         return bool(decided.any())
 
-    def _join_pieces(self) -> bool:
+    def _join_pieces(self, thorough: bool = False) -> bool:
         joined = False
-        for moving, target, join in joins(self.layout, self.reach, self._refused):
+        for moving, target, join in joins(self.layout, self.reach, self._refused, thorough):
             if join.decided:
                 self.layout.positions[moving] = join.motion(self.layout.positions[moving])
                 self.layout.pieces[moving] = target
@@ -127,7 +128,7 @@ def settle_nodes(
 
 
 def joins(
-    layout: Layout, reach: Reach, tried: set[tuple[int, ...]]
+    layout: Layout, reach: Reach, tried: set[tuple[int, ...]], thorough: bool = False
 ) -> Iterator[tuple[Ints, int, Join]]:
     """Yield a piece's nodes, a higher piece and the fit to it, the best-linked pairs first.
 
@@ -146,13 +147,19 @@ def joins(
             return
         moving, fixed = ends[rows].T
         own, target = int(pieces[moving[0]]), int(pieces[fixed[0]])
-        state = (own, target, len(rows), *(int(3 * np.log(sizes[p])) for p in (own, target)))
+        state = (
+            thorough,
+            own,
+            target,
+            len(rows),
+            *(int(3 * np.log(sizes[p])) for p in (own, target)),
+        )
         stale = layout.pieces[moving[0]] != own or layout.pieces[fixed[0]] != target
         if stale or state in tried or min(len(set(moving)), len(set(fixed))) < dim:
             continue
         tried.add(state)
         crowd = crowd or Crowd(layout)
-        join = fit_join(crowd, reach, fixed, moving, links[rows])
+        join = fit_join(crowd, reach, fixed, moving, links[rows], thorough)
         yield np.flatnonzero(layout.pieces == own), target, join
 
 

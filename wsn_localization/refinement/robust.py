@@ -12,6 +12,7 @@ from .anchoring import anchor, doubt_the_frame, has_anchors, release_misfits, wi
 from .assembly import assemble
 from .bulk import merged_layout
 from .findings import findings
+from .flatness import flattened_if_flat
 from .guessing import guess_the_rest
 from .offsets import offset_sigmas, with_offsets
 from .problem import Problem
@@ -29,6 +30,35 @@ def solve_robust(
     progress: Progress,
 ) -> Solution:
     """Localize from the links that have a range."""
+    progress = _rising(progress)
+    solution = _solve(network, dim, start, frames, progress)
+    if dim == 3:
+        solution = flattened_if_flat(
+            network, solution, lambda flat: _solve(flat, 2, None, (), progress)
+        )
+    progress("done", 1.0)
+    return solution
+
+
+def _rising(progress: Progress) -> Progress:
+    """Return a `progress` that does not go back when a stage is repeated."""
+    highest = 0.0
+
+    def report(stage: str, share: float) -> None:
+        nonlocal highest
+        highest = max(highest, share)
+        progress(stage, highest)
+
+    return report
+
+
+def _solve(
+    network: Network,
+    dim: int,
+    start: Solution | None,
+    frames: Sequence[LocalFrame],
+    progress: Progress,
+) -> Solution:
     problem = Problem.of(network, dim)
     earlier = earlier_positions(problem, start)
     clusters = first_clusters(problem, frames).starting_from(earlier)
@@ -54,7 +84,6 @@ def solve_robust(
     verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
     doubt_the_frame(anchoring, layout, verdict)
     report = findings(problem, layout, verdict, anchoring)
-    progress("done", 1.0)
     return assemble(problem, layout, verdict, clusters.masters, earlier, anchoring.origin, report)
 
 
