@@ -1,0 +1,154 @@
+"""Hosts in network namespaces lose packets, a master, their leader and each other.
+
+    scripts/with-ros python benchmarks/network_faults    # as root
+
+After each fault, every host must be told again that 95 % of the nodes it can reach are `ok`,
+within 0.5 m of the truth in the frame of the start, by one leader, until the next fault.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import sys
+import time
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+import numpy as np
+from hosts import Switch
+from radios import RATE
+from verdict import SHARE, Judge, View
+from yard import Yard
+
+from wsn_localization.errors import LocalizationError
+from wsn_localization.live.graph import NodeSpec, ProcessSpec
+from wsn_localization.live.launcher import Launcher
+
+_HERE = Path(__file__).resolve().parent
+_PROFILE = str(_HERE.parent.parent / "config" / "fastdds_wifi.xml")
+_ENVIRONMENT = {
+    "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",  # which is the switch, and leads nowhere
+    "ROS_LOCALHOST_ONLY": "0",
+    "ROS_STATIC_PEERS": "",
+    "ROS_DISCOVERY_SERVER": "",
+    "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # or shared memory would get past the switch
+}
+_WIFI = {"FASTDDS_DEFAULT_PROFILES_FILE": _PROFILE, "FASTRTPS_DEFAULT_PROFILES_FILE": _PROFILE}
+_START_PATIENCE = 180.0  # seconds
+_SETTLING = 5.0  # seconds
+
+
+class Script:
+    """Each host runs its radios, an agent for them and a merger."""
+
+    def __init__(self, launcher: Launcher, args: argparse.Namespace) -> None:
+        self._args, self._yard = args, Yard(args.hosts, args.still)
+        self._switch = Switch(launcher, args.hosts)
+        self._dead = launcher.folder / "dead"
+        self._dead.touch()
+        self._users, self._agents, self._mergers = [], [], []
+        for number, host in enumerate(self._switch.hosts):
+            order = {"host": number, "hosts": args.hosts, "still": args.still}
+            text = json.dumps({**order, "dead_file": str(self._dead)})
+            radios = ProcessSpec("radios", [sys.executable, str(_HERE / "radios.py"), text])
+            own = {"node_ids": self._yard.radios[number]}
+            agent = NodeSpec("cluster_agent", own, f"agent_{number}", namespace="wsn")
+            merger = NodeSpec("frame_merger", {"rate": RATE}, f"merger_{number}", namespace="wsn")
+            self._users.append(launcher.start(radios, host.prefix))
+            self._agents.append(launcher.start(agent, host.prefix))
+            self._mergers.append(launcher.start(merger, host.prefix))
+
+    def play(self) -> bool:
+        """Cause each fault in turn, and say whether every recovery was quick enough."""
+        args, everyone = self._args, range(self._args.hosts)
+        self._judge = self._converge()
+        print(f"{'fault':<16}{'recovery':>10}{'mean error':>12}{'sent per host':>16}")
+        passed = [self._watch("none", _SETTLING, [everyone])]
+        if args.loss:
+            self._switch.lose(args.loss)
+            passed.append(self._watch(f"{args.loss:.0%} loss", args.pause, [everyone]))
+        victim = (self._leader() + 1) % args.hosts
+        self._agents[victim].kill()
+        self._dead.write_text(" ".join(self._yard.radios[victim]))
+        passed.append(self._watch("killed master", args.pause, [everyone]))
+        self._mergers[self._leader()].kill()
+        passed.append(self._watch("killed leader", args.pause, [everyone]))
+        sides = self._sides(victim)
+        self._switch.split(sides[0])
+        passed.append(self._watch("partition", args.partition, sides))
+        self._switch.split(())
+        passed.append(self._watch("healing", args.pause, [everyone]))
+        return all(passed)
+
+    def _converge(self) -> Judge:
+        deadline, count = time.time() + _START_PATIENCE, len(self._yard.at(0))
+        well_since = time.time()
+        while (now := time.time()) < deadline:
+            views = self._views()
+            if any(len(view.last_positions(now).get("ok", ())) < SHARE * count for view in views):
+                well_since = now
+            elif now - well_since > _SETTLING:
+                return Judge(self._yard, views[0].positions[-1])
+            time.sleep(1.0)
+        raise LocalizationError("the nodes were not localized before the first fault")
+
+    def _watch(self, fault: str, seconds: float, sides: Sequence[Collection[int]]) -> bool:
+        start, before = time.time(), self._switch.bytes_sent()
+        time.sleep(seconds)
+        end, sent = time.time(), np.subtract(self._switch.bytes_sent(), before) / seconds / 1000
+        views, dead = self._views(), self._dead.read_text().split()
+        recovery, errors = 0.0, []
+        for side in sides:
+            ids = {name for host in side for name in self._yard.radios[host]}.difference(dead)
+            for view in (views[host] for host in side):
+                recovery = max(recovery, self._judge.recovery(view, ids, start, end))
+                errors.extend(self._judge.errors(view.last_positions(end), ids))
+        passed = recovery <= self._args.limit and recovery < seconds
+        print(
+            f"{fault:<16}{recovery:>8.1f} s{np.mean(errors):>10.2f} m"
+            f"{sent.min():>5.0f} to {sent.max():.0f} kB/s{'' if passed else '  !'}"
+        )
+        return passed
+
+    def _sides(self, without_radios: int) -> list[list[int]]:
+        """Split the hosts in two, with live radios and a live merger on each side."""
+        hosts = sorted(
+            range(self._args.hosts), key=lambda k: (k == without_radios, self._mergers[k].alive)
+        )
+        return [hosts[::2], hosts[1::2]]
+
+    def _views(self) -> list[View]:
+        return [View(user.output()) for user in self._users]
+
+    def _leader(self) -> int:
+        return int(self._views()[0].leaders[-1]["leader"].split("@")[0].removeprefix("merger_"))
+
+
+def main() -> int:
+    """Run the script, and return 1 if a recovery was too slow or a node hit a bug."""
+    parser = argparse.ArgumentParser("network_faults", description=__doc__)
+    parser.add_argument("--hosts", type=int, default=6, choices=range(3, 11))
+    parser.add_argument("--still", type=int, default=2, help="still radios on each host")
+    parser.add_argument("--loss", type=float, default=0.3, help="needs nftables, unless it is 0")
+    parser.add_argument("--pause", type=float, default=15.0, help="seconds between faults")
+    parser.add_argument("--partition", type=float, default=20.0, help="seconds that it lasts")
+    parser.add_argument("--limit", type=float, default=5.0, help="seconds allowed for recovery")
+    parser.add_argument("--plain-dds", action="store_true", help="do without fastdds_wifi.xml")
+    args = parser.parse_args()
+    with Launcher({**_ENVIRONMENT, **({} if args.plain_dds else _WIFI)}) as launcher:
+        try:
+            passed = Script(launcher, args).play()
+        except LocalizationError as error:
+            print(f"error: {error}", file=sys.stderr)
+            passed = False
+        logs = [line for one in launcher.processes for line in one.output().splitlines()]
+    logs = [line for line in logs if not line.startswith("{") and "PROFILES_FILE" not in line]
+    if not passed or any("internal error" in line or "Traceback" in line for line in logs):
+        print("\n".join(logs), file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,72 @@
+"""What a user on one host saw, judged against the truth in the frame of the start."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Collection
+from typing import Any
+
+import numpy as np
+from scipy.linalg import orthogonal_procrustes
+from yard import Yard
+
+from wsn_localization.network import Floats
+
+SHARE = 0.95
+_SAME_PLACE = 0.5  # metres
+_STALE = 2.0  # seconds
+_LEADER_WINDOW = 1.0  # seconds
+_STEP = 0.1  # seconds
+
+
+class View:
+    """The lines that one `Radios` node has printed."""
+
+    def __init__(self, output: str) -> None:
+        lines = [line for line in output.split("\n")[:-1] if line.startswith("{")]
+        records = [json.loads(line) for line in lines]
+        self.positions = [record for record in records if "ok" in record]
+        self.leaders = [record for record in records if "leader" in record]
+
+    def last_positions(self, time: float) -> dict[str, Any]:
+        """Return the last that had come by this time."""
+        return next((one for one in reversed(self.positions) if one["time"] <= time), {})
+
+    def leaders_at(self, time: float) -> set[str]:
+        """Return the mergers that had just claimed the lead."""
+        return {one["leader"] for one in self.leaders if 0 <= time - one["time"] < _LEADER_WINDOW}
+
+
+class Judge:
+    """It fits the estimate to the truth once, so any later jump or turn counts as an error."""
+
+    def __init__(self, yard: Yard, record: dict[str, Any]) -> None:
+        self._yard = yard
+        estimated, true = self._pairs(record, record["ok"])
+        centre, true_centre = estimated.mean(axis=0), true.mean(axis=0)
+        turn = orthogonal_procrustes(estimated - centre, true - true_centre)[0]
+        self._to_truth: Callable[[Floats], Floats] = lambda at: (at - centre) @ turn + true_centre
+
+    def errors(self, record: dict[str, Any], ids: Collection[str]) -> Floats:
+        """Return the errors of those of these nodes that are `ok`."""
+        estimated, true = self._pairs(record, ids)
+        return np.linalg.norm(self._to_truth(estimated) - true, axis=1)
+
+    def recovery(self, view: View, ids: Collection[str], start: float, end: float) -> float:
+        """Return the seconds after `start` from which all was well until `end`."""
+        times = np.arange(start, end, _STEP)
+        bad = [time for time in times if not self._well(view, ids, start, time)]
+        return float(bad[-1] + _STEP - start) if bad else 0.0
+
+    def _well(self, view: View, ids: Collection[str], start: float, time: float) -> bool:
+        record = view.last_positions(time)
+        fresh = record.get("stamp", 0.0) >= max(start, time - _STALE)
+        if not fresh or len(view.leaders_at(time)) > 1:
+            return False
+        return bool((self.errors(record, ids) < _SAME_PLACE).sum() >= SHARE * len(ids))
+
+    def _pairs(self, record: dict[str, Any], ids: Collection[str]) -> tuple[Floats, Floats]:
+        truth = self._yard.at(record["stamp"])
+        rows = [row for row, name in enumerate(truth.ids) if name in ids and name in record["ok"]]
+        estimated = np.array([record["ok"][truth.ids[row]] for row in rows]).reshape(-1, 2)
+        return estimated, truth.positions[rows]

@@ -1,0 +1,22 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<!--
+  Fast DDS discovery for a network that sometimes splits. For every ROS process on every host:
+
+    export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/fastdds_wifi.xml    # Kilted and later
+    export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_wifi.xml   # Humble and Jazzy
+-->
+<dds xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
+  <profiles>
+    <participant profile_name="wifi" is_default_profile="true">
+      <rtps>
+        <builtin>
+          <discovery_config>
+            <!-- A silent peer is remembered for two minutes, not 20 s, so it needs no rediscovery. -->
+            <leaseDuration><sec>120</sec></leaseDuration>
+            <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+          </discovery_config>
+        </builtin>
+      </rtps>
+    </participant>
+  </profiles>
+</dds>
