@@ -59,7 +59,7 @@ def _compared(**grid: Any) -> tuple[Sweep, ...]:
     )
 
 
-_FEW_RADII = {"field": tuple(_FIELDS), "radius": (13.0, 18.0, 25.0)}
+_FEW_RADII = {"field": tuple(_FIELDS), "radius": (15.0, 25.0)}
 
 STUDIES = (
     Study(
