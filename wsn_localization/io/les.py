@@ -14,8 +14,13 @@ from .source import Source
 TAG = "tag"
 """The id of the radio that printed the lines, which never names itself."""
 
-_NUMBER = r"(-?\d{1,9}\.\d\d+)"
-_ENTRY = re.compile(rf"\b([0-9A-Fa-f]{{4}})\[{_NUMBER},{_NUMBER},{_NUMBER}\]={_NUMBER}(?![\d.\[])")
+# The shell prints two decimals, so a number with fewer was cut off.
+_NUMBER = r"(-?\d{1,9}(?:\.\d{2,20}|(?:\.\d{1,20})?[eE][-+]?\d\d?))"
+_COMMA = r'[,;\t" ]{1,5}'  # as a spreadsheet may have saved it again
+_ENTRY = re.compile(
+    rf"(?<![0-9A-Fa-f])([0-9A-Fa-f]{{4}})\[{_NUMBER}{_COMMA}{_NUMBER}{_COMMA}{_NUMBER}\]"
+    rf"={_NUMBER}(?![\dA-Fa-f.\[])"
+)
 
 
 def is_les(source: Source) -> bool:

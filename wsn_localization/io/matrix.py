@@ -81,7 +81,7 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
         raise grid.source.error(f"a matrix of {size} columns has {count} rows")
     if matrix.first_row == 0:
         warn(f"{grid.source.name}: read as a matrix of distances between nodes 1 to {size}")
-    table.names.warn_of_doubts()
+    table.warn_of_doubts()
 
 
 def _table(matrix: Matrix) -> Table:
@@ -102,12 +102,13 @@ def _matrices_from(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matri
     cells = [cell.strip() for cell in _trimmed(top.cells)]
     if not cells:
         return
-    if cells[0] or grid.delimiter == SPACES:
-        if _is_zero(cells[0]) and all(map(_is_value, cells)):
-            yield Matrix(grid, [str(k + 1) for k in range(len(top.cells))], 0, has_side=False)
+    has_corner = bool(cells[0]) or grid.delimiter == SPACES
+    if has_corner and _is_zero(cells[0]) and all(map(_is_value, cells)):
+        yield Matrix(grid, [str(k + 1) for k in range(len(top.cells))], 0, has_side=False)
+    yield Matrix(grid, cells[1:], top.number + 1, has_side=True, corner=cells[0])
+    if has_corner:
         yield Matrix(grid, cells, top.number + 1, has_side=False)
         yield Matrix(grid, cells, top.number + 1, has_side=True)
-    yield Matrix(grid, cells[1:], top.number + 1, has_side=True, corner=cells[0])
     if len(cells) == len(below) + 2 and _is_zero(cells[1]):
         yield Matrix(grid, [row.cells[0].strip() for row in (top, *below)], top.number, True)
 

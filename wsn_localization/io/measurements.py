@@ -21,10 +21,17 @@ _TIMED = Schema(_STILL.required, (*_STILL.optional, "time", "date", "nanosec"))
 def table_readings(grids: Sequence[Grid], timed: bool) -> Iterator[Readings]:
     """Yield a log's rows in order. Without `timed`, its stamps are not looked at."""
     table = Table.find(grids, _TIMED if timed else _STILL)
-    for count, block in enumerate(table.blocks()):
-        if count == 0 and "range" not in table:
-            _warn_of_unused_numbers(table)
-        yield _readings(table, block)
+    has_ranges = False
+    for block in table.blocks():
+        readings = _readings(table, block)
+        has_ranges = has_ranges or bool((readings.ranges > 0).any())
+        yield readings
+    if not table.names.ids:
+        raise table.source.error("no row has an id")
+    if "range" not in table:
+        _warn_of_unused_numbers(table)
+    elif not has_ranges:
+        warn(f"{table.source.name}: its column of ranges holds no positive number")
 
 
 def _readings(table: Table, block: Block) -> Readings:

@@ -21,7 +21,7 @@ _STYLES = {  # marker, colour and relative area
     Status.ANCHOR: ("^", "#111111", 2.5),
 }
 _SUSPECT = "#d62728"
-_MOST_LABELS = 60
+_MOST_LABELS = 40
 _MOST_CLUSTERS = 2_000
 _MOST_LINKS = 200_000
 _MOST_AS_VECTORS = 20_000
@@ -79,8 +79,8 @@ def _set_frames_aside(points: Floats, solution: Solution, plan: Any) -> None:
         corner = outline.max(axis=0) + cell * np.array([0.3 + k // tall, -(k % tall)])
         points[piece, :2] += corner - (points[piece, 0].min(), points[piece, 1].max())
         if k < _MOST_LABELS:
-            text = f"frame {solution.frames[piece[0]]}, set aside"
-            plan.annotate(text, corner, (0, 14), textcoords="offset points", size=7, color="0.4")
+            text = f"frame {solution.frames[piece[0]]}"
+            plan.annotate(text, corner, (0, 6), textcoords="offset points", size=7, color="0.4")
 
 
 def _draw_links(panel: Any, points: Floats, solution: Solution, network: Network) -> None:
@@ -150,7 +150,7 @@ def _draw_errors(panel: Any, score: Score, view: list[int], with_scale: bool) ->
     points, truth = score.positions[:, view], score.truth[:, view]
     _draw_lines(panel, np.stack([points[known], truth[known]], axis=1), _SUSPECT, 0.7, "")
     panel.plot(*truth[~known].T, "x", color="0.5", markersize=math.sqrt(area))
-    top = float(np.percentile(score.errors[known], 95)) if known.any() else 0.0
+    top = score.max_error if score.scored else score.errors[known].max(initial=0)
     colours = {"c": score.errors[known], "vmin": 0, "vmax": top or 1.0, "cmap": "viridis"}
     dots = _draw_dots(panel, points[known], area, **colours)
     if with_scale:

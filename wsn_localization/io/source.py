@@ -19,7 +19,7 @@ from ..network import Progress
 from .atomic import STANDARD_STREAM
 from .config import FileConfig, FilePath
 
-_CHUNK = 1 << 19
+_CHUNK = 1 << 17
 _LONGEST_LINE = 1 << 20
 _MOST_LINES_IN_A_CELL = 100
 _MARKS = (

@@ -40,6 +40,7 @@ TIME = _units(
         "ns nsec nanos nanoseconds": "1e-9",
         "min minutes": 60,
         "h hours": 3600,
+        "days": 86_400,
     }
 )
 ANGLE = _units({"rad radian radians": 1, "deg degree degrees °": math.pi / 180})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -24,6 +25,7 @@ Columns = Mapping[str, Sequence[Any] | Floats]
 
 FORMAT_VERSION = 1
 YAML_SUFFIXES = (".yaml", ".yml")
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 _ROWS_AT_ONCE = 50_000
 _ROWS_IN_A_SHEET = 1_048_575
 
@@ -147,6 +149,10 @@ def _yaml_text(document: dict[str, Any]) -> str:
     return yaml.serialize(root, allow_unicode=True, width=1000)
 
 
+def _spelled_out(match: re.Match[str]) -> str:
+    return printable(match[0])
+
+
 def _write_workbook(path: FilePath, columns: Columns) -> None:
     if max(map(len, columns.values()), default=0) > _ROWS_IN_A_SHEET:
         raise LocalizationError(f"{path}: a sheet holds {_ROWS_IN_A_SHEET:,} rows; write CSV")
@@ -157,7 +163,7 @@ def _write_workbook(path: FilePath, columns: Columns) -> None:
     def cell(value: Any) -> Any:
         if not isinstance(value, str):
             return value
-        text = openpyxl.cell.WriteOnlyCell(sheet, printable(value))
+        text = openpyxl.cell.WriteOnlyCell(sheet, _NOT_IN_XML.sub(_spelled_out, value))
         text.data_type = "s"  # openpyxl would take a leading = for a formula
         return text
 

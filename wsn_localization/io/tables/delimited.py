@@ -5,10 +5,11 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import compress
 from typing import Any
 
 from ..source import Source
-from .grid import COMMENT_MARKS, SPACES, Block, Grid, Layout, Row
+from .grid import SPACES, Block, Grid, Layout, Row, is_comment
 
 # Commas come late: they may be decimal marks in a file with another delimiter.
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -16,6 +17,10 @@ _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?:\s[\[(][^\s\d]+[\])]|(?<=\d\d)\s\d\d?:\d\d:\S+)?)')
 _NEEDS_CARE = re.compile(r'["\[(:]')
 _SEPARATORS = " \t,;|-=:"
+_LINE_END = "\0"  # the source never yields it
+# Each starts at the line feed before its line, which makes the search quick.
+_REMARK = re.compile(r"\n(?:(?:#|%|//) [^\n]*)?(?=\n)")
+_NOT_PLAIN_DATA = re.compile(r"\n(?![^\W_])(?:[^\S\n]*[#%/`]|(?:[^\w\n]|_)*\n)")
 
 
 class DelimitedGrid(Grid):
@@ -38,32 +43,38 @@ class DelimitedGrid(Grid):
                 block = self._regular_block(number, text, layout)
                 yield block or self._block(self._split(number, text, layout), layout)
 
-    def _regular_block(self, number: int, text: str, layout: Layout) -> Block | None:
-        """Split a chunk at once if each line is a full row of data, as in nearly all long logs."""
+    def _regular_block(self, first: int, text: str, layout: Layout) -> Block | None:
+        """Split a chunk at once if each line is a full row, a remark or empty, as in long logs."""
+        numbers: Sequence[int] = range(first, first + text.count("\n"))
+        text = _without_needless_quotes(text, self.delimiter)
+        if _NOT_PLAIN_DATA.search(f"\n{text}"):
+            lines = _REMARK.sub("\n", f"\n{text}").split("\n")[1:-1]
+            numbers = list(compress(numbers, lines))
+            text = "\n".join([*filter(None, lines), ""])
+            if '"' in text or _NOT_PLAIN_DATA.search(f"\n{text}"):
+                return None
         header = layout.header[max(layout.columns.values())].strip()
-        if (header and header in text) or any(mark in text for mark in COMMENT_MARKS):
+        if header and header in text:
             return None
-        count, width = text.count("\n"), len(layout.header)
-        columns = self._columns(text, count, width)
-        if not columns or len(columns[0]) != count:
+        columns = self._columns(text, len(numbers), len(layout.header))
+        if not columns or len(columns[0]) != len(numbers):
             return None
-        cells = {role: columns[k] for role, k in layout.columns.items()}
-        if not all(cell.strip(_SEPARATORS) for cell in set(next(iter(cells.values())))):
-            return None
-        return Block(range(number, number + count), cells)
+        return Block(numbers, {role: columns[k] for role, k in layout.columns.items()})
 
     def _columns(self, text: str, count: int, width: int) -> Sequence[Sequence[str]]:
         """Return the columns of `count` lines, or nothing unless each has `width` cells."""
         if '"' in text:
+            cells: list[str] = []
             try:
-                rows = list(self._reader(text[:-1].split("\n"), strict=True))
+                for row in self._reader(text[:-1].split("\n"), strict=True):
+                    cells += row
+                    cells.append(_LINE_END)
             except csv.Error:
                 return []
-            return list(zip(*rows)) if set(map(len, rows)) == {width} else []
-        # NUL, which the source never yields, stands as a cell of its own for each line's end.
-        marked = text.replace("\n", f"{self.delimiter}\0{self.delimiter}")
-        cells = marked.split() if self.delimiter == SPACES else marked.split(self.delimiter)[:-1]
-        if len(cells) != count * (width + 1) or cells[width :: width + 1].count("\0") != count:
+        else:
+            marked = text.replace("\n", f"{self.delimiter}{_LINE_END}{self.delimiter}")[:-1]
+            cells = marked.split(None if self.delimiter == SPACES else self.delimiter)
+        if len(cells) != count * (width + 1) or cells[width :: width + 1].count(_LINE_END) != count:
             return []
         return [cells[k :: width + 1] for k in range(width)]
 
@@ -72,7 +83,7 @@ class DelimitedGrid(Grid):
         lines, k = text[:-1].split("\n"), 0
         while k < len(lines):
             line, used = lines[k], 1
-            commented = line.lstrip().startswith(COMMENT_MARKS)
+            commented = is_comment(line)
             checked = None if commented else layout
             if self.delimiter == SPACES:
                 cells = self._words(line, first + k, checked)
@@ -119,6 +130,16 @@ class DelimitedGrid(Grid):
             cause = f"{len(cells)} cells under a header of {len(layout.header)}; write nan in gaps"
             raise self.source.error(cause, number)
         return cells
+
+
+def _without_needless_quotes(text: str, delimiter: str) -> str:
+    """Drop the quotes if they only wrap whole cells that would be the same without them."""
+    if '"' not in text or delimiter == SPACES or '"#' in text or '"%' in text or '"//' in text:
+        return text
+    parts = text.split('"')
+    inside, cells = "".join(parts[1::2]), f"\n{text}".replace("\n", delimiter)
+    whole = cells.count(f'{delimiter}"') == cells.count(f'"{delimiter}') == (len(parts) - 1) / 2
+    return "".join(parts) if whole and delimiter not in inside and "\n" not in inside else text
 
 
 def delimited_grids(source: Source) -> list[Grid]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from ..optional import require
@@ -89,33 +90,42 @@ def _parse(source: Source) -> Any:
     if source.size > limit:
         raise source.error(f"past the limit of {limit // 10**6} MB for this format: use CSV")
     text = "".join(text for _, text in source.chunks())
+    return (_parse_json if is_json else _parse_yaml)(source, text)
 
-    def mapping(pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
-        result: dict[str, Any] = {}
-        for key, value in pairs:
-            if not isinstance(key, str):
-                raise source.error("a key must be text")
-            if key in result:
-                raise source.error(f"{key!r} is given twice")
-            result[key] = value
-        return result
 
-    if is_json:
-        try:
-            return json.loads(
-                text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=mapping
-            )
-        except json.JSONDecodeError as error:
-            raise source.error(f"not valid JSON: {error.msg}", error.lineno) from None
-    yaml = require("yaml", "reading YAML")
+def _parse_json(source: Source, text: str) -> Any:
+    hook = partial(_mapping, source)
     try:
-        loader = yaml.BaseLoader(text)
-        loader.construct_mapping = lambda node, deep=False: mapping(loader.construct_pairs(node))
-        document = loader.get_single_data()
+        return json.loads(
+            text, parse_int=str, parse_float=str, parse_constant=str, object_pairs_hook=hook
+        )
+    except json.JSONDecodeError as error:
+        raise source.error(f"not valid JSON: {error.msg}", error.lineno) from None
+
+
+def _parse_yaml(source: Source, text: str) -> Any:
+    yaml = require("yaml", "reading YAML")
+
+    def construct_mapping(loader: Any, node: Any) -> dict[str, Any]:
+        if any(key.value == "<<" and not key.style for key, _ in node.value):
+            raise source.error("YAML merge keys (<<) are not read: write each entry in full")
+        return _mapping(source, loader.construct_pairs(node))
+
+    loader = type("Loader", (yaml.BaseLoader,), {"construct_mapping": construct_mapping})
+    try:
+        return loader(text).get_single_data()
     except (yaml.YAMLError, ValueError, OverflowError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = getattr(error, "problem", None) or str(error).splitlines()[0]
         raise source.error(f"not valid YAML: {cause}", mark and mark.line + 1) from None
-    if "<<:" in text:
-        raise source.error("YAML merge keys (<<) are not read: write each entry in full")
-    return document
+
+
+def _mapping(source: Source, pairs: list[tuple[Any, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if not isinstance(key, str):
+            raise source.error("a key must be text")
+        if key in result:
+            raise source.error(f"{key!r} is given twice")
+        result[key] = value
+    return result

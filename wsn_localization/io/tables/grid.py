@@ -14,12 +14,19 @@ from ..config import warn
 from ..source import Source
 
 COMMENT_MARKS = ("#", "%", "//", "```")
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 SPACES = " "
 """The delimiter that stands for any run of white space."""
 
 _ROWS_IN_HEAD = 300
 _ROWS_IN_BLOCK = 20_000
 _RULE = re.compile(r"[-=:_*+\s]*")
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with a comment's mark, and not with a spreadsheet's `#DIV/0!`."""
+    line = line.lstrip()
+    return line.startswith(COMMENT_MARKS) and not _SPREADSHEET_ERROR.match(line)
 
 
 class Row(NamedTuple):

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from contextlib import suppress
+from itertools import filterfalse
 
 import numpy as np
 
@@ -29,23 +31,27 @@ class NameTable:
         self._source, self._escaped = source, escaped
         self._by_cell: dict[str, int] = {}
         self._by_id: dict[str, int] = {}
+        self._ids: tuple[str, ...] = ()
 
     @property
     def ids(self) -> tuple[str, ...]:
         """Every id so far."""
-        return tuple(self._by_id)
+        if len(self._ids) < len(self._by_id):
+            self._ids = tuple(self._by_id)
+        return self._ids
 
     def indices(self, cells: Sequence[str]) -> Ints:
         """Return each cell's position in `ids`, or `NO_ID` for an empty one."""
+        with suppress(KeyError):
+            return self._known(cells)
         if len(self._by_cell) > 2 * len(self._by_id) + 1000:  # one id, padded in endless ways
             self._by_cell.clear()
-        for cell in dict.fromkeys(cells):
-            if cell not in self._by_cell:
-                try:
-                    self._by_cell[cell] = self._index(cell)
-                except ValueError as error:
-                    raise CellError(cells.index(cell), str(error)) from None
-        return np.fromiter(map(self._by_cell.__getitem__, cells), int, len(cells))
+        for cell in filterfalse(self._by_cell.__contains__, cells):
+            try:
+                self._by_cell[cell] = self._index(cell)
+            except ValueError as error:
+                raise CellError(cells.index(cell), str(error)) from None
+        return self._known(cells)
 
     def warn_of_doubts(self) -> None:
         """Say so if ids may not be what the file's author meant. Call it after the last row."""
@@ -56,6 +62,9 @@ class NameTable:
         twins = [text for text in floats if text[:-2] in ids or len(floats) == len(ids)]
         if twins:
             warn(f"{name}: ids are text, so {twins[0]!r} is not the node {twins[0][:-2]!r}")
+
+    def _known(self, cells: Sequence[str]) -> Ints:
+        return np.fromiter(map(self._by_cell.__getitem__, cells), int, len(cells))
 
     def _index(self, cell: str) -> int:
         name = cell

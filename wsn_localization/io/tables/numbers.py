@@ -50,7 +50,9 @@ class NumberReader:
     def __init__(self, decimal: str, delimiter: str) -> None:
         self._given = _MARKS[decimal]
         self._shown = ""
-        self._semicolons = delimiter == ";"
+        self._delimiter = delimiter
+        self.assumed_comma = False
+        """Whether 8,246 was read as 8.246 with nothing to prove it."""
 
     def learn(self, cells: Sequence[str]) -> None:
         """Look for a cell such as 12,5 or 0.125, in which the mark cannot separate thousands."""
@@ -59,29 +61,40 @@ class NumberReader:
     def read(self, cells: Sequence[str], units: Units, size: Fraction) -> Floats:
         """Return the cells times `size`, or times the size of the unit that a cell names."""
         joined = "\n".join(cells)
-        mark = self._given or (self._mark(cells, size) if "," in joined else ".")
+        # Where semicolons separate cells, 1.234 mm may well be over a metre.
+        points_unclear = self._delimiter == ";" and size < 1 and "." in joined
+        mark = self._given or (self._mark(cells, size) if "," in joined or points_unclear else ".")
         other = "." if mark == "," else ","
-        if other not in joined and "_" not in joined:
+        values = np.empty(len(cells))
+        rest: Sequence[int] = range(len(cells))
+        if mark and other not in joined and "_" not in joined:
             plain = [cell.replace(",", ".") for cell in cells] if mark == "," else cells
-            try:
-                return scaled(np.array([float(cell or "nan") for cell in plain]), size)
-            except ValueError:
-                pass
-        values = dict.fromkeys(cells, math.nan)
-        for cell in values:
-            try:
-                values[cell] = self._value(_tidy(cell), mark, units, size)
-            except ValueError as error:
-                raise CellError(cells.index(cell), str(error)) from None
-        return np.array([values[cell] for cell in cells])
+            values, rest = _floats(plain)
+            values = scaled(values, size)
+        known: dict[str, float] = {}
+        for k in rest:
+            if cells[k] not in known:
+                try:
+                    known[cells[k]] = self._value(_tidy(cells[k]), mark, units, size)
+                except ValueError as error:
+                    raise CellError(k, str(error)) from None
+            values[k] = known[cells[k]]
+        return values
 
     def _mark(self, cells: Sequence[str], size: Fraction) -> str:
-        """Return the decimal mark of a column with commas, or nothing if it is open."""
+        """Return the decimal mark of a column, or nothing if it is open."""
         self.learn(cells)
         if mark := _evident_mark(cells) or self._shown:
             return mark
-        # Semicolons are used where the comma is the decimal mark. But 1,234 mm is a usual length.
-        return "," if self._semicolons and size >= 1 else ""
+        if size < 1 or self._delimiter == ",":  # 1,234 mm is a usual length
+            return ""
+        if self._delimiter == ";":  # semicolons are used where the comma is the decimal mark
+            return ","
+        # Had it thousands separators, a column would hardly lack a number under 1,000.
+        if all("," in cell or is_missing(cell) for cell in cells):
+            self.assumed_comma = True
+            return ","
+        return ""
 
     def _value(self, cell: str, mark: str, units: Units, size: Fraction) -> float:
         if cell in _MISSING:
@@ -103,6 +116,19 @@ class NumberReader:
             return scaled(float(digits.replace(",", ".")), size)
         except ValueError:
             raise ValueError("is not a number") from None
+
+
+def _floats(cells: Sequence[str]) -> tuple[Floats, list[int]]:
+    """Return the cells as plain numbers, and the positions of those that are not."""
+    values: list[float] = []
+    others, numbers = [], map(float, cells)
+    while len(values) < len(cells):
+        try:
+            values.extend(numbers)
+        except ValueError:  # `extend` keeps what came before, and `numbers` goes on after it
+            others.append(len(values))
+            values.append(math.nan)
+    return np.array(values), others
 
 
 def _tidy(cell: str) -> str:

@@ -38,6 +38,12 @@ def in_seconds(times: Floats) -> Floats:
     return times
 
 
+def may_be_days(times: Floats) -> bool:
+    """Whether numbers look like a spreadsheet's dates, which count days from 1900."""
+    times = times[np.isfinite(times)]
+    return len(times) > 1 and 0 < np.ptp(times) < 1 and bool(36_000 < times[0] < 73_000)
+
+
 class StampReader:
     """Reads the stamps of one file, and remembers whether its dates start with the day."""
 

@@ -20,7 +20,7 @@ from .grid import Block, Grid, Layout
 from .header import find_layout, missing_columns
 from .names import NameTable
 from .numbers import CellError, NumberReader
-from .stamps import StampReader, has_stamps, in_seconds
+from .stamps import StampReader, has_stamps, in_seconds, may_be_days
 from .workbook import sheet_grids
 
 _UNIT_IN_TITLE = re.compile(r"(?:\bunits?\b\W{0,3}|\bin\s|[\[(])\s?([a-z]+)\b(?![/.]\w)")
@@ -43,6 +43,7 @@ class Table:
         """The unit of each role for which one was stated."""
         self._numbers = NumberReader(self.source.config.decimal, grid.delimiter)
         self._stamps = StampReader(self.source.config.dates)
+        self._in_first_block = True
 
     @staticmethod
     def find(grids: Sequence[Grid], schema: Schema) -> Table:
@@ -64,17 +65,22 @@ class Table:
 
     def blocks(self) -> Iterator[Block]:
         """Yield the rows of data, of which there must be some."""
-        empty = True
         for block in self.grid.blocks(self.layout):
             if block.numbers:
                 for role, cells in block.cells.items():
-                    if empty and ROLES[role].units and role != "time":
+                    if self._in_first_block and ROLES[role].units and role != "time":
                         self.learn_decimal_mark(cells)
-                empty = False
                 yield block
-        if empty:
+                self._in_first_block = False
+        if self._in_first_block:
             raise self.source.error("there are no rows under the header")
+        self.warn_of_doubts()
+
+    def warn_of_doubts(self) -> None:
+        """Say what was assumed about ids and numbers. Call it after the last row."""
         self.names.warn_of_doubts()
+        if self._numbers.assumed_comma:
+            warn(f"{self.source.name}: commas were taken as decimal marks; --decimal settles it")
 
     def indices(self, block: Block, role: str) -> Ints:
         """Return a column of ids as positions in `names.ids`."""
@@ -101,7 +107,13 @@ class Table:
         times = self.values(block, "time")
         if "nanosec" in block.cells and (times % 1 == 0).all() and times.max() < 1e11:
             return times + self.values(block, "nanosec")
-        return times if "time" in self.units else in_seconds(times)
+        if "time" in self.units:
+            return times
+        if self._in_first_block and may_be_days(times):
+            flag = self.source.config.flag("columns")
+            cause = f"may be a spreadsheet's count of days: give {flag} 'time[days]=COLUMN', or [s]"
+            self.refuse_any(block, "time", np.isfinite(times), cause)
+        return in_seconds(times)
 
     def refuse_any(self, block: Block, role: str, wrong: Ints, cause: str) -> None:
         """Raise an error for the first cell of a column that is marked `wrong`."""

@@ -11,7 +11,7 @@ from typing import Any
 from ...errors import LocalizationError
 from ..optional import require
 from ..source import Source, check_size
-from .grid import COMMENT_MARKS, Grid, Row
+from .grid import Grid, Row, is_comment
 
 _ROWS_IN_A_SHEET = 1 << 20
 
@@ -30,7 +30,7 @@ class SheetGrid(Grid):
                 if number > _ROWS_IN_A_SHEET:
                     raise self.source.error(f"a sheet has at most {_ROWS_IN_A_SHEET:,} rows")
                 texts = [_text(cell) for cell in cells] or [""]
-                commented = texts[0].startswith(COMMENT_MARKS) and not any(texts[1:])
+                commented = is_comment(texts[0]) and not any(texts[1:])
                 row = Row(number, texts, commented)
                 if not row.blank:
                     yield row
