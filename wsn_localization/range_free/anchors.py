@@ -44,8 +44,12 @@ def frame_fault(known: Floats, connected: Floats) -> str:
 
 
 def scale_between(points: Floats, known: Floats) -> float:
-    """Return how many times larger the anchors' spread is than that of their `points`."""
-    return float(norms(extents(known)) / max(norms(extents(points)), 1e-3))
+    """Return how many times farther apart anchors are than their `points` (k, dim) in a shape.
+
+    Only the nearer pairs count, since paths between far ones go round holes.
+    """
+    distances, others = cKDTree(known).query(known, min(_NEIGHBOURS, len(known)))
+    return float(distances.sum() / max(norms(points[others] - points[:, None]).sum(), 1e-3))
 
 
 def placed(shape: Floats, points: Floats, known: Floats, *, mirrored: bool = False) -> Floats:

@@ -7,6 +7,7 @@ Costs are negative log-likelihoods.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,12 +24,12 @@ _LARGEST_STEP = 0.4
 
 def sigmoid(values: Floats) -> Floats:
     """Return 1 / (1 + exp(-values))."""
-    return 1 / (1 + np.exp(np.minimum(-values, 60.0)))
+    return 1 / (1 + np.exp(np.clip(-values, -30.0, 30.0)))
 
 
 def softplus(values: Floats) -> Floats:
     """Return log(1 + exp(values))."""
-    return np.maximum(values, 0) + np.log1p(np.exp(-abs(values)))
+    return np.maximum(values, 0) + np.log1p(np.exp(-np.minimum(abs(values), 30.0)))
 
 
 @dataclass(frozen=True)
@@ -52,8 +53,8 @@ class Reception:
 
     def costs(self, u: Floats, delivery: Floats, blur: Floats) -> Floats:
         """Return each pair's cost."""
-        logs = np.log(self.ceiling) - softplus(u / np.maximum(self.width, blur))
-        return -delivery * logs - (1 - delivery) * np.log1p(-np.exp(logs))
+        logs = math.log(self.ceiling) - softplus(u / np.maximum(self.width, blur))
+        return -delivery * logs - (1 - delivery) * np.log1p(-np.exp(np.maximum(logs, -30.0)))
 
     def slopes(self, u: Floats, delivery: Floats, blur: Floats) -> Floats:
         """Return the derivative of each pair's cost by u."""
@@ -101,7 +102,7 @@ class PathLoss:
         slope = rssi.std() / max(u.std(), 0.1)
         level = rssi.mean() + slope * u.mean()
         spread = 0.55 * np.std(rssi - level + slope * u)
-        return PathLoss(level, slope, max(spread, 0.1 * slope), rssi.min())
+        return PathLoss(*map(float, (level, slope, max(spread, 0.1 * slope), rssi.min())))
 
     def costs(self, u: Floats, rssi: Floats) -> Floats:
         """Return each link's cost."""
@@ -124,9 +125,11 @@ class PathLoss:
         by_level = (pulls - cut) * self.slope / self.spread
         by_spread = pulls * residuals - 1 + cut * margins
         step = _scoring_step(np.column_stack([by_level, -by_level * u, by_spread]))
-        slope = self.slope * np.exp(step[1])
-        spread = max(self.spread * np.exp(step[2]), _SMALLEST_SPREAD * slope)
-        return replace(self, level=self.level + self.slope * step[0], slope=slope, spread=spread)
+        slope = self.slope * math.exp(step[1])
+        spread = max(self.spread * math.exp(step[2]), _SMALLEST_SPREAD * slope)
+        return replace(
+            self, level=self.level + self.slope * float(step[0]), slope=slope, spread=spread
+        )
 
     def _standardized(self, u: Floats, rssi: Floats) -> tuple[Floats, Floats]:
         """Return the RSSI's excess over its mean, and the mean's over the floor, in spreads."""
@@ -147,7 +150,7 @@ class Channel:
     def scaled(self, factor: float) -> Channel:
         """Return the channel with a radius this many times as large, and the same loudness."""
         loss = self.path_loss
-        loss = loss and replace(loss, level=loss.level - loss.slope * np.log(factor))
+        loss = loss and replace(loss, level=loss.level - loss.slope * math.log(factor))
         return replace(self, radius=self.radius * factor, path_loss=loss)
 
     def blurred(self, width: float) -> Channel:
@@ -162,5 +165,6 @@ class Channel:
 
 def _scoring_step(scores: Floats) -> Floats:
     """Return a bounded Berndt-Hall-Hall-Hausman step from each pair's scores (m, parameters)."""
+    scores = scores.astype(float)
     step = np.linalg.solve(scores.T @ scores + np.eye(scores.shape[1]), scores.sum(axis=0))
     return step / max(1.0, abs(step).max() / _LARGEST_STEP)

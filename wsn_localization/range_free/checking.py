@@ -13,16 +13,19 @@ import numpy as np
 
 from ..geometry import norms, rank_in_group
 from ..network import Bools, Floats
+from .anchors import placed, scale_between
+from .channel import Channel
 from .descent import Descent
 from .evidence import Evidence
 from .graph import incidence, laplacian_solver
-from .search import Layout
 
 _FOLDS = 4
+_WIDTHS = (0.12, 0.05)
 _CLOSEST = 10
 _FAINT = 1e-5  # weight of every other link, which keeps the network in one piece
 _HELD = 1e6
 _PROBES = 64
+_RMS_OVER_MEDIAN = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +35,22 @@ class Centroids:
     positions: Floats
     sigmas: Floats
     misses: Floats
+    surprises: Floats
+    """(k,) each miss over what is usual for an anchor so far from the others."""
 
 
-def likelihood_misses(evidence: Evidence, layout: Layout) -> Floats:
-    """Return how far (k,) each anchor moves when the likelihood is not told its position."""
+def likelihood_misses(evidence: Evidence, shape: Floats, channel: Channel) -> Floats:
+    """Return the error (k,) of each anchor in a descent from `shape` (n, dim) that lacks it.
+
+    From the finished layout, a left-out anchor would just stay where it is.
+    """
     misses = np.zeros(len(evidence.anchors))
     for out in _folds(evidence):
-        descent = Descent(evidence.keeping_anchors(~out))
-        moved = descent.relaxed(layout.positions, layout.channel, (0.0, 0.0))
-        misses[out] = norms(moved[evidence.anchors[out]] - evidence.known[out])
+        rest = evidence.keeping_anchors(~out)
+        descent, scaled = Descent(rest), shape * scale_between(shape[rest.anchors], rest.known)
+        start = descent.pinned(placed(scaled, scaled[rest.anchors], rest.known))
+        found = descent.relaxed(start, channel, _WIDTHS)
+        misses[out] = norms(found[evidence.anchors[out]] - evidence.known[out])
     return misses
 
 
@@ -56,7 +66,8 @@ def closest_centroids(evidence: Evidence, lengths: Floats) -> Centroids:
         misses[out] = norms(positions[evidence.anchors[out]] - evidence.known[out])
         expected[out] = spreads[evidence.anchors[out]]
     positions, spreads = _harmonic(evidence, weights)
-    return Centroids(positions, spreads * np.sqrt(np.mean((misses / expected) ** 2)), misses)
+    usual = _RMS_OVER_MEDIAN * np.median(misses / expected) + np.finfo(float).tiny
+    return Centroids(positions, usual * spreads, misses, misses / (usual * expected))
 
 
 def _folds(evidence: Evidence) -> Iterator[Bools]:

@@ -11,7 +11,8 @@ from .graph import degrees, incidence, unlinked_within
 
 _BLUR = 0.25  # over a pair's smaller degree: a node with fewer links is known less exactly
 _BLUR_RANGE = (0.008, 0.06)
-_WIDTHS_TO_CUTOFF = 5.0
+_FAST = np.float32  # for the pairs, whose offsets are taken in double precision
+_WIDTHS_TO_CUTOFF = 4.0
 _SKIN = 4.0  # over a weak node's degree: radii that a pair may close in before it is listed
 _SKIN_RANGE = (0.2, 1.0)
 _RESIZE_STEPS = 4
@@ -32,16 +33,16 @@ class Cost:
         cutoff = channel.radius * (np.exp(widths) + skin)
         missing = unlinked_within(positions, cutoff, evidence.links)
         self.pairs = np.vstack([evidence.links, missing])
-        self._delivery = np.append(evidence.delivery, np.zeros(len(missing)))
+        self._delivery = np.append(evidence.delivery, np.zeros(len(missing))).astype(_FAST)
         fewest = np.minimum(*evidence.degrees[self.pairs.T])
-        self._blur = np.clip(_BLUR / np.maximum(fewest, 1), *_BLUR_RANGE)
-        self._differences = incidence(self.pairs, evidence.count)
-        self._sums = self._differences.T
+        self._blur = np.clip(_BLUR / np.maximum(fewest, 1), *_BLUR_RANGE).astype(_FAST)
+        self._ends = np.ascontiguousarray(self.pairs.T)
+        self._sums = incidence(self.pairs, evidence.count).T
         self._loud = np.flatnonzero(np.isfinite(evidence.rssi))
-        self._rssi = evidence.rssi[self._loud]
+        self._rssi = evidence.rssi[self._loud].astype(_FAST)
         self._ranged = np.flatnonzero(np.isfinite(evidence.ranges))
         self._ranges = evidence.ranges[self._ranged]
-        self._core = (_CORE * channel.radius) ** 2
+        self._core = float(_CORE * channel.radius) ** 2
         variances = evidence.known_sigmas**2 / evidence.dim + (_FINEST_ANCHOR * channel.radius) ** 2
         self.anchor_weights = 1 / variances
 
@@ -53,7 +54,10 @@ class Cost:
 
     def value(self, positions: Floats, channel: Channel) -> float:
         """Return the cost."""
-        return self._pair_costs(positions, channel).sum() + self._anchor_costs(positions).sum()
+        return (
+            self._pair_costs(positions, channel).sum(dtype=float)
+            + self._anchor_costs(positions).sum()
+        )
 
     def gradient(self, positions: Floats, channel: Channel) -> tuple[Floats, float]:
         """Return the derivatives by the positions (n, dim) and by log(radius)."""
@@ -61,14 +65,14 @@ class Cost:
         slopes = channel.reception.slopes(u, self._delivery, self._blur)
         if channel.path_loss:
             slopes[self._loud] += channel.path_loss.slopes(u[self._loud], self._rssi)
-        by_radius = -slopes.sum()
+        by_radius = -float(slopes.sum())
         slopes /= squares
         if len(self._ranged):
             distances, residuals = self._range_residuals(squares, channel)
             slopes[self._ranged] += (2 * sigmoid(residuals) - 1) / (
                 channel.range_spread * distances
             )
-        gradient = self._sums @ (offsets * slopes[:, None])
+        gradient = np.column_stack([self._sums @ pulls for pulls in offsets * slopes])
         anchors, known = self.evidence.anchors, self.evidence.known
         gradient[anchors] += self.anchor_weights[:, None] * (positions[anchors] - known)
         return gradient, by_radius
@@ -81,7 +85,7 @@ class Cost:
             on_u[self._loud] += channel.path_loss.information()
         on_range = np.zeros(len(u))
         on_range[self._ranged] = 1 / (3 * channel.range_spread**2)
-        return offsets, on_u, on_range
+        return offsets.T.astype(float), on_u.astype(float), on_range
 
     def refitted(self, positions: Floats, channel: Channel) -> Channel:
         """Return the channel after one step towards the best fit of all but its radius."""
@@ -104,10 +108,11 @@ class Cost:
         return channel.scaled(float(np.exp(np.clip(growth, -_MOST_GROWTH, _MOST_GROWTH))))
 
     def _geometry(self, positions: Floats, channel: Channel) -> tuple[Floats, Floats, Floats]:
-        """Return each pair's offset (p, dim), squared distance (p,) and u (p,)."""
-        offsets = self._differences @ positions
-        squares = (offsets * offsets) @ np.ones(offsets.shape[1]) + self._core
-        return offsets, squares, np.log(squares / channel.radius**2) / 2
+        """Return each pair's offset (dim, p), squared distance (p,) and u (p,)."""
+        axes, (first, second) = np.ascontiguousarray(positions.T), self._ends
+        offsets = (axes.take(first, axis=1) - axes.take(second, axis=1)).astype(_FAST)
+        squares = (offsets * offsets).sum(axis=0) + self._core
+        return offsets, squares, np.log(squares / float(channel.radius) ** 2) / 2
 
     def _range_residuals(self, squares: Floats, channel: Channel) -> tuple[Floats, Floats]:
         distances = np.sqrt(squares[self._ranged])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import deque
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .graph import Solve, laplacian_solver
 _MEMORY = 6
 _ANCHOR_LINKS = 100.0  # how much stiffer than a link an anchor is held
 _STEPS = 20
+_PULLS = (0.0, 0.03, 0.1, 0.4)  # as a share of a link's stiffness
 
 
 def minimize(
@@ -70,17 +72,28 @@ class Descent:
     def relaxed(self, positions: Floats, channel: Channel, widths: tuple[float, ...]) -> Floats:
         """Descend with the edge of the radio's reach blurred to each of `widths` in turn."""
         for width in widths:
-            positions = self._descended(positions, channel.blurred(width))
+            positions = self._descended(self.evidence, positions, channel.blurred(width), 0.0)
         return positions
 
-    def _descended(self, positions: Floats, channel: Channel) -> Floats:
-        cost = Cost(self.evidence, positions, channel)
+    def flattened(self, positions: Floats, heights: Floats, channel: Channel) -> Floats:
+        """Descend with `heights` (n,) as one more dimension, in which folds and twists can undo
+        themselves, while a growing pull takes the layout back to its own dimensions."""
+        evidence = replace(self.evidence, known=np.pad(self.evidence.known, ((0, 0), (0, 1))))
+        lifted = np.column_stack([positions, heights])
+        for pull in _PULLS:
+            lifted = self._descended(evidence, lifted, channel, pull)
+        return lifted[:, :-1]
+
+    def _descended(
+        self, evidence: Evidence, positions: Floats, channel: Channel, pull: float
+    ) -> Floats:
+        cost = Cost(evidence, positions, channel)
         give = channel.reception.width * channel.radius**2
         cost.anchor_weights = np.minimum(cost.anchor_weights, _ANCHOR_LINKS / give)
-        return minimize(
-            lambda at: give * cost.gradient(at, channel)[0],
-            positions,
-            self._solve,
-            _STEPS,
-            channel.radius / 2,
-        )
+
+        def gradient(at: Floats) -> Floats:
+            forces = give * cost.gradient(at, channel)[0]
+            forces[:, -1] += pull * at[:, -1]
+            return forces
+
+        return minimize(gradient, positions, self._solve, _STEPS, channel.radius / 2)

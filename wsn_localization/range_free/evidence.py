@@ -12,6 +12,7 @@ from .graph import degrees
 
 _TWO_WAY_SHARE = 0.3  # a file with fewer links in both directions just lists each pair once
 _CLIPPED_DB = 1.0  # radios report the same lowest RSSI for every weaker signal
+_ALL_HEAR_ALL = 0.9
 _FEWEST_STRENGTHS = 10
 
 
@@ -59,6 +60,11 @@ class Evidence:
     def free(self) -> Bools:
         """(count,) whether each node is no anchor."""
         return np.bincount(self.anchors, minlength=self.count) == 0
+
+    @property
+    def shows_radius(self) -> bool:
+        """Whether enough pairs are out of reach to tell how far that is."""
+        return len(self.links) < _ALL_HEAR_ALL * self.count * (self.count - 1) / 2
 
     @property
     def has_ranges(self) -> bool:

@@ -12,20 +12,20 @@ from ..network import Bools, Floats
 from .anchors import doubtful
 from .channel import Channel
 from .checking import closest_centroids, likelihood_misses
-from .cost import Cost
-from .descent import Descent
 from .evidence import Evidence
 from .sampling import RadiusPrior, sample
 from .search import Layout, search
 from .unfolding import link_lengths, unfold
+from .vetting import vetted
 
-_STARTS = 2
-_FLIGHTS = 24
 _GIVEN_SPREAD = 0.02  # of log(radius)
 _FREE_SPREAD = 0.5
 _WRONG_RADIUS = 0.1
-_ANCHOR_COST = 15.0  # that a right anchor does not add
-_IRREGULAR = 0.05  # width of the edge of the radio's reach
+_IRREGULAR = 0.03  # width of the edge of the radio's reach
+_CLEARLY_BETTER = 0.8
+_FEW_ANCHORS = 4
+_SURPRISING = 5.0
+_RIVAL_SIGMA = 0.6  # of the distance to a place that fits as well
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,53 +51,44 @@ class Fit:
 
 def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None]) -> Fit:
     """Solve a piece that has anchors which fix its frame, or else a `radius` and no anchor."""
-    lengths, rng = link_lengths(evidence)[0], np.random.default_rng(0)
-    shapes = [unfold(evidence, lengths, rng) for _ in range(_STARTS)]
+    lengths, by_ranges = link_lengths(evidence)
+    shape = unfold(evidence, lengths, evidence.dim + 1)
     advance(0.1)
-    layout, believed = _search_with_good_anchors(evidence, shapes, radius)
-    evidence = evidence.keeping_anchors(believed)
+
+    def attempt(anchors: Bools) -> Layout:
+        return search(evidence.keeping_anchors(anchors), shape, by_ranges or radius)
+
+    believed = ~doubtful(shape[evidence.anchors, :-1], evidence.known) | evidence.has_ranges
+    layout, trusted = attempt(believed), evidence.keeping_anchors(believed)
     advance(0.4)
-    refuted = _refutes(evidence, layout.channel.radius, radius)
-    prior = RadiusPrior(layout.channel.radius, _FREE_SPREAD)
-    if radius and not refuted and not evidence.has_ranges:
-        prior = RadiusPrior(radius, _GIVEN_SPREAD)
-    posterior = sample(
-        evidence,
-        layout.positions,
-        layout.channel,
-        prior,
-        _FLIGHTS,
-        lambda done: advance(0.4 + 0.5 * done),
-    )
-    fit = Fit(
-        posterior.positions, posterior.sigmas, layout.rivals, posterior.channel, believed, refuted
-    )
-    fit = _cross_checked(evidence, fit, lengths)
-    return replace(fit, sigmas=np.hypot(fit.sigmas, fit.rivals / 2))
+    misses = np.zeros(0)
+    if not believed.all() or _needs_checking(trusted, layout):
+        misses = likelihood_misses(trusted, shape[:, :-1], layout.channel)
+        if closest_centroids(trusted, lengths).misses.mean() < _CLEARLY_BETTER * misses.mean():
+            return _by_centroids(evidence, lengths, believed, layout.channel)
+    if not believed.all():
+        layout, believed = vetted(evidence, layout, believed, misses, attempt)
+    fit = _sampled(evidence, layout, believed, radius, lambda done: advance((1 + done) / 2))
+    sigmas = fit.sigmas * _understatement(misses, fit.sigmas[evidence.free])
+    return replace(fit, sigmas=np.maximum(sigmas, _RIVAL_SIGMA * fit.rivals))
 
 
-def _search_with_good_anchors(
-    evidence: Evidence, shapes: list[Floats], radius: float
-) -> tuple[Layout, Bools]:
-    """Leave out the anchors that look misplaced, and take back those that cost little."""
-
-    def attempt(believed: Bools) -> Layout:
-        return search(Descent(evidence.keeping_anchors(believed)), shapes, radius)
-
-    everyone = np.ones(len(evidence.anchors), bool)
-    believed = ~doubtful(shapes[0][evidence.anchors], evidence.known)
-    layout = attempt(believed)
-    if believed.all():
-        return layout, believed
-    trusting, channel = attempt(everyone), layout.channel.blurred(_IRREGULAR)
-    unanchored = evidence.without_anchors()
-    costs = [
-        Cost(unanchored, one.positions, channel).value(one.positions, channel)
-        for one in (layout, trusting)
-    ]
-    if costs[1] - costs[0] < _ANCHOR_COST * (~believed).sum():
-        return trusting, everyone
-    return layout, believed
+def _sampled(
+    evidence: Evidence,
+    layout: Layout,
+    believed: Bools,
+    radius: float,
+    advance: Callable[[float], None],
+) -> Fit:
+    """Return the posterior around a layout. A given radius counts unless the data refutes it."""
+    evidence, fitted = evidence.keeping_anchors(believed), layout.channel.radius
+    given = radius if evidence.shows_radius and not evidence.has_ranges else 0.0
+    refuted = _refutes(evidence, fitted, given)
+    prior = RadiusPrior(fitted, _FREE_SPREAD)
+    if given and not refuted:
+        prior = RadiusPrior(given, _GIVEN_SPREAD)
+    found = sample(evidence, layout.positions, layout.channel, prior, advance)
+    return Fit(found.positions, found.sigmas, layout.rivals, found.channel, believed, refuted)
 
 
 def _refutes(evidence: Evidence, fitted: float, given: float) -> bool:
@@ -108,18 +99,28 @@ def _refutes(evidence: Evidence, fitted: float, given: float) -> bool:
     return bool(abs(np.log(fitted / given)) > _WRONG_RADIUS + fitted / baseline)
 
 
-def _cross_checked(evidence: Evidence, fit: Fit, lengths: Floats) -> Fit:
-    """Where radios are no discs, let left-out anchors choose the model and correct its sigmas."""
-    anchors, channel = evidence.anchors, fit.channel
-    regular = channel.reception.width < _IRREGULAR and not channel.path_loss
-    if regular or len(anchors) < evidence.dim + 2 or evidence.has_ranges:
-        return fit
-    misses = likelihood_misses(evidence, Layout(fit.positions, channel, fit.rivals))
-    other = closest_centroids(evidence, lengths)
-    if other.misses.mean() < misses.mean():
-        rivals = np.zeros(evidence.count)
-        return replace(
-            fit, positions=other.positions, sigmas=other.sigmas, rivals=rivals, centroids=True
-        )
-    excess = np.median(misses) / np.median(fit.sigmas[evidence.free])
-    return replace(fit, sigmas=fit.sigmas * np.sqrt(max(1.0, excess**2 - 1)))
+def _needs_checking(evidence: Evidence, layout: Layout) -> bool:
+    """A layout that explains every link by one disc needs no second opinion."""
+    regular = layout.channel.reception.width < _IRREGULAR and not evidence.has_rssi
+    return not (regular or evidence.has_ranges) and len(evidence.anchors) > evidence.dim + 1
+
+
+def _by_centroids(evidence: Evidence, lengths: Floats, believed: Bools, channel: Channel) -> Fit:
+    """Doubts that come from the model which lost stand only where this one shares them."""
+    centroids = closest_centroids(evidence, lengths)
+    believed = believed | (centroids.surprises < _SURPRISING)
+    if not believed.all():
+        centroids = closest_centroids(evidence.keeping_anchors(believed), lengths)
+    rivals = np.zeros(evidence.count)
+    return Fit(centroids.positions, centroids.sigmas, rivals, channel, believed, centroids=True)
+
+
+def _understatement(misses: Floats, sigmas: Floats) -> float:
+    """Return the factor on sigma that left-out anchors call for.
+
+    They miss a little by chance, and where they are few, each one's absence weakens the frame.
+    """
+    if not len(misses) or not len(sigmas):
+        return 1.0
+    excess = max(1.0, (np.median(misses) / np.median(sigmas)) ** 2 - 1)
+    return float(np.sqrt(excess) ** (len(misses) / (len(misses) + _FEW_ANCHORS)))

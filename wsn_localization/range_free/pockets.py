@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
+from ..geometry import extents, norms
 from ..network import Floats, Ints
 from .evidence import Evidence
 from .graph import adjacency, laplacian_solver
 
 _EXTRA_NECK_NODES = 2  # beyond the `dim` that a mirror leaves in place
 _MOST_DEPTH = 3
+_HINGE = 0.15  # radii: a neck this narrow does not stop its pocket from swinging
+_SWING = 0.7  # radians
 _HELD = 1e4
 
 
@@ -49,6 +53,17 @@ def mirrored(positions: Floats, pockets: list[Pocket], *, sideways: bool) -> Flo
     return result
 
 
+def swings(positions: Floats, layers: list[list[Pocket]], radius: float) -> Floats:
+    """Return how far (n,) each node may swing about a neck that is a mere hinge."""
+    distances = np.zeros(len(positions))
+    for pocket in chain.from_iterable(layers):
+        neck = positions[pocket.neck]
+        if extents(neck)[1] < _HINGE * radius:
+            arms = norms(positions[pocket.nodes] - neck.mean(axis=0))
+            distances[pocket.nodes] = np.maximum(distances[pocket.nodes], _SWING * arms)
+    return distances
+
+
 def _narrowest(evidence: Evidence) -> Iterator[Pocket]:
     """Flood the network from the nodes farthest from any anchor, and yield each narrow place."""
     graph = adjacency(evidence.links, evidence.count)
@@ -57,7 +72,7 @@ def _narrowest(evidence: Evidence) -> Iterator[Pocket]:
     pools: dict[int, _Pool] = {}
     for node in _farthest_first(evidence):
         around = neighbours[starts[node] : starts[node + 1]]
-        joined = list({id(pools[one]): pools[one] for one in around if one in pools}.values())
+        joined = [one for one in dict.fromkeys(map(pools.get, around)) if one]
         narrow = [(one, len(one.nodes), list(one.neck)) for one in joined if one.narrowing]
         pool = max(joined, key=lambda one: len(one.nodes)) if joined else _Pool([], set())
         before = len(pool.neck) if len(joined) == 1 else widest + 1
@@ -71,12 +86,12 @@ def _narrowest(evidence: Evidence) -> Iterator[Pocket]:
         for one, size, neck in narrow:
             if len(pool.neck) > len(neck):
                 yield Pocket(np.array(one.nodes[:size]), np.array(neck))
-    for pool in {id(one): one for one in pools.values()}.values():
+    for pool in dict.fromkeys(pools.values()):
         if pool.narrowing and len(evidence.anchors):
             yield Pocket(np.array(pool.nodes), np.array(list(pool.neck)))
 
 
-@dataclass
+@dataclass(eq=False)
 class _Pool:
     """Flooded nodes that are linked, and their dry neighbours."""
 

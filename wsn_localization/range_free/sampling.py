@@ -17,9 +17,11 @@ from .graph import factorize, incidence
 from .outline import Outline
 
 _STEP = 0.2
-_STEPS_PER_FLIGHT = 14
+_STEPS_PER_FLIGHT = 18
+_FLIGHTS = 16
+_SMALL = 100  # nodes, below which twice the flights cost little
 _FLIGHTS_PER_MASS = 8
-_WARM_UP = 0.2
+_WARM_UP = 0.15
 _SIDEWAYS = 0.03  # of a pair's stiffness: its direction turns during a flight
 _SLACK_LINK = 10.0  # per square radius: any link may pull tight
 _HEATING = 0.01
@@ -93,12 +95,11 @@ def sample(
     positions: Floats,
     channel: Channel,
     prior: RadiusPrior,
-    flights: int,
     advance: Callable[[float], None],
 ) -> Posterior:
     """Average over the layouts near `positions` that fit, refitting the channel on the way."""
     rng, start = np.random.default_rng(0), positions
-    step = _STEP
+    step, flights = _STEP, _FLIGHTS * (2 if evidence.count < _SMALL else 1)
     cost = Cost(evidence, positions, channel)
     means, squares, radii = [], [], []
     for flight in range(flights):
@@ -154,7 +155,7 @@ def _fly(
             channel = replace(channel, radius=channel.radius * np.exp(step * growth))
             path.append(positions)
         gradient, by_radius = cost.gradient(positions, channel)
-        outline.push(positions, gradient)
+        gradient += outline.gradient(positions)
         by_radius += np.log(channel.radius / prior.radius) / prior.spread**2
         kick = step if 0 < leap < _STEPS_PER_FLIGHT else step / 2
         momentum, radial = momentum - kick * gradient.ravel(), radial - kick * by_radius

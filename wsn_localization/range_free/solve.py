@@ -35,7 +35,7 @@ def solve_range_free(
         solution.report,
         method=method,
         warnings=(*_lonely_anchors(network, evidence), *_warnings(main, radius)),
-        figures=_figures(main),
+        figures=_figures(main, pieces[0].evidence),
     )
     return replace(solution, report=report)
 
@@ -88,11 +88,12 @@ def _warnings(fit: Fit, radius: float) -> list[str]:
     return warnings
 
 
-def _figures(fit: Fit) -> dict[str, float]:
+def _figures(fit: Fit, evidence: Evidence) -> dict[str, float]:
     channel = fit.channel
     if fit.centroids:
         return {}
     figures = {"radius": channel.radius, "irregularity": channel.reception.deviation}
+    figures = figures if evidence.shows_radius else {}
     if channel.path_loss:
         figures["path-loss exponent"] = channel.path_loss.exponent
     return figures

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
+from ..geometry import canonical_motion
 from ..network import Floats, Ints
 from .descent import minimize
 from .distances import overlap_lengths
@@ -37,9 +38,12 @@ def _unranged_lengths(evidence: Evidence) -> Floats:
     return (lengths + louder ** (1 / evidence.dim)) / 2
 
 
-def unfold(evidence: Evidence, lengths: Floats, rng: np.random.Generator) -> Floats:
-    """Return a layout (n, dim): pivot MDS, then stress on the links and the paths to the pivots."""
-    count, dim = evidence.count, evidence.dim
+def unfold(evidence: Evidence, lengths: Floats, dim: int) -> Floats:
+    """Return a layout (n, dim): pivot MDS, then stress on the links and the paths to the pivots.
+
+    Its thinnest axis comes last.
+    """
+    count, rng = evidence.count, np.random.default_rng(0)
     pivots, paths = _pivot_paths(evidence, lengths, rng)
     squares = paths.T**2 - (paths**2).mean(axis=1)
     axes, weights, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
@@ -52,7 +56,8 @@ def unfold(evidence: Evidence, lengths: Floats, rng: np.random.Generator) -> Flo
     targets = np.append(lengths, paths[rows, nodes])
     weights = 1 / np.maximum(targets, 0.7) ** 2
     weights[len(lengths) :] *= count / len(pivots) / 4
-    return _stressed(positions, pairs, targets, weights)
+    positions = _stressed(positions, pairs, targets, weights)
+    return canonical_motion(positions)(positions)
 
 
 def _pivot_paths(
