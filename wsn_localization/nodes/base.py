@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import gc
+import os
 import signal
 import sys
 import threading
@@ -80,10 +82,15 @@ class WsnNode(Node):
 
         return self.create_timer(period, tick, MutuallyExclusiveCallbackGroup(), self._steady_clock)
 
-    def in_background(self, job: Callable[[], Any]) -> Future:
+    def in_background(self, job: Callable[[], Any], patience: float = 0.0) -> Future:
         """Run a job on the node's one worker thread; `await` the result in an async callback."""
         self._worker = self._worker or Worker(self)
-        return self._worker.submit(job)
+        return self._worker.submit(job, patience)
+
+    @property
+    def busy(self) -> bool:
+        """Whether the worker is in the middle of a job."""
+        return bool(self._worker and self._worker.busy)
 
     def subscribe_batches(
         self, kind: type, topic: str, callback: Hear, profile: QoSProfile, *, paced: bool = False
@@ -187,6 +194,7 @@ def run(make_node: Callable[[], WsnNode]) -> int:
         return 1
     executor = SingleThreadedExecutor()
     executor.add_node(node)
+    gc.freeze()  # or each full collection walks all that was imported, for tens of milliseconds
     while not signals:
         with _surviving(node):
             executor.spin_once(timeout_sec=0.2)
@@ -195,6 +203,9 @@ def run(make_node: Callable[[], WsnNode]) -> int:
     node.finish()
     node.destroy_node()
     rclpy.try_shutdown()
+    if node.busy:  # Python would take the worker's state apart under the solver, and then fail
+        sys.stdout.flush()
+        os._exit(0)
     return 0
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import queue
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -21,12 +22,20 @@ class Worker:
         self._wake = node.create_guard_condition(self._complete)
         self._lock = threading.Lock()
         self._open = True
+        self.busy = False
         threading.Thread(target=self._work, name="worker", daemon=True).start()
 
-    def submit(self, job: Callable[[], Any]) -> Future:
-        """Queue a job. Awaiting the future gives its result or raises its exception."""
+    def submit(self, job: Callable[[], Any], patience: float = 0.0) -> Future:
+        """Queue a job. Awaiting the future gives its result or raises its exception.
+
+        The caller's thread first rests for up to `patience` seconds: two busy threads pass
+        Python's lock back and forth, which makes a short job twice as slow.
+        """
         future = Future()
         self._jobs.put((job, future))
+        if patience:
+            with suppress(queue.Empty):
+                self._finished.get(timeout=patience)()
         return future
 
     def close(self) -> None:
@@ -37,10 +46,12 @@ class Worker:
     def _work(self) -> None:
         while self._open:
             job, future = self._jobs.get()
+            self.busy = True
             try:
                 self._finished.put(partial(future.set_result, job()))
             except Exception as error:
                 self._finished.put(partial(future.set_exception, error))
+            self.busy = False
             with self._lock:
                 if self._open:
                     self._wake.trigger()
