@@ -97,7 +97,7 @@ def directions(vectors: Floats) -> tuple[Floats, Floats]:
 
 def outer(first: Floats, second: Floats) -> Floats:
     """Return the outer products of two batches of vectors."""
-    return first[..., :, None] * second[..., None, :]
+    return np.einsum("...i,...j->...ij", first, second)
 
 
 def sum_by(groups: Ints, values: Floats, size: int) -> Floats:

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_matrix
+from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from .network import Bools, Floats, Ints
@@ -33,6 +33,11 @@ class RangeGraph:
     @cached_property
     def degrees(self) -> Ints:
         return np.bincount(self.links.ravel(), minlength=self.count)
+
+    def with_stays(self, links: Ints, lengths: Floats, scales: Floats) -> RangeGraph:
+        """Return the graph with further links at the end, which stand for other evidence."""
+        ranges, scales = np.append(self.ranges, lengths), np.append(self.scales, scales)
+        return replace(self, links=np.vstack([self.links, links]), ranges=ranges, scales=scales)
 
     @property
     def connected(self) -> bool:
@@ -80,6 +85,12 @@ def find(table: Ints, keys: Ints) -> Ints:
         return np.full(keys.shape, -1)
     places = np.minimum(np.searchsorted(table, keys), len(table) - 1)
     return np.where(table[places] == keys, places, -1)
+
+
+def incidence(links: Ints, count: int) -> csr_matrix:
+    """Return the (m, count) matrix that takes values of nodes to first less second end of links."""
+    entries = (np.tile([1.0, -1.0], len(links)), links.ravel(), 2 * np.arange(len(links) + 1))
+    return csr_matrix(entries, (len(links), count))
 
 
 def components(links: Ints, count: int) -> Ints:

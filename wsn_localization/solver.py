@@ -1,4 +1,4 @@
-"""The one entry to every method. The command line, the Python API and the nodes all call `solve`."""
+"""The one entry to every method, for the command line, the Python API and the nodes."""
 
 from __future__ import annotations
 

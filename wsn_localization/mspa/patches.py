@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg.lapack import dposv
+from scipy.sparse import csr_matrix
 
-from ..geometry import directions, norms, outer, sum_by
+from ..geometry import directions, norms, outer
 from ..network import Bools, Floats, Ints
-from ..range_graph import RangeGraph, find
+from ..range_graph import RangeGraph, find, incidence
 
 Weigh = Callable[[Floats], Floats]
 """Takes each link's error over its scale, and returns the link's weight between 0 and 1."""
@@ -43,10 +46,14 @@ class Patches:
         ends = np.column_stack([slots[owners[inside]], slots[order[places[inside]]]])
         return Patches(members, ends, graph.ranges[links[inside]], graph.scales[links[inside]])
 
-    @property
+    @cached_property
     def owners(self) -> Ints:
         """(E,) the patch of each link."""
         return self.links[:, 0] // self.members.shape[1]
+
+    @cached_property
+    def signs(self) -> csr_matrix:
+        return incidence(self.links, self.members.size)
 
     def total(self, values: Floats) -> Floats:
         """Sum a value of each link over each patch."""
@@ -68,8 +75,8 @@ class Patches:
 
     def errors(self, positions: Floats) -> Floats:
         """(E,) measured less fitted range, over the link's scale, at (B, K, dim) positions."""
-        flat = positions.reshape(-1, positions.shape[2])
-        return (self.ranges - norms(flat[self.links[:, 0]] - flat[self.links[:, 1]])) / self.scales
+        lengths = norms(self.signs @ positions.reshape(-1, positions.shape[2]))
+        return (self.ranges - lengths) / self.scales
 
 
 def path_lengths(patches: Patches) -> Floats:
@@ -129,26 +136,34 @@ class AdaptiveLoss:
 def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:
     """Take Levenberg-Marquardt steps on every patch's weighted stress."""
     count, width, dim = positions.shape
-    first, second = patches.links.T
-    owners, slots = patches.owners, np.arange(count * width)
+    signs, size, slots = patches.signs, width * dim, np.arange(count * width)
+    sums, touches = signs.T, abs(signs.T)
+    normal = np.zeros((count, size, size))  # only its upper triangle is filled
+    link_cells = _cells(patches.links.min(axis=1), patches.links.max(axis=1), width, dim)
+    node_cells, identity = _cells(slots, slots, width, dim), np.eye(dim).ravel()
     damping = np.full(count, 0.03)
     for _ in range(steps):
-        flat = positions.reshape(-1, dim)
-        units, lengths = directions(flat[first] - flat[second])
+        units, lengths = directions(signs @ positions.reshape(-1, dim))
         errors = (patches.ranges - lengths) / patches.scales
         weights = weigh(errors)
-        pulls = (weights * errors / patches.scales)[:, None] * units
-        blocks = outer((weights / patches.scales**2)[:, None] * units, units)
-        gradient = sum_by(first, pulls, len(flat)) - sum_by(second, pulls, len(flat))
-        diagonal = sum_by(first, blocks, len(flat)) + sum_by(second, blocks, len(flat))
-        diagonal += np.repeat(damping, width)[:, None, None] * np.eye(dim)
-        normal = np.zeros((count * width, dim, width, dim))
-        normal[first, :, second % width] = normal[second, :, first % width] = -blocks
-        normal[slots, :, slots % width] = diagonal
-        size = width * dim
-        step = np.linalg.solve(normal.reshape(-1, size, size), gradient.reshape(-1, size, 1))
-        moved = positions + step.reshape(positions.shape)
-        gain = np.bincount(owners, weights * (errors**2 - patches.errors(moved) ** 2), count)
+        gradients = (sums @ ((weights * errors / patches.scales)[:, None] * units)).reshape(
+            -1, size
+        )
+        blocks = outer((weights / patches.scales**2)[:, None] * units, units).reshape(-1, dim * dim)
+        normal.ravel()[link_cells] = -blocks
+        normal.ravel()[node_cells] = (
+            touches @ blocks + np.repeat(damping, width)[:, None] * identity
+        )
+        step = [dposv(matrix.T, pull, lower=True)[1] for matrix, pull in zip(normal, gradients)]
+        moved = positions + np.reshape(step, positions.shape)
+        gain = patches.total(weights * (errors**2 - patches.errors(moved) ** 2))
         positions = np.where(gain[:, None, None] > 0, moved, positions)
         damping = np.where(gain > 0, np.maximum(damping / 3, 1e-6), np.clip(damping * 10, 0.1, 1e6))
     return positions
+
+
+def _cells(rows: Ints, columns: Ints, width: int, dim: int) -> Ints:
+    """Return (k, dim²) where the blocks of these pairs of slots lie in the stacked matrices."""
+    inner = np.arange(dim)
+    starts = (rows[:, None, None] * dim + inner[:, None]) * width * dim
+    return (starts + (columns % width)[:, None, None] * dim + inner).reshape(-1, dim * dim)

@@ -32,25 +32,24 @@ class Bridge:
         turns = arms[..., first] * units[..., second] - arms[..., second] * units[..., first]
         return self.ranges - lengths, np.concatenate([units, turns], axis=2)
 
-    def search(self, sigma: float) -> tuple[Floats, Floats]:
+    def search(self, sigma: float, count: int) -> tuple[Floats, Floats]:
         """Descend from many starts in both mirror images, each of which satisfies one link."""
-        matrices, headings = _starts(self.fixed.shape[1])
+        matrices, headings = _starts(self.fixed.shape[1], count)
         link = np.arange(len(matrices)) % len(self.ranges)
         shifts = self.fixed[link] + self.ranges[link, None] * headings
         shifts -= (self.moving[link, None] @ matrices)[:, 0]
         widenings = np.append(np.geomspace(max(0.5 / sigma, 1), 1, 12), np.ones(4))
-        return self._descend(matrices, shifts, widenings)
+        return self.descend(matrices, shifts, widenings)
 
     def scatter(self, matrices: Floats, shifts: Floats, draws: int) -> tuple[Floats, Floats]:
         """Return `draws` motions around each given one: the fits to ranges with fresh noise."""
         noise = np.random.default_rng(0).normal(size=(draws, len(self.ranges))) * self.sigmas
         shaken = replace(self, ranges=self.ranges + np.tile(noise, (len(shifts), 1)))
         starts = (np.repeat(values, draws, axis=0) for values in (matrices, shifts))
-        return shaken._descend(*starts, widenings=np.ones(4))
+        return shaken.descend(*starts, widenings=np.ones(4))
 
-    def _descend(
-        self, matrices: Floats, shifts: Floats, widenings: Floats
-    ) -> tuple[Floats, Floats]:
+    def descend(self, matrices: Floats, shifts: Floats, widenings: Floats) -> tuple[Floats, Floats]:
+        """Take one Gauss-Newton step for each factor by which the loss is widened."""
         dim = shifts.shape[1]
         generators, identity = turn_generators(dim).reshape(-1, dim * dim), np.eye(dim)
         for widening in widenings:
@@ -78,8 +77,8 @@ def _planes(dim: int) -> tuple[Floats, ...]:
 
 
 @cache
-def _starts(dim: int) -> tuple[Floats, Floats]:
+def _starts(dim: int, count: int) -> tuple[Floats, Floats]:
     """Return random rotations and mirrors, and a random direction with each."""
-    random, count = np.random.default_rng(0), {2: 96, 3: 320}[dim]
+    random = np.random.default_rng(0)
     matrices = nearest_orthogonal(random.normal(size=(count, dim, dim)))
     return matrices, directions(random.normal(size=(count, dim)))[0]

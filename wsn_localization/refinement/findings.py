@@ -20,6 +20,7 @@ _REASONS = {
     Doubt.HINGE: "its piece is joined so thinly that it could be flipped or turned",
     Doubt.SECOND_HAND: "it rests on nodes that are ambiguous themselves",
     Doubt.FLOPPY: "its part of the network has too few ranges to have one shape",
+    Doubt.NO_SHAPE: "the ranges fit no layout: are they distances, and between these ids?",
     Doubt.ANCHORS: "the anchors do not decide how the network lies",
 }
 
@@ -27,7 +28,7 @@ _REASONS = {
 def findings(problem: Problem, layout: Layout, verdict: Verdict, anchoring: Anchoring) -> Report:
     """Describe the finished layout in the user's ids and unit."""
     sure, unit = verdict.doubts == Doubt.NONE, problem.unit
-    judged = layout.inner_links() & sure[problem.links].all(axis=1)
+    judged = layout.inner_links()[: len(problem.links)] & sure[problem.links].all(axis=1)
     sizes = abs(layout.measure(np.flatnonzero(judged))[1]) * unit
     median, high = np.percentile(sizes, [50, 95]).tolist() if len(sizes) else (None, None)
     return Report(
@@ -48,7 +49,7 @@ def findings(problem: Problem, layout: Layout, verdict: Verdict, anchoring: Anch
 
 
 def _suspect_links(problem: Problem, layout: Layout, judged: Bools) -> tuple[SuspectLink, ...]:
-    graph, unit, network = layout.graph, problem.unit, problem.network
+    graph, unit, network = problem.graph, problem.unit, problem.network
     errors = layout.measure(np.arange(len(judged)))[1]
     distrusted = layout.noise.trust(errors, layout.noise.cautious_sigma * graph.scales) < 0.1
     fitted = (np.hypot(graph.ranges - errors, problem.rises) + problem.link_offsets) * unit

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..geometry import Motion, canonical_motion, extents, norms, procrustes
 from ..network import Floats, Ints, Network, Points, Solution, Status
+from .small import SMALL
 
 _AS_GOOD = 1.25  # noise of the 2D fit over that of the 3D fit
 _HINT = (
@@ -30,7 +31,8 @@ def flattened_if_flat(
     # A node this far off the plane changes its ranges by about the noise.
     unseen, failed = np.sqrt(2 * noise * unit), solid.trusted.mean() < 0.8
     nodes, given, sigmas = network.linked_anchors(3)
-    if not failed and extents(solid.positions[solid.trusted])[0] > 2 * unseen:
+    thickness = 0.0 if failed else float(extents(solid.positions[solid.trusted])[0])
+    if thickness > 2 * unseen:
         return solid
     plane, anchors = Motion(np.eye(3), np.zeros(3)), Points()
     if len(nodes) > 2:
@@ -41,7 +43,9 @@ def flattened_if_flat(
     flat = solve_flat(replace(network, anchors=anchors, heights={}))
     as_good = (flat.report.noise or np.inf) <= (1.6 if failed else _AS_GOOD) * noise
     if not as_good or flat.trusted.mean() < 0.8 * solid.trusted.mean():
-        return solid
+        # In a slab this thin, a whole region can come out upside down and still fit.
+        thin = 0 < thickness < unseen and len(network.ids) > SMALL
+        return _blurred(solid, thickness) if thin else solid
 
     both = solid.trusted & flat.trusted
     if not failed and both.sum() > 3:

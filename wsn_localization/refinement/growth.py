@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..geometry import rank_in_group
 from ..mspa.cores import mirror_cost
 from ..network import Bools, Ints
-from .joining import Join, fit_join
+from .contacts import crossing_links
+from .joining import Tried, joins
 from .layout import LOOSE, WORLD, Layout
 from .least_squares import RangeFit
 from .placement import Placement, place
-from .reach import Crowd, Reach
+from .reach import Reach
 from .seeds import plant_seeds
 
 FIRM, LOOSEST = 4.0, 8.0
 """Doubt, in sigmas, of the nodes that are added first, and of the last that are added at all."""
 
-_WHOLE_REFIT = 1500  # nodes up to which every step is followed by a fit of the whole network
+_WHOLE_REFIT = 1500  # nodes up to which every join is followed by a fit of the whole network
+_SMALL_PIECE = 10  # nodes below which a piece is first taken over node by node, which is quicker
 
 
 class Growth:
@@ -28,7 +28,7 @@ class Growth:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.reach = Reach.learn(layout)
-        self._refused: set[tuple[int, ...]] = set()
+        self._refused: Tried = set()
         self._learned_from = self._placed()
 
     def run(self) -> None:
@@ -36,12 +36,15 @@ class Growth:
         plantings = 0
         while True:
             before = self.layout.pieces.copy()
-            if not (self._add_nodes() or self._join_pieces() or self._add_nodes(poach=True)):
-                if plantings < 2 and plant_seeds(self.layout):
-                    plantings += 1
-                elif not self._join_pieces(thorough=True):
-                    return
-            self._settle(self.layout.pieces != before)
+            joined = False
+            if not self._add_nodes():
+                joined = self._join_pieces()
+                if not (joined or self._add_nodes(poach=True)):
+                    if plantings < 2 and plant_seeds(self.layout):
+                        plantings += 1
+                    elif not (joined := self._join_pieces(thorough=True)):
+                        return
+            self._settle(self.layout.pieces != before, joined)
 
     def audit(self) -> Bools:
         """Place each weakly held node anew from all its neighbours.
@@ -66,13 +69,13 @@ class Growth:
     def _placed(self) -> int:
         return int(np.count_nonzero(self.layout.pieces != LOOSE))
 
-    def _settle(self, changed: Bools) -> None:
+    def _settle(self, changed: Bools, joined: bool = False) -> None:
         """Refit after each round, so that drift never looks like a conflict."""
         layout = self.layout
         if not changed.any():
             return
         relearn = self._placed() > 1.3 * self._learned_from
-        whole = relearn or layout.graph.count <= _WHOLE_REFIT
+        whole = relearn or (joined and layout.graph.count <= _WHOLE_REFIT)
         fit = RangeFit(layout, None if whole else layout.graph.widen(changed, 2))
         fit.run(1, soft=True)
         fit.run(1, learn=relearn)
@@ -93,11 +96,14 @@ class Growth:
         return bool(decided.any())
 
     def _join_pieces(self, thorough: bool = False) -> bool:
-        joined = False
-        for moving, target, join in joins(self.layout, self.reach, self._refused, thorough):
+        layout, joined = self.layout, False
+        least = 0 if thorough else _SMALL_PIECE
+        for contact, join in joins(
+            layout, self.reach, self._refused, thorough=thorough, least_nodes=least
+        ):
             if join.decided:
-                self.layout.positions[moving] = join.motion(self.layout.positions[moving])
-                self.layout.pieces[moving] = target
+                layout.positions[contact.nodes] = join.motion(layout.positions[contact.nodes])
+                layout.pieces[contact.nodes] = contact.target
                 joined = True
         return joined
 
@@ -105,7 +111,7 @@ class Growth:
 def candidates(layout: Layout, least_links: int, poach: bool = False) -> tuple[Ints, Ints]:
     """Return pairs of a node and a piece that it has links into, by rising rank of the piece."""
     standing = layout.standing()
-    ends = _crossing_links(layout, standing)[0]
+    ends = crossing_links(layout, standing)[0]
     if not poach:
         ends = ends[standing[ends[:, 0]] < 0]
     keys = standing[ends[:, 1]] * layout.graph.count + ends[:, 0]
@@ -125,50 +131,6 @@ def settle_nodes(
     rows = rows[np.unique(nodes[rows], return_index=True)[1]]
     layout.positions[nodes[rows]], layout.pieces[nodes[rows]] = found.positions[rows], pieces[rows]
     return rows
-
-
-def joins(
-    layout: Layout, reach: Reach, tried: set[tuple[int, ...]], thorough: bool = False
-) -> Iterator[tuple[Ints, int, Join]]:
-    """Yield a piece's nodes, a higher piece and the fit to it, the best-linked pairs first.
-
-    The caller may carry out each join. A fit that `tried` has seen with the same links is skipped.
-    """
-    standing, dim = layout.standing(), layout.graph.dim
-    ends, links = _crossing_links(layout, standing)
-    placed = standing[ends[:, 0]] >= 0
-    ends, links, pieces = ends[placed], links[placed], layout.pieces.copy()
-    keys = pieces[ends[:, 0]] * (pieces.max() + 1) + pieces[ends[:, 1]]
-    order = np.argsort(keys, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(keys[order])) + 1)
-    crowd, sizes = None, np.bincount(pieces[pieces != LOOSE])
-    for rows in sorted(groups, key=len, reverse=True):
-        if len(rows) < dim * (dim + 1) // 2:
-            return
-        moving, fixed = ends[rows].T
-        own, target = int(pieces[moving[0]]), int(pieces[fixed[0]])
-        state = (
-            thorough,
-            own,
-            target,
-            len(rows),
-            *(int(3 * np.log(sizes[p])) for p in (own, target)),
-        )
-        stale = layout.pieces[moving[0]] != own or layout.pieces[fixed[0]] != target
-        if stale or state in tried or min(len(set(moving)), len(set(fixed))) < dim:
-            continue
-        tried.add(state)
-        crowd = crowd or Crowd(layout)
-        join = fit_join(crowd, reach, fixed, moving, links[rows], thorough)
-        yield np.flatnonzero(layout.pieces == own), target, join
-
-
-def _crossing_links(layout: Layout, standing: Ints) -> tuple[Ints, Ints]:
-    """Return the ends, the lower-ranked first, and the indices of the links between pieces."""
-    first, second = standing[layout.graph.links.T]
-    links = np.flatnonzero(first != second)
-    ends = layout.graph.links[links]
-    return np.where((first < second)[links, None], ends, ends[:, ::-1]), links
 
 
 def dissolve_scraps(layout: Layout) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 from ..geometry import norms
 from ..network import Floats, Ints
 from ..range_graph import components
-from .growth import candidates, joins, settle_nodes
+from .growth import candidates, settle_nodes
+from .joining import Tried, joins
 from .layout import LOOSE, Layout
 from .noise import DECISIVE
 from .placement import MOST_RISK, Placement, place
@@ -32,6 +33,7 @@ class Doubt(IntEnum):
     SECOND_HAND = 7
     FLOPPY = 8
     ANCHORS = 9
+    NO_SHAPE = 10
 
 
 @dataclass(eq=False)
@@ -45,14 +47,23 @@ class Verdict:
 def guess_the_rest(layout: Layout, reach: Reach, sigmas: Floats) -> Verdict:
     """Put the loose nodes, and the pieces that are held but undecided, where they fit best."""
     verdict = Verdict(sigmas.copy(), np.zeros(layout.graph.count, int))
+    _doubt_shapeless_ranges(layout, verdict)
     _found_floppy_pieces(layout, verdict)
-    tried: set[tuple[int, ...]] = set()
+    tried: Tried = set()
     for _ in range(_MOST_ROUNDS):
         moved = _guess_joins(layout, reach, verdict, tried)
         moved |= _guess_nodes(layout, reach, verdict, layout.graph.dim)
         if not (moved or _guess_nodes(layout, reach, verdict, 1)):
             break
     return verdict
+
+
+def _doubt_shapeless_ranges(layout: Layout, verdict: Verdict) -> None:
+    """Trust nothing if the layout explains the ranges hardly better than their mean does."""
+    graph, placed = layout.graph, layout.pieces != LOOSE
+    if layout.noise.spare and layout.noise.sigma > max(0.15, 0.8 * graph.ranges.std()):
+        verdict.sigmas[placed] = np.maximum(verdict.sigmas[placed], 1.0)
+        verdict.doubts[placed & ~layout.pinned] = Doubt.NO_SHAPE
 
 
 def _found_floppy_pieces(layout: Layout, verdict: Verdict) -> None:
@@ -67,12 +78,11 @@ def _found_floppy_pieces(layout: Layout, verdict: Verdict) -> None:
     verdict.sigmas[firsts] = layout.noise.cautious_sigma
 
 
-def _guess_joins(
-    layout: Layout, reach: Reach, verdict: Verdict, tried: set[tuple[int, ...]]
-) -> bool:
+def _guess_joins(layout: Layout, reach: Reach, verdict: Verdict, tried: Tried) -> bool:
     joined = False
-    for moving, target, join in joins(layout, reach, tried):
+    for contact, join in joins(layout, reach, tried):
         if join.held:
+            moving, target = contact.nodes, contact.target
             points = join.motion(layout.positions[moving])
             gaps = norms(join.rival(layout.positions[moving]) - points)
             near = layout.graph.around(moving)[1]
@@ -97,7 +107,7 @@ def _guess_nodes(layout: Layout, reach: Reach, verdict: Verdict, least_links: in
     def mean(values: Floats) -> Floats:
         return np.bincount(owners, inside * values) / np.bincount(owners, inside)
 
-    # With too few links the node may be anywhere on a circle; with links that misfit, anywhere near.
+    # With too few links, or links that misfit, the node may be anywhere within their length.
     roaming = (found.links < graph.dim) | (found.misfit >= 0.55)
     variances = graph.dim * found.doubt**2 + mean(verdict.sigmas[neighbors] ** 2)
     variances += found.rival_gap**2 * _rival_share(found.lead)

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
 
 from ..geometry import Motion, norms, rigid_modes
-from ..network import Floats, Ints
-from .bridge import Bridge, information
+from ..network import Floats
+from .bridge import information
+from .contacts import Contact, contacts
 from .layout import Layout
 from .noise import DECISIVE
 from .placement import MOST_RISK, hidden_fault_risk, most_doubt
-from .reach import Crowd, Reach, pooled
+from .reach import Crowd, Reach
 
-_MOST_LINKS = 48
+_STARTS = {2: 96, 3: 320}
 _RIVALS = 10
-_WITNESSES = 60  # nodes nearest to the join, whose missing links are weighed
 _DRAWS = 24
+
+Tried = set[tuple[int, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,24 +42,28 @@ class Join:
         return self.doubt < 0.5
 
 
-def fit_join(
-    crowd: Crowd, reach: Reach, fixed: Ints, moving: Ints, links: Ints, thorough: bool
-) -> Join:
-    """Fit the piece of the nodes `moving` to that of `fixed`; `links` run between them in pairs.
+def joins(
+    layout: Layout, reach: Reach, tried: Tried, *, thorough: bool = False, least_nodes: int = 0
+) -> Iterator[tuple[Contact, Join]]:
+    """Yield each contact that could be rigid and its fit, unless `tried` has seen the same.
 
-    A `thorough` fit takes longer, and can decide joins that the ranges hold only weakly.
+    The caller may carry out each join. A `thorough` fit takes longer, and can decide joins that
+    the ranges hold only weakly.
     """
-    layout, noise = crowd.layout, crowd.layout.noise
-    some = slice(None, None, -(-len(links) // _MOST_LINKS))
-    bridge, centre = _bridge(layout, fixed[some], moving[some], links[some])
-    witnesses, sigmas = _witnesses(layout, moving, centre), bridge.sigmas
-    arms, target = layout.positions[witnesses] - centre, layout.pieces[fixed[:1]]
+    dim, crowd, sizes = layout.graph.dim, None, np.bincount(layout.pieces + 1)[1:]
+    for contact in contacts(layout, dim * (dim + 1) // 2, least_nodes):
+        pieces = [contact.piece, contact.target]
+        state = (thorough, len(contact.links), *pieces, *(3 * np.log(sizes[pieces])).astype(int))
+        if state not in tried and min(len(set(contact.moving)), len(set(contact.fixed))) >= dim:
+            tried.add(state)
+            crowd = crowd or Crowd(layout)
+            yield contact, _fit(contact, crowd, reach, thorough)
 
-    def crowding(matrices: Floats, shifts: Floats, doubts: Floats) -> Floats:
-        missing = reach.cost(crowd, witnesses, target, arms @ matrices + shifts[:, None], doubts)
-        return pooled(missing.reshape(len(shifts), -1))
 
-    matrices, shifts = bridge.search(noise.cautious_sigma)
+def _fit(contact: Contact, crowd: Crowd, reach: Reach, thorough: bool) -> Join:
+    layout, noise, bridge = crowd.layout, crowd.layout.noise, contact.bridge
+    arms, sigmas = contact.arms, bridge.sigmas
+    matrices, shifts = bridge.search(noise.cautious_sigma, _STARTS[layout.graph.dim])
     costs = noise.costs(bridge.linearize(matrices, shifts)[0], sigmas).sum(axis=1)
     kept = _distinct(arms @ matrices + shifts[:, None], costs, 6 * sigmas.mean())
     matrices, shifts, costs = matrices[kept], shifts[kept], costs[kept]
@@ -67,10 +74,11 @@ def fit_join(
     doubts = np.sqrt((modes @ covariances[:, None] * modes).sum(axis=(2, 3)))
     if thorough:
         # Instead of excusing any overlap within the doubt, try the motions that make up the doubt.
-        drawn = crowding(*bridge.scatter(matrices, shifts, _DRAWS), sigmas.mean(keepdims=True))
+        draws = bridge.scatter(matrices, shifts, _DRAWS)
+        drawn = contact.crowding(crowd, reach, *draws, sigmas.mean(keepdims=True))
         costs = costs - 2 * logsumexp(-drawn.reshape(-1, _DRAWS) / 2, axis=1, b=1 / _DRAWS)
     else:
-        costs = costs + crowding(matrices, shifts, doubts)
+        costs = costs + contact.crowding(crowd, reach, matrices, shifts, doubts)
 
     best = int(costs.argmin())
     elsewhere = (norms(points - points[best]) > 3 * doubts[best]).any(axis=1)
@@ -84,24 +92,10 @@ def fit_join(
     firm = doubt < most_doubt(noise, 20 if thorough else 12)
     fits = trust[best].mean() > 0.55 and risk <= MOST_RISK
     motion, rival = (
-        Motion(matrices[k], shifts[k] - centre @ matrices[k]) for k in (best, int(leads.argmin()))
+        Motion(matrices[k], shifts[k] - contact.centre @ matrices[k])
+        for k in (best, int(leads.argmin()))
     )
     return Join(motion, bool(firm and fits and lead >= DECISIVE), rival, lead, doubt)
-
-
-def _bridge(layout: Layout, fixed: Ints, moving: Ints, links: Ints) -> tuple[Bridge, Floats]:
-    """Return the bridge of these links, and the centre of its moving ends."""
-    centre = layout.positions[moving].mean(axis=0)
-    variances = (layout.noise.cautious_sigma * layout.graph.scales[links]) ** 2
-    # A piece bends more than its nodes' own links suggest, hence the factor on the slack.
-    sigmas = np.sqrt(variances + 2 * layout.slack(np.stack([fixed, moving])).sum(axis=0))
-    ends = layout.positions[fixed], layout.positions[moving] - centre
-    return Bridge(*ends, layout.graph.ranges[links], sigmas), centre
-
-
-def _witnesses(layout: Layout, moving: Ints, centre: Floats) -> Ints:
-    nodes = np.flatnonzero(layout.pieces == layout.pieces[moving[0]])
-    return nodes[np.argsort(norms(layout.positions[nodes] - centre))[:_WITNESSES]]
 
 
 def _distinct(points: Floats, costs: Floats, apart: float) -> list[int]:

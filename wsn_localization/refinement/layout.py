@@ -70,8 +70,8 @@ class Layout:
 
     def measure(self, links: Ints) -> tuple[Floats, Floats]:
         """Return these links' unit vectors, second end to first, and measured less fitted range."""
-        first, second = self.graph.links[links].T
-        units, lengths = directions(self.positions[first] - self.positions[second])
+        first, second = self.positions.take(self.graph.links.take(links, axis=0).T, axis=0)
+        units, lengths = directions(first - second)
         return units, self.graph.ranges[links] - lengths
 
     def unknowns(self, links: Ints) -> float:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
 
-from ..geometry import directions, outer
+from ..geometry import norms, outer
 from ..network import Bools, Floats, Ints
+from ..range_graph import incidence
 from .layout import Layout
 from .noise import soft_weights
 from .normal_equations import NormalEquations, Solve
@@ -14,7 +14,8 @@ from .normal_equations import NormalEquations, Solve
 _HELD = 1e12  # weight of a position that must not move, against 1 for a link
 _GAUGE = 1e-9  # keeps the matrix regular along each piece's rigid motions
 _WEAK = 0.15  # least stiffness below which a node's steps need damping
-_SETTLED = 0.02  # root-mean-square step, in sigmas
+_SETTLED = 0.03  # root-mean-square step, in sigmas
+_SAME_FACTOR = 0.3  # movement, likewise, that leaves the normal equations as they were
 
 
 class RangeFit:
@@ -30,13 +31,13 @@ class RangeFit:
         self.nodes = np.flatnonzero(used)
         self._ends = (np.cumsum(used) - 1)[graph.links[inner]]
         self._still = np.zeros(len(self.nodes), bool) if moving is None else ~moving[self.nodes]
-        count = len(self.links)
-        entries = (np.tile([1.0, -1.0], count), self._ends.ravel(), 2 * np.arange(count + 1))
-        self._signs = sparse.csc_matrix(entries, (len(self.nodes), count))
+        self._signs = incidence(self._ends, len(self.nodes)).T
         self._touches = abs(self._signs)
-        self._equations = NormalEquations(self._ends, len(self.nodes), graph.dim) if count else None
+        self._equations = (
+            NormalEquations(self._ends, len(self.nodes), graph.dim) if inner.any() else None
+        )
         self._factor: Solve | None = None
-        self._exact = False
+        self._drift = np.inf  # how far the nodes have moved since the factor was made
         self.weights = self.pin_weights = np.zeros(0)
         self.units = np.zeros((0, graph.dim))
         self.errors = np.zeros(0)
@@ -49,7 +50,7 @@ class RangeFit:
         With `soft`, links that fit badly keep some pull. With `learn`, the noise is refitted.
         The links in `believed` keep their full pull whatever their fit.
         """
-        layout, self._exact = self.layout, False
+        layout = self.layout
         for _ in range(steps if len(self.links) else 0):
             if learn:
                 layout.learn_noise()
@@ -62,7 +63,9 @@ class RangeFit:
             before = self._stress(points)
             size = next((s for s in (1, 0.4, 0.1) if self._stress(points + s * step) <= before), 0)
             layout.positions[self.nodes] = points + size * step
-            if size * np.sqrt((step**2).sum(axis=1).mean()) < _SETTLED * layout.noise.sigma:
+            moved = size * np.sqrt((step**2).sum(axis=1).mean()) / layout.noise.sigma
+            self._drift += np.inf if soft or believed is not None else moved
+            if moved < _SETTLED:
                 break
         if learn:
             layout.learn_noise()
@@ -90,15 +93,14 @@ class RangeFit:
 
     def exact_factor(self) -> Solve:
         """Return the factor of the normal equations where `run` has left the nodes."""
-        if self._factor is None or not self._exact:
+        if self._factor is None or self._drift > _SAME_FACTOR:
             self.linearize()
-            self._exact = True
             return self._refactor()
         return self._factor
 
     def _refactor(self) -> Solve:
         assert self._equations is not None
-        self._factor = None  # frees the old one first
+        self._factor, self._drift = None, 0.0  # frees the old one first
         self._factor = self._equations.factor(*self._blocks())
         return self._factor
 
@@ -107,7 +109,7 @@ class RangeFit:
         return np.where(held, self.layout.positions[self.nodes], self.layout.pins[self.nodes])
 
     def _stress(self, points: Floats) -> float:
-        lengths = directions(points[self._ends[:, 0]] - points[self._ends[:, 1]])[1]
+        lengths = norms(self._signs.T @ points)
         stress = self.weights @ (self.layout.graph.ranges[self.links] - lengths) ** 2
         return float(stress + self.pin_weights @ ((points - self._targets()) ** 2).sum(axis=1))
 

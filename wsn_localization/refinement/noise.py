@@ -47,7 +47,7 @@ class Noise:
         return max(self.sigma * (1 + 2 / (self.spare + 1)) ** 0.5, 1e-4)
 
     def densities(self, errors: Floats, sigmas: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """Return the density of each error as a good, a blocked and a wild link, shares included."""
+        """Return each error's density as a good, a blocked and a wild link, shares included."""
         share = (1 - self.blocked - self.wild) / np.sqrt(2 * np.pi)
         good = share / sigmas * np.exp(-np.minimum(0.5 * (errors / sigmas) ** 2, 80))
         ratio = np.maximum(errors, 0) / self.excess
@@ -75,13 +75,18 @@ class Noise:
         count = len(errors)
         if count - unknowns < 1:
             return replace(self, sigma=self.stated or self.sigma, spare=4.0 * bool(self.stated))
-        stride = -(-count // 50_000)
+        stride = -(-count // 20_000)
         errors, scales = errors[::stride], scales[::stride]
         count, unknowns = len(errors), unknowns / stride
         typical = 1.48 * np.median(abs(errors / scales)) * np.sqrt(count / (count - unknowns))
         noise = replace(self, sigma=max(float(typical), FINEST), blocked=max(self.blocked, 0.02))
         for _ in range(8):
-            noise = noise._maximize(errors, scales, unknowns)
+            noise, last = noise._maximize(errors, scales, unknowns), noise
+            if (
+                abs(noise.sigma / last.sigma - 1) < 0.003
+                and abs(noise.blocked - last.blocked) < 2e-3
+            ):
+                break
         return noise
 
     def _maximize(self, errors: Floats, scales: Floats, unknowns: float) -> Noise:

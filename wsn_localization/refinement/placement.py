@@ -156,7 +156,8 @@ def _crossings(spheres: _Spheres) -> Floats:
     centres, radii = spheres.centres[:, subsets], spheres.radii[:, subsets]
     # Where spheres coincide, any direction will do: a different one for each set.
     spare = np.random.default_rng(0).normal(size=(dim, len(subsets), dim))
-    foot, axes = np.zeros(centres[:, :, 0].shape), []
+    foot = np.zeros(centres[:, :, 0].shape)
+    axes: list[Floats] = []
 
     def across(vectors: Floats) -> Floats:
         for axis in axes:

@@ -11,6 +11,7 @@ from ..network import Floats, Network, Progress, Solution
 from .anchoring import anchor, doubt_the_frame, has_anchors, release_misfits, without_anchors
 from .assembly import assemble
 from .bulk import merged_layout
+from .confinement import confine
 from .findings import findings
 from .flatness import flattened_if_flat
 from .guessing import guess_the_rest
@@ -78,6 +79,11 @@ def _solve(
             settled = settle(settled.layout)
         if calibrated := with_offsets(problem, settled.fit):
             problem, settled = calibrated[0], settle(calibrated[1])
+
+    for _ in range(3):
+        if not confine(settled.layout):
+            break
+        settled = settle(settled.layout)
 
     layout = settled.layout
     sigmas = np.hypot(settled.sigmas, offset_sigmas(problem, settled.fit))
