@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import pytest
 from geometry_msgs.msg import Point
 from ros_harness import look_up
 from tf2_msgs.msg import TFMessage

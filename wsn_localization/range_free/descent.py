@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +14,8 @@ from .cost import Cost
 from .evidence import Evidence
 from .graph import Solve, laplacian_solver
 
-_MEMORY = 6
+_MEMORY = 5
+_FLAT = 1e-10
 _ANCHOR_LINKS = 100.0  # how much stiffer than a link an anchor is held
 _STEPS = 20
 _PULLS = (0.0, 0.03, 0.1, 0.4)  # as a share of a link's stiffness
@@ -28,28 +29,40 @@ def minimize(
     SciPy's takes no preconditioner, and without one a long network bends too slowly.
     """
     point, gradient = start, gradient_at(start)
-    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
-    scale = 1.0
+    solved, scale = solve(gradient), 1.0
+    history: deque[tuple[Floats, Floats, Floats, float]] = deque(maxlen=_MEMORY)
     for _ in range(steps):
-        direction, shares = -gradient, []
-        for move, change, curvature in reversed(history):
-            shares.append(np.vdot(move, direction) / curvature)
-            direction -= shares[-1] * change
-        direction = scale * solve(direction)
-        for (move, change, curvature), share in zip(history, reversed(shares)):
-            direction += (share - np.vdot(change, direction) / curvature) * move
-        move = direction * (stride / max(abs(direction).max(), stride))
+        move = _direction(gradient, solved, scale, history)
+        move *= stride / max(abs(move).max(), stride)
         slope, following = np.vdot(move, gradient), gradient_at(point + move)
-        if np.vdot(move, following) > -slope:  # overshot: go back to where the slope is 0
+        if np.vdot(move, following) > -slope > 0:  # overshot: go back to where the slope is 0
             move *= slope / (slope - np.vdot(move, following))
             following = gradient_at(point + move)
-        change = following - gradient
-        point, gradient = point + move, following
+        change, before = following - gradient, solved
+        point, gradient, solved = point + move, following, solve(following)
         curvature = float(np.vdot(move, change))
-        if curvature > 1e-9:
-            history.append((move, change, curvature))
-            scale = curvature / np.vdot(change, solve(change))
+        if curvature > _FLAT * stride**2:
+            history.append((move, change, solved - before, curvature))
+            scale = curvature / float(np.vdot(change, solved - before))
     return point
+
+
+def _direction(
+    gradient: Floats,
+    solved: Floats,
+    scale: float,
+    history: Sequence[tuple[Floats, Floats, Floats, float]],
+) -> Floats:
+    """L-BFGS's two loops. Each past step keeps its change of gradient also in `solved` form."""
+    rest, direction, shares = -gradient, -solved, []
+    for move, change, solved_change, curvature in reversed(history):
+        shares.append(np.vdot(move, rest) / curvature)
+        rest -= shares[-1] * change
+        direction -= shares[-1] * solved_change
+    direction *= scale
+    for (move, change, _, curvature), share in zip(history, reversed(shares)):
+        direction += (share - np.vdot(change, direction) / curvature) * move
+    return direction
 
 
 class Descent:

@@ -52,7 +52,8 @@ def unlinked_within(positions: Floats, reach: float, links: Ints) -> Ints:
 
 def factorize(matrix: sparse.spmatrix) -> Solve:
     """Return the inverse of a sparse positive definite matrix, as a function."""
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve
+    factor = splu(matrix.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    return lambda sides: np.ascontiguousarray(factor.solve(sides))
 
 
 def laplacian_solver(pairs: Ints, weights: Floats, held: Floats) -> Solve:

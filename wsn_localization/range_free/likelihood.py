@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -52,22 +53,20 @@ class Fit:
 def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None]) -> Fit:
     """Solve a piece that has anchors which fix its frame, or else a `radius` and no anchor."""
     lengths, by_ranges = link_lengths(evidence)
-    shape = unfold(evidence, lengths, evidence.dim + 1)
+    shape = unfold(evidence.links, evidence.count, lengths, evidence.dim + 1)
     advance(0.1)
-
-    def attempt(anchors: Bools) -> Layout:
-        return search(evidence.keeping_anchors(anchors), shape, by_ranges or radius)
-
     believed = ~doubtful(shape[evidence.anchors, :-1], evidence.known) | evidence.has_ranges
-    layout, trusted = attempt(believed), evidence.keeping_anchors(believed)
+    trusted = evidence.keeping_anchors(believed)
+    layout = search(trusted, shape, by_ranges or radius)
     advance(0.4)
     misses = np.zeros(0)
-    if not believed.all() or _needs_checking(trusted, layout):
+    if _needs_checking(trusted, layout):
         misses = likelihood_misses(trusted, shape[:, :-1], layout.channel)
         if closest_centroids(trusted, lengths).misses.mean() < _CLEARLY_BETTER * misses.mean():
             return _by_centroids(evidence, lengths, believed, layout.channel)
     if not believed.all():
-        layout, believed = vetted(evidence, layout, believed, misses, attempt)
+        retry = partial(search, evidence, shape, radius)
+        layout, believed = vetted(evidence, layout, believed, misses, retry)
     fit = _sampled(evidence, layout, believed, radius, lambda done: advance((1 + done) / 2))
     sigmas = fit.sigmas * _understatement(misses, fit.sigmas[evidence.free])
     return replace(fit, sigmas=np.maximum(sigmas, _RIVAL_SIGMA * fit.rivals))

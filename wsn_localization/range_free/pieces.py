@@ -139,7 +139,7 @@ def _shape(part: Evidence, radius: float) -> Fit:
     believed = np.ones(len(part.anchors), bool)
     if part.count >= _FEWEST_FOR_A_SHAPE:
         return replace(fit_piece(part.without_anchors(), radius, lambda _: None), believed=believed)
-    positions = radius * unfold(part, link_lengths(part)[0], part.dim)
+    positions = radius * unfold(part.links, part.count, link_lengths(part)[0], part.dim)
     sigmas, channel = np.full(part.count, _LOOSE * radius), Channel(radius, Reception(0.0))
     return Fit(positions, sigmas, np.zeros(part.count), channel, believed)
 

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..geometry import canonical_motion
+from ..geometry import canonical_motion, norms
 from ..network import Floats, Ints
 from .descent import minimize
 from .distances import overlap_lengths
 from .evidence import Evidence
-from .graph import adjacency, incidence, laplacian_solver
+from .graph import Solve, adjacency, degrees, incidence, laplacian_solver
 
 _PIVOTS = 30
 _STRESS_STEPS = 25
@@ -38,43 +39,41 @@ def _unranged_lengths(evidence: Evidence) -> Floats:
     return (lengths + louder ** (1 / evidence.dim)) / 2
 
 
-def unfold(evidence: Evidence, lengths: Floats, dim: int) -> Floats:
-    """Return a layout (n, dim): pivot MDS, then stress on the links and the paths to the pivots.
+def unfold(links: Ints, count: int, lengths: Floats, dim: int) -> Floats:
+    """Lay out (count, dim) a connected graph with links about 1 long, the thinnest axis last.
 
-    Its thinnest axis comes last.
+    It is pivot MDS, then stress on the links and on the paths to the pivots.
     """
-    count, rng = evidence.count, np.random.default_rng(0)
-    pivots, paths = _pivot_paths(evidence, lengths, rng)
+    pivots, paths = _pivot_paths(adjacency(links, count, lengths))
     squares = paths.T**2 - (paths**2).mean(axis=1)
-    axes, weights, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
-    positions = 1e-3 * rng.normal(size=(count, dim))
-    positions[:, : len(pivots)] += axes[:, :dim] * np.sqrt(weights[:dim])
-    positions *= paths.sum() / np.linalg.norm(positions[pivots, None] - positions, axis=2).sum()
+    axes, sizes, _ = np.linalg.svd(squares - squares.mean(axis=1)[:, None], full_matrices=False)
+    positions = 1e-3 * np.random.default_rng(0).normal(size=(count, dim))
+    positions[:, : len(pivots)] += axes[:, :dim] * np.sqrt(sizes[:dim])
+    positions *= paths.sum() / norms(positions[pivots, None] - positions).sum()
 
     rows, nodes = np.nonzero(paths > 1)
-    pairs = np.vstack([evidence.links, np.column_stack([pivots[rows], nodes])])
+    pairs = np.vstack([links, np.column_stack([pivots[rows], nodes])])
     targets = np.append(lengths, paths[rows, nodes])
-    weights = 1 / np.maximum(targets, 0.7) ** 2
-    weights[len(lengths) :] *= count / len(pivots) / 4
-    positions = _stressed(positions, pairs, targets, weights)
+    weights, far = 1 / np.maximum(targets, 0.7) ** 2, slice(len(links), None)
+    weights[far] *= count / len(pivots) / 4
+    solve = laplacian_solver(links, weights[: len(links)], degrees(pairs[far], count, weights[far]))
+    positions = _stressed(positions, pairs, targets, weights, solve)
     return canonical_motion(positions)(positions)
 
 
-def _pivot_paths(
-    evidence: Evidence, lengths: Floats, rng: np.random.Generator
-) -> tuple[Ints, Floats]:
+def _pivot_paths(graph: sparse.csr_matrix) -> tuple[Ints, Floats]:
     """Return well-spread nodes (p,) and their path lengths (p, n) to every node."""
-    graph = adjacency(evidence.links, evidence.count, lengths)
-    pivots, paths = [int(rng.integers(evidence.count))], []
-    nearest = np.full(evidence.count, np.inf)
-    for _ in range(min(_PIVOTS, evidence.count)):
+    pivots, paths, nearest = [0], [], np.full(graph.shape[0], np.inf)
+    for _ in range(min(_PIVOTS, len(nearest))):
         paths.append(dijkstra(graph, indices=pivots[-1]))
         nearest = np.minimum(nearest, paths[-1])
         pivots.append(int(nearest.argmax()))
     return np.array(pivots[:-1]), np.array(paths)
 
 
-def _stressed(positions: Floats, pairs: Ints, targets: Floats, weights: Floats) -> Floats:
+def _stressed(
+    positions: Floats, pairs: Ints, targets: Floats, weights: Floats, solve: Solve
+) -> Floats:
     """Lower Σ weight (distance - target)² over the pairs."""
     differences = incidence(pairs, len(positions))
     sums = differences.T
@@ -84,5 +83,4 @@ def _stressed(positions: Floats, pairs: Ints, targets: Floats, weights: Floats) 
         distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets) + 1e-12)
         return sums @ (offsets * (weights * (1 - targets / distances))[:, None])
 
-    solve = laplacian_solver(pairs, weights, np.zeros(len(positions)))
     return minimize(gradient, positions, solve, _STRESS_STEPS, targets.max())
