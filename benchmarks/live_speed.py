@@ -1,8 +1,8 @@
-"""Time the live nodes over real DDS: scripts/with-ros python benchmarks/live_speed.py swarm|field
+"""Time the live nodes over real DDS: scripts/with-ros python benchmarks/live_speed.py CASE
 
-The simulator, an agent for all radios and the merger each run in a process of their own. After some rounds of
-ranges, this program sends a report from a radio that nobody has heard before. The latency is the
-time from that round's stamp until the radio shows in `positions`, which is sent after `/tf`.
+One cluster_agent acts for all radios, beside one frame_merger. A few times a second, a report from
+a radio that nobody has heard before goes out behind the others. The latency is the time from their
+stamp until that radio shows in `positions`, which the merger sends after `/tf`.
 """
 
 from __future__ import annotations
@@ -10,83 +10,95 @@ from __future__ import annotations
 import argparse
 import os
 import time
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from radio_rounds import Packet, Sender, packets_of
 from rclpy.serialization import deserialize_message
-from wsn_localization_msgs.msg import NeighborRanges, NodePositions
+from wsn_localization_msgs.msg import NodePositions
 
-from wsn_localization.live.graphs import SIMULATION, SWARM
+from wsn_localization.live.graph import NodeSpec
 from wsn_localization.live.launcher import Process
-from wsn_localization.live.reports import RangeReport
+from wsn_localization.live.reports import RangeReport, reports_of
+from wsn_localization.network import Points
 from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import points_of, ranges_message, seconds_of, solution_of
+from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
-from wsn_localization.scoring import Score, evaluate
+from wsn_localization.scoring import evaluate
+from wsn_localization.simulation.fields import FieldConfig
+from wsn_localization.simulation.live_field import LiveField, SimulatorConfig
+from wsn_localization.simulation.motion import MotionConfig
+from wsn_localization.simulation.radio import Radio, RadioConfig
 
-CASES: dict[str, Any] = {
-    "swarm": (SWARM, {"robots": 50, "width": 40.0, "length": 40.0, "rate": 10.0}),
-    "field": (SIMULATION, {"nodes": 2000, "width": 200.0, "length": 200.0, "rate": 1.0}),
+
+@dataclass(frozen=True)
+class Case:
+    nodes: int
+    robots: int
+    size: float
+    radius: float
+    period: float
+    turns: int
+    """Groups in which the radios send, spread evenly over a round."""
+    warm_up: float
+
+
+CASES = {
+    "swarm": Case(50, 50, 40.0, 20.0, period=0.1, turns=1, warm_up=10.0),
+    "staggered-swarm": Case(50, 50, 40.0, 20.0, period=0.1, turns=10, warm_up=10.0),
+    "field": Case(2000, 0, 200.0, 10.0, period=1.0, turns=50, warm_up=20.0),
 }
-TRACER_PERIOD = 0.25  # seconds
-PATIENCE = 120.0
+TRACER_PERIOD = 0.27  # seconds
 
 
-class Watch:
-    """Keeps messages as bytes with their times of arrival, so as to take little CPU itself."""
+def prepare(case: Case, seconds: float) -> list[tuple[list[Packet], Points]]:
+    """Return the packets of each turn, and the truth at its time."""
+    layout = FieldConfig(nodes=case.nodes, width=case.size, length=case.size)
+    field = LiveField(layout, MotionConfig(), SimulatorConfig(robots=case.robots))
+    radio, turns = Radio(RadioConfig(radius=case.radius, blocked=0.05)), []
+    for turn in range(round(seconds / case.period * case.turns)):
+        truth, own = field.at(turn * case.period / case.turns), turn % case.turns
+        if case.robots or not own:
+            reports = reports_of(radio.measure(truth))
+        group, swarm = slice(own, None, case.turns), field.swarm
+        turns.append((packets_of(reports[group], swarm.ids[group], swarm.odometry[group]), truth))
+    return turns
+
+
+class Listener:
+    """Keeps each `positions` message as bytes, with its time of arrival to a millisecond."""
 
     def __init__(self, probe: Probe) -> None:
-        self.positions: list[tuple[float, bytes]] = []
-        self.truths: list[bytes] = []
-        self.tracers: dict[str, bytes] = {}
-        self._next_tracer = np.inf
-        self._ranges = probe.node.create_publisher(NeighborRanges, "/wsn/ranges", qos.SENDING)
-        for topic, keep in (("positions", self._keep), ("ground_truth", self._follow_round)):
-            probe.node.create_subscription(
-                NodePositions, f"/wsn/{topic}", keep, qos.LATCHED, raw=True
-            )
+        self.heard: list[tuple[float, bytes]] = []
+        self._topic = probe.node.create_subscription(
+            NodePositions, "positions", lambda _: None, qos.LATCHED
+        )
 
-    def start_tracing(self) -> None:
-        self._next_tracer = 0.0
-        del self.positions[:-1]
-
-    def score(self) -> Score | None:
-        """Score the last positions against the truth of the nearest round."""
-        if not (self.positions and self.truths):
-            return None
-        last = decoded(self.positions[-1][1])
-        last.nodes = [node for node in last.nodes if node.id not in self.tracers]
-        truth = min(map(decoded, self.truths[-8:]), key=lambda one: abs(stamp(one) - stamp(last)))
-        return evaluate(solution_of(last), points_of(truth.nodes)) if last.nodes else None
-
-    def latencies(self, before: float) -> np.ndarray:
-        """Return the latency of each round before this time; infinite if its tracer was lost."""
-        found = []
-        for name, truth in self.tracers.items():
-            sent = stamp(decoded(truth))
-            seen = (at for at, data in self.positions if at > sent and name.encode() in data)
-            if sent < before:
-                found.append(next(seen, np.inf) - sent)
-        return np.array(found)
-
-    def _keep(self, data: bytes) -> None:
-        self.positions.append((time.time(), data))
-
-    def _follow_round(self, data: bytes) -> None:
-        self.truths.append(data)
-        if time.time() >= self._next_tracer:
-            name, self._next_tracer = f"tracer{len(self.tracers):05d}", time.time() + TRACER_PERIOD
-            self.tracers[name] = data
-            self._ranges.publish(ranges_message(RangeReport(name, (), stamp=time.time())))
+    def listen_until(self, moment: float) -> None:
+        while True:
+            with self._topic.handle:
+                if taken := self._topic.handle.take_message(NodePositions, True):
+                    self.heard.append((time.time(), taken[0]))
+            if time.time() >= moment:
+                return
+            time.sleep(0.001)
 
 
-def decoded(data: bytes) -> NodePositions:
-    return deserialize_message(data, NodePositions)
-
-
-def stamp(message: NodePositions) -> float:
-    return seconds_of(message.header.stamp)
+def play(
+    listener: Listener, sender: Sender, case: Case, turns: list, start: float
+) -> dict[str, float]:
+    """Send these turns from `start` on, and return the stamp behind each tracer."""
+    tracers: dict[str, float] = {}
+    for turn, (packets, _) in enumerate(turns):
+        stamp = start + turn * case.period / case.turns
+        listener.listen_until(stamp)
+        if stamp - start >= case.warm_up + len(tracers) * TRACER_PERIOD:
+            name = f"tracer{len(tracers):05d}"
+            tracers[name] = stamp
+            packets = packets + packets_of([RangeReport(name, ())], (), np.zeros((0, 3)))
+        sender.send(packets, stamp)
+    return tracers
 
 
 def cpu_seconds(process: Process) -> float:
@@ -94,36 +106,51 @@ def cpu_seconds(process: Process) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
+def print_latency(tracers: dict[str, float], heard: list[tuple[float, bytes]], end: float) -> None:
+    """A tracer that was lost counts as infinitely late."""
+    latencies = sorted(
+        1000
+        * (next((at for at, data in heard if at > sent and name.encode() in data), np.inf) - sent)
+        for name, sent in tracers.items()
+        if sent < end
+    )
+    median, p95 = (latencies[int(share * len(latencies))] for share in (0.5, 0.95))
+    print(
+        f"latency of {len(latencies)} reports: median {median:.0f} ms,"
+        f" 95th percentile {p95:.0f} ms, longest {latencies[-1]:.0f} ms"
+    )
+
+
+def print_score(data: bytes, case: Case, turns: list, start: float) -> None:
+    message = deserialize_message(data, NodePositions)
+    message.nodes = [node for node in message.nodes if not node.id.startswith("tracer")]
+    turn = round((seconds_of(message.header.stamp) - start) / case.period * case.turns)
+    print(evaluate(solution_of(message), turns[min(turn, len(turns) - 1)][1]))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=CASES)
-    parser.add_argument("--seconds", type=float, default=40.0)
+    parser.add_argument("--seconds", type=float, default=40.0, help="after the warm-up")
     args = parser.parse_args()
-    graph, arguments = CASES[args.case]
+    case = CASES[args.case]
     with private_probe(Probe) as probe:
-        watch, started = Watch(probe), time.time()
-        processes = probe.launcher.launch(graph, agents=1, **arguments)
-        processes.pop("visualizer").kill()
-        while not ((score := watch.score()) and score.coverage >= 0.95):
-            if time.time() - started > PATIENCE:
-                raise SystemExit(f"not converged: {score}\n{processes['frame_merger'].output()}")
-            probe.spin(1.0)
-        print(f"95 % ok {time.time() - started:.0f} s after the launch")
-        probe.spin(5.0)
-        watch.start_tracing()
-        used = {name: cpu_seconds(process) for name, process in processes.items()}
-        probe.spin(args.seconds)
-        ended, rate = time.time(), len(watch.positions) / args.seconds
-        for name, process in processes.items():
-            print(f"{name}: {(cpu_seconds(process) - used[name]) / args.seconds:.0%} of a core")
+        nodes = [probe.launcher.start(NodeSpec(name)) for name in ("cluster_agent", "frame_merger")]
+        turns, sender = prepare(case, case.warm_up + args.seconds), Sender(probe)
+        for robot in turns[0][1].ids[: case.robots]:
+            sender.open(robot)
+        listener = Listener(probe)
+        if not probe.poll(lambda: sender.listeners() == len(nodes), 60.0):
+            raise SystemExit("\n".join(node.output() for node in nodes))
         probe.spin(3.0)
-        latencies = np.sort(watch.latencies(ended)) * 1000
-        median, p95 = latencies[[len(latencies) // 2, int(0.95 * len(latencies))]]
-        print(f"{rate:.1f} updates a second; {watch.score()}")
-        print(
-            f"latency of {len(latencies)} rounds: median {median:.0f} ms,"
-            f" 95th percentile {p95:.0f} ms, longest {latencies[-1]:.0f} ms"
-        )
+        start, used = time.time(), [cpu_seconds(node) for node in nodes]
+        tracers = play(listener, sender, case, turns, start)
+        end, heard = time.time(), listener.heard
+        for node, before in zip(nodes, used):
+            print(f"{node.name}: {(cpu_seconds(node) - before) / (end - start):.0%} of a core")
+    print(f"{sum(at > end - args.seconds for at, _ in heard) / args.seconds:.1f} updates a second")
+    print_score(heard[-1][1], case, turns, start)
+    print_latency(tracers, heard, end - 3.0)
 
 
 if __name__ == "__main__":

@@ -35,8 +35,8 @@ def restamped(change):
     ("change", "warning"),
     [
         (np.zeros_like, "no stamp"),
-        (lambda times: times + WEEKS, "clock of 'r00' is ahead"),
-        (lambda times: times - WEEKS, "clock of 'r00' is behind"),
+        (lambda times: times + WEEKS, "clock is ahead: r00"),
+        (lambda times: times - WEEKS, "clock is behind: r00"),
     ],
 )
 def test_stamps_from_a_bad_clock(change, warning):
@@ -81,7 +81,7 @@ def test_odometry_that_resets():
     run, frame = swarm()
     run.swarm.odometry[2] = 0
     run.play(2)
-    assert "odometry of 'r02' jumped" in run.warnings()
+    assert "after a reset: r02" in run.warnings()
     assert_sound(run, frame, 2)
 
 
@@ -89,7 +89,7 @@ def test_odometry_that_stops_leaves_a_position_without_a_pose():
     run, frame = swarm()
     run.odometry = np.arange(7) != 2
     estimate = run.play(4)
-    assert "odometry of 'r02' has stopped" in run.warnings()
+    assert "has stopped: r02" in run.warnings()
     assert "r02" not in estimate.poses
     assert run.score(1, frame, ids=["r02"]).worst < 0.5
 
@@ -100,7 +100,7 @@ def test_a_robot_that_is_picked_up_and_moved(odometry):
     run.swarm.positions[3] = (run.swarm.positions[3] + 6) % 12
     run.swarm.yaws[3] += 2
     run.play(6)
-    assert "'r03' no longer fits" in run.warnings()
+    assert "moved by hand: r03" in run.warnings()
     assert run.score(5, frame, each_instant=not odometry).worst < 0.5
     if odometry:
         assert_sound(run, frame)
@@ -113,8 +113,8 @@ def test_two_robots_with_one_id():
         return replace(rows, ids=tuple("r00" if name == "r01" else name for name in rows.ids))
 
     run.spoil_readings = run.spoil_odometry = renamed
-    run.play(6)
-    assert "share the id 'r00'" in run.warnings()
+    run.play(8)
+    assert "share an id: r00" in run.warnings()
     assert not run.score(3, frame, ids=["r00"]).coverage
     assert_sound(run, frame, 3, ids=run.robots[2:])
 

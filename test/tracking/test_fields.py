@@ -88,7 +88,7 @@ def test_two_sensors_with_one_id_are_reported_and_never_ok():
     )
     solution = run.play(8).solution
     assert solution.status[solution.index["s000"]] < Status.OK
-    assert "share the id 's000'" in run.warnings()
+    assert "share an id: s000" in run.warnings()
     others = run.score(2, ids=[name for name in run.ids[1:] if name != far])
     assert others.coverage > 0.9
     assert others.worst < 0.5

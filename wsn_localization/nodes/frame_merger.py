@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import sys
-import threading
 import time
 from dataclasses import dataclass
 from functools import partial
@@ -59,7 +58,7 @@ class FrameMerger(WsnNode):
         self._tf = self.create_publisher(TFMessage, "/tf", qos.TF)
         self._robots = RobotLinks(self, config, self._tf, self._hear_odometry)
         self._succession = Succession(self, config.leader_timeout, self._offer, self._change_role)
-        self._ranges = self.subscribe_ranges(self._hear_ranges, paced=True)
+        self._ranges = self.subscribe_ranges(self._hear_ranges)
         self.subscribe_batches(
             LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
         )
@@ -107,13 +106,9 @@ class FrameMerger(WsnNode):
             self._schedule()
             return
         self._pace.begin(time.monotonic())
-        election, done = self._succession.election, threading.Event()
-        inbox, self._inbox = self._inbox, Inbox()
-        solving = self.in_background(partial(self._solve, inbox, self.now(), election.leading))
-        self.in_background(done.set)
-        # Two busy threads pass Python's lock back and forth, which makes an update twice as slow.
-        done.wait(_USUAL_UPDATE)
-        update = await solving
+        election, inbox, self._inbox = self._succession.election, self._inbox, Inbox()
+        solving = partial(self._solve, inbox, self.now(), election.leading)
+        update = await self.in_background(solving, _USUAL_UPDATE)
         estimate = self._estimate = update.estimate
         solution = estimate.solution
         self._succession.trusted = int(solution.trusted.sum())

@@ -45,7 +45,7 @@ def doubt_members(movers: Movers, contacts: Contacts, journal: Journal) -> None:
     lost = (shares > _LOST_SHARE) & (shares > 0.9 * shares.max())
     for slot in slots[lost]:
         roster.moved[slot] = movers.time
-        journal.warn(f"{roster.names[slot]!r} no longer fits its ranges: was it moved?")
+        journal.warn("stopped fitting their ranges, as if moved by hand", roster.names[slot])
     limit = max(_FAR_OFF * movers.links.typical, 10 * movers.links.noise)
     roster.doubt(slots[lost | ~(roster.sigmas[slots] < limit) | _may_flip(movers, contacts)])
 

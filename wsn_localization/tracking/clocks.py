@@ -70,5 +70,5 @@ class Clocks:
         if not 0 <= lag <= self._max_delay:
             skew.offset = received - stamp
         way = "behind" if skew.offset > 0 else "ahead"
-        self._journal.warn(f"the clock of {name!r} is {way}: its {self._kind} are shifted in time")
+        self._journal.warn(f"{self._kind} are shifted in time, as their clock is {way}", name)
         return stamp + skew.offset

@@ -19,7 +19,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from ..network import Bools, Floats, Ints
 
-_ITERATIONS = 3
+_SETTLED = (1.0, 100.0, np.inf)  # forecast over reading variance that ends each iteration
 _LONG_SIGMAS, _SHORT_SIGMAS = 2.8, 3.5  # blocked paths read long
 
 
@@ -127,7 +127,7 @@ class Kalman:
         residuals, slopes = self._linearize(sightings)
         spreads = np.einsum("mij,mj->mi", self.covariance.take(pairs), slopes)
         doubt = abs(np.einsum("mi,mi->m", spreads, slopes))
-        for iteration in range(_ITERATIONS):
+        for iteration, settled in enumerate(_SETTLED):
             # At first a residual is as likely the forecast's fault as the reading's.
             scales = np.sqrt(sightings.tolerances + doubt / 8**iteration)
             weighted = slopes * (robust_weights(residuals / scales) / sightings.variances)[:, None]
@@ -139,7 +139,7 @@ class Kalman:
             step = lu_solve(system, self.covariance @ pull, check_finite=False)
             self.state = prior + step.reshape(prior.shape)
             residuals, slopes = self._linearize(sightings)
-            if iteration and (doubt < 100 * sightings.variances).all():
+            if (doubt <= settled * sightings.variances).all():
                 break
         posterior = lu_solve(system, self.covariance, check_finite=False)
         self.covariance = (posterior + posterior.T) / 2

@@ -23,6 +23,7 @@ _COASTING = 5.0  # seconds for which a velocity is believed to last
 _FRAME_MEMORY = 30.0  # seconds of a frame's drift on odometry that count towards sigma
 _UNKNOWN_HEADING = 0.5  # the variance of the cosine of any angle
 _IDLE = 0.02  # m/s that a parked robot is taken to creep, for its odometry's error
+_USUAL_LAG = 0.1  # seconds by which odometry is forecast at no cost
 _SCALE_DRIFT = 0.004  # per root metre
 _CLIMB = 0.1  # a wheeled robot's vertical acceleration, as a share of the setting
 
@@ -45,6 +46,9 @@ class Member:
     """The odometry that drives it, with the antenna and yaw that it gave last."""
     antenna: complex = 0j
     yaw: float = 0.0
+    lag: float = 0.0
+    guessed: float = 0.0
+    """How far its odometry was behind, and the variance that this has added."""
     rest: Floats | None = None
     """The place near which it has stayed."""
     since: float = 0.0
@@ -174,13 +178,14 @@ class Movers:
         self, rows: Bools, maps: Floats, noise: Floats, seconds: float
     ) -> tuple[Floats, Floats]:
         """Replace the level part of the coasting model by the steps that odometry reports."""
-        steps, turns = [], []
+        steps, turns, guesses = [], [], []
         for member in self.members:
             if member.trail is not None:
                 base, yaw = member.trail.pose(self.time)
                 antenna = base + member.trail.antenna * cmath.rect(1, yaw)
                 steps.append(antenna - member.antenna)
                 turns.append(abs(yaw - member.yaw))
+                guesses.append(self._guesswork(member, self.time - member.trail.end, seconds))
                 member.antenna, member.yaw = antenna, yaw
         dim, config = self.roster.dim, self.config
         level, rate = slice(0, 2), slice(dim, dim + 2)
@@ -193,9 +198,20 @@ class Movers:
         noise *= _CLIMB**2
         noise[:, level, rate] = noise[:, rate, level] = 0
         noise[:, level, level] = config.odometry_drift**2 * effort * np.eye(2)
+        noise[:, level, level] += np.multiply.outer(guesses, np.eye(2))
         noise[:, rate, rate] = config.heading_drift**2 * effort * across
         noise[:, rate, rate] += _SCALE_DRIFT**2 * path[:, None, None] * along
         return maps, noise
+
+    def _guesswork(self, member: Member, lag: float, seconds: float) -> float:
+        """Return the variance of a step that is forecast, since odometry is `lag` behind."""
+        if lag > max(member.lag, _USUAL_LAG):
+            variance = self.config.acceleration**2 * (lag - _USUAL_LAG) ** 3 * seconds
+            member.lag, member.guessed = lag, member.guessed + variance
+            return variance
+        # The step that catches up undoes the forecast's error, which ranges may have done already.
+        variance, member.lag, member.guessed = member.guessed, lag, 0.0
+        return variance
 
     def _hold_frame(self, seconds: float) -> None:
         """Where landmarks do not fix the frame, define it by the still nodes, or else by all."""

@@ -43,7 +43,7 @@ def describe(
     status, reasons = _verdicts(movers, withheld, surveyed)
     for slot in np.flatnonzero(roster.twin):
         reasons[roster.names[slot]] = "two radios seem to share this id"
-        journal.warn(f"two radios seem to share the id {roster.names[slot]!r}")
+        journal.warn("two radios seem to share an id", roster.names[slot])
     positions = np.column_stack([roster.positions, roster.heights])[slots, :3]
     positions[status[slots] == Status.UNLOCALIZED] = np.nan
     report = replace(
@@ -57,13 +57,16 @@ def describe(
         report = replace(report, noise=links.noise, offset=links.offset, figures=figures)
     frames = roster.frames[slots]
     solution = Solution(ids, positions, sigmas[slots], status[slots], frames, roster.dim, report)
+    late = {name for name, trail in trails.items() if trail.overdue(now)}
     poses = {
         roster.names[slot]: pose
         for slot, pose in poses_of(movers).items()
-        if status[slot] == Status.OK
+        if status[slot] == Status.OK and roster.names[slot] not in late
     }
     headless = {
-        name: reasons.get(name) or _why_headless(movers, compass, roster.slots[name])
+        name: "its odometry is overdue"
+        if name in late
+        else reasons.get(name) or _why_headless(movers, compass, roster.slots[name])
         for name in trails
         if name in roster.slots and name not in poses
     }

@@ -84,6 +84,7 @@ class Placement:
 
     def _survey_field(self, still: Bools, now: float) -> None:
         roster, survey = self._roster, self._survey
+        self._admit(still, now)
         layout = survey.run(still, now, warm=True) if survey.due(still, now) else None
         if layout is None:
             return
@@ -95,6 +96,23 @@ class Placement:
         survey.record(layout, ~roster.tracked[layout.slots], now)
         self._links.offset = layout.solution.report.offset or 0.0
         self._links.fit_noise = layout.solution.report.noise or 0.0
+
+    def _admit(self, still: Bools, now: float) -> None:
+        """Place newcomers to a field from their neighbours, which is far cheaper than a survey."""
+        roster = self._roster
+        new = (
+            still
+            & ~(roster.surveyed | roster.tracked | roster.charted | roster.anchor)
+            & (roster.linked > -np.inf)
+        )
+        if not 0 < new.sum() <= _SEARCHES_PER_UPDATE or self._survey.report.method != "robust":
+            return
+        live = self._links.live(now)
+        for slot in np.flatnonzero(new).tolist():
+            bearings = bearings_of(slot, roster, self._links, live, now)
+            if len(bearings.ranges) > 2 * roster.dim and (fix := locate(bearings)).decided:
+                roster.positions[slot], roster.sigmas[slot] = fix.position, fix.sigma
+                roster.status[slot], roster.frames[slot], roster.placed[slot] = Status.OK, 0, now
 
     def _restart(self) -> None:
         """Let go of everything that was in a frame which has not been carried on."""

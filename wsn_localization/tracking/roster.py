@@ -33,6 +33,8 @@ class Roster:
     """Whether its distances to other settled nodes have stayed the same for a while."""
     twin_signs: Ints
     """How strongly the latest checks suggest that two radios share the id."""
+    surveyed: Bools
+    """Whether it took part in the last survey."""
     tracked: Bools
     """Whether the filter places it. Otherwise the survey does."""
     positions: Floats
@@ -60,7 +62,7 @@ class Roster:
         self._still, self._journal = {*still, *anchors.ids}, journal
         self._free: list[int] = []
         self._sorted: tuple[tuple[str, ...], Ints] | None = None
-        flags = ("alive", "anchor", "declared", "moving", "settled", "tracked")
+        flags = ("alive", "anchor", "declared", "moving", "settled", "surveyed", "tracked")
         self._blanks: dict[str, Any] = {
             **dict.fromkeys(flags, False),
             **dict.fromkeys(("heard", "linked", "moved", "placed"), -np.inf),

@@ -11,6 +11,7 @@ import numpy as np
 from .. import solver
 from ..errors import LocalizationError
 from ..mspa.frame import LocalFrame
+from ..mspa.paper import VARIANTS
 from ..network import Bools, Ints, Network, Solution, Status
 from ..report import Report
 from .alignment import align, thickness
@@ -18,8 +19,11 @@ from .journal import Journal
 from .links import Links
 from .roster import Roster
 
-_SHORTEST_PAUSE, _PAUSE_PER_NODE = 0.25, 0.001  # seconds
-_REFRESH = 30.0  # seconds, on top of the pause
+_SHORTEST_PAUSE, _PAUSE_PER_NODE = 0.25, 0.004  # seconds: a few times what a survey takes
+_TURNOVER = 0.03  # share of the nodes that may come or set off without a new survey
+_RETRY, _REFRESH = 30.0, 300.0  # seconds between surveys with nothing new: some not ok, or all
+_SMALL = 12  # nodes that are solved at once, without waiting for the rest of their round
+_LULL, _LONGEST_ROUND = 0.25, 1.2  # seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +53,8 @@ class Survey:
         self._solving, self._axes, self._method_config = solving, axes, method_config
         self._frames: dict[str, tuple[LocalFrame, float]] = {}
         self._stale, self._time = False, -np.inf
-        self._members: Bools = np.zeros(0, bool)
-        self._link_count = self._reading_count = 0
+        self._link_count = self._reading_count = self._filled = 0
+        self._first_filled, self._last_filled = np.inf, -np.inf
         self.report = Report()
         self.anchored = False
         """Whether anchors have fixed the frame, its handedness included."""
@@ -75,7 +79,9 @@ class Survey:
                 self._journal.drop("malformed local frame")
             elif frame.master in self._roster.slots:
                 known = self._frames.get(frame.master)
-                self._stale |= known is None or set(known[0].ids) != set(frame.ids)
+                changed = known is None or set(known[0].ids) != set(frame.ids)
+                # Only the paper's methods depend on the clusters; the others start from them.
+                self._stale |= changed and self._solving.method in VARIANTS
                 self._frames[frame.master] = frame, received
 
     def forget_frames(self, before: float) -> None:
@@ -83,30 +89,37 @@ class Survey:
         self._frames = {name: kept for name, kept in self._frames.items() if kept[1] >= before}
 
     def hurry(self) -> None:
-        """Make the next survey due at once."""
-        self._stale, self._time = True, -np.inf
+        """Make the next survey due as soon as the pause allows."""
+        self._stale = True
 
     def due(self, nodes: Bools, now: float) -> bool:
         """Whether enough has changed among these slots, and enough time has passed, to solve."""
-        pause = _SHORTEST_PAUSE + _PAUSE_PER_NODE * nodes.sum()
+        roster = self._roster
+        pause = _SHORTEST_PAUSE + _PAUSE_PER_NODE * (nodes & roster.trusted).sum()
+        nodes = nodes & (roster.linked > -np.inf)
         if not nodes.any() or now - self._time < pause:
             return False
-        if self._stale or now - self._time > _REFRESH + pause:
-            return True
         links, inside = self._links, self._inside(nodes)
+        if nodes.sum() > _SMALL and self._filling(int(inside.sum()), now):
+            return False
+        patience = _REFRESH if roster.trusted[nodes].all() else _RETRY
+        if self._stale or now - self._time > patience + pause:
+            return True
         changes = links.per_node(inside & (links.table["changed"] > self._time))
         readings = np.isfinite(links.table["times"][inside]).sum()
         return bool(
-            not np.array_equal(np.flatnonzero(nodes), np.flatnonzero(self._members))
-            or inside.sum() > 1.01 * self._link_count
-            or readings >= 1.9 * max(self._reading_count, 1)
+            (nodes & ~roster.surveyed & ~roster.trusted).any()
+            or (nodes != roster.surveyed).sum() > _TURNOVER * nodes.sum()
+            or inside.sum() > (1 + _TURNOVER * roster.trusted[nodes].all()) * self._link_count
+            or readings >= 2.5 * max(self._reading_count, 1)
             or (changes >= np.maximum(0.3 * links.per_node(inside), 2)).any()
         )
 
     def run(self, nodes: Bools, now: float, *, warm: bool) -> Layout | None:
         """Solve these slots. None if the solver refuses, which is reported."""
         roster, inside = self._roster, self._inside(nodes)
-        self._stale, self._time, self._members = False, now, nodes.copy()
+        self._stale, self._time = False, now
+        roster.surveyed = nodes & (roster.linked > -np.inf)
         self._link_count = int(inside.sum())
         self._reading_count = int(np.isfinite(self._links.table["times"][inside]).sum())
         try:
@@ -135,6 +148,16 @@ class Survey:
         roster.frames[slots], roster.placed[slots] = solution.frames[rows], now
         offsets = solution.report.node_offsets
         roster.offsets[slots] = [offsets.get(roster.names[slot], 0.0) for slot in slots]
+
+    def _filling(self, link_count: int, now: float) -> bool:
+        """Whether links are still pouring in, as in the first round, so that it pays to wait."""
+        if link_count > 1.1 * self._filled:
+            self._filled, self._last_filled = link_count, now
+            self._first_filled = min(self._first_filled, now)
+        self._filled = min(self._filled, link_count)
+        if now - self._last_filled >= _LULL:
+            self._first_filled = np.inf
+        return 0 <= now - self._first_filled < _LONGEST_ROUND
 
     def _axes_moved(self) -> bool:
         """Whether a named node has moved or gone, so that following them would turn the frame."""

@@ -35,7 +35,7 @@ from .trails import Trails
 from .twins import find_twins
 
 _BACKWARDS = 0.5  # seconds: a smaller step back is jitter, and is waited out
-_CHORES_EVERY = 1.0  # seconds
+_CHECKS_EVERY, _CHORES_EVERY = 0.18, 1.0  # seconds
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
 
 
@@ -91,18 +91,13 @@ class Tracker:
         now = self._now = max(now, self._now)
         roster, movers = self._roster, self._movers
         self._expire(now)
-        robots, driving = self._robots(now)
+        robots = self._robots(now)
         batch, self._batches = Ranges.joined(self._batches), []
         batch = batch[roster.alive[batch.first] & roster.alive[batch.second]]
-        find_motion(roster, self._links, driving, now)
         self._compass.remember(batch, robots, now)
         self._compass.connect()
         movers.advance(batch, now)
-        if movers.members:
-            contacts = Contacts(movers)
-            doubt_members(movers, contacts, self._journal)
-            ease_strain(movers, contacts)
-            update_pins(movers)
+        self._check(robots, now)
         self._placement.update(robots | roster.moving, now)
         self._compass.handed |= self._survey.anchored
         self._handover.update(now, fixed=self._survey.fixes_frame and not self._placement.swarm)
@@ -135,7 +130,7 @@ class Tracker:
         self._placement = Placement(self._survey, self._movers, self._compass, journal)
         self._handover = Handover(self._movers, self._compass, self._trails, journal)
         self._batches = []
-        self._now = self._chores_done = -np.inf
+        self._now = self._checked = self._chores_done = -np.inf
         self._first_robot = np.inf
 
     def _watch_clock(self, times: Any) -> None:
@@ -164,15 +159,31 @@ class Tracker:
         self._links.prune(now, expiry)
         self._compass.forget()
 
-    def _robots(self, now: float) -> tuple[Bools, Bools]:
-        """Return which slots have odometry, and which of those it shows to be moving."""
-        robots, driving = np.zeros((2, len(self._roster)), bool)
-        for name, trail in self._trails.items():
-            slot = self._roster.slots.get(name)
-            if slot is not None and not self._roster.declared[slot]:
-                robots[slot], driving[slot] = True, trail.travel(SETTLING_TIME) > self._links.noise
-                self._first_robot = min(self._first_robot, now)
-        return robots, driving
+    def _robots(self, now: float) -> Bools:
+        """Return which slots have odometry."""
+        slots, robots = self._roster.find(self._trails), np.zeros(len(self._roster), bool)
+        robots[slots[slots >= 0]] = True
+        robots &= ~self._roster.declared
+        if robots.any():
+            self._first_robot = min(self._first_robot, now)
+        return robots
+
+    def _check(self, robots: Bools, now: float) -> None:
+        """Find who moves, who is lost and who has come to rest."""
+        if now - self._checked < _CHECKS_EVERY:
+            return
+        self._checked, roster, movers = now, self._roster, self._movers
+        driving = robots.copy()
+        for slot in np.flatnonzero(robots).tolist():
+            driving[slot] = (
+                self._trails[roster.names[slot]].travel(SETTLING_TIME) > self._links.noise
+            )
+        find_motion(roster, self._links, driving, now)
+        if movers.members:
+            contacts = Contacts(movers)
+            doubt_members(movers, contacts, self._journal)
+            ease_strain(movers, contacts)
+            update_pins(movers)
 
     def _do_chores(self, now: float) -> None:
         if now - self._chores_done >= _CHORES_EVERY:

@@ -19,6 +19,7 @@ from .odometry import Odometry
 
 WINDOW = 8.0  # seconds of path from which a heading is sought
 _STALE = 2.0  # seconds without odometry, after which the path is broken
+_OVERDUE = 0.5  # seconds
 _SPACING = 0.03  # seconds: faster odometry is thinned
 _FARTHEST = 1e9
 _JUMP_METRES, _JUMP_SPEED = 0.25, 4.0  # how far a pose may be off its forecast: m, and m/s
@@ -38,6 +39,11 @@ class Trail:
     def end(self) -> float:
         """The time of the last pose."""
         return self._rows[-1][0] if self._rows else -math.inf
+
+    def overdue(self, now: float) -> bool:
+        """Whether poses have stopped coming, so that the forecast of the yaw may be far off."""
+        period = (self.end - self._rows[0][0]) / max(len(self._rows) - 1, 1)
+        return now - self.end > max(_OVERDUE, 2 * period)
 
     def add(self, time: float, point: complex, yaw: float) -> bool:
         """Append a later pose. Return whether it jumped, in which case the path carries on."""
@@ -144,7 +150,7 @@ class Trails(dict[str, Trail]):
     def expire(self, now: float) -> None:
         """Forget the trails that have stopped."""
         for name in [name for name, trail in self.items() if now - trail.end > _STALE]:
-            self._journal.warn(f"the odometry of {name!r} has stopped")
+            self._journal.warn("odometry has stopped", name)
             del self[name]
         self._clocks.forget(now - WINDOW)
 
@@ -158,4 +164,4 @@ class Trails(dict[str, Trail]):
         if time < trail.end:
             self._journal.drop("odometry pose out of order")
         elif time > trail.end and trail.add(time, point, yaw):
-            self._journal.warn(f"the odometry of {name!r} jumped, as after a reset")
+            self._journal.warn("odometry jumped, as after a reset", name)

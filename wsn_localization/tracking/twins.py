@@ -11,6 +11,7 @@ from .roster import Roster
 
 _MOST_SEARCHES = 8
 _ZIGZAG_SHARE = 0.2
+_CONFIRMED = 7  # counts down with each check, and outlasts twins that pass near each other
 
 
 def find_twins(roster: Roster, links: Links, since: float, now: float) -> None:
@@ -18,7 +19,7 @@ def find_twins(roster: Roster, links: Links, since: float, now: float) -> None:
     fresh = links.live(now) & (links.table["times"][:, 0] > since)
     signs = _flipping(links, fresh) | _in_two_places(roster, links, fresh, now)
     judged = links.per_node(fresh) > 0
-    counted = np.where(signs, np.where(roster.twin_signs > 0, 3, 1), roster.twin_signs - 1)
+    counted = np.where(signs, np.where(roster.twin_signs > 0, _CONFIRMED, 1), roster.twin_signs - 1)
     roster.twin_signs[judged] = np.maximum(counted, 0)[judged]
     roster.doubt(roster.twin)
 
