@@ -8,6 +8,7 @@ import pytest
 
 from wsn_localization import io
 from wsn_localization.errors import LocalizationError
+from wsn_localization.io.tables.delimited import DelimitedGrid
 
 ROUNDS = int(os.environ.get("WSN_FUZZ_ROUNDS", "100"))
 LOG, NODES = (io.load, io.read_readings), (io.read_points, io.read_heights, io.read_solution)
@@ -67,3 +68,44 @@ def test_a_mutated_file_is_read_or_refused(tmp_path, seed):
     for _ in range(ROUNDS):
         path.write_bytes(mutated(text.encode(), rng))
         assert "\n" not in refusal(rng.choice(readers), path, rng.choice(SETTINGS))
+
+
+@pytest.mark.parametrize(
+    ("suffix", "reader", "content", "message"),
+    [
+        ("csv", io.read_odometry, "sec,nsec,id,x,y,yaw\n1e999,5,a,0,0,0", "no row has all of"),
+        (
+            "yaml",
+            io.read_points,
+            "a0: &a0 [1, 2]\n"
+            + "".join(f"a{k + 1}: &a{k + 1} {{pos: *a{k}, xyz: *a{k}}}\n" for k in range(60)),
+            "must be a finite number",
+        ),
+    ],
+    ids=["an infinite second", "aliases that double at each level"],
+)
+def test_inputs_that_once_broke_a_reader(tmp_path, suffix, reader, content, message):
+    (tmp_path / f"file.{suffix}").write_text(content)
+    assert message in refusal(reader, tmp_path / f"file.{suffix}", {})
+
+
+def outcome(path):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        try:
+            readings = io.read_readings(path)
+        except LocalizationError as error:
+            return str(error)
+    return repr([readings.ids, readings.sources, readings.targets, readings.ranges.tolist()])
+
+
+@pytest.mark.parametrize("row", ["a,b,1.5\n", '"a";"b";"1,5"\n', "a b 2\n", "a\tb\t2\n\n# c\n"])
+def test_a_chunk_split_at_once_equals_one_split_line_by_line(tmp_path, monkeypatch, row):
+    header = next(mark for mark in ";,\t " if mark in row).join(["from", "to", "range\n"])
+    path, rng = tmp_path / "log.csv", random.Random(0)
+    for _ in range(ROUNDS):
+        path.write_bytes(header.encode() + mutated(row.encode() * 3, rng))
+        quick = outcome(path)
+        with monkeypatch.context() as patch:
+            patch.setattr(DelimitedGrid, "_regular_block", lambda *_: None)
+            assert quick == outcome(path), path.read_bytes()

@@ -59,6 +59,9 @@ ORDINARY = {
     "unit as a suffix": text("from,to,range_mm", "{a},{b},{mm}"),
     "unit in a row": text("from,to,range\n-,-,[mm]", "{a},{b},{mm}"),
     "unit in the title": text("Distances in mm\nfrom,to,range", "{a},{b},{mm}"),
+    "unit in a column": text("from,to,range,unit", "{a},{b},{mm},mm"),
+    "a column that only seems to hold units": text("from,to,range,unit", "{a},{b},{r},U{k}"),
+    "a title that only seems to give a unit": text("Site in ft. Worth, error in cm\nfrom,to,range"),
     "unit in the cells": text(row="{a},{b},{mm} mm"),
     "index column": text(",from,to,range", "{k},{a},{b},{r}"),
     "unnamed index column": text("from to range", "{k} {a} {b} {r}"),
@@ -80,6 +83,7 @@ def test_an_ordinary_file_equals_its_clean_form(read, form):
     ("content", "message", "settings"),
     [
         (text(""), "no header .* --columns", {"columns": "from,to,range"}),
+        (text("from,to,twr_cal_dist"), "may hold ranges", {"columns": "range=3"}),
         (text("p,q,w"), "no column 'from' or 'to'", {"columns": "from=p,to=2,range=w"}),
         (text("from,to,dist,distance", "{a},{b},1,{r}"), "both", {"columns": "range=distance"}),
         (text("from,to,range (ticks)", "{a},{b},{mm}"), "unknown unit .* --unit", {"unit": "mm"}),
@@ -99,6 +103,10 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message
     with pytest.raises(LocalizationError, match=message):
         read(content)
     assert read(content, **settings) == ROWS
+
+
+def test_a_short_log_with_a_node_named_0_is_no_matrix(read):
+    assert read("from,to,range\n0,1,5\n1,0,5\n") == [("0", "1", 5), ("1", "0", 5)]
 
 
 def test_another_code_page_must_be_named(read):
@@ -136,7 +144,7 @@ def test_a_bad_file_gives_the_file_the_row_and_the_cause(read, content, message)
     ("content", "warning"),
     [
         ("from\tto\trange\na\tb\t8,246\nb\tc\t1,125\n", "commas were taken as decimal marks"),
-        ("from,to,tof_result\na,b,2.5\n", "if 'tof_result' is one, give --columns"),
+        ("from,to,tof_result\na,b,2.5\n", "if 'tof_result' holds them, give --columns"),
         ("from,to,range\na,b,\nb,c,\n", "holds no positive number"),
         ("from,to,range\n1,2,3\n1.0,3,4\n", "'1.0' is not the node '1'"),
         ("from,to,range\na,b,1\n#7,b,2\n", "row 3: skipped as a comment"),
@@ -209,6 +217,7 @@ def test_a_workbook_is_read_from_the_one_sheet_that_fits(read, tmp_path):
         "id;1;2;3\n1;;3,0;4,0\n2;;;5,0\n3;;;\n",
         "Hall\ncm,1,2,3\n1,-,,\n2,300,-,\n3,400,500,-\n",
         "1 2 3\n0 3 4\n3 0 5\n4 5 0\n",
+        ",1,2,3\n1,x,3,4\n2,3,x,5\n3,4,5,x\n",
         "0,3,4\n3,0,5\n4,5,0\n",
         "1,0,3,4\n2,3,0,5\n3,4,5,0\n",
     ],

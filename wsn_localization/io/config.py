@@ -48,7 +48,7 @@ class MappingConfig(Settings):
     rssi_field: str = setting("", "Path of the signal strength in dBm")
     from_id: str = setting("", "The sender's id; {} in it stands for the field's or the topic's")
     to_id: str = setting("", "The peer's id; {} in it stands for the field's, topic's or slot's")
-    slot_ids: tuple[str, ...] = setting((), "The peer of each slot; otherwise 0, 1, 2, ...")
+    slot_ids: tuple[str, ...] = setting((), "The peer of each slot; otherwise its number from 0")
     drop_repeats: bool = setting(False, "Drop a range that equals the pair's last one")
 
 

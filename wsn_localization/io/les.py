@@ -25,7 +25,7 @@ _ENTRY = re.compile(
 
 def is_les(source: Source) -> bool:
     """Whether a text file holds `les` output, perhaps after a banner and prompts."""
-    if source.is_workbook:
+    if source.is_workbook or source.is_document:
         return False
     return bool(_ENTRY.search(next(source.chunks())[1], 0, 20_000))
 

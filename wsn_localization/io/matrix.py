@@ -10,7 +10,7 @@ import numpy as np
 
 from ..readings import Readings
 from .config import warn
-from .tables.columns import Choices, split_unit
+from .tables.columns import Choices, Schema, candidates, split_unit
 from .tables.grid import SPACES, Block, Grid, Layout, Row
 from .tables.numbers import is_missing, is_number
 from .tables.table import Table
@@ -49,7 +49,7 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
     """Yield the readings of each row. An empty or zero cell means no link."""
     grid, size = matrix.grid, len(matrix.labels)
     table = _table(matrix)
-    nodes = table.indices(Block([matrix.first_row - 1] * size, {"id": matrix.labels}), "id")
+    table.indices(Block([matrix.first_row - 1] * size, {"id": matrix.labels}), "id")
     ids = table.names.ids
     if len(ids) < size:
         raise grid.source.error("the matrix has an empty or repeated id", matrix.first_row - 1)
@@ -62,9 +62,9 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
             node = table.indices(Block([row.number], {"id": row.cells[:1]}), "id")[0]
         if not 0 <= node < size or len(cells) > size:
             raise grid.source.error(f"the row does not fit a matrix of {size} nodes", row.number)
+        cells = ["" if k == node else cell for k, cell in enumerate(cells)]
         ranges = table.values(Block([row.number] * len(cells), {"range": cells}), "range")
-        others = nodes[: len(cells)] != node
-        linked = others & np.isfinite(ranges) & (ranges > 0)
+        linked = np.isfinite(ranges) & (ranges > 0)
         blank, count = np.full(linked.sum(), np.nan), count + 1
         yield Readings(
             ids,
@@ -75,7 +75,7 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
             rssi=blank,
             pdr=blank,
             times=blank,
-            dropped={"zero or negative range": int((others & (ranges < 0)).sum())},
+            dropped={"zero or negative range": int((ranges < 0).sum())},
         )
     if not matrix.has_side and count != size:
         raise grid.source.error(f"a matrix of {size} columns has {count} rows")
@@ -100,7 +100,7 @@ def _table(matrix: Matrix) -> Table:
 def _matrices_from(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matrix]:
     """Yield each matrix that could start at this row."""
     cells = [cell.strip() for cell in _trimmed(top.cells)]
-    if not cells:
+    if not cells or any(map(_names_a_logs_column, cells[1:8])):
         return
     has_corner = bool(cells[0]) or grid.delimiter == SPACES
     if has_corner and _is_zero(cells[0]) and all(map(_is_value, cells)):
@@ -118,6 +118,8 @@ def _fits(matrix: Matrix, rows: Sequence[Row]) -> bool:
     size, column = len(matrix.labels), {label: k for k, label in enumerate(matrix.labels)}
     if size < 2 or not min(size - 1, _ROWS_TO_CHECK) <= len(rows) <= size or len(rows) < 2:
         return False
+    if matrix.first_row == 0 and len(rows) < min(size, _ROWS_TO_CHECK):
+        return False
     nodes = [column.get(r.cells[0].strip()) if matrix.has_side else k for k, r in enumerate(rows)]
     nodes = nodes[:_ROWS_TO_CHECK]
     if any(first == second for first, second in pairwise(nodes)):
@@ -125,11 +127,21 @@ def _fits(matrix: Matrix, rows: Sequence[Row]) -> bool:
     values = []
     for node, row in zip(nodes, rows):
         cells = _trimmed(row.cells)[matrix.has_side :]
-        if node is None or len(cells) > size or not all(map(_is_zero, cells[node : node + 1])):
+        if node is None or len(cells) > size:
+            return False
+        if matrix.has_side and "".join(cells[node : node + 1]).strip().lower() in ("x", "-1"):
+            cells[node] = ""
+        if not all(map(_is_zero, cells[node : node + 1])):
             return False
         values += cells[:100]
     # A few cells may be mistyped, and then get a message of their own.
     return any(map(is_number, values)) and sum(map(_is_value, values)) > 0.8 * len(values)
+
+
+def _names_a_logs_column(cell: str) -> bool:
+    """A log of two or three rows can look like a matrix, if it has a node named 0."""
+    roles = candidates([cell], Schema(("range", "rssi", "pdr")), Choices())
+    return cell.casefold() in ("to", "target") or (len(cell) > 1 and bool(roles))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

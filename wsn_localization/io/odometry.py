@@ -15,7 +15,7 @@ from .tables.columns import Schema
 from .tables.names import NO_ID
 from .tables.table import Table, grids_of
 
-_SCHEMA = Schema(("time", "id", "x", "y", "yaw"), ("date", "nanosec"))
+_SCHEMA = Schema(("time", "id", "x", "y", "yaw"), ("date", "nanosec", "unit"))
 
 
 def read_odometry(path: FilePath, config: FileConfig | None = None) -> Odometry:

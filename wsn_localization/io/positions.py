@@ -27,7 +27,7 @@ def read_points(
     With `dim` 2, z is not looked at. With 3, it is needed. Otherwise it is kept if all have one.
     """
     required = ("id", "x", "y", "z") if dim == 3 else ("id", "x", "y")
-    schema = Schema(required, ("z",) * (dim is None) + ("sigma", "status", "frame"))
+    schema = Schema(required, ("z",) * (dim is None) + ("sigma", "status", "frame", "unit"))
     with _whole_table(path, config, schema) as (table, block):
         status = _status(block)
         if status is not None:
@@ -48,7 +48,7 @@ def read_points(
 
 def read_heights(path: FilePath, config: FileConfig | None = None) -> dict[str, float]:
     """Read the known z of nodes from `id,z`. A node with an empty z has none."""
-    with _whole_table(path, config, Schema(("id", "z"))) as (table, block):
+    with _whole_table(path, config, Schema(("id", "z"), ("unit",))) as (table, block):
         block = _rows(block, ~np.isnan(table.values(block, "z")))
         ids, values = _once_each(table, block, _finite(table, block, "z")[:, None])
         return dict(zip(ids, values[:, 0].tolist()))
@@ -56,7 +56,7 @@ def read_heights(path: FilePath, config: FileConfig | None = None) -> dict[str, 
 
 def read_solution(path: FilePath, config: FileConfig | None = None) -> Solution:
     """Read what `solve` wrote. In a plain `id,x,y[,z]` file, each placed node counts as ok."""
-    schema = Schema(("id", "x", "y"), ("z", "sigma", "status", "frame"))
+    schema = Schema(("id", "x", "y"), ("z", "sigma", "status", "frame", "unit"))
     with _whole_table(path, config, schema) as (table, block):
         x, y, z, sigmas = (table.values(block, role) for role in ("x", "y", "z", "sigma"))
         status = _status(block)

@@ -73,6 +73,7 @@ ROLES = {
     "y": Role("py north northing", "", LENGTH),
     "z": Role("pz height up altitude alt elevation", "h", LENGTH),
     "yaw": Role("theta heading psi yawangle", "angle orientation phi", ANGLE),
+    "unit": Role("units"),
     "status": Role(),
     "frame": Role(),
 }

@@ -48,15 +48,17 @@ class DocumentGrid(Grid):
             yield Row(number, [record.get(name, "") for name in names] or [""])
 
     def _table_of(self, document: dict[str, Any]) -> Any:
-        version = document.pop("version", None)
-        if isinstance(version, str) and version.isdecimal() and float(version) > FORMAT_VERSION:
+        version, unit, units = (
+            document.pop(key) if isinstance(document.get(key), str) else ""
+            for key in ("version", "unit", "units")
+        )
+        if version.isdecimal() and float(version) > FORMAT_VERSION:
             raise self.source.error(f"format version {version} is newer than this program")
-        unit = document.pop("unit", None) or document.pop("units", None)
-        self._unit = unit if isinstance(unit, str) else ""
+        self._unit = unit or units
         tables = {key.lower(): value for key, value in document.items()}
         return next((tables[key] for key in _TABLE_KEYS if key in tables), document)
 
-    def _fields(self, item: Any) -> dict[str, str]:
+    def _fields(self, item: Any, nested: bool = False) -> dict[str, str]:
         """Flatten one entry: a mapping, a list of coordinates, or a lone height."""
         if isinstance(item, list):
             if len(item) not in (2, 3):
@@ -68,8 +70,8 @@ class DocumentGrid(Grid):
             raise self.source.error(f"an entry has more than {_MOST_FIELDS} keys")
         fields = {}
         for key, value in item.items():
-            if key.lower() in _POSITION_KEYS and isinstance(value, list | dict):
-                fields.update(self._fields(value))
+            if key.lower() in _POSITION_KEYS and isinstance(value, list | dict) and not nested:
+                fields.update(self._fields(value, nested=True))
             elif not isinstance(value, list | dict):
                 fields[key] = "" if value in _NULLS and key != "id" else str(value or "")
         return fields

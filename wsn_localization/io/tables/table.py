@@ -19,11 +19,14 @@ from .document import document_grid
 from .grid import Block, Grid, Layout
 from .header import find_layout, missing_columns
 from .names import NameTable
-from .numbers import CellError, NumberReader
+from .numbers import CellError, NumberReader, is_number
 from .stamps import StampReader, has_stamps, in_seconds, may_be_days
 from .workbook import sheet_grids
 
-_UNIT_IN_TITLE = re.compile(r"(?:\bunits?\b\W{0,3}|\bin\s|[\[(])\s?([a-z]+)\b(?![/.]\w)")
+_UNIT_IN_TITLE = re.compile(
+    r"\b(?:units?\b\W{0,3}|(?:rang|dist|length|position|coord|height|value|measurement|all\b)"
+    r"\w{0,9}(?: \w{1,12})?? ?(?:\bin\s|[\[(](?:in )?))\s?([a-z]+)\b(?![/.]\w)"
+)
 
 
 def grids_of(source: Source) -> list[Grid]:
@@ -94,18 +97,18 @@ class Table:
         units = ROLES[role].units or {}
         size = units.get(self.units.get(role, ""), Fraction(1))
         with self._explained(block, role), np.errstate(over="ignore"):
-            return self._numbers.read(block.cells[role], units, size)
+            return self._numbers.read(self._with_row_units(block, role), units, size)
 
     def times(self, block: Block) -> Floats:
         """Return the time of each row in seconds, from numbers or from dates and times of day."""
         cells = block.cells.get("time", ())
         if has_stamps(cells):
-            if "date" in block.cells and len(cells[0]) < len("1/1/24 00:00:00.0"):
+            if "date" in block.cells and re.match(r"\s*\d\d?:", cells[0]):
                 cells = [f"{day} {clock}" for day, clock in zip(block.cells["date"], cells)]
             with self._explained(block, "time"):
                 return self._stamps.read(cells)
         times = self.values(block, "time")
-        if "nanosec" in block.cells and (times % 1 == 0).all() and times.max() < 1e11:
+        if "nanosec" in block.cells and (times == np.floor(times)).all() and times.max() < 1e11:
             return times + self.values(block, "nanosec")
         if "time" in self.units:
             return times
@@ -124,6 +127,14 @@ class Table:
     def learn_decimal_mark(self, cells: Sequence[str]) -> None:
         """Let these cells settle the decimal mark for those that leave it open."""
         self._numbers.learn(cells[:1000])
+
+    def _with_row_units(self, block: Block, role: str) -> Sequence[str]:
+        """Put the unit from a column of units after each length. It may be a device's name."""
+        cells, words = block.cells[role], block.cells.get("unit", ())
+        applies = ROLES[role].units is LENGTH and not self.source.config.unit
+        if not (applies and any(word.strip().casefold() in LENGTH for word in set(words))):
+            return cells
+        return [f"{c.strip()} {w.strip()}" if is_number(c) else c for c, w in zip(cells, words)]
 
     @contextmanager
     def _explained(self, block: Block, role: str) -> Iterator[None]:
