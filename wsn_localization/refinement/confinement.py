@@ -13,7 +13,6 @@ from ..network import Floats, Ints
 from .contacts import Contact, contacts
 from .layout import Layout
 from .noise import DECISIVE
-from .placement import MOST_RISK
 from .reach import Crowd, Reach
 
 _LEAST_NODES = 5
@@ -21,6 +20,7 @@ _LEAST_SHARE = 0.01  # of the network, below which the pieces do not repay anoth
 _STARTS = 400
 _LOCAL_DRAWS = 200
 _MOST_SPREAD = 0.17  # median ranges, root mean square
+_LEAST_SPREAD = 0.07  # the pieces bend, so a tighter fit is chance
 _FARTHEST = 0.55
 
 
@@ -28,7 +28,7 @@ def confine(layout: Layout) -> bool:
     """Carry out every such join, and say whether there was one."""
     noise, found = layout.noise, list(contacts(layout, layout.graph.dim, _LEAST_NODES))
     # No other link checks these few, so they must come from radios that hardly ever err.
-    if 3 * (noise.blocked + noise.wild) > MOST_RISK:
+    if not noise.clean:
         return False
     if sum(len(contact.nodes) for contact in found) < _LEAST_SHARE * layout.graph.count:
         return False
@@ -95,6 +95,6 @@ def _join(
             units, lengths = directions(layout.positions[node] - layout.positions[others])
             spreads = np.sqrt(weights @ ((points[:, row] - mean[row]) @ units.T) ** 2)
             best = spreads.argmax()
-            sigma = np.sqrt(2) * spreads[best] + 2 * layout.noise.cautious_sigma
+            sigma = np.sqrt(2) * np.hypot(spreads[best], _LEAST_SPREAD)
             stays.append((node, others[best], lengths[best], sigma))
     return stays

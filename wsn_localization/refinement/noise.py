@@ -46,6 +46,11 @@ class Noise:
         """Sigma for decisions: wider when few links stand behind it, and never next to zero."""
         return max(self.sigma * (1 + 2 / (self.spare + 1)) ** 0.5, 1e-4)
 
+    @property
+    def clean(self) -> bool:
+        """Whether bad links are so rare that one which nothing checks can be believed."""
+        return self.blocked + self.wild < 0.0033
+
     def densities(self, errors: Floats, sigmas: Floats | float) -> tuple[Floats, Floats, Floats]:
         """Return each error's density as a good, a blocked and a wild link, shares included."""
         share = (1 - self.blocked - self.wild) / np.sqrt(2 * np.pi)

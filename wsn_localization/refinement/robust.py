@@ -18,6 +18,7 @@ from .guessing import guess_the_rest
 from .offsets import offset_sigmas, with_offsets
 from .problem import Problem
 from .reach import Reach
+from .rough import unfolded
 from .settling import Settled, settle
 from .small import SMALL, best_of_many
 from .starts import Clusters, earlier_positions, first_clusters
@@ -99,7 +100,9 @@ def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
     if graph.dim + 1 < graph.count <= SMALL and graph.connected:
         best, layout = best_of_many(graph, noise)
         clusters = clusters.starting_from(best)
-    return settle(layout or merged_layout(graph, clusters, noise, progress), progress)
+    settled = settle(layout or merged_layout(graph, clusters, noise, progress), progress)
+    better = unfolded(settled.layout)
+    return settle(better, progress) if better else settled
 
 
 def _corrected(problem: Problem, settled: Settled) -> tuple[Problem, Floats] | None:
