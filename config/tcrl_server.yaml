@@ -15,6 +15,6 @@
     tcrl_min_dif: 0.0001   # a search stops when the cost falls by less than this share,
     tcrl_max_num: 200      # or after this many steps
     tcrl_starts: 3         # p
-    tcrl_start: mixed      # or grown, dv-ndr, and the paper's own same and different
+    tcrl_start: dv-ndr     # or grown, and the paper's own same and different
     tcrl_correction: true  # promote nodes that have the right neighbours to anchors
     tcrl_seed: 0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..settings import Settings, setting
 
-STARTS = ("mixed", "grown", "dv-ndr", "same", "different")
+STARTS = ("dv-ndr", "grown", "same", "different")
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class TcrlConfig(Settings):
         3, "TCRL's p: number of starts, of which the best is kept", low=1, high=1000
     )
     start: str = setting(
-        "mixed", "Kind of TCRL start; the paper's are same and different", choices=STARTS
+        "dv-ndr", "Kind of TCRL start; the paper's are same and different", choices=STARTS
     )
     correction: bool = setting(True, "Let TCRL promote nodes with the right neighbours to anchors")
     seed: int = setting(0, "Seed of TCRL's random starts", low=0)

@@ -24,8 +24,9 @@ class Evidence:
     links: Ints
     """(m, 2) sorted, the smaller node first."""
     delivery: Floats
-    """(m,) share of the link that works: its delivery ratio, halved if it is one-way."""
+    """(m,) share of the link that works: its delivery ratio beside an RSSI, halved if it is one-way."""
     rssi: Floats
+    """(m,) in dB. Where no link has one, the ranks of the delivery ratios stand in."""
     ranges: Floats
     anchors: Ints
     """(k,) nodes."""
@@ -37,11 +38,15 @@ class Evidence:
     def of(network: Network, dim: int) -> Evidence:
         """Gather a network's links, signal strengths and anchors, leaving out its ranges."""
         no_ranges = np.full(len(network.links), np.nan)
+        rssi = _usable_rssi(network.rssi)
+        pdr = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, np.nan)
+        if np.isnan(rssi).all():
+            rssi, pdr = _as_loudness(pdr), no_ranges
         return Evidence(
             len(network.ids),
             network.links,
-            _delivery(network),
-            _usable_rssi(network.rssi),
+            np.nan_to_num(pdr, nan=1.0) * _two_way_shares(network),
+            rssi,
             no_ranges,
             *network.linked_anchors(dim),
         )
@@ -111,17 +116,29 @@ class Evidence:
         return self.keeping_anchors(np.zeros(len(self.anchors), bool))
 
 
-def _delivery(network: Network) -> Floats:
+def _two_way_shares(network: Network) -> Floats:
     """A one-way link counts half, if its silent end does report other links."""
-    delivery = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, 1.0)
-    both_ways = network.heard.all(axis=1)
-    if both_ways.sum() <= _TWO_WAY_SHARE * len(delivery):
-        return delivery
+    both_ways = network.heard[:, 0] & network.heard[:, 1]
+    if both_ways.sum() <= _TWO_WAY_SHARE * len(both_ways):
+        return np.ones(len(both_ways))
     reports = np.isin(network.links, network.links[network.heard])
-    return np.where(reports.all(axis=1) & ~both_ways, delivery / 2, delivery)
+    return np.where(reports.all(axis=1) & ~both_ways, 0.5, 1.0)
 
 
 def _usable_rssi(rssi: Floats) -> Floats:
     known = np.isfinite(rssi) & (rssi != 0)
     lowest = rssi[known].min(initial=np.inf)
     return np.where(known & (rssi > lowest + _CLIPPED_DB), rssi, np.nan)
+
+
+def _as_loudness(pdr: Floats) -> Floats:
+    """Return a stand-in for RSSI: the share of links that are better grows as a power of length."""
+    loudness, known = np.full(len(pdr), np.nan), np.isfinite(pdr)
+    loudness[known] = -10 * np.log10(better_shares(pdr[known]))
+    return loudness
+
+
+def better_shares(values: Floats) -> Floats:
+    """Return the share of `values` that is larger than each, with half of those that are equal."""
+    _, level, ties = np.unique(-values, return_inverse=True, return_counts=True)
+    return (np.cumsum(ties) - ties / 2)[level] / len(values)

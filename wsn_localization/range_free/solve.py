@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+import numpy as np
+
 from ..errors import LocalizationError
 from ..network import Ints, Network, Progress, Solution
 from ..report import listed
@@ -35,7 +37,7 @@ def solve_range_free(
         solution.report,
         method=method,
         warnings=(*_lonely_anchors(network, evidence), *_warnings(main, radius)),
-        figures=_figures(main, pieces[0].evidence),
+        figures=_figures(pieces[0], network),
     )
     return replace(solution, report=report)
 
@@ -88,12 +90,11 @@ def _warnings(fit: Fit, radius: float) -> list[str]:
     return warnings
 
 
-def _figures(fit: Fit, evidence: Evidence) -> dict[str, float]:
-    channel = fit.channel
-    if fit.centroids:
-        return {}
-    figures = {"radius": channel.radius, "irregularity": channel.reception.deviation}
-    figures = figures if evidence.shows_radius else {}
-    if channel.path_loss:
+def _figures(piece: Piece, network: Network) -> dict[str, float]:
+    figures: dict[str, float] = {}
+    channel = piece.fit.channel
+    if piece.evidence.shows_radius:
+        figures.update(radius=channel.radius, irregularity=channel.reception.deviation)
+    if channel.path_loss and np.isfinite(network.rssi).any():
         figures["path-loss exponent"] = channel.path_loss.exponent
-    return figures
+    return {} if piece.fit.centroids else figures

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import islice
+
 import numpy as np
 
 from ..network import Bools, Floats, Ints
@@ -11,6 +14,7 @@ from .distances import tcrl_lengths
 from .graph import degrees, incidence, separations, unlinked_within
 
 _GROWING_STEPS = 150
+_JITTER = 0.3  # of the mean link
 
 
 class Search:
@@ -55,9 +59,10 @@ def locate_by_tcrl(
     rng = np.random.default_rng(config.seed)
     fixed = np.isin(np.arange(count), anchors)
     results = []
-    for kind in _kinds_of_start(config):
-        positions = _start(kind, links, count, anchors, known, rng)
-        if kind == "grown":
+    for positions in islice(
+        _starts(config.start, links, count, anchors, known, rng), config.starts
+    ):
+        if config.start == "grown":
             for growth in np.linspace(0, 1, _GROWING_STEPS):
                 positions = search.step(positions, fixed, growth)[1]
         cost, positions = search.descend(positions, fixed, config)
@@ -79,21 +84,19 @@ def has_right_neighbours(positions: Floats, links: Ints, radius: float) -> Bools
     return degrees(np.vstack([too_far, too_near]), len(positions)) == 0
 
 
-def _kinds_of_start(config: TcrlConfig) -> list[str]:
-    """DV-NDR has nothing random in it, so one such start is enough."""
-    if config.start == "mixed":
-        return ["dv-ndr"] + ["grown"] * (config.starts - 1)
-    return [config.start] * (1 if config.start == "dv-ndr" else config.starts)
-
-
-def _start(
+def _starts(
     kind: str, links: Ints, count: int, anchors: Ints, known: Floats, rng: np.random.Generator
-) -> Floats:
-    """Return a first solution. Random ones lie in the anchors' bounding box."""
+) -> Iterator[Floats]:
+    """Yield first solutions: DV-NDR's and then shaken copies, or points in the anchors' box."""
     if kind == "dv-ndr":
-        return locate_by_paths(kind, links, count, anchors, known)
-    positions = rng.uniform(known.min(axis=0), known.max(axis=0), (count, known.shape[1]))
-    if kind == "same":
-        positions[:] = positions[0]
-    positions[anchors] = known
-    return positions
+        first = locate_by_paths(kind, links, count, anchors, known)
+        yield first
+    while True:
+        if kind == "dv-ndr":
+            positions = rng.normal(first, _JITTER * separations(links, first).mean())
+        else:
+            positions = rng.uniform(known.min(axis=0), known.max(axis=0), (count, known.shape[1]))
+        if kind == "same":
+            positions[:] = positions[0]
+        positions[anchors] = known
+        yield positions

@@ -10,7 +10,7 @@ from ..geometry import canonical_motion, norms
 from ..network import Floats, Ints
 from .descent import minimize
 from .distances import overlap_lengths
-from .evidence import Evidence
+from .evidence import Evidence, better_shares
 from .graph import Solve, adjacency, degrees, incidence, laplacian_solver
 
 _PIVOTS = 30
@@ -29,13 +29,9 @@ def link_lengths(evidence: Evidence) -> tuple[Floats, float]:
 def _unranged_lengths(evidence: Evidence) -> Floats:
     """Return each link's length (m,) in radii, from shared neighbours and its rank in loudness."""
     lengths = overlap_lengths(evidence.links, evidence.count, evidence.dim)
-    loudness = evidence.rssi if evidence.has_rssi else evidence.delivery
-    if not np.nanmax(loudness) > np.nanmin(loudness):
+    if not evidence.has_rssi:
         return lengths
-    _, level, ties = np.unique(
-        -np.nan_to_num(loudness, nan=np.nanmin(loudness)), return_inverse=True, return_counts=True
-    )
-    louder = (np.cumsum(ties) - ties / 2)[level] / len(lengths)
+    louder = better_shares(np.nan_to_num(evidence.rssi, nan=np.nanmin(evidence.rssi)))
     return (lengths + louder ** (1 / evidence.dim)) / 2
 
 
