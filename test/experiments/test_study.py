@@ -49,6 +49,10 @@ def test_a_mean_leaves_out_what_a_trial_could_not_measure():
     assert math.isnan(table.where(k=1)["a"][0])
 
 
+def test_an_infinite_alpha_is_not_written_as_an_empty_cell():
+    assert Table(({"alpha": math.inf},)).columns() == {"alpha": ["inf"]}
+
+
 def test_workers_keep_the_order_and_pass_errors_on():
     with all_cores() as run_jobs:
         assert list(run_jobs([partial(pow, 2, k) for k in range(9)])) == [2**k for k in range(9)]

@@ -50,9 +50,13 @@ class Table:
         return self[f"{name}_sd"] / np.sqrt(self["trials"])
 
     def columns(self) -> dict[str, list[Any]]:
-        """Return the cells by column, with None for a missing one."""
+        """Return the cells by column, with None for a missing one and "inf" for infinity."""
         names = dict.fromkeys(name for row in self.rows for name in row)
-        return {name: [row.get(name) for row in self.rows] for name in names}
+        return {name: [_cell(row.get(name)) for row in self.rows] for name in names}
+
+
+def _cell(value: Any) -> Any:
+    return "inf" if value == math.inf else value
 
 
 def _summary(rows: Sequence[Row], keys: Sequence[str]) -> Row:
