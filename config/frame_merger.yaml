@@ -1,5 +1,5 @@
 # Parameters of frame_merger, at their defaults. Pass the file as params_file:=PATH.
-# Give every merger the same values. A merger on a robot is named frame_merger_<id>.
+# Give every merger the same values. For one on a robot, the key is /wsn/frame_merger_<id>.
 /wsn/frame_merger:
   ros__parameters:
     dim: 2

@@ -41,7 +41,9 @@ class MergerConfig(Settings):
     heights_file: str = setting("", "File of known heights, for slant ranges in 2D: id,z")
     antennas_file: str = setting("", "File of each robot's antenna in its base frame: id,x,y")
     frame_file: str = setting("", "File in which the frame is kept, for the same axes at restart")
-    axes: tuple[str, ...] = setting((), "Ids of the origin, a node on +x and a node on the +y side")
+    axes: tuple[str, ...] = setting(
+        (), "Ids of the origin, a node on +x, one on the +y side and, in 3D, one on the +z side"
+    )
     still_ids: tuple[str, ...] = setting((), "Ids of nodes that never move")
     odometry_topics: tuple[str, ...] = setting(
         ("{id}/odom", "/{id}/odom"), "Robots' odometry: patterns that hold {id}, or ID=TOPIC"
@@ -58,7 +60,7 @@ class MergerConfig(Settings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(self.axes) not in (0, 3) or len(set(self.axes)) < len(self.axes):
+        if len(self.axes) not in (0, 3, 4) or len(set(self.axes)) < len(self.axes):
             raise LocalizationError("axes needs three different ids: origin, +x and the +y side")
         check_topic_pattern("robot_tf_topic", self.robot_tf_topic)
         OdometryTopics(self.odometry_topics, "/")
@@ -89,12 +91,12 @@ class Merger:
     def __init__(self, config: MergerConfig, solving: SolveConfig, tracking: TrackConfig) -> None:
         self._most = config.max_frames
         self._clusters: dict[str, tuple[LocalFrame, float]] = {}
-        anchors, heights, axes = config.anchors_file, config.heights_file, config.axes
+        anchors, heights = config.anchors_file, config.heights_file
         self.tracker = Tracker(
             tracking,
             solving,
             anchors=io.read_points(anchors, dim=solving.dim) if anchors else None,
-            axes=(axes[0], axes[1], axes[2]) if axes else None,
+            axes=config.axes or None,
             heights=io.read_heights(heights) if heights else None,
             still=config.still_ids,
             antennas=_read_antennas(config.antennas_file) if config.antennas_file else None,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import math
 import sys
 import time
 from dataclasses import replace
@@ -41,7 +42,7 @@ class Demo(Probe):
         self._truths = self.listen(NodePositions, "/wsn/ground_truth", qos.LATCHED)
         self._trees = self.listen(TFMessage, "/tf", qos.TF)
         self._started = time.monotonic()
-        self.launcher.launch(SIMULATION)
+        self.launcher.launch(SIMULATION, alpha=math.inf)  # few clusters, which a picture can show
         self.launcher.start(NodeSpec("tcrl_server", namespace="wsn"))
         field, radio = FieldConfig(), RadioConfig()
         print(
