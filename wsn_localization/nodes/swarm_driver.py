@@ -35,7 +35,7 @@ class SwarmDriver(WsnNode):
         }
         self._poses: dict[str, tuple[Floats, Floats, float]] = {}
         self._by_hand = (Twist(), -math.inf)
-        self.subscribe_batches(TFMessage, POSE_TOPIC, self._hear_poses, qos.HEARING)
+        self.subscribe_batches(TFMessage, POSE_TOPIC, self._hear_poses, qos.HEARING, paced=True)
         self.create_subscription(Twist, "cmd_vel", self._hear_command, qos.LOSSY)
         self.every(_PERIOD, self._steer)
 

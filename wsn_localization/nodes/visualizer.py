@@ -43,7 +43,7 @@ class Visualizer(WsnNode):
             self.create_subscription(NodePositions, topic, partial(self._keep, topic), qos.LATCHED)
         self.create_subscription(NodePositions, "ground_truth", self._hear_truth, qos.LATCHED)
         self.create_subscription(LocalFrames, "local_frames", self._hear_frames, qos.HEARING)
-        self.subscribe_ranges(self._hear_ranges)
+        self.subscribe_ranges(self._hear_ranges, paced=True)
         self.every(1 / self._config.rate, self._draw)
         self.every(1.0, self._report_score)
 

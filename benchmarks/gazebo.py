@@ -1,0 +1,226 @@
+"""`gazebo.launch.py` under the real `ros2 launch`, Gazebo Harmonic and `ros_gz_bridge`.
+
+Errors are taken against the poses that the bridge sends, and times are simulated seconds.
+Run it with: python benchmarks/gazebo.py [field] [swarm] [building] [tcrl]
+"""
+
+from __future__ import annotations
+
+import argparse
+import math
+import subprocess
+import time
+import uuid
+from collections import defaultdict, deque
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Twist, Vector3
+from tf2_msgs.msg import TFMessage
+from wsn_localization_msgs.msg import NodePositions
+
+from wsn_localization.live.graph import ProcessSpec
+from wsn_localization.network import Floats, Points, Status
+from wsn_localization.nodes import qos
+from wsn_localization.nodes.convert import seconds_of, solution_of
+from wsn_localization.nodes.probe import Probe, private_probe
+from wsn_localization.scoring import Score, evaluate
+
+Figures = dict[str, float]
+PATIENCE = 120.0  # seconds by the wall clock
+FOUND = 0.3  # metres from its true place at which a sensor counts as found
+_KEPT = 1000  # poses of each model
+
+
+class Simulation:
+    """One launch, whose Gazebo traffic stays on loopback and in a partition of its own."""
+
+    def __init__(self, probe: Probe, topic: str = "positions", **arguments: object) -> None:
+        self.probe = probe
+        probe.launcher.environment |= {"GZ_IP": "127.0.0.1", "GZ_PARTITION": uuid.uuid4().hex}
+        self.estimates = probe.listen(NodePositions, f"/wsn/{topic}", qos.LATCHED)
+        self.paths: dict[str, deque[Sequence[float]]] = defaultdict(lambda: deque(maxlen=_KEPT))
+        self.now = 0.0
+        probe.node.create_subscription(TFMessage, "/wsn/true_poses", self._hear, qos.HEARING)
+        given = [f"{name}:={value}" for name, value in arguments.items()]
+        command = ["ros2", "launch", "wsn_localization", "gazebo.launch.py", *given]
+        self.process = probe.launcher.start(ProcessSpec("launch", command))
+
+    def _hear(self, message: TFMessage) -> None:
+        for item in message.transforms:
+            self.now, shift = seconds_of(item.header.stamp), item.transform.translation
+            path = self.paths[item.child_frame_id]
+            if path and self.now < path[-1][0]:
+                path.clear()
+            path.append((self.now, shift.x, shift.y))
+
+    def true_place(self, name: str, stamp: float) -> Floats:
+        """Return a model's x and y at this time."""
+        stamps, *columns = np.array(self.paths[name]).T
+        return np.array([np.interp(stamp, stamps, column) for column in columns])
+
+    def score(self, estimate: NodePositions) -> Score:
+        """Score an estimate against the true poses of its own moment."""
+        stamp = seconds_of(estimate.header.stamp)
+        places = np.array([self.true_place(name, stamp) for name in self.paths])
+        return evaluate(solution_of(estimate), Points(tuple(self.paths), places))
+
+    def until(self, what: str, condition: Callable[[], Any]) -> float:
+        """Wait for a condition, and return the simulated time."""
+        if not self.probe.poll(lambda: not self.process.alive or condition(), PATIENCE):
+            raise TimeoutError(f"waited in vain for {what}\n{self.process.output()}")
+        if not self.process.alive:
+            raise RuntimeError(f"the launch ended\n{self.process.output()}")
+        return self.now
+
+    def run_for(self, seconds: float) -> None:
+        """Let simulated time pass."""
+        end = self.now + seconds
+        self.until("time to pass", lambda: self.now >= end)
+
+    def until_estimate(self, what: str, holds: Callable[[NodePositions], bool]) -> float:
+        """Wait for a new estimate that passes a check, and return its stamp."""
+        passed: list[NodePositions] = []
+
+        def check() -> bool:
+            if self.paths and self.estimates:
+                passed.extend(filter(holds, self.estimates[-1:]))
+                self.estimates.clear()
+            return bool(passed)
+
+        self.estimates.clear()
+        self.until(what, check)
+        return seconds_of(passed[0].header.stamp)
+
+    def until_localized(self, share: float = 0.95) -> float:
+        """Wait until this share of the nodes is `ok`, and return the time."""
+        return self.until_estimate(
+            f"{share:.0%} ok", lambda one: bool(one.nodes) and self.score(one).coverage >= share
+        )
+
+    def latest_figures(self, prefix: str = "") -> Figures:
+        """Return the share that is `ok` and the errors of the next estimate."""
+        self.estimates.clear()
+        self.until("an estimate", lambda: self.estimates)
+        figures = self.score(self.estimates[-1]).figures()
+        return {prefix + name: figures[name] for name in ("coverage", "mean_error", "max_error")}
+
+    def ask(self, service: str, kind: str, request: str) -> None:
+        """Call one of the world's services, as the docs do."""
+        types = ["--reqtype", f"gz.msgs.{kind}", "--reptype", "gz.msgs.Boolean"]
+        command = ["gz", "service", "-s", f"/world/wsn/{service}", *types, "--timeout", "30000"]
+        environment = self.probe.launcher.environment
+        with subprocess.Popen(
+            [*command, "--req", request], env=environment, stdout=subprocess.DEVNULL
+        ) as call:
+            self.until(service, lambda: call.poll() is not None)
+
+    def move(self, name: str, x: float, y: float) -> float:
+        """Put a model elsewhere, and return the seconds until it is `ok` there."""
+
+        def found(estimate: NodePositions) -> bool:
+            solution = solution_of(estimate)
+            row = solution.index.get(name)
+            if row is None or solution.status[row] != Status.OK:
+                return False
+            return math.dist(self.score(estimate).positions[row, :2], (x, y)) < FOUND
+
+        self.ask("set_pose", "Pose", f'name: "{name}" position: {{x: {x} y: {y}}}')
+        end = self.until_estimate(f"{name} to be found", found)
+        return end - max(row[0] for row in self.paths[name] if math.dist(row[1:], (x, y)) > FOUND)
+
+    def reset(self) -> float:
+        """Reset the world, and return the time by its new clock at which it is localized."""
+        before = self.now
+        self.ask("control", "WorldControl", "reset: {all: true}")
+        self.until("the reset", lambda: self.now < before)
+        self.until_estimate("the new clock", lambda one: seconds_of(one.header.stamp) < before)
+        return self.until_localized()
+
+
+def field(probe: Probe, nodes: int = 100, seed: int = 0) -> Figures:
+    """A still field: localize it, move a sensor far and one a little, and reset."""
+    run = Simulation(probe, nodes=nodes, seed=seed)
+    figures = {"seconds to 95 % ok": run.until_localized()}
+    wall, start = time.monotonic(), run.now
+    run.run_for(5)
+    figures["real-time factor"] = (run.now - start) / (time.monotonic() - wall)
+    figures |= run.latest_figures()
+    places = {name: run.true_place(name, run.now) for name in sorted(run.paths)}
+    far, near = list(places)[:2]
+    goal = max(places.values(), key=lambda place: math.dist(place, places[far]))
+    middle = np.mean(list(places.values()), axis=0)
+    figures["seconds to find a far move"] = run.move(far, *(goal + 0.2 * (middle - goal)))
+    inward = (middle - places[near]) / math.dist(middle, places[near])
+    figures["seconds to find a 1.5 m move"] = run.move(near, *(places[near] + 1.5 * inward))
+    figures["seconds to 95 % ok after a reset"] = run.reset()
+    run.run_for(5)
+    return figures | run.latest_figures("after the reset, ")
+
+
+def swarm(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
+    """Six robots: track them, hold the first still over `cmd_vel`, and reset."""
+    run = Simulation(probe, scene="swarm", seed=seed)
+    figures = {"seconds to all ok": run.until_localized(1.0)}
+    figures |= _tracking(run, seconds)
+    wheel = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
+    probe.node.create_timer(0.2, lambda: wheel.publish(Twist(angular=Vector3(z=0.5))))
+    run.run_for(3)
+    start = run.true_place("robot0", run.now)
+    run.run_for(2)
+    figures["metres driven while told to spin"] = math.dist(start, run.paths["robot0"][-1][1:])
+    figures["seconds to 95 % ok after a reset"] = run.reset()
+    again = _tracking(run, seconds / 3)
+    return figures | {f"after the reset, {name}": value for name, value in again.items()}
+
+
+def _tracking(run: Simulation, seconds: float) -> Figures:
+    start = run.now
+    run.run_for(seconds)
+    estimates = [one for one in run.estimates if seconds_of(one.header.stamp) < run.now - 0.2]
+    scores = [run.score(one) for one in estimates]
+    robots = [np.array(path) for name, path in run.paths.items() if name.startswith("robot")]
+    steps = [np.diff(path[path[:, 0] >= start], axis=0) for path in robots]
+    return {
+        "mean speed": float(np.mean([np.hypot(*step.T[1:]).sum() for step in steps]) / seconds),
+        "coverage": float(np.mean([score.coverage for score in scores])),
+        "mean_error": float(np.nanmean([score.mean_error for score in scores])),
+        "max_error": float(np.nanmax([score.max_error for score in scores])),
+        "within_2_sigma": float(np.nanmean([score.within_2_sigma for score in scores])),
+    }
+
+
+def building(probe: Probe, seed: int = 0) -> Figures:
+    """Rooms whose walls lengthen and block ranges."""
+    return _settled(Simulation(probe, scene="building", seed=seed))
+
+
+def tcrl(probe: Probe, seed: int = 0) -> Figures:
+    """The still field with no ranges."""
+    return _settled(Simulation(probe, "tcrl/positions", method="tcrl", seed=seed))
+
+
+def _settled(run: Simulation) -> Figures:
+    run.until_localized(0.5)
+    run.run_for(10)
+    return run.latest_figures()
+
+
+def main() -> None:
+    """Print the figures of each run."""
+    runs: dict[str, Callable[..., Figures]] = {
+        one.__name__: one for one in (field, swarm, building, tcrl)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("runs", nargs="*", default=list(runs), help=f"of {', '.join(runs)}")
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    for name in args.runs:
+        with private_probe(Probe) as probe:
+            for figure, value in runs[name](probe, seed=args.seed).items():
+                print(f"{name:9}{figure:40}{value:8.3f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
