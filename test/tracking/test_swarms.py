@@ -1,5 +1,7 @@
 """Accuracy and steadiness among moving nodes."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from tracking_runs import Run
@@ -15,7 +17,7 @@ def test_twenty_robots_from_ranges_alone_in_a_frame_that_never_jumps():
     assert score.mean < 0.15
     assert score.within_2_sigma > 0.9
     layouts = [estimate.solution.positions[:, :2] for estimate, _, _ in run.history[30:]]
-    for before, after in zip(layouts, layouts[1:]):
+    for before, after in pairwise(layouts):
         step = procrustes(before, after)
         assert not step.mirrors
         assert abs(step.matrix[0, 1]) < np.radians(1)

@@ -10,7 +10,7 @@ from .journal import Journal
 from .movers import Model, Movers
 from .pinning import unpin
 
-_LOST_SHARE = 0.4  # of a node's links that do not fit
+_LOST_SHARE = 0.33  # of a node's links that do not fit
 _FAR_OFF = 0.3  # of the typical range: past this sigma the filter's linear model fails
 
 
@@ -30,7 +30,9 @@ class Contacts:
         self.misfit = links.table["misfit"][np.tile(live, 2)[kept]]
         self.towards = roster.positions[self.others] - roster.positions[own[kept]]
         self.counts = self.total(np.ones(len(self.rows)))
-        self.misfit_shares = self.total(self.misfit) / np.maximum(self.counts, 1)
+        # A range that reads long may only be blocked, so it counts half.
+        blame = self.misfit * np.where(self.bias > 0, 0.5, 1)
+        self.misfit_shares = self.total(blame) / np.maximum(self.counts, 1)
 
     def total(self, values: Floats) -> Floats:
         """Sum values (c, ...) for each member."""

@@ -66,8 +66,8 @@ class Compass:
             return
         slots, paths, headings = self._gather(robots, sought, now)
         self._tries += 1
-        self._next_try = now + min(0.3 + 0.02 * len(slots) + 0.1 * self._tries, 4.0)
-        if len(paths.ranges) < 20 or len(slots) > _MOST_NODES:
+        self._next_try = now + min(0.3 + 0.04 * (~paths.fixed).sum() + 0.1 * self._tries, 4.0)
+        if len(paths.ranges) < 20 or not 0 < (~paths.fixed).sum() <= _MOST_NODES:
             return
         positions = np.where(roster.charted[slots], roster.positions[slots] @ [1, 1j], np.nan)
         finding = find_headings(paths, positions, headings, handed=self.handed, seed=self._tries)

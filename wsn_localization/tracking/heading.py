@@ -95,12 +95,12 @@ def _right_handed(fit: PathFit) -> tuple[Floats, Floats]:
 
 def _uncertainty(paths: Paths, fit: PathFit, handed: bool) -> tuple[Floats, Floats]:
     """Return the sigmas (n,) of positions and of headings."""
-    normal, points = fit.normal, as_points(fit.positions)
+    normal, points, free = fit.normal, as_points(fit.positions), ~paths.fixed
     if not handed:  # the frame is then wherever the nodes are
-        states = np.stack([points, np.zeros_like(points)], axis=1)
+        states = np.stack([points, np.zeros_like(points)], axis=1)[free]
         modes = free_motions(states, points[paths.fixed]) * [[[1.0]], [[0.0]]]
         modes = modes.reshape(len(normal), -1)
         normal = normal + modes @ modes.T * normal.diagonal().max()
-    variances = np.linalg.inv(normal).diagonal().reshape(-1, 2, 2).sum(axis=2)
-    variances[paths.fixed] = 0, np.inf
+    variances = np.tile([0, np.inf], (len(free), 1))
+    variances[free] = np.linalg.inv(normal).diagonal().reshape(-1, 2, 2).sum(axis=2)
     return np.sqrt(variances[:, 0]), np.sqrt(variances[:, 1])

@@ -15,6 +15,7 @@ _STARTS = 12  # around each of the nearest neighbours
 _MOST_NEIGHBOURS = 48
 _ANNEALING = (30.0, 30.0, 10.0, 10.0, 4.0, 4.0, 2.0, 1.0, 1.0, 1.0)
 _OUTLIER_COST, _DECISIVE = 12.0, 8.0  # in squared sigmas
+_SHORT_COST = 24.0  # a blocked path explains a long range, and nothing a short one
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +84,9 @@ def locate(bearings: Bearings, guess: Floats | None = None) -> Fix:
         steps = np.linalg.solve(normal, pull[:, :, None])[:, :, 0]
         longest = np.median(abs(bearings.ranges)) / 2
         places = places + steps / np.maximum(np.linalg.norm(steps, axis=1) / longest, 1)[:, None]
-    squares = _scores(places, bearings)[0] ** 2
-    costs = np.minimum(squares, _OUTLIER_COST).sum(axis=1)
+    scores = _scores(places, bearings)[0]
+    squares = scores**2
+    costs = np.minimum(squares, np.where(scores > 0, _OUTLIER_COST, _SHORT_COST)).sum(axis=1)
     close = costs < costs.min() + _DECISIVE
     best = int(costs.argmin())
     sigma = float(np.sqrt(np.trace(np.linalg.inv(normal[best]))))

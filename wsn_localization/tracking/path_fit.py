@@ -36,7 +36,7 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class PathFit:
-    """A minimum: p (n,), w (n,), and the normal matrix (4n, 4n) over their parts."""
+    """A minimum: p (n,), w (n,), and the normal matrix over the 4 parts of each free node."""
 
     positions: Floats
     headings: Floats
@@ -55,21 +55,22 @@ def fit_paths(paths: Paths, positions: Floats, headings: Floats, mirrored: bool)
     """Descend from a start. Headings of 0 are first found by the linear problem that leaves."""
     state = np.column_stack([positions, headings]).astype(complex)
     strides = paths.strides.conj() if mirrored else paths.strides
-    count, longest = len(state), float(np.median(paths.ranges)) / 2
-    cells = (4 * paths.ends[:, :, None] + np.arange(4)).reshape(-1, 8)
+    free, longest = ~paths.fixed, float(np.median(paths.ranges)) / 2
+    count, rows = int(free.sum()), np.maximum(np.cumsum(free) - 1, 0)
+    cells = (4 * rows[paths.ends][:, :, None] + np.arange(4)).reshape(-1, 8)
     pairs = (cells[:, :, None] * 4 * count + cells[:, None, :]).ravel()
-    linear = not headings[~paths.fixed].any()
+    linear = not headings[free].any()
     for turn, width in enumerate(_ANNEALING):
         scores, slopes = _linearize(paths, state, strides)
         weighted = slopes * robust_weights(scores / width)[:, None]
-        products = (weighted[:, :, None] * slopes[:, None, :]).ravel()
+        products = np.einsum("mi,mj->mij", weighted, slopes).ravel()
         normal = np.bincount(pairs, products, 16 * count**2).reshape(4 * count, 4 * count)
         pull = np.bincount(cells.ravel(), (weighted * scores[:, None]).ravel(), 4 * count)
         normal[np.diag_indices(4 * count)] += np.tile([longest**-2, longest**-2, 1, 1], count)
         if not (linear and turn < _LINEAR_STEPS):
-            _keep_unit_length(state, normal, pull, paths.fixed)
+            _keep_unit_length(state[free, 1], normal, pull)
         steps = np.linalg.solve(normal, pull).view(complex).reshape(count, 2)
-        state += steps / np.maximum(abs(steps) / [longest, 1.0], 1)
+        state[free] += steps / np.maximum(abs(steps) / [longest, 1.0], 1)
     costs = np.minimum(_linearize(paths, state, strides)[0] ** 2, _OUTLIER_COST)
     return PathFit(state[:, 0], state[:, 1], mirrored, costs, normal)
 
@@ -84,10 +85,9 @@ def _linearize(paths: Paths, state: Floats, strides: Floats) -> tuple[Floats, Fl
     return (paths.ranges - lengths) / paths.sigmas, slopes.view(float).reshape(-1, 8)
 
 
-def _keep_unit_length(state: Floats, normal: Floats, pull: Floats, fixed: Bools) -> None:
+def _keep_unit_length(headings: Floats, normal: Floats, pull: Floats) -> None:
     """Add the prior |w| = 1 to the normal equations."""
-    nodes = np.flatnonzero(~fixed)
-    outward = np.exp(1j * np.angle(state[nodes, 1])).view(float).reshape(-1, 2) / _SCALE_SIGMA
-    cells = np.add.outer(4 * nodes, [2, 3])
+    outward = np.exp(1j * np.angle(headings)).view(float).reshape(-1, 2) / _SCALE_SIGMA
+    cells = np.add.outer(4 * np.arange(len(headings)), [2, 3])
     normal[cells[:, :, None], cells[:, None, :]] += outward[:, :, None] * outward[:, None, :]
-    pull[cells] += outward * ((1 - abs(state[nodes, 1])) / _SCALE_SIGMA)[:, None]
+    pull[cells] += outward * ((1 - abs(headings)) / _SCALE_SIGMA)[:, None]

@@ -65,14 +65,11 @@ class Placement:
         roster = self._roster
         if not mobile.any() or roster.alive.sum() > MAX_TRACKED:
             return False
+        few, proven = 4 * mobile.sum() <= roster.alive.sum(), roster.settled | roster.declared
         if self.swarm:
-            return True
-        field = roster.trusted & ~roster.tracked & ~mobile
-        if not roster.trusted.any():
-            field = roster.alive & ~mobile
-        proven = (field & (roster.settled | roster.declared)).sum()
-        few = 4 * mobile.sum() <= roster.alive.sum()
-        return not (field.sum() >= _FIELD_SIZE and (few or proven >= _FIELD_SIZE))
+            return not (few and (roster.trusted & proven & ~mobile).sum() >= 2 * _FIELD_SIZE)
+        field = roster.alive & ~mobile & ~roster.tracked & (roster.trusted | ~roster.surveyed)
+        return (field & (proven | few)).sum() < _FIELD_SIZE
 
     def _helped(self, mobile: Bools, now: float) -> Bools:
         """Return the still nodes that the survey cannot fix, but that a mover ranges to."""
