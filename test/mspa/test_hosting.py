@@ -127,6 +127,16 @@ def test_a_host_with_no_names_acts_for_all_and_forgets_the_silent():
     assert len(host.sensors) < 60
 
 
+def test_the_masters_around_a_hub_learn_only_its_nearest_links():
+    host, leaves = SensorHost(config=MspaConfig(alpha=1)), [f"leaf{k}" for k in range(300)]
+    for step in range(8):
+        host.measure(step * 0.3, "hub", leaves, range(1, 301))
+        host.poll(step * 0.3)
+    views = dict(host.changed_views())
+    assert len(views["hub"].links) == 300
+    assert set(views["leaf299"].ids) == {"hub", "leaf299", *leaves[:64]}
+
+
 def test_a_slowly_measured_link_is_kept():
     host = SensorHost()
     for step in range(300):

@@ -7,6 +7,7 @@ and the waiting timers around it start again.
 
 from __future__ import annotations
 
+import heapq
 import math
 from collections.abc import Mapping
 from statistics import median
@@ -18,6 +19,7 @@ from .config import MspaConfig, UpkeepConfig
 _SILENT_HEARTBEATS = 3.25
 _SILENT_PERIODS = 3.0
 _FIRST_PERIOD = 3.0  # s; taken for a link until its readings show that they come more often
+_MOST_REPORTED = 64  # more than a frame holds; every master around a hub pays for its M2
 _MOVED_SHARE = 0.05  # of a range: above the noise of a radio worth ranging with
 
 
@@ -91,7 +93,7 @@ class LiveSensor(Sensor):
                 messages.append(self._heartbeat(now))
         if now >= self._answer or (beat and self.masters and _moved(self._announced, self.ranges)):
             self._announced, self._answer = dict(self.ranges), math.inf
-            messages.append(M2(self.name, self._announced))
+            messages.append(M2(self.name, _nearest(self.ranges)))
         return messages
 
     def _heartbeat(self, now: float) -> M1:
@@ -152,6 +154,12 @@ class LiveSensor(Sensor):
         hurry = min(1.0, self._upkeep.heartbeat / self._config.max_wait)
         factor = math.prod(self.masters.values()) if self.masters else hurry
         self._set_timer(now, factor * self._wait)
+
+
+def _nearest(ranges: Mapping[str, float]) -> dict[str, float]:
+    return {
+        name: ranges[name] for name in heapq.nsmallest(_MOST_REPORTED, ranges, ranges.__getitem__)
+    }
 
 
 def _moved(before: Mapping[str, float], after: Mapping[str, float]) -> bool:
