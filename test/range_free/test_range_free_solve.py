@@ -71,6 +71,16 @@ def test_irregular_and_one_way_links():
     assert_honest(solution, truth, 2.6)
 
 
+@pytest.mark.parametrize("radio", [{"radius": 22.0}, {"radius": 200.0, "rssi": True}])
+def test_tags_that_hear_only_beacons(radio):
+    field = replace(SMALL, nodes=60, anchors=20)
+    truth = place(field)
+    rows = Radio(RadioConfig(range_free=True, **radio)).measure(truth)
+    kept, names = (rows.sources >= 20) & (rows.targets < 20), np.array(truth.ids)
+    tags = Readings.of(names[rows.sources[kept]], names[rows.targets[kept]], rssi=rows.rssi[kept])
+    assert_honest(solve(tags.network().with_anchors(anchors_of(field, truth))), truth, 4.5, 0.9)
+
+
 def test_three_dimensions():
     network, truth = heard(FieldConfig(nodes=120, width=40.0, length=40.0, height=30.0, anchors=12))
     assert_honest(solve(network, dim=3), truth, 1.8)

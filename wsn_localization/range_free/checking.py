@@ -13,11 +13,12 @@ import numpy as np
 
 from ..geometry import norms, rank_in_group
 from ..network import Bools, Floats
+from ..range_graph import incidence
 from .anchors import placed, scale_between
 from .channel import Channel
 from .descent import Descent
 from .evidence import Evidence
-from .graph import incidence, laplacian_solver
+from .graph import laplacian_solver
 
 _FOLDS = 4
 _WIDTHS = (0.12, 0.05)

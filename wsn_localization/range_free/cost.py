@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from ..network import Floats
+from ..range_graph import incidence
 from .channel import Channel, sigmoid, softplus
 from .evidence import Evidence
-from .graph import degrees, incidence, unlinked_within
+from .graph import degrees, unlinked_within
 
 _BLUR = 0.25  # over a pair's smaller degree: a node with fewer links is known less exactly
 _BLUR_RANGE = (0.008, 0.06)
@@ -32,6 +33,8 @@ class Cost:
         skin = np.clip(_SKIN / max(evidence.weak_degree, 1), *_SKIN_RANGE)
         cutoff = channel.radius * (np.exp(widths) + skin)
         missing = unlinked_within(positions, cutoff, evidence.links)
+        kinds = evidence.kinds[missing.T]
+        missing = missing[(kinds[0] != kinds[1]) | (kinds[0] == 0)]
         self.pairs = np.vstack([evidence.links, missing])
         self._delivery = np.append(evidence.delivery, np.zeros(len(missing))).astype(_FAST)
         fewest = np.minimum(*evidence.degrees[self.pairs.T])

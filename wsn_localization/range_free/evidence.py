@@ -11,6 +11,7 @@ from ..network import Bools, Floats, Ints, Network
 from .graph import degrees
 
 _TWO_WAY_SHARE = 0.3  # a file with fewer links in both directions just lists each pair once
+_REPORTING_SHARE = 0.1
 _CLIPPED_DB = 1.0  # radios report the same lowest RSSI for every weaker signal
 _ALL_HEAR_ALL = 0.9
 _FEWEST_STRENGTHS = 10
@@ -24,10 +25,12 @@ class Evidence:
     links: Ints
     """(m, 2) sorted, the smaller node first."""
     delivery: Floats
-    """(m,) share of the link that works: its delivery ratio beside an RSSI, halved if it is one-way."""
+    """(m,) share that works: the delivery ratio if there is an RSSI too, and half if one-way."""
     rssi: Floats
     """(m,) in dB. Where no link has one, the ranks of the delivery ratios stand in."""
     ranges: Floats
+    kinds: Ints
+    """(count,) two nodes of one kind above 0 would not be linked however close they stood."""
     anchors: Ints
     """(k,) nodes."""
     known: Floats
@@ -48,6 +51,7 @@ class Evidence:
             np.nan_to_num(pdr, nan=1.0) * _two_way_shares(network),
             rssi,
             no_ranges,
+            _kinds(network),
             *network.linked_anchors(dim),
         )
 
@@ -69,7 +73,9 @@ class Evidence:
     @property
     def shows_radius(self) -> bool:
         """Whether enough pairs are out of reach to tell how far that is."""
-        return len(self.links) < _ALL_HEAR_ALL * self.count * (self.count - 1) / 2
+        deaf = np.bincount(self.kinds)[1:]
+        pairs = (self.count * (self.count - 1) - deaf @ (deaf - 1)) / 2
+        return bool(len(self.links) < _ALL_HEAR_ALL * pairs)
 
     @property
     def has_ranges(self) -> bool:
@@ -90,7 +96,9 @@ class Evidence:
     def renumbered(self, nodes: Ints) -> Evidence:
         """Return the same evidence on the sorted `nodes`, which hold all its links and anchors."""
         links, anchors = (np.searchsorted(nodes, old) for old in (self.links, self.anchors))
-        return replace(self, count=len(nodes), links=links, anchors=anchors)
+        return replace(
+            self, count=len(nodes), links=links, kinds=self.kinds[nodes], anchors=anchors
+        )
 
     def keeping_links(self, kept: Bools | Ints) -> Evidence:
         """Return the same evidence with only these (m,) of its links."""
@@ -114,6 +122,18 @@ class Evidence:
     def without_anchors(self) -> Evidence:
         """Return the same evidence with no anchor."""
         return self.keeping_anchors(np.zeros(len(self.anchors), bool))
+
+
+def _kinds(network: Network) -> Ints:
+    """Tags may hear only beacons, beacons only tags, and some radios may never report."""
+    links, kinds = network.links, np.zeros(len(network.ids), int)
+    if network.heard.all(axis=1).sum() > _REPORTING_SHARE * len(links):
+        kinds[np.bincount(links[network.heard], minlength=len(kinds)) == 0] = 1
+    beacons = np.isin(network.ids, network.anchors.ids)
+    for kind, members in ((2, beacons), (3, ~beacons)):
+        if not members[links].all(axis=1).any():
+            kinds[members] = kind
+    return kinds
 
 
 def _two_way_shares(network: Network) -> Floats:

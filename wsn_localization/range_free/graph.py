@@ -9,7 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from ..network import Bools, Floats, Ints
+from ..geometry import norms
+from ..network import Floats, Ints
+from ..range_graph import find, pair_keys
 
 Solve = Callable[[Floats], Floats]
 
@@ -21,12 +23,6 @@ def adjacency(pairs: Ints, count: int, weights: Floats | None = None) -> sparse.
     return sparse.csr_matrix((np.tile(values, 2), (rows, columns)), (count, count))
 
 
-def incidence(pairs: Ints, count: int) -> sparse.csr_matrix:
-    """Return the (m, count) matrix that takes positions to each pair's first minus second."""
-    signs, starts = np.tile([1.0, -1.0], len(pairs)), 2 * np.arange(len(pairs) + 1)
-    return sparse.csr_matrix((signs, pairs.ravel(), starts), (len(pairs), count))
-
-
 def degrees(pairs: Ints, count: int, weights: Floats | None = None) -> Floats:
     """Return the sum (count,) of the weights of each node's pairs."""
     return np.bincount(pairs.ravel(), None if weights is None else np.repeat(weights, 2), count)
@@ -34,20 +30,14 @@ def degrees(pairs: Ints, count: int, weights: Floats | None = None) -> Floats:
 
 def separations(pairs: Ints, positions: Floats) -> Floats:
     """Return the distance (m,) between the two nodes of each pair."""
-    offsets = positions.take(pairs[:, 0], axis=0) - positions.take(pairs[:, 1], axis=0)
-    return np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-
-
-def among(pairs: Ints, others: Ints, count: int) -> Bools:
-    """Return whether each pair is one of the sorted `others`. Both have the smaller node first."""
-    keys, known = pairs[:, 0] * count + pairs[:, 1], others[:, 0] * count + others[:, 1]
-    return np.append(known, -1)[np.searchsorted(known, keys)] == keys
+    return norms(positions.take(pairs[:, 0], axis=0) - positions.take(pairs[:, 1], axis=0))
 
 
 def unlinked_within(positions: Floats, reach: float, links: Ints) -> Ints:
     """Return the pairs (k, 2) that lie within `reach` but are not among the sorted `links`."""
     pairs = cKDTree(positions).query_pairs(reach, output_type="ndarray")
-    return pairs[~among(pairs, links, len(positions))]
+    known, keys = (pair_keys(ends[:, 0], ends[:, 1], len(positions)) for ends in (links, pairs))
+    return pairs[find(known, keys) < 0]
 
 
 def factorize(matrix: sparse.spmatrix) -> Solve:

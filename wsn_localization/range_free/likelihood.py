@@ -16,7 +16,7 @@ from .checking import closest_centroids, likelihood_misses
 from .evidence import Evidence
 from .sampling import RadiusPrior, sample
 from .search import Layout, search
-from .unfolding import link_lengths, unfold
+from .unfolding import first_shape, link_lengths
 from .vetting import vetted
 
 _GIVEN_SPREAD = 0.02  # of log(radius)
@@ -53,7 +53,7 @@ class Fit:
 def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None]) -> Fit:
     """Solve a piece that has anchors which fix its frame, or else a `radius` and no anchor."""
     lengths, by_ranges = link_lengths(evidence)
-    shape = unfold(evidence.links, evidence.count, lengths, evidence.dim + 1)
+    shape = first_shape(evidence, lengths)
     advance(0.1)
     believed = ~doubtful(shape[evidence.anchors, :-1], evidence.known) | evidence.has_ranges
     trusted = evidence.keeping_anchors(believed)

@@ -10,10 +10,11 @@ from scipy import sparse
 
 from ..geometry import procrustes
 from ..network import Floats
+from ..range_graph import incidence
 from .channel import Channel
 from .cost import Cost
 from .evidence import Evidence
-from .graph import factorize, incidence
+from .graph import factorize
 from .outline import Outline
 
 _STEP = 0.2
@@ -21,10 +22,11 @@ _STEPS_PER_FLIGHT = 18
 _FLIGHTS = 16
 _SMALL = 100  # nodes, below which twice the flights cost little
 _FLIGHTS_PER_MASS = 8
-_WARM_UP = 0.15
+_WARM_UP = 2  # flights
+_SHORT_CHAIN = 1.07  # a short chain sees too little of the spread, and its mean is a little off
 _SIDEWAYS = 0.03  # of a pair's stiffness: its direction turns during a flight
 _SLACK_LINK = 10.0  # per square radius: any link may pull tight
-_HEATING = 0.01
+_HEATING = 0.01  # energy that a flight may gain, for each coordinate
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +66,8 @@ class _Mass:
         starts = 2 * dim * np.arange(len(pairs) + 1)
         entries = np.hstack([along, -along]).ravel()
         radial = sparse.csr_matrix((entries, columns, starts), (len(pairs), count * dim))
-        sideways = sparse.diags(np.sqrt(_SIDEWAYS * stiffness + slack[kept])) @ incidence(
-            pairs, count
-        )
+        across = np.sqrt(_SIDEWAYS * stiffness + slack[kept])
+        sideways = sparse.diags(across) @ incidence(pairs, count)
         held = np.full(count, 1 / (count * channel.radius**2))
         held[cost.evidence.anchors] += cost.anchor_weights
         isotropic = sparse.vstack([sideways, sparse.diags(np.sqrt(held))])
@@ -99,33 +100,32 @@ def sample(
 ) -> Posterior:
     """Average over the layouts near `positions` that fit, refitting the channel on the way."""
     rng, start = np.random.default_rng(0), positions
-    step, flights = _STEP, _FLIGHTS * (2 if evidence.count < _SMALL else 1)
-    cost = Cost(evidence, positions, channel)
-    means, squares, radii = [], [], []
-    for flight in range(flights):
+    step, wanted = _STEP, _FLIGHTS * (2 if evidence.count < _SMALL else 1)
+    cost, allowed = Cost(evidence, positions, channel), 0.5 + _HEATING * positions.size
+    moments: list[tuple[Floats, Floats, float]] = []
+    for flight in range(2 * wanted):
         if flight % _FLIGHTS_PER_MASS == 0:
             mass = _Mass(cost, positions, channel, prior)
         path, flown, heat = _fly(cost, mass, positions, channel, prior, step, rng)
         landed = Cost(evidence, path[-1], flown)
         heat += landed.value(path[-1], flown) - cost.value(path[-1], flown)
-        allowed = 0.5 + _HEATING * positions.size
-        step = min(step * np.exp(0.1 * np.clip(1 - heat / allowed, -2, 1)), 2 * _STEP)
-        if heat < 3 * allowed:
-            channel, cost = flown, landed
-        else:
-            path = positions[None].repeat(2, axis=0)
+        if not heat < 3 * allowed:  # the steps were too long to follow the cost
+            step *= 0.7
+            continue
+        step = min(step * np.exp(0.1 * min(1 - heat / allowed, 1)), 2 * _STEP)
         if not len(evidence.anchors):
-            path = np.array([procrustes(layout, start)(layout) for layout in path[1::3]])
-        positions = path[-1]
-        channel = cost.refitted(positions, channel)
-        if flight >= _WARM_UP * flights:
-            means.append((path - start).mean(axis=0))
-            squares.append(((path - start) ** 2).mean(axis=0))
-            radii.append(channel.radius)
-        advance((flight + 1) / flights)
-    shifts = np.mean(means, axis=0)
-    sigmas = np.sqrt((np.mean(squares, axis=0) - shifts**2).sum(axis=1))
-    return Posterior(start + shifts, sigmas, replace(channel, radius=float(np.mean(radii))))
+            path = np.array([procrustes(layout, start)(layout) for layout in path[2::3]])
+        positions, cost = path[-1], landed
+        channel = cost.refitted(positions, flown)
+        moments.append(((path - start).mean(0), ((path - start) ** 2).mean(0), channel.radius))
+        advance(len(moments) / wanted)
+        if len(moments) == wanted:
+            break
+    if len(moments) < wanted / 2:
+        return Posterior(start, np.full(len(start), channel.radius), channel)
+    shifts, squares, radius = (np.mean(column, axis=0) for column in zip(*moments[_WARM_UP:]))
+    sigmas = _SHORT_CHAIN * np.sqrt((squares - shifts**2).sum(axis=1))
+    return Posterior(start + shifts, sigmas, replace(channel, radius=float(radius)))
 
 
 def _fly(

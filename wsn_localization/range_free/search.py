@@ -51,17 +51,15 @@ def search(evidence: Evidence, shape: Floats, radius: float) -> Layout:
     descent, radius = Descent(evidence), _first_radius(evidence, shape, radius)
     starts = _starts(descent, radius * shape[:, :-1], radius)
     channel = _first_channel(evidence, starts[0], radius)
-    layout = _settled(
-        descent, descent.flattened(starts[0], radius * shape[:, -1], channel), channel
-    )
+    flat = descent.flattened(starts[0], radius * shape[:, -1], channel)
+    layout = _settled(descent, flat, channel)
     for start in starts:
         layout = _challenged(descent, layout, descent.relaxed(start, layout.channel, _WIDTHS[:1]))
     layout = _shaken(descent, layout)
     layers = pocket_layers(evidence)
     for pockets, sideways in product(layers, (True, False)):
-        layout = _challenged(
-            descent, layout, mirrored(layout.positions, pockets, sideways=sideways)
-        )
+        start = mirrored(layout.positions, pockets, sideways=sideways)
+        layout = _challenged(descent, layout, start)
     hinged = swings(layout.positions, layers, layout.channel.radius)
     return replace(layout, rivals=np.maximum(layout.rivals, hinged))
 

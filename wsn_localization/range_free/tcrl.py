@@ -7,11 +7,13 @@ from itertools import islice
 
 import numpy as np
 
+from ..geometry import norms
 from ..network import Bools, Floats, Ints
+from ..range_graph import incidence
 from .baselines import locate_by_paths
 from .config import TcrlConfig
 from .distances import tcrl_lengths
-from .graph import degrees, incidence, separations, unlinked_within
+from .graph import degrees, separations, unlinked_within
 
 _GROWING_STEPS = 150
 _JITTER = 0.3  # of the mean link
@@ -32,7 +34,7 @@ class Search:
         Each free node moves to the mean over its neighbours of xj + dij (xi - xj) / |xi - xj|.
         """
         offsets = self._differences @ positions
-        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
+        distances = norms(offsets)
         excess = distances - growth * self._lengths
         shares = excess / np.where(distances > 0, distances, np.inf)
         moves = self._sums @ (offsets * shares[:, None]) / self._degrees

@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..geometry import canonical_motion, norms
+from ..geometry import canonical_motion, extents, norms
 from ..network import Floats, Ints
+from ..range_graph import incidence
 from .descent import minimize
 from .distances import overlap_lengths
 from .evidence import Evidence, better_shares
-from .graph import Solve, adjacency, degrees, incidence, laplacian_solver
+from .graph import Solve, adjacency, degrees, laplacian_solver, separations
 
+_CLOSE = 0.15  # radii
 _PIVOTS = 30
 _STRESS_STEPS = 25
 
@@ -33,6 +35,25 @@ def _unranged_lengths(evidence: Evidence) -> Floats:
         return lengths
     louder = better_shares(np.nan_to_num(evidence.rssi, nan=np.nanmin(evidence.rssi)))
     return (lengths + louder ** (1 / evidence.dim)) / 2
+
+
+def first_shape(evidence: Evidence, lengths: Floats) -> Floats:
+    """Return a shape (n, dim + 1) in units of about one radius.
+
+    Paths say little where tags hear only beacons, so each starts among those that sound closest.
+    """
+    links, count, dim = evidence.links, evidence.count, evidence.dim
+    if not len(evidence.anchors) or evidence.free[links].all(axis=1).any():
+        return unfold(links, count, lengths, dim + 1)
+    positions = np.zeros((count, dim))
+    positions[evidence.anchors] = evidence.known - evidence.known.mean(axis=0)
+    weights = adjacency(links, count, np.exp(-lengths / _CLOSE))
+    positions[evidence.free] = (weights @ positions / (weights @ np.ones((count, 1))))[
+        evidence.free
+    ]
+    radius = norms(extents(positions)) / 10 + 1.5 * separations(links, positions).mean()
+    noise = np.random.default_rng(0).normal(0, 0.02, (count, dim + 1)) * evidence.free[:, None]
+    return np.pad(positions / radius, ((0, 0), (0, 1))) + noise
 
 
 def unfold(links: Ints, count: int, lengths: Floats, dim: int) -> Floats:
@@ -76,7 +97,7 @@ def _stressed(
 
     def gradient(at: Floats) -> Floats:
         offsets = differences @ at
-        distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets) + 1e-12)
+        distances = norms(offsets) + 1e-9
         return sums @ (offsets * (weights * (1 - targets / distances))[:, None])
 
     return minimize(gradient, positions, solve, _STRESS_STEPS, targets.max())
