@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from .network import Bools, Floats, Ints
 
@@ -91,6 +91,12 @@ def incidence(links: Ints, count: int) -> csr_matrix:
     """Return the (m, count) matrix that takes values of nodes to first less second end of links."""
     entries = (np.tile([1.0, -1.0], len(links)), links.ravel(), 2 * np.arange(len(links) + 1))
     return csr_matrix(entries, (len(links), count))
+
+
+def nearby_order(links: Ints, count: int) -> Ints:
+    """Return the nodes in an order that keeps linked ones close together."""
+    pattern = csr_matrix((np.ones(len(links), bool), tuple(links.T)), (count, count))
+    return reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True)
 
 
 def components(links: Ints, count: int) -> Ints:

@@ -15,12 +15,12 @@ from .patches import AdaptiveLoss, Patches, classical_scaling, path_lengths, rel
 BATCH = 128
 """Clusters laid out at once: enough to hide Python's overhead, few enough to stay in cache."""
 
-_STEPS = 6
+_STEPS = 5
 
 
 def cluster_size(dim: int) -> int:
     """Return the most nodes in a frame. More would cost their cube and add little."""
-    return 12 * dim
+    return 16 * dim
 
 
 def choose_masters(graph: RangeGraph, taken: Ints) -> Ints:

@@ -31,6 +31,8 @@ class Patches:
     """(E, 2) flat slots."""
     ranges: Floats
     scales: Floats
+    sources: Ints
+    """(E,) each link's index in the graph."""
 
     @staticmethod
     def cut(graph: RangeGraph, members: Ints) -> Patches:
@@ -44,7 +46,8 @@ class Patches:
         places = find((bases + nodes)[order], bases[owners] + neighbors)
         inside = places >= 0
         ends = np.column_stack([slots[owners[inside]], slots[order[places[inside]]]])
-        return Patches(members, ends, graph.ranges[links[inside]], graph.scales[links[inside]])
+        links = links[inside]
+        return Patches(members, ends, graph.ranges[links], graph.scales[links], links)
 
     @cached_property
     def owners(self) -> Ints:

@@ -33,14 +33,21 @@ def merged_layout(
                 start = np.nan_to_num(starts[chosen]) if given else None
                 batches.append((chosen, patches, lay_out(patches, graph.dim, start)))
     noise = _first_noise([batch[1:] for batch in batches], noise, graph.dim)
-    sigma, spare = noise.cautious_sigma, 1 if noise.blocked + noise.wild < 0.03 else 2
+    calm = noise.blocked + noise.wild < 0.03
+    sigma, spare = noise.cautious_sigma, 1 if calm else 2
     progress("merging", 0.4)
     cores, points = np.zeros(members.shape, bool), np.zeros(starts.shape)
+    votes = np.zeros(len(graph.links))
     for chosen, patches, positions in batches:
         cores[chosen], points[chosen] = decided_cores(patches, positions, sigma, spare), positions
+        np.add.at(
+            votes, patches.sources, np.where(abs(patches.errors(positions)) < 3 * sigma, 1, -2)
+        )
     frames = np.nonzero(cores)[0]
     positions, pieces = merge_frames(frames, members[cores], points[cores], graph.count, sigma)
-    return Layout(graph, positions, np.where(pieces < 0, LOOSE, pieces + 1), noise)
+    layout = Layout(graph, positions, np.where(pieces < 0, LOOSE, pieces + 1), noise)
+    layout.vouched = np.flatnonzero(votes >= 0 if calm else votes > 0)
+    return layout
 
 
 def _first_noise(batches: list[tuple[Patches, Floats]], noise: Noise, dim: int) -> Noise:

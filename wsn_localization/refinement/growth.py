@@ -18,7 +18,7 @@ from .seeds import plant_seeds
 FIRM, LOOSEST = 4.0, 8.0
 """Doubt, in sigmas, of the nodes that are added first, and of the last that are added at all."""
 
-_WHOLE_REFIT = 1500  # nodes up to which every join is followed by a fit of the whole network
+WHOLE_REFIT = 1500  # nodes up to which every join is followed by a fit of the whole network
 _SMALL_PIECE = 10  # nodes below which a piece is first taken over node by node, which is quicker
 
 
@@ -75,7 +75,7 @@ class Growth:
         if not changed.any():
             return
         relearn = self._placed() > 1.3 * self._learned_from
-        whole = relearn or (joined and layout.graph.count <= _WHOLE_REFIT)
+        whole = relearn or (joined and layout.graph.count <= WHOLE_REFIT)
         fit = RangeFit(layout, None if whole else layout.graph.widen(changed, 2))
         fit.run(1, soft=True)
         fit.run(1, learn=relearn)

@@ -33,10 +33,13 @@ class Layout:
     """(n,) the error of an anchor's given position; infinite for other nodes."""
     pins: Floats = field(init=False)
     """(n, dim) the anchors' given positions."""
+    vouched: Ints = field(init=False)
+    """The links that fit in the local frames, where no drift can make a good one look bad."""
 
     def __post_init__(self) -> None:
         self.pin_sigmas = np.full(self.graph.count, np.inf)
         self.pins = np.zeros_like(self.positions)
+        self.vouched = np.zeros(0, int)
 
     @property
     def pinned(self) -> Bools:

@@ -7,6 +7,7 @@ import numpy as np
 from ..geometry import norms, outer
 from ..network import Bools, Floats, Ints
 from ..range_graph import incidence
+from .gauge import RigidMotions
 from .layout import Layout
 from .noise import soft_weights
 from .normal_equations import NormalEquations, Solve
@@ -60,6 +61,8 @@ class RangeFit:
             points = layout.positions[self.nodes]
             pulls = self.pull((self.weights * self.errors)[:, None])[:, :, 0]
             step = self._step(pulls + self.pin_weights[:, None] * (self._targets() - points))
+            # Damping a few links would otherwise make the whole piece turn about them.
+            step = self.rigid_motions().remove(step[:, :, None])[:, :, 0]
             before = self._stress(points)
             size = next((s for s in (1, 0.4, 0.1) if self._stress(points + s * step) <= before), 0)
             layout.positions[self.nodes] = points + size * step
@@ -90,6 +93,11 @@ class RangeFit:
         """Turn (n, dim, k) moves of the nodes into changes of length of the links in `rows`."""
         first, second = self._ends[rows].T
         return np.einsum("md,mdk->mk", self.units[rows], moves[first] - moves[second])
+
+    def rigid_motions(self) -> RigidMotions:
+        """Return the motions that neither a range nor a held node resists."""
+        layout, held = self.layout, self._still | self.layout.pinned[self.nodes]
+        return RigidMotions(layout.positions[self.nodes], layout.pieces[self.nodes], held)
 
     def exact_factor(self) -> Solve:
         """Return the factor of the normal equations where `run` has left the nodes."""

@@ -7,10 +7,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve_banded, cholesky_banded
-from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from ..network import Floats, Ints
+from ..range_graph import nearby_order
 
 Solve = Callable[[Floats], Floats]
 """Takes (n, dim, k) right-hand sides and returns the solutions in the same shape."""
@@ -23,8 +23,7 @@ class NormalEquations:
 
     def __init__(self, links: Ints, count: int, dim: int) -> None:
         self._size = count * dim
-        pattern = sparse.csr_matrix((np.ones(len(links), bool), tuple(links.T)), (count, count))
-        self._order = reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True)
+        self._order = nearby_order(links, count)
         self._rank = np.argsort(self._order)
         ends = self._rank[links]
         self._band = (int(np.ptp(ends, axis=1).max(initial=0)) + 1) * dim

@@ -11,12 +11,13 @@ from .layout import Layout
 from .least_squares import RangeFit
 from .problem import Problem
 from .radio_offsets import LEAST_GAIN, MOST_RADIOS, offset_gains, suspect_radios
-from .uncertainty import RigidMotions
 
 _WORTH_A_TRY = 3.0  # standard errors
 _SUPPORTED = 3.5
 _SUPPORTED_SINGLE = 5.0  # higher, since there are so many radios to pick from
 _LIKELY_OFFSET = 2.0  # sigmas of the noise
+_MANY = 1000  # nodes
+_OWN_BIAS = 0.01  # sigmas: a robust fit of perfect radios shows about this offset
 _ALL = -1  # stands for the common offset among the radios' indices
 
 
@@ -26,33 +27,43 @@ def with_offsets(problem: Problem, fit: RangeFit) -> tuple[Problem, Layout] | No
         return None
     first, radios, guesses = suspect_radios(fit.layout)
     sizes, errors, _ = _estimate(problem, fit, np.array([_ALL]))
-    if not len(radios) and abs(sizes[0]) < _WORTH_A_TRY * errors[0]:
-        return None
-    radios, guesses = np.append(radios, _ALL), np.append(guesses, 0.0)
+    common = abs(sizes[0]) > _WORTH_A_TRY * errors[0]
+    # Among few nodes, one radio's offset can hide a common one.
+    if common or (len(radios) and len(fit.nodes) < _MANY):
+        radios, guesses = np.append(radios, _ALL), np.append(guesses, 0.0)
     while len(radios):
-        layout, total = first.copy(), guesses
-        trial = _shifted(problem, radios, total, layout)
-        for _ in range(4):
-            refit = RangeFit(layout)
-            refit.run(1, soft=True)
-            refit.run(2, learn=True)
-            sizes, errors, _ = _estimate(trial, refit, radios)
-            total = total + sizes
-            trial = _shifted(problem, radios, total, layout)
-            if (abs(sizes) < 0.3 * errors).all():
-                break
-        scores = abs(total) / errors / np.where(radios == _ALL, _SUPPORTED, _SUPPORTED_SINGLE)
+        layout = first.copy()
+        trial, sizes, errors = _fitted(problem, layout, radios, guesses)
         single = radios != _ALL
+        scores = abs(sizes) / errors / np.where(single, _SUPPORTED_SINGLE, _SUPPORTED)
         if single.any():
             without = layout.copy()
-            _shifted(trial, radios[single], -total[single], without)
+            _shifted(trial, radios[single], -sizes[single], without)
             gains = offset_gains(without, radios[single])
             scores[single] = np.minimum(scores[single], gains / LEAST_GAIN)
         if scores.min() > 1:
             return trial, layout
         kept = scores > max(scores.min(), 0.6 if len(radios) < 4 else 1)
-        radios, guesses = radios[kept], total[kept]
+        radios, guesses = radios[kept], sizes[kept]
     return None
+
+
+def _fitted(
+    problem: Problem, layout: Layout, radios: Ints, sizes: Floats
+) -> tuple[Problem, Floats, Floats]:
+    """Fit the layout and these offsets together. Returns the problem, sizes and standard errors."""
+    whole = _ALL in radios or layout.graph.count < _MANY
+    near = None if whole else layout.graph.widen(np.isin(np.arange(len(problem.order)), radios), 2)
+    trial, fit = _shifted(problem, radios, sizes, layout), RangeFit(layout, near)
+    for _ in range(4):
+        fit.run(1, soft=True)
+        fit.run(2, learn=whole)
+        steps, errors, _ = _estimate(trial, fit, radios)
+        sizes = sizes + steps
+        trial = _shifted(problem, radios, sizes, layout)
+        if (abs(steps) < np.maximum(0.3 * errors, 0.01 * abs(sizes))).all():
+            break
+    return trial, sizes, errors
 
 
 def offset_sigmas(problem: Problem, fit: RangeFit) -> Floats:
@@ -69,7 +80,7 @@ def offset_sigmas(problem: Problem, fit: RangeFit) -> Floats:
         shrink = likely / (likely + variances[-1])
         odds = np.sqrt(1 - shrink) * np.exp(min(shrink * sizes[-1] ** 2 / variances[-1], 50) / 2)
         variances[-1] = odds / (1 + odds) * ((shrink * sizes[-1]) ** 2 + shrink * variances[-1])
-    moves = RigidMotions(fit).remove(moves)
+    moves = fit.rigid_motions().remove(moves)
     sigmas[fit.nodes] = np.sqrt((moves**2).sum(axis=1) @ variances)
     return sigmas
 
@@ -97,4 +108,8 @@ def _estimate(problem: Problem, fit: RangeFit, radios: Ints) -> tuple[Floats, Fl
     rest = weighted - fit.weights[:, None] * fit.stretch(moves)
     covariance = np.linalg.inv(rest.T @ columns + 1e-6 * np.eye(len(radios)))
     sigma = fit.layout.noise.cautious_sigma
-    return covariance @ rest.T @ fit.errors, sigma * np.sqrt(abs(np.diag(covariance))), moves
+    return (
+        covariance @ rest.T @ fit.errors,
+        sigma * np.sqrt(abs(np.diag(covariance)) + _OWN_BIAS**2),
+        moves,
+    )

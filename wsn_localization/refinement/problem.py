@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ..network import Bools, Floats, Ints, Network
-from ..range_graph import RangeGraph, pair_keys
+from ..range_graph import RangeGraph, nearby_order, pair_keys
 from ..readings import MAD_TO_SIGMA
 from .layout import Layout
 from .noise import Noise
 
+_FITS_CACHE = 2000  # nodes
 _SHORTEST = 1e-6  # of the median range: what is left of a range that is all offset or height
 
 
@@ -47,6 +48,8 @@ class Problem:
         # Sums of whole numbers are the same in any order.
         totals = np.bincount(ends.ravel(), np.repeat(np.round(ranges * 1e6), 2), count)
         order = np.lexsort((totals, -np.bincount(ends.ravel(), minlength=count)))
+        if count > _FITS_CACHE:
+            order = order[nearby_order(np.argsort(order)[ends], count)]
         links = np.sort(np.argsort(order)[ends], axis=1)
         by_ends = np.argsort(pair_keys(links[:, 0], links[:, 1], count))
         rows, links = rows[by_ends], links[by_ends]

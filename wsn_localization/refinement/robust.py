@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..mspa.frame import LocalFrame
-from ..network import Floats, Network, Progress, Solution
+from ..network import Network, Progress, Solution
 from .anchoring import anchor, doubt_the_frame, has_anchors, release_misfits, without_anchors
 from .assembly import assemble
 from .bulk import merged_layout
@@ -66,10 +66,14 @@ def _solve(
     clusters = first_clusters(problem, frames).starting_from(earlier)
     settled = _shape(problem, clusters, progress)
     for _ in range(2):
-        if not (corrected := _corrected(problem, settled)):
+        corrected, layout = with_offsets(problem, settled.fit) or (problem, settled.layout)
+        corrected = corrected.with_conflicts_decided(layout)
+        if corrected is problem:
             break
-        problem, positions = corrected
-        settled = _shape(problem, clusters.starting_from(positions), progress)
+        anew = corrected.offset != problem.offset or layout.graph.count <= SMALL
+        problem, layout.graph = corrected, corrected.graph
+        clusters = clusters.starting_from(layout.main_positions())
+        settled = _shape(problem, clusters, progress) if anew else settle(layout, progress)
 
     anchoring = without_anchors(problem)
     if has_anchors(problem):
@@ -103,10 +107,3 @@ def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
     settled = settle(layout or merged_layout(graph, clusters, noise, progress), progress)
     better = unfolded(settled.layout)
     return settle(better, progress) if better else settled
-
-
-def _corrected(problem: Problem, settled: Settled) -> tuple[Problem, Floats] | None:
-    """Return the problem with better ranges and the positions to go on from, or None."""
-    calibrated, layout = with_offsets(problem, settled.fit) or (problem, settled.layout)
-    corrected = calibrated.with_conflicts_decided(layout)
-    return None if corrected is problem else (corrected, layout.main_positions())

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..network import Bools, Floats, Progress
-from .growth import Growth
+from .growth import WHOLE_REFIT, Growth
 from .layout import Layout
 from .least_squares import RangeFit
 from .uncertainty import propagate
@@ -31,8 +31,9 @@ def settle(layout: Layout, progress: Progress = lambda stage, share: None) -> Se
     """Refine, grow, check every weak node, and close the loops that drift has left open."""
     progress("refining", 0.5)
     fit = RangeFit(layout)
-    fit.run(3, soft=True, learn=True)
-    fit.run(3, learn=True)
+    fit.run(2, soft=True, believed=np.isin(fit.links, layout.vouched))
+    fit.run(1 if layout.noise.clean else 3, soft=True, learn=True)
+    fit.run(1 if layout.noise.clean else 2, learn=True)
     tried = np.zeros(len(layout.graph.links), bool)
     for round_ in range(_MOST_ROUNDS):
         progress("joining", 0.65)
@@ -42,6 +43,8 @@ def settle(layout: Layout, progress: Progress = lambda stage, share: None) -> Se
             growth.run()
         progress("refining", 0.75)
         fit = RangeFit(layout)
+        if not round_ and layout.graph.count > WHOLE_REFIT:
+            fit.run(2, soft=True, believed=np.isin(fit.links, layout.vouched))
         fit.run(8, learn=True)
         progress("uncertainty", 0.85)
         sigmas, plays = propagate(fit)
@@ -55,9 +58,12 @@ def settle(layout: Layout, progress: Progress = lambda stage, share: None) -> Se
 
 def _open_loops(fit: RangeFit, plays: Floats) -> Bools:
     """Mark the links that look bad, but miss by no more than the network can bend to meet them."""
-    noise = fit.layout.noise
-    sigmas = noise.cautious_sigma * fit.layout.graph.scales[fit.links]
-    doubted = noise.trust(fit.errors, sigmas) < 0.5
-    return (
-        doubted & (plays > 1.5 * sigmas) & (noise.trust(fit.errors, np.hypot(sigmas, plays)) > 0.5)
+    layout, noise = fit.layout, fit.layout.noise
+    sigmas = noise.cautious_sigma * layout.graph.scales[fit.links]
+    gaps = noise.trust(fit.errors, sigmas) < 0.5
+    gaps &= noise.trust(fit.errors, np.hypot(sigmas, plays)) > 0.5
+    # Play that comes from one weakly held end is no loop, and the audit has weighed it.
+    gaps[gaps] = plays[gaps] ** 2 > 4 * layout.slack(layout.graph.links[fit.links[gaps]]).sum(
+        axis=1
     )
+    return gaps

@@ -5,15 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from ..geometry import outer, rigid_modes, sum_by
 from ..network import Floats
-from .layout import WORLD
 from .least_squares import RangeFit
 
 _PROBES = 64
 _AT_ONCE = 16
+_MANY = 20_000  # sources past which time matters more than the last few percent of a sigma
 _EXACT_UP_TO = 256  # sources of error, each of which then has a probe of its own
 
 
@@ -27,7 +25,7 @@ def propagate(fit: RangeFit) -> tuple[Floats, Floats]:
     if not len(fit.links):
         return sigmas, plays
     solve = fit.exact_factor()
-    rigid = RigidMotions(fit)
+    rigid = fit.rigid_motions()
     uncertain = np.flatnonzero((fit.pin_weights > 0) & (layout.pin_sigmas[fit.nodes] > 0))
     pin_roots, roots = np.sqrt(fit.pin_weights[uncertain]), np.sqrt(fit.weights)
     variances = np.zeros(len(fit.nodes))
@@ -49,28 +47,7 @@ def _probes(sources: int) -> Iterator[Floats]:
         yield np.eye(sources)
         return
     random = np.random.default_rng(0)
-    for _ in range(_PROBES // _AT_ONCE):
+    count = _PROBES if sources < _MANY else _PROBES // 2
+    for _ in range(count // _AT_ONCE):
         signs = random.integers(0, 2, (sources, _AT_ONCE), np.int8)
-        yield (signs - 0.5) * (2 / np.sqrt(_PROBES))
-
-
-class RigidMotions:
-    """The shifts and turns of the pieces that no anchor holds. They are no error."""
-
-    def __init__(self, fit: RangeFit) -> None:
-        points, pieces = fit.layout.positions[fit.nodes], fit.layout.pieces[fit.nodes]
-        floating = pieces != WORLD
-        self._groups = np.unique(pieces, return_inverse=True)[1]
-        count, size = int(self._groups.max()) + 1, len(points)
-        centres = sum_by(self._groups, points, count) / np.bincount(self._groups)[:, None]
-        self._modes = rigid_modes(points - centres[self._groups]) * floating[:, None, None]
-        gram = sum_by(self._groups, outer(self._modes, self._modes).sum(axis=1), count)
-        self._inverse = np.linalg.pinv(gram, hermitian=True)
-        entries = (np.ones(size), self._groups, np.arange(size + 1))
-        self._sums = sparse.csc_matrix(entries, (count, size))
-
-    def remove(self, moves: Floats) -> Floats:
-        """Return (n, dim, k) moves less each piece's best-fitting rigid motion."""
-        along = self._modes.swapaxes(1, 2) @ moves
-        totals = (self._sums @ along.reshape(len(moves), -1)).reshape(-1, *along.shape[1:])
-        return moves - self._modes @ (self._inverse @ totals)[self._groups]
+        yield (signs - 0.5) * (2 / np.sqrt(count))
