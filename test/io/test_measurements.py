@@ -107,6 +107,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read, content, message
 
 def test_a_short_log_with_a_node_named_0_is_no_matrix(read):
     assert read("from,to,range\n0,1,5\n1,0,5\n") == [("0", "1", 5), ("1", "0", 5)]
+    assert read('from,to,range\n0,";;",5\n0,a,5\n') == [("0", ";;", 5), ("0", "a", 5)]
 
 
 def test_another_code_page_must_be_named(read):

@@ -111,4 +111,4 @@ def test_a_plot_shows_any_id_as_text_with_links_status_and_errors(tmp_path):
         plot_solution(tmp_path / "plot.svg", solution, network, Points(IDS, solution.positions))
     texts = set(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     assert texts >= {"$\\alpha{$", "<b>&", "0010", "a\\nb", "frame 1"}
-    assert texts >= {"32 links", "31 ok", "1 ambiguous", "1 anchor", "error (m)"}
+    assert texts >= {"links: 32", "ok: 31", "ambiguous: 1", "anchor: 1", "error (m)"}

@@ -34,6 +34,8 @@ class Matrix:
 
 def find_matrix(grids: Sequence[Grid]) -> Matrix | None:
     """Return the matrix that a file holds, if it is one."""
+    if any(map(_has_a_logs_header, grids)):
+        return None
     for grid in grids:
         rows = [row for row in grid.head if not row.commented]
         for k, row in enumerate(rows[:_MOST_TITLES]):
@@ -138,10 +140,19 @@ def _fits(matrix: Matrix, rows: Sequence[Row]) -> bool:
     return any(map(is_number, values)) and sum(map(_is_value, values)) > 0.8 * len(values)
 
 
+def _has_a_logs_header(grid: Grid) -> bool:
+    """Split at another delimiter, such a header would pass for the title of a matrix."""
+    return grid.delimiter != SPACES and any(
+        len(candidates(row.cells[:20], Schema(("from", "to")), Choices())) == 2
+        and any(map(_names_a_logs_column, row.cells[:20]))
+        for row in grid.head[:_MOST_TITLES]
+    )
+
+
 def _names_a_logs_column(cell: str) -> bool:
     """A log of two or three rows can look like a matrix, if it has a node named 0."""
     roles = candidates([cell], Schema(("range", "rssi", "pdr")), Choices())
-    return cell.casefold() in ("to", "target") or (len(cell) > 1 and bool(roles))
+    return cell.strip().casefold() in ("to", "target") or (len(cell) > 1 and bool(roles))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

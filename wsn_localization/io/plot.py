@@ -88,11 +88,11 @@ def _draw_links(panel: Any, points: Floats, solution: Solution, network: Network
     links = links[solution.frames[links[:, 0]] == solution.frames[links[:, 1]]]
     shown = links[:: len(links) // _MOST_LINKS + 1]
     width = 0.6 if len(links) < 1000 else 0.3
-    _draw_lines(panel, points[shown], "0.72", width, f"{len(network.links):,} links")
+    _draw_lines(panel, points[shown], "0.72", width, f"links: {len(network.links):,}")
     suspects = [(link.first, link.second) for link in solution.report.suspect_links]
     if suspects:
         ends = np.array([[solution.index[name] for name in pair] for pair in suspects])
-        _draw_lines(panel, points[ends], _SUSPECT, 1.5 * width, f"{len(ends):,} suspect links")
+        _draw_lines(panel, points[ends], _SUSPECT, 1.5 * width, f"suspect links: {len(ends):,}")
 
 
 def _draw_lines(panel: Any, ends: Floats, colour: str, width: float, label: str) -> None:
@@ -107,12 +107,12 @@ def _draw_lines(panel: Any, ends: Floats, colour: str, width: float, label: str)
 def _draw_nodes(panel: Any, points: Floats, solution: Solution) -> None:
     for status, (marker, colour, area) in _STYLES.items():
         if len(some := points[solution.status == status]):
-            label = f"{len(some):,} {status}"
+            label = f"{status}: {len(some):,}"
             _draw_dots(
                 panel, some, area * _area(solution.ids), c=colour, marker=marker, label=label
             )
     if lost := int((solution.status == Status.UNLOCALIZED).sum()):
-        panel.plot([], [], " ", label=f"{lost:,} unlocalized")
+        panel.plot([], [], " ", label=f"unlocalized: {lost:,}")
 
 
 def _draw_dots(panel: Any, points: Floats, area: float, **style: Any) -> Any:
@@ -133,7 +133,7 @@ def _draw_clusters(plan: Any, points: Floats, solution: Solution) -> None:
     plan.add_collection(collection(outlines, color=colours, alpha=0.2, linewidths=2, zorder=0))
     heads = points[[masters[members[0]] for members in clusters]]
     style = {"facecolors": "none", "edgecolors": "0.15", "linewidths": 0.7, "zorder": 4}
-    plan.scatter(*heads.T, s=4 * _area(solution.ids), label=f"{len(heads):,} masters", **style)
+    plan.scatter(*heads.T, s=4 * _area(solution.ids), label=f"masters: {len(heads):,}", **style)
 
 
 def _draw_labels(plan: Any, points: Floats, solution: Solution) -> None:
