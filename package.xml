@@ -31,6 +31,7 @@
 
   <test_depend>python3-hypothesis</test_depend>
   <test_depend>python3-pytest</test_depend>
+  <test_depend>rosgraph_msgs</test_depend>
   <test_depend>tf2_ros_py</test_depend>
 
   <export>

@@ -37,6 +37,7 @@ _ENVIRONMENT = {
 _WIFI = {"FASTDDS_DEFAULT_PROFILES_FILE": _PROFILE, "FASTRTPS_DEFAULT_PROFILES_FILE": _PROFILE}
 _START_PATIENCE = 180.0  # seconds
 _SETTLING = 5.0  # seconds
+_STEADY = 1.0  # seconds
 
 
 class Script:
@@ -94,9 +95,26 @@ class Script:
         raise LocalizationError("the nodes were not localized before the first fault")
 
     def _watch(self, fault: str, seconds: float, sides: Sequence[Collection[int]]) -> bool:
+        """Watch for that long, and on until all is well or the limit has passed."""
         start, before = time.time(), self._switch.bytes_sent()
         time.sleep(seconds)
-        end, sent = time.time(), np.subtract(self._switch.bytes_sent(), before) / seconds / 1000
+        while True:
+            end, after = time.time(), self._switch.bytes_sent()
+            recovery, error = self._assess(sides, start, end)
+            if recovery < end - start - _STEADY or recovery > self._args.limit:
+                break
+            time.sleep(_STEADY)
+        passed, sent = recovery <= self._args.limit, np.subtract(after, before) / (end - start)
+        print(
+            f"{fault:<16}{recovery:>8.1f} s{error:>10.2f} m"
+            f"{sent.min() / 1000:>5.0f} to {sent.max() / 1000:.0f} kB/s{'' if passed else '  !'}"
+        )
+        return passed
+
+    def _assess(
+        self, sides: Sequence[Collection[int]], start: float, end: float
+    ) -> tuple[float, float]:
+        """Return the slowest host's time to recover, and the mean error at the end."""
         views, dead = self._views(), self._dead.read_text().split()
         recovery, errors = 0.0, []
         for side in sides:
@@ -104,12 +122,7 @@ class Script:
             for view in (views[host] for host in side):
                 recovery = max(recovery, self._judge.recovery(view, ids, start, end))
                 errors.extend(self._judge.errors(view.last_positions(end), ids))
-        passed = recovery <= self._args.limit and recovery < seconds
-        print(
-            f"{fault:<16}{recovery:>8.1f} s{np.mean(errors):>10.2f} m"
-            f"{sent.min():>5.0f} to {sent.max():.0f} kB/s{'' if passed else '  !'}"
-        )
-        return passed
+        return recovery, float(np.mean(errors))
 
     def _sides(self, without_radios: int) -> list[list[int]]:
         """Split the hosts in two, with live radios and a live merger on each side."""

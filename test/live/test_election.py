@@ -29,7 +29,7 @@ class Group:
                     if together and self.random.random() >= self.loss:
                         member.hear(self.now, beat)
                         if not member.leading and member.leader == beat.merger_id:
-                            member.inherit(beat)
+                            member.inherit(beat.seniority)
             self.flying = [one.beat(self.now, self.trusted[k]) for k, one in self.members.items()]
         return {name for name, member in self.members.items() if member.leading}
 
@@ -57,6 +57,12 @@ def test_a_newcomer_that_was_slow_to_hear_the_leader_gives_way():
     assert group.run(4) == {"a", "z"}
     group.apart = set()
     assert group.run(2 * STEP) == {"a"}
+
+
+def test_of_those_that_start_together_the_one_with_a_saved_frame_leads():
+    group = Group("amz")
+    group.members["m"].inherit(12.0)
+    assert group.run(3) == {"m"}
 
 
 def test_the_side_that_kept_more_nodes_keeps_its_leader():

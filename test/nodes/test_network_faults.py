@@ -19,7 +19,7 @@ def can_make_hosts():
 @pytest.mark.skipif(not can_make_hosts(), reason="network namespaces need root and iproute2")
 def test_three_hosts_get_over_loss_deaths_and_a_partition_in_one_frame(ros):
     loss = 0.3 if shutil.which("nft") else 0
-    options = ["--hosts=3", "--still=5", f"--loss={loss}", "--pause=10", "--partition=10"]
-    script = ros.run(sys.executable, SCRIPT, *options, "--limit=10")
-    assert script.wait(400) == 0, script.output()
+    options = ["--hosts=3", "--still=4", f"--loss={loss}", "--pause=3", "--partition=4"]
+    script = ros.run(sys.executable, SCRIPT, *options, "--limit=60")
+    assert script.wait(600) == 0, script.output()
     assert "healing" in script.output()

@@ -60,9 +60,9 @@ class Election:
             self._last_led = now
             self.leading &= self._own().rank > peer.rank
 
-    def inherit(self, leader: Heartbeat) -> None:
-        """Note that this merger takes up the leader's frame."""
-        self._seniority = leader.seniority
+    def inherit(self, seniority: float) -> None:
+        """Note that this merger takes up a frame: the leader's, or a saved one."""
+        self._seniority = seniority
 
     def beat(self, now: float, trusted: int) -> Heartbeat:
         """Take the lead if it is this merger's turn, and return the heartbeat to send."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
+import signal
 import sys
 import time
 from dataclasses import replace
@@ -117,6 +118,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--plot", metavar="FILE", default="demo.png", help="the picture (default: demo.png)"
     )
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the nodes are ended too
     try:
         _demonstrate(parser.parse_args().plot)
     except LocalizationError as error:

@@ -58,6 +58,8 @@ class FrameMerger(WsnNode):
         self._tf = self.create_publisher(TFMessage, "/tf", qos.TF)
         self._robots = RobotLinks(self, config, self._tf, self._hear_odometry)
         self._succession = Succession(self, config.leader_timeout, self._offer, self._change_role)
+        if saved := self._inbox.offered:  # so that it goes before one that starts with no frame
+            self._succession.election.inherit(float(len(saved.ids)))
         self._ranges = self.subscribe_ranges(self._hear_ranges)
         self.subscribe_batches(
             LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True

@@ -64,7 +64,7 @@ class RangePlayer(WsnNode):
             self._prepare_still(still_reports(readings.network()), 1 / config.rate)
 
     def _prepare_still(self, reports: list[RangeReport], period: float) -> None:
-        outbox: deque[RangeReport] = deque()
+        outbox = deque(reports)
         size = max(_BURST, math.ceil(2 * len(reports) * _TICK / period))
 
         def send_burst() -> None:
@@ -72,7 +72,7 @@ class RangePlayer(WsnNode):
             for _ in range(min(size, len(outbox))):
                 self._ranges.publish(ranges_message(replace(outbox.popleft(), stamp=now)))
 
-        self.every(period, lambda: outbox or outbox.extend(reports))
+        self.every(period, lambda: None if outbox else outbox.extend(reports))
         self.every(min(_TICK, period), send_burst)
         self._state = (OK, f"repeating the reports of {len(reports)} still nodes")
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import sys
+import warnings
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -28,6 +29,7 @@ def prepare() -> None:
         if not _installed(module):
             sys.exit(f"error: {advice}")
     signal.signal(signal.SIGINT, lambda *_: os._exit(0))
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
         os.environ.setdefault(variable, "1")  # idle BLAS threads spin, and starve other nodes
 

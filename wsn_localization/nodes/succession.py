@@ -50,7 +50,7 @@ class Succession:
             self._note_role()
             if message.frame and not election.leading and peer.merger_id == election.leader:
                 self._adopt(frame_received(message.frame, self._node.now()))
-                election.inherit(peer)
+                election.inherit(peer.seniority)
 
     def _beat(self) -> None:
         own = self.election.beat(time.monotonic(), self.trusted)
