@@ -21,7 +21,7 @@ from wsn_localization.live.launcher import Process
 from wsn_localization.live.reports import reports_of
 from wsn_localization.network import Points
 from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import solution_of
+from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.motion import Swarm
@@ -77,6 +77,13 @@ def resident_megabytes(process: Process) -> float:
     return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
 
+def verdict(last: deque[NodePositions], network: Turnover) -> str:
+    if not last or time.time() - seconds_of(last[0].header.stamp) > 10:
+        return "no recent positions"
+    score = evaluate(solution_of(last[0]), network.truth())
+    return f"{score.scored} of {SENSORS + ROBOTS} ok, median error {score.median_error:.3f} m"
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=int, default=20)
@@ -87,7 +94,7 @@ def main() -> None:
             NodePositions, "positions", lambda new: last.append(new), qos.LATCHED
         )
         network = Turnover(sender)
-        probe.poll(lambda: sender.listeners() >= 2, 60.0)
+        probe.poll(lambda: sender.listeners() >= len(nodes), 120.0)
         start = time.time()
         for turn in range(1, minutes * 60 * TURNS_A_SECOND + 1):
             stamp = start + turn / TURNS_A_SECOND
@@ -96,10 +103,8 @@ def main() -> None:
             sender.send(packets, stamp)
             if turn % (60 * TURNS_A_SECOND) == 0:
                 sizes = ", ".join(f"{one.name} {resident_megabytes(one):.1f} MB" for one in nodes)
-                score = evaluate(solution_of(last[0]), network.truth())
                 print(
-                    f"minute {(stamp - start) / 60:.0f}: {sizes}; {score.scored} of"
-                    f" {SENSORS + ROBOTS} ok, median error {score.median_error:.3f} m",
+                    f"minute {(stamp - start) / 60:.0f}: {sizes}; {verdict(last, network)}",
                     flush=True,
                 )
         for node in nodes:

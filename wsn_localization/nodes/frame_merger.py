@@ -76,7 +76,9 @@ class FrameMerger(WsnNode):
         self._inbox.make_room(sum(1 + len(report.neighbor_ids) for report in reports))
         self._inbox.reports.append((reports, self.now()))
         self._pace.hear(time.monotonic())
-        self._schedule()
+        # Never put it off, or a backlog of ranges would keep the timer from ever firing.
+        if self._pace.wait(time.monotonic()) * 1e9 < self._timer.time_until_next_call():
+            self._schedule()
 
     def _hear_odometry(self, name: str, stamp: float, x: float, y: float, yaw: float) -> None:
         self._inbox.make_room(1)

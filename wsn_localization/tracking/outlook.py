@@ -58,6 +58,9 @@ def describe(
     frames = roster.frames[slots]
     solution = Solution(ids, positions, sigmas[slots], status[slots], frames, roster.dim, report)
     late = {name for name, trail in trails.items() if trail.overdue(now)}
+    for name in trails:
+        if name not in roster.slots:
+            journal.warn("odometry comes from an id that no radio has", name)
     poses = {
         roster.names[slot]: pose
         for slot, pose in poses_of(movers).items()

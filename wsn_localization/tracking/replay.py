@@ -11,6 +11,7 @@ import numpy as np
 from ..errors import LocalizationError
 from ..network import Floats, Ints, Progress
 from ..readings import Readings
+from ..report import listed
 from ..settings import Settings, setting
 from .estimate import Estimate
 from .odometry import Odometry
@@ -50,6 +51,9 @@ def _estimates(
     if not np.isfinite(readings.times).any():
         raise LocalizationError("tracking needs a time for the readings; without one, use `solve`")
     odometry = odometry or Odometry((), *np.zeros((4, 0)))
+    if len(odometry) and set(odometry.ids).isdisjoint(readings.ids):
+        strangers = listed(sorted(set(odometry.ids)))
+        raise LocalizationError(f"the odometry's ids are not those of any radio: {strangers}")
     done = 0
     for ranged, driven in timelines(readings, odometry):
         before = -np.inf

@@ -34,13 +34,16 @@ class Tracks:
     @staticmethod
     def of(estimates: Iterable[Estimate]) -> Tracks:
         """Gather one or more estimates."""
-        parts, warnings = [], dict[str, None]()
+        parts, warnings = [], dict[str, str]()
         for estimate in estimates:
             parts.append(_rows(estimate))
-            if len(warnings) < _MOST_WARNINGS:
-                warnings.update(dict.fromkeys(estimate.solution.report.warnings))
-        warnings.update({f"{name!r}: {why}": None for name, why in estimate.headless.items()})
-        report = replace(estimate.solution.report, warnings=tuple(warnings))
+            for text in estimate.solution.report.warnings:
+                # Of those that differ only in the nodes that they list, the fullest is kept.
+                cause = text.partition(": ")[0]
+                if cause in warnings or len(warnings) < _MOST_WARNINGS:
+                    warnings[cause] = max(warnings.get(cause, ""), text, key=len)
+        headless = (f"no pose for {name}: {why}" for name, why in estimate.headless.items())
+        report = replace(estimate.solution.report, warnings=(*warnings.values(), *headless))
         times, ids, positions, yaws, sigmas, status, frames = map(np.concatenate, zip(*parts))
         last = replace(estimate.solution, report=report)
         return Tracks(times, ids, positions, yaws, sigmas, status, frames, last)
@@ -61,11 +64,8 @@ class Tracks:
 
 def _rows(estimate: Estimate) -> tuple[Floats, ...]:
     solution, count = estimate.solution, len(estimate.solution.ids)
-    positions, sigmas, yaws = (
-        solution.positions.copy(),
-        solution.sigmas.copy(),
-        np.full(count, np.nan),
-    )
+    positions, sigmas = solution.positions.copy(), solution.sigmas.copy()
+    yaws = np.full(count, np.nan)
     for name, pose in estimate.poses.items():
         row, dim = solution.index[name], solution.dim
         positions[row], yaws[row] = pose.position, pose.yaw

@@ -1,0 +1,22 @@
+import pytest
+
+from wsn_localization.live.pacing import Pace
+
+
+def test_an_update_follows_the_end_of_a_round():
+    pace = Pace(20.0)
+    pace.begin(0.0)
+    assert pace.wait(0.1) > 0
+    pace.hear(0.1)
+    assert pace.wait(0.1) > 0
+    assert pace.wait(0.11) == 0
+
+
+def test_a_stream_that_is_never_quiet_is_updated_at_the_rate():
+    pace, updates = Pace(20.0), 0
+    for step in range(1000):
+        pace.hear(step / 1000)
+        if not pace.wait(step / 1000):
+            pace.begin(step / 1000)
+            updates += 1
+    assert updates == pytest.approx(20, abs=1)
