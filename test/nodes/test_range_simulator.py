@@ -115,6 +115,8 @@ def test_says_why_no_poses_come(ros):
     PoseFeed(ros, table=(0, 0, 0))
     unmatched = ros.start("range_simulator", "a", source="gazebo", models="uwb.*")
     alone = ros.start("range_simulator", "b", namespace="elsewhere", source="gazebo")
+    timeless = ros.start("range_simulator", "c", source="gazebo", use_sim_time=True)
+    ros.wait_for(lambda: "/clock does not" in timeless.output(), "the missing clock")
     ros.wait_for(lambda: "matches no name, such as 'table'" in unmatched.output(), "the pattern")
     ros.wait_for(lambda: "no poses on /elsewhere/true_poses" in alone.output(), "the causes")
     assert "PosePublisher" in alone.output()

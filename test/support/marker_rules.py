@@ -15,7 +15,7 @@ def checked(array):
     """Return the markers that are added, by namespace, after holding each to the rules."""
     keys = [(marker.ns, marker.id) for marker in array.markers]
     assert len(set(keys)) == len(keys)
-    assert array.markers[0].action == Marker.DELETEALL
+    assert (array.markers[0].action, array.markers[0].ns) == (Marker.DELETEALL, "")
     layers = {}
     for marker in array.markers[1:]:
         assert marker.action == Marker.ADD

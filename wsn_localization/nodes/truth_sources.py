@@ -23,6 +23,8 @@ from .convert import quaternion_of, seconds_of, stamp_of, transform_message
 
 _PATIENCE = 5.0  # seconds
 _FARTHEST = 1e9  # metres
+_CLOCK_ROUNDS = 10
+_NO_CLOCK = "poses come, but /clock does not: add it to the bridge, or start the bridge again"
 
 
 class FieldSource:
@@ -77,6 +79,7 @@ class GazeboSource:
         self._models = ModelFilter(config.models)
         self._poses = TruePoses()
         self._newest: float | None = None
+        self._rounds = 0
         self._heard_at = time.monotonic()
         self._unmatched: str | None = None
         self._subscription = node.subscribe_batches(TFMessage, POSE_TOPIC, self._hear, qos.HEARING)
@@ -86,14 +89,15 @@ class GazeboSource:
         stamp, self._newest = self._newest, None
         if stamp is None:
             return None
+        self._rounds += 1
         self._poses.forget(self._node.now(), self._config.pose_timeout)
         return self._poses.at(stamp), stamp
 
     def trouble(self) -> str:
-        """Say why no poses have come lately, or nothing if they have."""
+        """Say why poses or the clock have not come lately, or nothing if they have."""
         topic = self._subscription.topic_name
         if time.monotonic() - self._heard_at < _PATIENCE:
-            return ""
+            return _NO_CLOCK if self._rounds > _CLOCK_ROUNDS and not self._node.now() else ""
         if len(self._poses):
             return f"no new poses on {topic}: Gazebo is paused or has ended, or its models are gone"
         if self._unmatched:
@@ -107,8 +111,9 @@ class GazeboSource:
                 " not the world's pose/info"
             )
         return (
-            f"no poses on {topic}: check that Gazebo runs unpaused (-r), that each model has a"
-            " PosePublisher, and that ros_gz_bridge maps /model/<name>/pose to this topic"
+            f"no poses on {topic}: unless Gazebo is still loading, check that it runs unpaused (-r),"
+            " that each model has a PosePublisher, and that ros_gz_bridge maps /model/<name>/pose"
+            " to this topic"
         )
 
     def _hear(self, messages: list[TFMessage]) -> None:

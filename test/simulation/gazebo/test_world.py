@@ -63,12 +63,13 @@ def test_the_bridge_carries_all_that_the_world_publishes(scene, release, tmp_pat
     yaml = pytest.importorskip("yaml")
     world, bridge = write_world(SCENES[scene], RELEASES[release], tmp_path)
     root, entries = ElementTree.parse(world).find("world"), yaml.safe_load(bridge.read_text())
-    expected = {"/clock": ("/clock", "GZ_TO_ROS"), "/wsn/true_poses": ("true_poses", "GZ_TO_ROS")}
+    expected = {f"/world/{root.get('name')}/clock": ("/clock", "GZ_TO_ROS")}
     for model in root.findall("model"):
         name = model.get("name")
         systems = {plugin.get("name").split("::")[-1] for plugin in model.findall("plugin")}
         assert ("PosePublisher" in systems) == (name not in SCENERY)
         if "PosePublisher" in systems:
+            expected[model.findtext("plugin/topic")] = ("true_poses", "GZ_TO_ROS")
             for prefix in ("", f"/world/{root.get('name')}"):
                 expected[f"{prefix}/model/{name}/pose"] = ("true_poses", "GZ_TO_ROS")
         if "DiffDrive" in systems:

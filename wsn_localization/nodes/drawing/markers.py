@@ -17,7 +17,7 @@ _LONGEST_TEXT = 24
 
 def marker_array(layers: Mapping[str, Sequence[Shape]], frame: str) -> MarkerArray:
     """Return a whole picture that replaces the last. Stamps are 0, so none is ahead of TF."""
-    markers = [Marker(ns="clear", action=Marker.DELETEALL)]
+    markers = [Marker(action=Marker.DELETEALL)]  # with a namespace, it would clear that one alone
     for namespace, shapes in layers.items():
         for number, shape in enumerate(shapes):
             if points := _points(shape):

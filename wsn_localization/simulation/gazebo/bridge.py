@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping
 
 from ..scenes import Scene
-from .names import WORLD, model_name
+from .names import SHARED_POSES, WORLD, model_name
 from .releases import Release
 from .world import RobotNames
 
@@ -31,8 +31,11 @@ def bridge_yaml(
         }
         return "- " + "  ".join(f"{key}: {json.dumps(value)}\n" for key, value in fields.items())
 
-    # The second is for models that are added later and name this topic themselves.
-    entries = [entry("/clock", "/clock", _CLOCK), entry(f"/{WORLD}/true_poses", pose_topic, _TF)]
+    # Gazebo leaves its own /clock silent while another simulator runs.
+    entries = [
+        entry(f"/world/{WORLD}/clock", "/clock", _CLOCK),
+        entry(SHARED_POSES, pose_topic, _TF),
+    ]
     for node_id in (*scene.sensors.ids, *scene.robots.ids):
         topic = f"/model/{model_name(node_id)}/pose"
         # After a reset, Harmonic publishes under the world's name.

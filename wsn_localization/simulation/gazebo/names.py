@@ -8,6 +8,7 @@ import sys
 from ...errors import LocalizationError
 
 WORLD = "wsn"
+SHARED_POSES = f"/{WORLD}/true_poses"
 SCENERY = ("ground", "walls", "sun")
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_]|^_|_(?=x)")

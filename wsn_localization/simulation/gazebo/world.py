@@ -11,7 +11,7 @@ from xml.sax.saxutils import escape
 from ...network import Floats
 from ..radio import Wall
 from ..scenes import Scene
-from .names import SCENERY, WORLD, model_name
+from .names import SCENERY, SHARED_POSES, WORLD, model_name
 from .releases import Release
 
 STILL_RATE = 2.0  # poses a second
@@ -36,7 +36,7 @@ class RobotNames:
 
 
 def world_sdf(scene: Scene, release: Release, robots: Mapping[str, RobotNames]) -> str:
-    """Return the world. Each model with a radio publishes its pose on `/model/<name>/pose`."""
+    """Return the world. Each model with a radio publishes its pose."""
     ground, walls, sun = SCENERY
     anchors, rate = set(scene.anchors.ids), pose_rate(scene)
     systems = (
@@ -97,6 +97,9 @@ def _pose_publisher(release: Release, rate: float) -> str:
         publish_link_pose="false",
         use_pose_vector_msg="true",
         update_frequency=rate,
+        # Gazebo hears of a subscriber by one datagram for each publisher, and a large world drops
+        # some. On a shared topic one is enough. Older releases ignore this and use their own names.
+        topic=SHARED_POSES,
     )
 
 
