@@ -19,7 +19,7 @@ from .table import Row, Table
 _MOST_NEIGHBORS = 40  # the 41 values behind the paper's Table 1
 _DENSITIES = (0.25, 0.5, 1.0, 2.0)
 _RADII = (0.5, 0.75, 1.0, 1.25, 1.5, 1.75, 2.0, 2.5, 3.0)
-_SOURCES = {
+_SOURCES: dict[str, tuple[str, dict[str, Any]]] = {
     "theorem": ("Theorem 1", {"linestyle": "--"}),
     "corrected": ("edge-corrected", {"linestyle": "-"}),
     "simulated": ("simulated", {"linestyle": "", "marker": "o", "markersize": 4}),

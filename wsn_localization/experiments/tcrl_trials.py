@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..errors import LocalizationError
 from ..geometry import norms
 from ..network import Floats, Ints, Network
 from ..range_free.baselines import BASELINES, anchor_paths, link_measure, locate_by_paths
@@ -43,7 +44,10 @@ class _Field:
 
     def locate(self, method: str, config: TcrlConfig) -> Floats:
         if method == DEFAULT:
-            return solve(self.network, radius=self.radius).positions[:, :2]
+            try:
+                return solve(self.network, radius=self.radius).positions[:, :2]
+            except LocalizationError:  # three random anchors may lie in a line; means skip NaN
+                return np.full_like(self.truth, np.nan)
         given = self.network.links, NODES, self.anchors, self.truth[self.anchors]
         if method in BASELINES:
             return locate_by_paths(method, *given)

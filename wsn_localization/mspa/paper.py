@@ -66,7 +66,8 @@ def solve_paper(
     border, config = VARIANTS[variant].border, config or MspaConfig()
     if border is Border.TWO_NODES and dim != 2:
         raise LocalizationError("cspa merges on two nodes, which works only in 2D: use cspa+")
-    network, figures = _level(network) if dim == 2 else network, {}
+    network = _level(network) if dim == 2 else network
+    figures: dict[str, float] = {}
     if frames:
         layout = merge_clusters(Clusters.of(frames, network, dim), len(network.ids), border)
     elif start is not None and _has_late_nodes(network, start, dim):
