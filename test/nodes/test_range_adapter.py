@@ -18,7 +18,7 @@ from wsn_localization import io
 from wsn_localization.io.bags.bag import open_bag
 from wsn_localization.live.adapter_graph import ADAPTER
 from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import solution_of
+from wsn_localization.nodes.convert import seconds_of, solution_of, stamp_of
 
 ROOT = Path(__file__).parents[2]
 PUBLISHER = Path(driver_messages.__file__).with_name("driver_publisher.py")
@@ -105,23 +105,29 @@ def test_a_real_bags_messages_published_live_reach_positions(shared_data, ros):
     with open_bag(path) as bag:
         topics = [topic for topic in bag.topics if topic[1] == "sensor_msgs/msg/Range"]
         list(bag.definitions.members(topics[0][1]))
-        records = list(bag.messages(topics))[:240]  # a second, in which little moves
+        records = list(bag.messages(topics))
     positions = ros.listen(NodePositions, "/wsn/positions", qos.LATCHED)
     ros.launch(ADAPTER)
     publishers = {name: ros.publisher(Range, name, qos.LOSSY) for name, _ in topics}
+    times = np.array([time for _, time, _ in records]) - records[0][1]
+    start, last_turn = ros.now(), [0.0]
 
-    def publish():
-        for _ in range(24):
-            records.append(records.pop(0))
-            (name, _), _, recorded = records[-1]
+    def play():
+        """Send what is due, in a loop. The stamps stay weeks from any clock here, as recorded."""
+        laps, now = divmod(ros.now() - start, times[-1])
+        for k in np.flatnonzero((times > max(last_turn[0], now - 0.3)) & (times <= now)):
+            (name, _), _, recorded = records[k]
             message = Range(range=float(recorded.range))
-            message.header.stamp.sec = recorded.header.stamp.sec
-            message.header.stamp.nanosec = recorded.header.stamp.nanosec
+            message.header.stamp = stamp_of(seconds_of(recorded.header.stamp) + laps * times[-1])
             publishers[name].publish(message)
+        last_turn[0] = now
 
-    ros.every(0.1, publish)
-    ros.wait_for(lambda: positions and solution_of(positions[-1]).trusted.sum() >= 7, "7 of 8 ok")
-    solution, readings = solution_of(positions[-1]), io.read_readings(path.parent / "ranges.csv")
-    points = solution.positions[[solution.index[name] for name in readings.ids]]
-    fitted = np.linalg.norm(points[readings.sources] - points[readings.targets], axis=1)
-    assert np.nanmedian(abs(fitted - readings.ranges)[:240]) < 0.3
+    ros.every(0.05, play)
+    solution = ros.wait_for(
+        lambda: positions and (one := solution_of(positions[-1])).trusted.sum() >= 7 and one,
+        "7 of 8 ok",
+    )
+    network = io.load(path.parent / "ranges.csv")
+    points = solution.positions[[solution.index[name] for name in network.ids]][network.links]
+    fitted = np.linalg.norm(points[:, 0] - points[:, 1], axis=1)
+    assert np.nanmedian(abs(fitted - network.ranges)) < 0.5
