@@ -111,9 +111,9 @@ class GazeboSource:
                 " not the world's pose/info"
             )
         return (
-            f"no poses on {topic}: unless Gazebo is still loading, check that it runs unpaused (-r),"
-            " that each model has a PosePublisher, and that ros_gz_bridge maps /model/<name>/pose"
-            " to this topic"
+            f"no poses on {topic}: unless Gazebo is still loading, check that it runs unpaused"
+            " (-r), that each model has a PosePublisher, and that ros_gz_bridge maps"
+            " /model/<name>/pose to this topic"
         )
 
     def _hear(self, messages: list[TFMessage]) -> None:
