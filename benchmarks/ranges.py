@@ -133,9 +133,7 @@ def main() -> None:
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))
     args = parser.parse_args()
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
-    print(
-        "| Field | Nodes | Method | Placed | Median error (m) | Over 1.5 m off | Time (s) | Peak (MB) |"
-    )
+    print("| Field | Nodes | Method | Placed | Median error, m | Over 1.5 m | Seconds | Peak MB |")
     print("|---" * 8 + "|")
     for kind in args.kinds:
         for nodes in args.sizes if kind == "open" else [400]:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ranged_networks import field, name
+from ranged_networks import field, measured, name
 
 SMALL, LARGE = field(10, (14, 14), radius=30, noise=0.03), field()
 BOTH = pytest.mark.parametrize("drawn", [SMALL, LARGE], ids=["small", "large"])
@@ -98,3 +98,9 @@ def test_the_network_decides_between_two_directions(drawn, error):
     assert suspect.measured == pytest.approx(wrong)
     assert "two directions" in suspect.cause
     as_good_as_clean(drawn, solution, slack=1.0)
+
+
+def test_two_directions_that_nothing_decides_between_are_not_ok():
+    solution = measured([(0, 0), (6.6, 0), (3.3, 4)]).with_rows((1, 0, 3.0)).solve()
+    assert not solution.trusted[:2].any()
+    assert "two directions" in solution.report.reasons[name(0)]

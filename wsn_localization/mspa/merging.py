@@ -9,10 +9,12 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..geometry import nearest_orthogonal, outer, rank_in_group, sum_by
-from ..network import Floats, Ints
+from ..network import Bools, Floats, Ints
 from ..range_graph import components
 
 _MOST_FRAMES_PER_NODE = 8
+_HINT_WEIGHT = 0.3
+_HINT_ANGLE = 0.3  # radians
 _MISFIT = 2.5  # sigmas, root mean square, that the shared nodes may disagree by
 _MIRROR_COST = 150.0  # squared sigmas by which the other mirror image must lose
 
@@ -28,20 +30,24 @@ class _Merges:
 
 
 def merge_frames(
-    frames: Ints, nodes: Ints, points: Floats, count: int, noise: float
+    frames: Ints, nodes: Ints, points: Floats, cores: Bools, count: int, noise: float
 ) -> tuple[Floats, Ints]:
     """Merge frames, given as rows of (frame, node, point), into rigid pieces.
 
+    Only the rows marked in `cores` decide a merge or place a node.
     Returns the (count, dim) positions and the piece of each node, or -1. A node that lies in
     several pieces goes to the largest.
     """
     positions, pieces = np.zeros((count, points.shape[1])), np.full(count, -1)
-    if not len(nodes):
+    if not cores.any():
         return positions, pieces
-    frames = np.unique(frames, return_inverse=True)[1]
-    merges = _decided_merges(frames, nodes, points, noise)
+    merges = _decided_merges(frames[cores], nodes[cores], points[cores], noise)
     groups = components(merges.frames, frames.max() + 1)
-    matrices, shifts = _synchronize(merges, groups)
+    hints = _decided_merges(frames, nodes, points, noise)
+    merges = _with_hints(merges, hints, groups, _turns(merges, groups))
+    matrices = _turns(merges, groups)
+    shifts = _shifts(merges, groups, matrices)
+    frames, nodes, points = frames[cores], nodes[cores], points[cores]
     points = (points[:, None] @ matrices[frames])[:, 0] + shifts[frames]
 
     labels = groups[frames]
@@ -79,33 +85,56 @@ def _decided_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> 
     return _Merges(pairs, (left @ right)[good], centres[good], spare[good])
 
 
-def _synchronize(merges: _Merges, groups: Ints) -> tuple[Floats, Floats]:
-    """Find each frame's motion into its piece from all merges at once, so that loops close."""
+def _with_hints(merges: _Merges, hints: _Merges, groups: Ints, matrices: Floats) -> _Merges:
+    """Add those merges of whole frames that agree with how the cores lie.
+
+    They decide nothing, but they close long seams that drift would pull metres apart.
+    """
+    first, second = hints.frames.T
+    turned = hints.matrices @ matrices[second] - matrices[first]
+    kept = (groups[first] == groups[second]) & ((turned**2).sum(axis=(1, 2)) < 2 * _HINT_ANGLE**2)
+    return _Merges(
+        np.concatenate([merges.frames, hints.frames[kept]]),
+        np.concatenate([merges.matrices, hints.matrices[kept]]),
+        np.concatenate([merges.centres, hints.centres[kept]]),
+        np.concatenate([merges.weights, _HINT_WEIGHT * hints.weights[kept]]),
+    )
+
+
+def _turns(merges: _Merges, groups: Ints) -> Floats:
+    """Find each frame's matrix into its piece from all merges at once, so that loops close."""
     count, dim = len(groups), merges.matrices.shape[2]
-    roots = np.zeros(count)
-    roots[np.unique(groups, return_index=True)[1]] = 1e6
-    first, second = merges.frames.T
-    weights = merges.weights[:, None, None]
+    fixed = (_roots(groups)[:, None, None] * np.eye(dim)).reshape(-1, dim)
+    solved = _solve_laplacian(merges, groups, merges.matrices, fixed)
+    return nearest_orthogonal(solved.reshape(count, dim, dim))
 
-    def solve(couplings: Floats, right_side: Floats) -> Floats:
-        """Solve the weighted Laplacian whose links couple their ends by these matrices."""
-        size = couplings.shape[1]
-        inner = np.arange(size)
-        rows, columns, values = np.broadcast_arrays(
-            first[:, None, None] * size + inner[:, None],
-            second[:, None, None] * size + inner,
-            weights * couplings,
-        )
-        shape = (count * size, count * size)
-        linked = sparse.coo_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
-        degrees = np.bincount(merges.frames.ravel(), np.repeat(merges.weights, 2), count)
-        laplacian = sparse.diags(np.repeat(degrees + roots, size)) - linked - linked.T
-        options = {"SymmetricMode": True}
-        return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options=options).solve(right_side)
 
-    fixed = (roots[:, None, None] * np.eye(dim)).reshape(-1, dim)
-    matrices = nearest_orthogonal(solve(merges.matrices, fixed).reshape(count, dim, dim))
+def _shifts(merges: _Merges, groups: Ints, matrices: Floats) -> Floats:
+    """Find each frame's shift into its piece, likewise."""
     turned = (merges.centres[:, :, None] @ matrices[merges.frames])[:, :, 0]
-    gaps = weights[:, 0] * (turned[:, 1] - turned[:, 0])
-    pulls = sum_by(first, gaps, count) - sum_by(second, gaps, count)
-    return matrices, solve(np.ones((len(first), 1, 1)), pulls)
+    gaps = merges.weights[:, None] * (turned[:, 1] - turned[:, 0])
+    first, second = (sum_by(ends, gaps, len(groups)) for ends in merges.frames.T)
+    return _solve_laplacian(merges, groups, np.ones((len(gaps), 1, 1)), first - second)
+
+
+def _roots(groups: Ints) -> Floats:
+    """Return the weights that hold the first frame of each group in place."""
+    roots = np.zeros(len(groups))
+    roots[np.unique(groups, return_index=True)[1]] = 1e6
+    return roots
+
+
+def _solve_laplacian(merges: _Merges, groups: Ints, couplings: Floats, right: Floats) -> Floats:
+    """Solve the weighted Laplacian whose links couple their ends by these matrices."""
+    count, size = len(groups), couplings.shape[1]
+    (first, second), inner = merges.frames.T, np.arange(size)
+    rows, columns, values = np.broadcast_arrays(
+        first[:, None, None] * size + inner[:, None],
+        second[:, None, None] * size + inner,
+        merges.weights[:, None, None] * couplings,
+    )
+    shape = (count * size, count * size)
+    linked = sparse.coo_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
+    degrees = np.bincount(merges.frames.ravel(), np.repeat(merges.weights, 2), count)
+    laplacian = sparse.diags(np.repeat(degrees + _roots(groups), size)) - linked - linked.T
+    return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(right)

@@ -21,6 +21,7 @@ _REASONS = {
     Doubt.SECOND_HAND: "it rests on nodes that are ambiguous themselves",
     Doubt.FLOPPY: "its part of the network has too few ranges to have one shape",
     Doubt.NO_SHAPE: "the ranges fit no layout: are they distances, and between these ids?",
+    Doubt.CONFLICT: "it rests on a link whose two directions disagree",
     Doubt.ANCHORS: "the anchors do not decide how the network lies",
 }
 

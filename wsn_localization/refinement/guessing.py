@@ -15,6 +15,7 @@ from .joining import Tried, joins
 from .layout import LOOSE, Layout
 from .noise import DECISIVE
 from .placement import MOST_RISK, Placement, place
+from .problem import Problem
 from .reach import Reach
 
 _MOST_ROUNDS = 30  # a guess that rests on a longer chain of guesses is worth nothing
@@ -34,6 +35,7 @@ class Doubt(IntEnum):
     FLOPPY = 8
     ANCHORS = 9
     NO_SHAPE = 10
+    CONFLICT = 11
 
 
 @dataclass(eq=False)
@@ -56,6 +58,18 @@ def guess_the_rest(layout: Layout, reach: Reach, sigmas: Floats) -> Verdict:
         if not (moved or _guess_nodes(layout, reach, verdict, 1)):
             break
     return verdict
+
+
+def doubt_conflicts(problem: Problem, layout: Layout, verdict: Verdict) -> None:
+    """Mark the nodes that have too few other links to decide between a link's two directions."""
+    graph, inner = problem.graph, layout.inner_links()[: len(problem.links)]
+    others = np.bincount(graph.links[inner & ~problem.conflicts].ravel(), minlength=graph.count)
+    for link in np.flatnonzero(problem.conflicts):
+        gap = np.ptp(problem.network.directed[problem.rows[link]]) / problem.unit
+        for node in graph.links[link]:
+            if inner[link] and others[node] <= graph.dim and not layout.pinned[node]:
+                verdict.sigmas[node] = max(verdict.sigmas[node], gap / 2)
+                verdict.doubts[node] = Doubt.CONFLICT
 
 
 def _doubt_shapeless_ranges(layout: Layout, verdict: Verdict) -> None:

@@ -16,7 +16,7 @@ _HELD = 1e12  # weight of a position that must not move, against 1 for a link
 _GAUGE = 1e-9  # keeps the matrix regular along each piece's rigid motions
 _WEAK = 0.15  # least stiffness below which a node's steps need damping
 _SETTLED = 0.03  # root-mean-square step, in sigmas
-_SAME_FACTOR = 0.3  # movement, likewise, that leaves the normal equations as they were
+_CHANGED_SHARE = 0.002  # of the links, up to which a factor still serves for the errors
 
 
 class RangeFit:
@@ -38,7 +38,7 @@ class RangeFit:
             NormalEquations(self._ends, len(self.nodes), graph.dim) if inner.any() else None
         )
         self._factor: Solve | None = None
-        self._drift = np.inf  # how far the nodes have moved since the factor was made
+        self._factored = np.zeros(0)  # the weighted directions that the factor was made from
         self.weights = self.pin_weights = np.zeros(0)
         self.units = np.zeros((0, graph.dim))
         self.errors = np.zeros(0)
@@ -67,7 +67,6 @@ class RangeFit:
             size = next((s for s in (1, 0.4, 0.1) if self._stress(points + s * step) <= before), 0)
             layout.positions[self.nodes] = points + size * step
             moved = size * np.sqrt((step**2).sum(axis=1).mean()) / layout.noise.sigma
-            self._drift += np.inf if soft or believed is not None else moved
             if moved < _SETTLED:
                 break
         if learn:
@@ -101,14 +100,19 @@ class RangeFit:
 
     def exact_factor(self) -> Solve:
         """Return the factor of the normal equations where `run` has left the nodes."""
-        if self._factor is None or self._drift > _SAME_FACTOR:
-            self.linearize()
-            return self._refactor()
-        return self._factor
+        self.linearize()
+        if self._factor is not None and self._equations and self._equations.costly:
+            changes = norms(self._rows() - self._factored) * self.layout.graph.scales[self.links]
+            if np.mean(changes > 0.2) < _CHANGED_SHARE and np.median(changes) < 0.02:
+                return self._factor
+        return self._refactor()
+
+    def _rows(self) -> Floats:
+        return np.sqrt(self.weights)[:, None] * self.units
 
     def _refactor(self) -> Solve:
         assert self._equations is not None
-        self._factor, self._drift = None, 0.0  # frees the old one first
+        self._factor, self._factored = None, self._rows()  # frees the old one first
         self._factor = self._equations.factor(*self._blocks())
         return self._factor
 

@@ -103,10 +103,10 @@ def _estimate(problem: Problem, fit: RangeFit, radios: Ints) -> tuple[Floats, Fl
     touched = (ends[:, :1] == radios) | (ends[:, 1:] == radios) | (radios == _ALL)
     gains = np.append(problem.gains, 0.0)  # a stay has no offset
     columns = touched * gains.take(fit.links, mode="clip")[:, None]
-    weighted = fit.weights[:, None] * columns
-    moves = solve(fit.pull(weighted))
-    rest = weighted - fit.weights[:, None] * fit.stretch(moves)
-    covariance = np.linalg.inv(rest.T @ columns + 1e-6 * np.eye(len(radios)))
+    moves = solve(fit.pull(fit.weights[:, None] * columns))
+    left = columns - fit.stretch(moves)
+    rest = fit.weights[:, None] * left
+    covariance = np.linalg.inv(rest.T @ left + 1e-6 * np.eye(len(radios)))
     sigma = fit.layout.noise.cautious_sigma
     return (
         covariance @ rest.T @ fit.errors,

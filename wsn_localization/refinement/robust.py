@@ -8,18 +8,25 @@ import numpy as np
 
 from ..mspa.frame import LocalFrame
 from ..network import Network, Progress, Solution
-from .anchoring import anchor, doubt_the_frame, has_anchors, release_misfits, without_anchors
+from .anchoring import (
+    Anchoring,
+    anchor,
+    doubt_the_frame,
+    has_anchors,
+    release_misfits,
+    without_anchors,
+)
 from .assembly import assemble
 from .bulk import merged_layout
 from .confinement import confine
 from .findings import findings
 from .flatness import flattened_if_flat
-from .guessing import guess_the_rest
+from .guessing import doubt_conflicts, guess_the_rest
 from .offsets import offset_sigmas, with_offsets
 from .problem import Problem
 from .reach import Reach
 from .rough import unfolded
-from .settling import Settled, settle
+from .settling import Settled, finish, settle
 from .small import SMALL, best_of_many
 from .starts import Clusters, earlier_positions, first_clusters
 
@@ -64,6 +71,29 @@ def _solve(
     problem = Problem.of(network, dim)
     earlier = earlier_positions(problem, start)
     clusters = first_clusters(problem, frames).starting_from(earlier)
+    problem, settled = _calibrated_shape(problem, clusters, progress)
+    anchoring = without_anchors(problem)
+    if has_anchors(problem):
+        progress("anchoring", 0.9)
+        problem, settled, anchoring = _anchored(problem, settled)
+    for _ in range(3):
+        if not confine(settled.layout):
+            break
+        settled = settle(settled.layout)
+
+    layout = settled.layout
+    sigmas = np.hypot(settled.sigmas, offset_sigmas(problem, settled.fit))
+    verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
+    doubt_conflicts(problem, layout, verdict)
+    doubt_the_frame(anchoring, layout, verdict)
+    report = findings(problem, layout, verdict, anchoring)
+    return assemble(problem, layout, verdict, clusters.masters, earlier, anchoring.origin, report)
+
+
+def _calibrated_shape(
+    problem: Problem, clusters: Clusters, progress: Progress
+) -> tuple[Problem, Settled]:
+    """Find the pieces, correct the ranges by what they show, and find them again."""
     settled = _shape(problem, clusters, progress)
     for _ in range(2):
         corrected, layout = with_offsets(problem, settled.fit) or (problem, settled.layout)
@@ -74,28 +104,18 @@ def _solve(
         problem, layout.graph = corrected, corrected.graph
         clusters = clusters.starting_from(layout.main_positions())
         settled = _shape(problem, clusters, progress) if anew else settle(layout, progress)
+    return problem, settled
 
-    anchoring = without_anchors(problem)
-    if has_anchors(problem):
-        progress("anchoring", 0.9)
-        anchoring = anchor(problem, settled.layout, settled.sigmas)
+
+def _anchored(problem: Problem, settled: Settled) -> tuple[Problem, Settled, Anchoring]:
+    """Lay the pieces on the anchors. That may show up a wrong anchor, or an offset."""
+    anchoring = anchor(problem, settled.layout, settled.sigmas)
+    settled = settle(settled.layout)
+    if release_misfits(anchoring, problem, settled.layout):
         settled = settle(settled.layout)
-        if release_misfits(anchoring, problem, settled.layout):
-            settled = settle(settled.layout)
-        if calibrated := with_offsets(problem, settled.fit):
-            problem, settled = calibrated[0], settle(calibrated[1])
-
-    for _ in range(3):
-        if not confine(settled.layout):
-            break
-        settled = settle(settled.layout)
-
-    layout = settled.layout
-    sigmas = np.hypot(settled.sigmas, offset_sigmas(problem, settled.fit))
-    verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
-    doubt_the_frame(anchoring, layout, verdict)
-    report = findings(problem, layout, verdict, anchoring)
-    return assemble(problem, layout, verdict, clusters.masters, earlier, anchoring.origin, report)
+    if calibrated := with_offsets(problem, settled.fit):
+        problem, settled = calibrated[0], settle(calibrated[1])
+    return problem, settled, anchoring
 
 
 def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
@@ -104,6 +124,8 @@ def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
     if graph.dim + 1 < graph.count <= SMALL and graph.connected:
         best, layout = best_of_many(graph, noise)
         clusters = clusters.starting_from(best)
-    settled = settle(layout or merged_layout(graph, clusters, noise, progress), progress)
+    if layout:
+        return finish(layout, progress)
+    settled = settle(merged_layout(graph, clusters, noise, progress), progress)
     better = unfolded(settled.layout)
     return settle(better, progress) if better else settled

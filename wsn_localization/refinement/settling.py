@@ -28,12 +28,20 @@ class Settled:
 
 
 def settle(layout: Layout, progress: Progress = lambda stage, share: None) -> Settled:
-    """Refine, grow, check every weak node, and close the loops that drift has left open."""
+    """Pull a rough layout together, then `finish` it."""
     progress("refining", 0.5)
     fit = RangeFit(layout)
     fit.run(2, soft=True, believed=np.isin(fit.links, layout.vouched))
-    fit.run(1 if layout.noise.clean else 3, soft=True, learn=True)
-    fit.run(1 if layout.noise.clean else 2, learn=True)
+    layout.learn_noise()
+    if not layout.noise.clean:
+        fit.run(3, soft=True, learn=True)
+        fit.run(2, learn=True)
+    del fit  # a large network's factor takes much memory
+    return finish(layout, progress)
+
+
+def finish(layout: Layout, progress: Progress) -> Settled:
+    """Grow, check every weak node, refine, and close the loops that drift has left open."""
     tried = np.zeros(len(layout.graph.links), bool)
     for round_ in range(_MOST_ROUNDS):
         progress("joining", 0.65)
@@ -63,7 +71,6 @@ def _open_loops(fit: RangeFit, plays: Floats) -> Bools:
     gaps = noise.trust(fit.errors, sigmas) < 0.5
     gaps &= noise.trust(fit.errors, np.hypot(sigmas, plays)) > 0.5
     # Play that comes from one weakly held end is no loop, and the audit has weighed it.
-    gaps[gaps] = plays[gaps] ** 2 > 4 * layout.slack(layout.graph.links[fit.links[gaps]]).sum(
-        axis=1
-    )
+    slack = layout.slack(layout.graph.links[fit.links[gaps]]).sum(axis=1)
+    gaps[gaps] = plays[gaps] ** 2 > 4 * slack
     return gaps

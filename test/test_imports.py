@@ -1,0 +1,61 @@
+"""Imports point one way: each part may use only the parts on earlier lines."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).resolve().parent.parent / "wsn_localization"
+LAYERS = """
+    __version__ errors limits report
+    network settings
+    geometry range_graph readings
+    axes scoring simulation mspa range_free
+    refinement
+    solver
+    tracking
+    io
+    experiments live
+    cli nodes
+    __init__ __main__
+""".strip().splitlines()
+RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
+ROS = ("rclpy", "launch", "launch_ros", "rosidl_runtime_py", "builtin_interfaces")
+MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+def imported(module):
+    """Yield the dotted name of everything that a module imports, anywhere in its code."""
+    for node in ast.walk(ast.parse((PACKAGE / module).read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = [PACKAGE.name, *module.parts][: -node.level] if node.level else []
+            base += node.module.split(".") if node.module else []
+            yield from ([*base, alias.name] for alias in node.names)
+
+
+def part_of(module):
+    return module.with_suffix("").parts[0]
+
+
+@pytest.mark.parametrize("part", sorted({part_of(module) for module in MODULES}))
+def test_a_part_uses_only_lower_parts(part):
+    upward = [
+        f"{module} imports {'.'.join(name)}"
+        for module in MODULES
+        if part_of(module) == part
+        for name in imported(module)
+        if name[0] == PACKAGE.name and name[1] != part and RANKS[name[1]] >= RANKS[part]
+    ]
+    assert not upward
+
+
+def test_only_the_nodes_import_ros():
+    users = {
+        part_of(module)
+        for module in MODULES
+        for name in imported(module)
+        if name[0] in ROS or name[0].endswith("_msgs")
+    }
+    assert users == {"nodes"}
