@@ -1,6 +1,6 @@
 """Watch the nodes' memory under turnover: scripts/with-ros python benchmarks/live_memory.py
 
-A field of 60 sensors reports at 1 Hz, and 3 robots at 5 Hz. Every second one sensor leaves and one
+A field of 40 sensors reports at 1 Hz, and 2 robots at 4 Hz. Every second one sensor leaves and one
 with a new id joins somewhere else. Every 20 s a robot is replaced too, with its odometry topic.
 """
 
@@ -27,13 +27,13 @@ from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.motion import Swarm
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
-SENSORS, ROBOTS, SIZE, RADIUS = 60, 3, 40.0, 15.0
-TURNS_A_SECOND, ROBOT_TURNS = 5, 100
-NODES = ("cluster_agent", "frame_merger", "visualizer")
+SENSORS, ROBOTS, SIZE, RADIUS = 40, 2, 30.0, 14.0
+TURNS_A_SECOND, ROBOT_TURNS = 4, 80
+NODES = ("cluster_agent", "frame_merger")
 
 
 class Turnover:
-    """A network in which no id lasts for more than a minute."""
+    """A network in which no id lasts for more than 40 s."""
 
     def __init__(self, sender: Sender) -> None:
         self._sender, self._random = sender, np.random.default_rng(0)

@@ -131,7 +131,7 @@ def print_score(data: bytes, case: Case, turns: list, start: float) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", choices=CASES)
-    parser.add_argument("--seconds", type=float, default=40.0, help="after the warm-up")
+    parser.add_argument("--seconds", type=float, default=30.0, help="after the warm-up")
     args = parser.parse_args()
     case = CASES[args.case]
     with private_probe(Probe) as probe:

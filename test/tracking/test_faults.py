@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tracking_runs import START, Run
+from tracking_runs import START, Run, rows_of
 
 WEEKS = 3 * 7 * 86_400.0
 
@@ -53,10 +53,9 @@ def test_messages_that_are_late_and_out_of_order():
 
     def shuffled(readings):
         queue.append(readings)
-        return queue.pop(random.integers(len(queue))) if len(queue) > 10 else replace_rows(readings)
-
-    def replace_rows(readings):
-        return replace(readings, ranges=np.full(len(readings), np.nan))
+        if len(queue) <= 10:
+            return rows_of(readings, slice(0))
+        return queue.pop(random.integers(len(queue)))
 
     run.spoil_readings = shuffled
     assert run.play(4).solution.report.dropped["late ranges"]
