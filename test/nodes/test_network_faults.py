@@ -11,7 +11,7 @@ SCRIPT = Path(__file__).parents[2] / "benchmarks" / "network_faults"
 
 
 def can_make_hosts():
-    trial = ["unshare", "--net", "ip", "link", "add", "a", "type", "veth"]
+    trial = ["unshare", "--net", "ip", "link", "add", "name", "trial", "type", "veth"]
     tools = all(map(shutil.which, ("unshare", "nsenter", "ip")))
     return tools and subprocess.run(trial, capture_output=True).returncode == 0
 

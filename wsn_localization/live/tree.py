@@ -56,7 +56,7 @@ def _masters(solution: Solution, frames: Iterable[LocalFrame], placed: Bools) ->
     """Return (n,) the nearest master whose local frame holds each node, or else the nearest."""
     index, positions = solution.index, solution.positions
     live = [frame for frame in frames if frame.master in index and placed[index[frame.master]]]
-    heads = np.array([index[frame.master] for frame in live] or [placed.argmax()])
+    heads = np.array([index[frame.master] for frame in live] or [int(placed.argmax())])
     masters = np.full(len(placed), -1)
     if live:
         members = np.array([index.get(name, -1) for frame in live for name in frame.ids])

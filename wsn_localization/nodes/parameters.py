@@ -53,7 +53,7 @@ def _typed(node: Node, name: str, given: Any, default: Any, item: Field[Any]) ->
     return tuple(_scalar(node, name, value, kind) for value in given)
 
 
-def _scalar(node: Node, name: str, given: Any, kind: type) -> Any:
+def _scalar(node: Node, name: str, given: Any, kind: Any) -> Any:
     if type(given) is kind or (kind is float and type(given) is int):
         return kind(given)
     if kind is str and type(given) is int:
