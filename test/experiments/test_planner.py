@@ -80,7 +80,7 @@ def test_a_huge_field_is_simulated_in_part_at_its_density(monkeypatch):
         (YARD, RadioConfig(noise=5), PlanConfig(), "noise to 2.5 m, or raise the radius to 20 m"),
         (FieldConfig(width=1e5, length=1e5), RadioConfig(), PlanConfig(), "about a radius of"),
         (FieldConfig(width=1e9, length=1e9), RadioConfig(1e-6, 0), PlanConfig(), "an area of"),
-        (YARD, RadioConfig(), PlanConfig(max_nodes=18, trials=4), r"they give \d+.*\d+ radios"),
+        (YARD, RadioConfig(), PlanConfig(max_nodes=20, trials=4), r"they give \d+.*\d+ radios"),
     ],
 )
 def test_an_impossible_plan_says_what_to_change(field, radio, config, advice):
