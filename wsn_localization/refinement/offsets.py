@@ -10,15 +10,16 @@ from ..network import Floats, Ints
 from .layout import Layout
 from .least_squares import RangeFit
 from .problem import Problem
-from .radio_offsets import LEAST_GAIN, MOST_RADIOS, offset_gains, suspect_radios
+from .radio_offsets import LEAST_GAIN, offset_gains, suspect_radios
 
 _WORTH_A_TRY = 3.0  # standard errors
 _SUPPORTED = 3.5
 _SUPPORTED_SINGLE = 5.0  # higher, since there are so many radios to pick from
-_LIKELY_OFFSET = 2.0  # sigmas of the noise
 _MANY = 1000  # nodes
 _OWN_BIAS = 0.01  # sigmas: a robust fit of perfect radios shows about this offset
-_ALL = -1  # stands for the common offset among the radios' indices
+
+ALL = -1
+"""Stands for the common offset among the radios' indices."""
 
 
 def with_offsets(problem: Problem, fit: RangeFit) -> tuple[Problem, Layout] | None:
@@ -26,15 +27,15 @@ def with_offsets(problem: Problem, fit: RangeFit) -> tuple[Problem, Layout] | No
     if fit.layout.noise.spare < 4 or not len(fit.links):
         return None
     first, radios, guesses = suspect_radios(fit.layout)
-    sizes, errors, _ = _estimate(problem, fit, np.array([_ALL]))
+    sizes, errors, _ = estimate_offsets(problem, fit, np.array([ALL]))
     common = abs(sizes[0]) > _WORTH_A_TRY * errors[0]
     # Among few nodes, one radio's offset can hide a common one.
     if common or (len(radios) and len(fit.nodes) < _MANY):
-        radios, guesses = np.append(radios, _ALL), np.append(guesses, 0.0)
+        radios, guesses = np.append(radios, ALL), np.append(guesses, 0.0)
     while len(radios):
         layout = first.copy()
         trial, sizes, errors = _fitted(problem, layout, radios, guesses)
-        single = radios != _ALL
+        single = radios != ALL
         scores = abs(sizes) / errors / np.where(single, _SUPPORTED_SINGLE, _SUPPORTED)
         if single.any():
             without = layout.copy()
@@ -52,13 +53,13 @@ def _fitted(
     problem: Problem, layout: Layout, radios: Ints, sizes: Floats
 ) -> tuple[Problem, Floats, Floats]:
     """Fit the layout and these offsets together. Returns the problem, sizes and standard errors."""
-    whole = _ALL in radios or layout.graph.count < _MANY
+    whole = ALL in radios or layout.graph.count < _MANY
     near = None if whole else layout.graph.widen(np.isin(np.arange(len(problem.order)), radios), 2)
     trial, fit = _shifted(problem, radios, sizes, layout), RangeFit(layout, near)
     for _ in range(4):
         fit.run(1, soft=True)
         fit.run(2, learn=whole)
-        steps, errors, _ = _estimate(trial, fit, radios)
+        steps, errors, _ = estimate_offsets(trial, fit, radios)
         sizes = sizes + steps
         trial = _shifted(problem, radios, sizes, layout)
         if (abs(steps) < np.maximum(0.3 * errors, 0.01 * abs(sizes))).all():
@@ -66,41 +67,24 @@ def _fitted(
     return trial, sizes, errors
 
 
-def offset_sigmas(problem: Problem, fit: RangeFit) -> Floats:
-    """Return (n,) the error from the estimated offsets, and from a common one that may hide."""
-    sigmas = np.zeros(len(problem.order))
-    if not len(fit.links):
-        return sigmas
-    radios = np.append(np.flatnonzero(problem.node_offsets)[:MOST_RADIOS], _ALL)
-    sizes, errors, moves = _estimate(problem, fit, radios)
-    variances = errors**2
-    if not problem.offset:
-        # Even odds that there is none, or one of about the size of `likely`.
-        likely = (_LIKELY_OFFSET * fit.layout.noise.sigma) ** 2
-        shrink = likely / (likely + variances[-1])
-        odds = np.sqrt(1 - shrink) * np.exp(min(shrink * sizes[-1] ** 2 / variances[-1], 50) / 2)
-        variances[-1] = odds / (1 + odds) * ((shrink * sizes[-1]) ** 2 + shrink * variances[-1])
-    moves = fit.rigid_motions().remove(moves)
-    sigmas[fit.nodes] = np.sqrt((moves**2).sum(axis=1) @ variances)
-    return sigmas
-
-
 def _shifted(problem: Problem, radios: Ints, sizes: Floats, layout: Layout) -> Problem:
     """Return the problem with these offsets added, and make it the layout's."""
     offsets = np.append(problem.node_offsets, problem.offset)
     offsets[radios] += sizes
-    problem = replace(problem, offset=float(offsets[_ALL]), node_offsets=offsets[:_ALL])
+    problem = replace(problem, offset=float(offsets[ALL]), node_offsets=offsets[:ALL])
     layout.graph = problem.graph
     return problem
 
 
-def _estimate(problem: Problem, fit: RangeFit, radios: Ints) -> tuple[Floats, Floats, Floats]:
+def estimate_offsets(
+    problem: Problem, fit: RangeFit, radios: Ints
+) -> tuple[Floats, Floats, Floats]:
     """Estimate k offsets from what no move of the nodes can mimic.
 
     Returns their sizes, their standard errors, and (n, dim, k) the moves that mimic the rest.
     """
     solve, ends = fit.exact_factor(), fit.layout.graph.links[fit.links]
-    touched = (ends[:, :1] == radios) | (ends[:, 1:] == radios) | (radios == _ALL)
+    touched = (ends[:, :1] == radios) | (ends[:, 1:] == radios) | (radios == ALL)
     gains = np.append(problem.gains, 0.0)  # a stay has no offset
     columns = touched * gains.take(fit.links, mode="clip")[:, None]
     moves = solve(fit.pull(fit.weights[:, None] * columns))

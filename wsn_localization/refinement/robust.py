@@ -17,12 +17,13 @@ from .anchoring import (
     without_anchors,
 )
 from .assembly import assemble
+from .biases import bias_sigmas
 from .bulk import merged_layout
 from .confinement import confine
 from .findings import findings
 from .flatness import flattened_if_flat
 from .guessing import doubt_conflicts, guess_the_rest
-from .offsets import offset_sigmas, with_offsets
+from .offsets import with_offsets
 from .problem import Problem
 from .reach import Reach
 from .rough import unfolded
@@ -82,7 +83,7 @@ def _solve(
         settled = settle(settled.layout)
 
     layout = settled.layout
-    sigmas = np.hypot(settled.sigmas, offset_sigmas(problem, settled.fit))
+    sigmas = np.hypot(settled.sigmas, bias_sigmas(problem, settled.fit))
     verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
     doubt_conflicts(problem, layout, verdict)
     doubt_the_frame(anchoring, layout, verdict)
