@@ -162,9 +162,9 @@ def field(probe: Probe, nodes: int = 100, seed: int = 0) -> Figures:
 def swarm(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
     """Six robots: track them, hold the first still over `cmd_vel`, and reset."""
     run = Simulation(probe, scene="swarm", seed=seed)
+    wheel = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
     figures = {"seconds to all ok": run.until_localized(1.0)}
     figures |= _tracking(run, seconds)
-    wheel = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
     probe.node.create_timer(0.2, lambda: wheel.publish(Twist(angular=Vector3(z=0.5))))
     run.run_for(3)
     start = run.true_place("robot0", run.now)
