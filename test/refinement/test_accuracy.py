@@ -82,10 +82,10 @@ def test_sigma_is_the_root_mean_square_error(anchors):
     assert np.mean(squares) == pytest.approx(1, abs=0.3)
 
 
-@pytest.mark.parametrize("delay", [0, 0.05])
+@pytest.mark.parametrize("delay", [0, 0.02])
 def test_sigma_allows_for_slow_paths_that_repeats_cannot_average_out(delay):
     clean, random = field(80, (40, 40), radius=13, noise=0), np.random.default_rng(0)
-    paths = clean.ranges * (1 + random.uniform(0, delay, len(clean.links)))
+    paths = clean.ranges * (1 + random.exponential(delay, len(clean.links)))
     ranges = (paths + random.normal(0, 0.1, (15, len(paths)))).ravel()
     drawn = Drawn(clean.truth, np.tile(clean.links, (15, 1)), ranges)
     solution = drawn.solve()

@@ -45,8 +45,7 @@ class Bridge:
         """Return `draws` motions around each given one: the fits to ranges with fresh noise."""
         noise = np.random.default_rng(0).normal(size=(draws, len(self.ranges))) * self.sigmas
         shaken = replace(self, ranges=self.ranges + np.tile(noise, (len(shifts), 1)))
-        starts = (np.repeat(values, draws, axis=0) for values in (matrices, shifts))
-        return shaken.descend(*starts, widenings=np.ones(4))
+        return shaken.descend(matrices.repeat(draws, 0), shifts.repeat(draws, 0), np.ones(4))
 
     def descend(self, matrices: Floats, shifts: Floats, widenings: Floats) -> tuple[Floats, Floats]:
         """Take one Gauss-Newton step for each factor by which the loss is widened."""

@@ -43,9 +43,10 @@ def merged_layout(
         np.add.at(
             votes, patches.sources, np.where(abs(patches.errors(positions)) < 3 * sigma, 1, -2)
         )
-    used = (members >= 0) & cores.any(axis=1)[:, None]
-    rows = np.nonzero(used)[0], members[used], points[used], cores[used]
-    positions, pieces = merge_frames(*rows, graph.count, sigma)
+    used = np.nonzero((members >= 0) & cores.any(axis=1, keepdims=True))
+    positions, pieces = merge_frames(
+        used[0], members[used], points[used], cores[used], graph.count, sigma
+    )
     layout = Layout(graph, positions, np.where(pieces < 0, LOOSE, pieces + 1), noise)
     layout.vouched = np.flatnonzero(votes >= 0 if calm else votes > 0)
     return layout

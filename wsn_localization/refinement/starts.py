@@ -10,7 +10,7 @@ import numpy as np
 from ..geometry import norms
 from ..mspa.frame import LocalFrame
 from ..mspa.local_frames import choose_masters, cluster_size, two_hop_members
-from ..network import Bools, Floats, Ints, Solution
+from ..network import Floats, Ints, Solution
 from .problem import Problem
 
 
@@ -28,7 +28,7 @@ class Clusters:
     def starting_from(self, positions: Floats) -> Clusters:
         """Start each cluster from these (n, dim) positions, if all of its own are known."""
         starts = positions[self.members]
-        known: Bools = (np.isfinite(starts[:, :, 0]) | (self.members < 0)).all(axis=1)
+        known = np.sum(np.isnan(starts[:, :, 0]) & (self.members >= 0), axis=1) == 0
         return replace(self, starts=np.where(known[:, None, None], starts, self.starts))
 
 
@@ -65,7 +65,7 @@ def earlier_positions(problem: Problem, start: Solution | None) -> Floats:
 def _rows(frame: LocalFrame, problem: Problem) -> tuple[Ints, Floats] | None:
     """Return a frame's usable nodes and positions, the master first and then by distance."""
     index = problem.network.index
-    usable: Bools = np.isfinite(frame.positions).all(axis=1)
+    usable = np.isfinite(frame.positions.sum(axis=1))
     rows = {name: k for k, name in enumerate(frame.ids) if name in index and usable[k]}
     if frame.master not in rows or frame.positions.shape[1] < problem.dim:
         return None
