@@ -43,7 +43,8 @@ class Compass:
     def forget(self) -> None:
         """Drop the kept ranges, since slots have changed hands."""
         alive = self._movers.roster.alive
-        kept = (batch[alive[batch.first] & alive[batch.second]] for batch in self._history)
+        marked = ((batch, alive[batch.first] & alive[batch.second]) for batch in self._history)
+        kept = (batch if rows.all() else batch[rows] for batch, rows in marked)
         self._history = deque(batch for batch in kept if len(batch))
 
     def connect(self) -> None:

@@ -129,7 +129,9 @@ class Placement:
     def _search(self, wanted: Bools, now: float) -> None:
         """Look for the untrusted ones among these from their trusted neighbours, in turn."""
         roster, movers = self._roster, self._movers
-        sought = np.flatnonzero(wanted & ~roster.trusted & ~roster.twin).tolist()
+        sought = np.flatnonzero(
+            wanted & ~roster.trusted & ~roster.twin & (roster.linked > -np.inf)
+        ).tolist()
         self._searched = {slot: self._searched.get(slot, -np.inf) for slot in sought}
         if not sought or not roster.trusted.any():
             return

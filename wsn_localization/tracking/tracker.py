@@ -154,10 +154,12 @@ class Tracker:
             self.adopt(frame)  # so that the axes outlive the nodes that held them
         self._movers.release(gone)
         self._batches = [b[~gone[b.first] & ~gone[b.second]] for b in self._batches]
+        linked = (roster.linked[gone] > -np.inf).any()
         roster.remove(np.flatnonzero(gone))
         self._movers.landmarks = self._movers.landmarks[roster.alive[self._movers.landmarks]]
-        self._links.prune(now, expiry)
-        self._compass.forget()
+        if linked:
+            self._links.prune(now, expiry)
+            self._compass.forget()
 
     def _robots(self, now: float) -> Bools:
         """Return which slots have odometry."""
