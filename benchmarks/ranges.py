@@ -51,7 +51,7 @@ def mds_then_gtsam(network: Network, truth: Floats) -> Timed:
 
 
 def gtsam_near_truth(network: Network, truth: Floats) -> Timed:
-    """No user can run this: it is the yardstick for the time and the accuracy."""
+    """No user can run this: it is the reference for the time and the accuracy."""
     return _gtsam(network, truth + np.random.default_rng(0).normal(0, 5 * NOISE, truth.shape))
 
 

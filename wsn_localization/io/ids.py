@@ -8,6 +8,7 @@ import re
 # that already look guarded get one more, so that reading takes away exactly what writing added.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN = re.compile(r"0|[1-9][0-9]{0,10}|[A-Za-z_][\w.:/-]*")
+_PLAIN_TOKEN = re.compile(r"(?!id_)[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 
 
 def csv_cell(name: str) -> str:
@@ -36,3 +37,19 @@ def printable(text: str) -> str:
 def plot_label(name: str) -> str:
     """Return an id as matplotlib text, which would take what is between dollars for a formula."""
     return printable(name).replace("$", r"\$")
+
+
+def topic_token(node: str) -> str:
+    """Return an id as one part of a topic or node name: `robot_1` stays, `7-a` is `id_7x2Da`."""
+    if _PLAIN_TOKEN.fullmatch(node):
+        return node
+    escaped = re.sub(rb"[^0-9A-Za-wyz]", lambda match: b"x%02X" % match[0][0], node.encode())
+    return f"id_{escaped.decode()}"
+
+
+def id_of_token(token: str) -> str:
+    """Undo `topic_token`."""
+    if not token.startswith("id_"):
+        return token
+    raw = re.sub(rb"x([0-9A-F]{2})", lambda match: bytes([int(match[1], 16)]), token[3:].encode())
+    return raw.decode(errors="replace")

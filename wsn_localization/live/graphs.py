@@ -7,6 +7,7 @@ from typing import Any
 
 from ..errors import LocalizationError
 from ..io import FileConfig
+from ..io.ids import topic_token
 from ..mspa.config import MspaConfig
 from ..simulation.fields import FieldConfig, anchors_of, place
 from ..simulation.live_field import LiveField, SimulatorConfig
@@ -16,7 +17,6 @@ from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .merging import MergerConfig
-from .names import topic_token
 from .parts import AGENTS, RVIZ, agents, anchors_file, viewers
 from .playback import PlayerConfig
 

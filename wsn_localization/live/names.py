@@ -6,9 +6,9 @@ import re
 from collections.abc import Container
 
 from ..errors import LocalizationError
+from ..io.ids import topic_token
 
 MAP_FRAME = "wsn_map"
-_PLAIN = re.compile(r"(?!id_)[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
 _TOPIC = re.compile(r"(/|~/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 
@@ -23,22 +23,6 @@ def cluster_frame(master: str, nodes: Container[str] = ()) -> str:
     while name in nodes:
         name = name.replace("cluster_", "cluster/", 1) if name[7] == "_" else f"{name}/"
     return node_frame(name)
-
-
-def topic_token(node: str) -> str:
-    """Return an id as one part of a topic or node name: `robot_1` stays, `7-a` is `id_7x2Da`."""
-    if _PLAIN.fullmatch(node):
-        return node
-    escaped = re.sub(rb"[^0-9A-Za-wyz]", lambda match: b"x%02X" % match[0][0], node.encode())
-    return f"id_{escaped.decode()}"
-
-
-def id_of_token(token: str) -> str:
-    """Undo `topic_token`."""
-    if not token.startswith("id_"):
-        return token
-    raw = re.sub(rb"x([0-9A-F]{2})", lambda match: bytes([int(match[1], 16)]), token[3:].encode())
-    return raw.decode(errors="replace")
 
 
 def topic_for(pattern: str, node: str) -> str:

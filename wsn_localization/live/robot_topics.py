@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 
 from ..errors import LocalizationError
-from .names import check_topic_pattern, id_of_token
+from ..io.ids import id_of_token
+from .names import check_topic_pattern
 from .reports import usable_id
 
 

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+from ..io.ids import topic_token
 from ..simulation.gazebo.world import RobotNames
-from .names import topic_token
 
 POSE_TOPIC = "true_poses"
 

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from functools import lru_cache
 
 from ...errors import LocalizationError
-from ...live.names import id_of_token
+from ..ids import id_of_token
 
 _PIECE = re.compile(r"(\{\w*\}|/\*\*(?=/|$)|\*+)")
 _MOST_WILDCARDS = 8  # matching takes time that grows as a power of their number
