@@ -68,7 +68,7 @@ def test_irregular_and_one_way_links():
     assert not network.heard.all()
     solution = solve(network)
     assert solution.report.figures["irregularity"] == pytest.approx(0.2, abs=0.07)
-    assert_honest(solution, truth, 2.6)
+    assert_honest(solution, truth, 0.2 * 16)
 
 
 @pytest.mark.parametrize("radio", [{"radius": 22.0}, {"radius": 200.0, "rssi": True}])

@@ -34,9 +34,10 @@ def minimize(
     for _ in range(steps):
         move = _direction(gradient, solved, scale, history)
         move *= stride / max(abs(move).max(), stride)
-        slope, following = np.vdot(move, gradient), gradient_at(point + move)
-        if np.vdot(move, following) > -slope > 0:  # overshot: go back to where the slope is 0
-            move *= slope / (slope - np.vdot(move, following))
+        following = gradient_at(point + move)
+        slope, new_slope = float(np.vdot(move, gradient)), float(np.vdot(move, following))
+        if new_slope > -slope > 0:  # overshot: go back to where the slope is 0
+            move *= slope / (slope - new_slope)
             following = gradient_at(point + move)
         change, before = following - gradient, solved
         point, gradient, solved = point + move, following, solve(following)
