@@ -64,8 +64,9 @@ class Playback:
 
     def take(self, until: float) -> tuple[list[RangeReport], list[tuple[int, float]]]:
         """Return the reports that are due, and the rows of odometry that are, with their times."""
-        span = slice(self._next, max(self._next, np.searchsorted(self._times, until, "right")))
-        rows, times, self._next = self._rows[span], self._times[span], int(span.stop)
+        due = int(np.searchsorted(self._times, until, "right"))
+        span = slice(self._next, max(self._next, due))
+        rows, times, self._next = self._rows[span], self._times[span], span.stop
         ranged = rows < self._count
         moments, starts = np.unique(times[ranged], return_index=True)
         reports = [
