@@ -81,7 +81,7 @@ def review_text(review: LayoutReview) -> str:
     if len(weak) > _MOST_LISTED:
         lines.append(f"  and {len(weak) - _MOST_LISTED:,} more")
     place = f"x = {spot['x']:.2f} m, y = {spot['y']:.2f} m"
-    if review.after.coverage > 0:
+    if review.after.coverage > review.before.coverage or review.after.error < review.before.error:
         lines.append(f"One more radio helps most at {place}: {_figures(spot)}.")
     else:
         lines.append("One more radio is not enough: move them closer, or raise the radius.")

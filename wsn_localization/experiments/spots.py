@@ -37,7 +37,7 @@ def promising_spots(points: Floats, links: Ints, ok_rates: Floats, radius: float
     rescues = np.array([_rescue(nodes, doubt, piece_doubt) for nodes in heard])
     chosen = {
         *_best_apart(spots, np.argsort(-gains, kind="stable"), radius / 2),
-        *_best_apart(spots, np.lexsort((-gains, -rescues.round(1))), radius / 2),
+        *_best_apart(spots, np.lexsort((-gains, -rescues.round(2))), radius / 2),
     }
     return spots[sorted(chosen, key=lambda spot: (-gains[spot], spot))]
 
@@ -97,7 +97,8 @@ def _rescue(nodes: Ints, doubt: Floats, piece_doubt: Floats) -> float:
     """Guess how many nodes become `ok`: that takes links to sound nodes and to doubtful ones."""
     doubtful = doubt[nodes].sum()
     sound = len(nodes) - doubtful
-    ties = min(sound, _TIES) * min(doubtful, _TIES) / _TIES**2
+    # Sound links count twice: a radio that is not fixed itself fixes no other.
+    ties = min(sound, _TIES) ** 2 * min(doubtful, _TIES) / _TIES**3
     return float(ties * piece_doubt[nodes].max(initial=0))
 
 
