@@ -8,6 +8,7 @@
     # node_ids: ["robot_1", "0010"]
 
     dim: 2                # must be the merger's
+    method: auto          # likewise; mspa builds the local frames as the paper's Appendix A does
 
     # Algorithm 1. A larger alpha gives fewer masters, and fewer nodes that clusters share.
     alpha: 2.0            # 1 makes every sensor a master; .inf lets no two masters be neighbours

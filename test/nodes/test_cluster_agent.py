@@ -14,10 +14,11 @@ def flat(arrays):
     return [message for one in arrays for message in one.messages]
 
 
-def test_a_master_knows_only_what_its_neighbours_sent(ros):
+@pytest.mark.parametrize("method", ["auto", "mspa"])
+def test_a_master_knows_only_what_its_neighbours_sent(ros, method):
     m1s, batches = ros.listen(M1Array, "m1"), ros.listen(LocalFrames, "local_frames")
     ros.stream(lambda: Readings.of("aabx", "bccy", [3.0, 4.0, 9.9, 1.0]))
-    ros.start("cluster_agent", node_ids=("a",))
+    ros.start("cluster_agent", node_ids=("a",), method=method)
     ros.wait_for(lambda: len(m1s) > 1, "an M1 and its repeat")
     assert {one.sender for one in flat(m1s)} == {"a"}
     assert sorted(flat(m1s)[-1].wanted) == ["b", "c"]

@@ -75,7 +75,9 @@ def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
         timed = {"radius": run.values["radius"], "period": _RANGE_FREE_PERIOD, "publish_tf": True}
         return [NodeSpec("tcrl_server", {**known, **timed}, essential=True)]
     return [
-        *agents((*scene.sensors.ids, *scene.robots.ids), run.values["agents"]),
+        *agents(
+            (*scene.sensors.ids, *scene.robots.ids), run.values["agents"], method=known["method"]
+        ),
         NodeSpec("frame_merger", known, essential=True),
     ]
 

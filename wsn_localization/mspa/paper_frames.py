@@ -52,6 +52,7 @@ class Clusters:
 
 def paper_frames_of(views: Sequence[tuple[str, Network]], dim: int) -> list[LocalFrame]:
     """Return the frame of each master whose own view holds a triangle (in 3D, a tetrahedron)."""
+    views = [(master, view) for master, view in views if master in view.index]
     if not views:
         return []
     ids = [name for _, view in views for name in view.ids]

@@ -18,6 +18,8 @@ from ..mspa.clustering import M1, M2, Message
 from ..mspa.config import MspaConfig, UpkeepConfig
 from ..mspa.hosting import SensorHost
 from ..mspa.local_frames import local_frames_of
+from ..mspa.paper import VARIANTS
+from ..mspa.paper_frames import paper_frames_of
 from ..solver import SolveConfig
 from . import qos
 from .base import OK, WARN, WsnNode, run
@@ -33,7 +35,9 @@ class ClusterAgent(WsnNode):
 
     def __init__(self) -> None:
         super().__init__("cluster_agent")
-        self._dim = self.settings(SolveConfig(), skip=("method", "radius")).dim
+        solving = self.settings(SolveConfig(), skip=("radius",))
+        frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
+        self._frames_of = partial(frames_of, dim=solving.dim)
         self._host = SensorHost(
             self.settings(AgentConfig()).node_ids,
             self.settings(MspaConfig(), skip=("trilaterate",)),
@@ -75,7 +79,7 @@ class ClusterAgent(WsnNode):
     async def _lay_out(self) -> None:
         """Send the frames that have changed, and repeat the others in case they were lost."""
         if views := self._host.changed_views():
-            frames = await self.in_background(partial(local_frames_of, views, self._dim))
+            frames = await self.in_background(partial(self._frames_of, views))
             self._frames.update({frame.master: (frame_message(frame), 0.0) for frame in frames})
         now, masters = time.monotonic(), set(self._host.masters())
         self._frames = {name: last for name, last in self._frames.items() if name in masters}
