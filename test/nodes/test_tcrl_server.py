@@ -115,12 +115,13 @@ def test_it_collects_reports_and_forgets_them(ros, tmp_path):
 
 
 def test_the_launched_field_is_solved_drawn_and_on_tf_until_a_merger_comes(ros):
-    ros.launch(RANGE_FREE, nodes=80, anchors=10, radius=RADIUS, period=1.0)
+    ros.launch(RANGE_FREE, nodes=100, anchors=10, radius=RADIUS, period=3.0)
     truths = ros.listen(NodePositions, "/wsn/ground_truth", qos.LATCHED)
     results = ros.listen(NodePositions, "/wsn/tcrl/positions", qos.LATCHED)
     drawings = ros.listen(MarkerArray, "/wsn/markers", qos.LATCHED)
     trees = ros.listen(TFMessage, "/tf")
-    ros.wait_for(lambda: truths and len(results) >= 3 and trees, "three results")
+    ros.wait_for(lambda: results and len(results[-1].nodes) == 100, "a result for every node")
+    ros.wait_for(lambda: truths and trees, "the truth and a tree")
     assert_right(results[-1], points_of(truths[-1].nodes))
 
     def tree_matches():
