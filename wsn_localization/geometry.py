@@ -68,6 +68,16 @@ def extents(points: Floats) -> Floats:
     return np.sqrt(np.maximum(np.linalg.eigvalsh(centred.T @ centred / len(points)), 0))
 
 
+def thickness(points: Floats) -> float:
+    """Return the root-mean-square distance of points (k, dim) from their best line or plane."""
+    return float(extents(points)[0]) if len(points) > points.shape[1] else 0.0
+
+
+def spans(points: Floats, flat: float) -> bool:
+    """Say whether points (k, dim) fix a frame, being thicker than `flat` times their length."""
+    return len(points) > points.shape[1] and bool(thickness(points) > flat * extents(points)[-1])
+
+
 def turn_generators(dim: int) -> Floats:
     """Return the (1 or 3, dim, dim) skew matrices that span small rotations."""
     first, second = np.triu_indices(dim, 1)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 
 from .errors import LocalizationError
+from .geometry import spans
 from .network import Bools, Floats, Points, Solution, Status
 
 _ROUNDING = 1e-9  # of the field's size: exact data has a sigma of 0 and errors of rounding
@@ -63,7 +64,8 @@ def evaluate(solution: Solution, truth: Points, *, align: bool | None = None) ->
     compared = np.isfinite(positions[:, 0]) & np.isfinite(true[:, 0])
     scored = compared & (solution.status == Status.OK)
     if align is None:
-        align = not _spans(positions[solution.trusted & (solution.status == Status.ANCHOR), :dim])
+        anchors = solution.trusted & (solution.status == Status.ANCHOR)
+        align = not spans(positions[anchors, :dim], _FLAT)
     if align and compared.any():
         basis = _alignment_basis(compared, solution.trusted, dim)
         centred = positions[:, :dim] - positions[basis, :dim].mean(axis=0)
@@ -107,14 +109,6 @@ def _truth_by_node(solution: Solution, truth: Points) -> Floats:
     true = np.full((len(solution.ids), 3), np.nan)
     true[nodes[nodes >= 0]] = np.pad(truth.positions, ((0, 0), (0, 3 - columns)))[nodes >= 0]
     return true
-
-
-def _spans(points: Floats) -> bool:
-    """Whether the points (k, dim) leave no rotation or mirror open."""
-    if len(points) <= points.shape[1]:
-        return False
-    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    return bool(spreads[-1] > _FLAT * spreads[0])
 
 
 def _alignment_basis(compared: Bools, trusted: Bools, dim: int) -> Bools:

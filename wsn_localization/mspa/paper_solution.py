@@ -7,10 +7,10 @@ import numpy as np
 from ..geometry import (
     Motion,
     canonical_motion,
-    extents,
     groups_by_size,
     procrustes,
     robust_procrustes,
+    spans,
 )
 from ..network import Floats, Ints, Network, Solution, Status
 from ..report import Report
@@ -28,7 +28,7 @@ def solution_of(layout: Layout, network: Network, start: Solution | None) -> Sol
     """
     count, dim = layout.positions.shape
     anchors, known, anchor_sigmas = network.linked_anchors(dim)
-    anchored = _spans(known)
+    anchored = spans(known, _FLAT)
     surveyed = np.full((count, dim), np.nan)
     surveyed[anchors] = known
     pieces = layout.pieces.copy()
@@ -68,24 +68,17 @@ def solution_of(layout: Layout, network: Network, start: Solution | None) -> Sol
     return Solution(network.ids, positions, sigmas, status, frames, dim, report, masters)
 
 
-def _spans(points: Floats) -> bool:
-    if len(points) <= points.shape[1]:
-        return False
-    sizes = extents(points)
-    return bool(sizes[0] > _FLAT * sizes[-1])
-
-
 def _motion_onto(points: Floats, targets: Floats) -> Motion | None:
     """Return the motion onto the targets that are not NaN, if they decide it."""
     given = ~np.isnan(targets[:, 0])
-    return procrustes(points[given], targets[given]) if _spans(targets[given]) else None
+    return procrustes(points[given], targets[given]) if spans(targets[given], _FLAT) else None
 
 
 def _motion_onto_start(points: Floats, ids: list[str], start: Solution) -> Motion | None:
     rows = np.array([start.index.get(name, -1) for name in ids])
     shared = np.append(start.trusted, False)[rows]
     targets = start.positions[rows[shared], : points.shape[1]]
-    return robust_procrustes(points[shared], targets) if _spans(targets) else None
+    return robust_procrustes(points[shared], targets) if spans(targets, _FLAT) else None
 
 
 def _anchor_warnings(anchors: int, anchored: bool, frames: Ints, dim: int) -> tuple[str, ...]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import extents, norms, procrustes, robust_procrustes
+from ..geometry import norms, procrustes, robust_procrustes, spans
 from ..network import Bools, Floats
 
 _FLAT = 1e-3  # of the anchors' longest extent
@@ -16,10 +16,7 @@ _DOUBT_MEDIANS = 4.0
 
 def fixes_frame(known: Floats) -> bool:
     """Whether the anchors (k, dim) leave no rotation or mirror open."""
-    if len(known) <= known.shape[1]:
-        return False
-    sizes = extents(known)
-    return bool(sizes[0] > _FLAT * sizes[-1])
+    return spans(known, _FLAT)
 
 
 def frame_fault(known: Floats, connected: Floats) -> str:

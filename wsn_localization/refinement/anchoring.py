@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..geometry import extents, groups_by_size, norms, procrustes, robust_procrustes
+from ..geometry import groups_by_size, norms, procrustes, robust_procrustes, thickness
 from ..network import Floats
 from ..report import listed
 from .anchor_checks import Anchors, check_scale, disagreeing, misfitting
@@ -83,7 +83,7 @@ def _lay_pieces(layout: Layout, anchors: Anchors, sigmas: Floats) -> None:
     for rows in groups_by_size(layout.pieces[anchors.nodes]):
         nodes, targets = anchors.nodes[rows], anchors.points[rows]
         doubts = np.hypot(sigmas[nodes], anchors.sigmas[rows]) + layout.noise.cautious_sigma / 2
-        if _spans(targets, doubts):
+        if _decide_mirror(targets, doubts):
             piece = members[int(layout.pieces[nodes[0]])]
             motion = procrustes(layout.positions[nodes], targets, doubts**-2)
             layout.positions[piece], layout.pieces[piece] = motion(layout.positions[piece]), WORLD
@@ -102,11 +102,11 @@ def _lay_roughly(layout: Layout, anchors: Anchors) -> None:
     layout.positions[piece], layout.pieces[piece] = motion(layout.positions[piece]), WORLD
 
 
-def _spans(points: Floats, doubts: Floats | float) -> bool:
+def _decide_mirror(points: Floats, doubts: Floats | float) -> bool:
     """Say whether points with these errors are far enough from one line or plane."""
     if len(points) <= points.shape[1]:
         return False
-    miss = 2 * extents(points)[0] / np.sqrt(np.mean(np.square(doubts)))
+    miss = 2 * thickness(points) / np.sqrt(np.mean(np.square(doubts)))
     return bool(miss**2 * len(points) > _MIRROR_COST)
 
 
@@ -114,7 +114,7 @@ def _judge(anchoring: Anchoring, problem: Problem, layout: Layout) -> None:
     """Say in `anchoring` whether the anchors that are still believed decide the frame."""
     pinned, dim, anchoring.warnings = layout.pinned, problem.dim, []
     doubts = np.hypot(layout.pin_sigmas[pinned], layout.noise.cautious_sigma)
-    anchoring.decided = _spans(layout.pins[pinned], doubts)
+    anchoring.decided = _decide_mirror(layout.pins[pinned], doubts)
     if anchoring.suspects:
         names = listed(sorted(problem.name(node) for node in anchoring.suspects))
         anchoring.warnings.append(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Motion, extents, rigid_modes
+from ..geometry import Motion, rigid_modes
 from ..network import Floats
 
 _TRIALS = 40
@@ -73,11 +73,6 @@ def free_motions(states: Floats, held: Floats) -> Floats:
         allowed = directions[:, strengths < 1e-10 * strengths.max()]
     turning = rigid_modes(states[:, 1]) - rigid_modes(0 * centre)
     return np.stack([rigid_modes(states[:, 0] - centre), turning], axis=1) @ allowed
-
-
-def thickness(points: Floats) -> float:
-    """Return the root-mean-square distance of points (k, dim) from their best line or plane."""
-    return float(extents(points)[0]) if len(points) > points.shape[1] else 0.0
 
 
 def as_points(numbers: Floats) -> Floats:

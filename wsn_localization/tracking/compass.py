@@ -6,9 +6,9 @@ from collections import deque
 
 import numpy as np
 
-from ..geometry import Motion
+from ..geometry import Motion, thickness
 from ..network import Bools, Floats, Ints, Status
-from .alignment import align, as_points, thickness
+from .alignment import align, as_points
 from .heading import Finding, find_headings
 from .journal import Journal
 from .links import Ranges

@@ -6,8 +6,9 @@ import cmath
 
 import numpy as np
 
+from ..geometry import thickness
 from ..network import Bools, Floats, Ints
-from .alignment import align, thickness
+from .alignment import align
 from .compass import Compass
 from .journal import Journal
 from .movers import Model, Movers

@@ -10,11 +10,12 @@ import numpy as np
 
 from .. import solver
 from ..errors import LocalizationError
+from ..geometry import thickness
 from ..mspa.frame import LocalFrame
 from ..mspa.paper import VARIANTS
 from ..network import Bools, Ints, Network, Solution, Status
 from ..report import Report
-from .alignment import align, thickness
+from .alignment import align
 from .journal import Journal
 from .links import Links
 from .roster import Roster
