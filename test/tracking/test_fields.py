@@ -100,3 +100,15 @@ def test_links_without_ranges_place_a_field_roughly():
     score = run.score(1)
     assert score.coverage > 0.7
     assert score.mean < 0.25 * 14
+
+
+def test_a_field_that_shrinks_to_a_few_nodes_still_holds_the_frame():
+    run = Run(robots=2, still=12, rate=5.0)
+    run.tracker = run.new_tracker(TrackConfig(expiry=2.0))
+    run.play(12)
+    before = run.score(1)
+    run.silent, run.odometry = set(run.ids[-5:]), False
+    run.play(5)
+    after = run.score(3.5, before.frame, ids=run.ids[2:-5])
+    assert after.coverage == 1
+    assert after.worst < 0.15

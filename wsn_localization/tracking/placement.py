@@ -8,7 +8,7 @@ from ..network import Bools, Status
 from .compass import Compass
 from .journal import Journal
 from .locate import bearings_of, locate
-from .movers import Movers
+from .movers import Model, Movers
 from .survey import Layout, Survey
 
 MAX_TRACKED = 150  # the filter is dense, so its cost is cubic in this
@@ -36,7 +36,7 @@ class Placement:
         mobile = self._within_limit(mobile)
         swarm = self._is_swarm(mobile)
         if swarm and not self.swarm:
-            roster.doubt(roster.alive)  # the last survey is from before they set off
+            self._leave_field(mobile)
             self._next_snapshot, self._pause = -np.inf, _SNAPSHOT_PAUSES[0]
         elif self._movers.members and (not mobile.any() or (self.swarm and not swarm)):
             self._movers.release(~mobile)
@@ -51,6 +51,18 @@ class Placement:
             roster.doubt(mobile & ~roster.tracked)
             self._survey_field(roster.alive & ~mobile & ~roster.twin, now)
             self._search(self._within_limit(mobile | self._helped(mobile, now)), now)
+
+    def _leave_field(self, mobile: Bools) -> None:
+        """Hand the surveyed nodes over to the filter, or give them up if some have just set off."""
+        roster, movers = self._roster, self._movers
+        surveyed = roster.trusted & ~roster.tracked
+        if (surveyed & mobile).any() or not movers.members:
+            roster.doubt(roster.alive)  # the last survey is from before they set off
+            return
+        # The field has only shrunk. What is left of it goes on holding the frame.
+        for slot in np.flatnonzero(surveyed & (roster.status != Status.ANCHOR)).tolist():
+            row = movers.place(slot, roster.positions[slot], roster.sigmas[slot], Status.OK)
+            movers.set_model(row, Model.PINNED)
 
     def _within_limit(self, nodes: Bools) -> Bools:
         """Keep as many as the filter has room for. The others are surveyed again and again."""
