@@ -55,6 +55,8 @@ def describe(
     if movers.members:
         figures = {**report.figures, "tracked": float(len(movers.members))}
         report = replace(report, noise=links.noise, offset=links.offset, figures=figures)
+        if not len(movers.landmarks):  # the last survey was a snapshot, whose fit is long past
+            report = replace(report, residual_median=None, residual_p95=None)
     frames = roster.frames[slots]
     solution = Solution(ids, positions, sigmas[slots], status[slots], frames, roster.dim, report)
     late = {name for name, trail in trails.items() if trail.overdue(now)}
