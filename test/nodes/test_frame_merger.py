@@ -70,7 +70,7 @@ def test_a_restart_has_the_same_axes_and_survives_a_damaged_file(ros, tmp_path):
     assert before[3] == pytest.approx(0, abs=0.05)
     assert before[7, 0] > 1 > abs(before[7, 1]) * 20
     assert before[1, 1] > 0
-    ros.spin(0.5)
+    ros.wait_for(path.exists, "the saved frame")
     assert first.stop() == 0
     assert "damaged" in first.output()
 

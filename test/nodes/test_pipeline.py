@@ -42,12 +42,20 @@ def test_a_tf_lookup_of_every_node_equals_its_position(ros):
     m1s, m2s = ros.listen(M1Array, "/wsn/m1"), ros.listen(M2Array, "/wsn/m2")
     processes = ros.launch(SIMULATION, loss=0.2, **field)
 
+    def hands_of(transforms, solution):
+        parents = {item.header.frame_id for item in transforms}
+        frames = [frame for batch in batches for frame in batch.frames if len(frame.ids) > 3]
+        used = [frame for frame in frames if f"wsn/cluster_{frame.master}" in parents]
+        return {is_mirrored(frame, solution) for frame in used}
+
     def settled():
         pair = with_one_stamp(trees, positions)
-        clusters = pair and {item.header.frame_id for item in pair[0]}
-        return pair and len(clusters) > 8 and solution_of(pair[1]).trusted.sum() == 60 and pair
+        if not pair or len({item.header.frame_id for item in pair[0]}) <= 8:
+            return None
+        solution = solution_of(pair[1])
+        return solution.trusted.sum() == 60 and len(hands_of(pair[0], solution)) == 2 and pair
 
-    transforms, message = ros.wait_for(settled, "clusters, and every node ok")
+    transforms, message = ros.wait_for(settled, "clusters of either hand, and every node ok")
     solution = solution_of(message)
     assert evaluate(solution, place(FieldConfig(**field))).mean_error < 0.15
     for name, position in zip(solution.ids, solution.positions):
@@ -57,12 +65,10 @@ def test_a_tf_lookup_of_every_node_equals_its_position(ros):
     assert len({item.child_frame_id for item in transforms}) == len(transforms)
     assert len({seconds_of(item.header.stamp) for item in transforms}) == 1
 
-    frames = [frame for batch in batches for frame in batch.frames if len(frame.ids) > 3]
-    parents = {item.header.frame_id for item in transforms}
-    used = [frame for frame in frames if f"wsn/cluster_{frame.master}" in parents]
-    assert {is_mirrored(frame, solution) for frame in used} == {True, False}
-    for arrays in (m1s, m2s):  # even numbers are on one agent, odd ones on the other
-        assert {int(one.sender[1:]) % 2 for array in arrays for one in array.messages} == {0, 1}
+    def agents_in(arrays):  # even numbers are on one agent, odd ones on the other
+        return {int(one.sender[1:]) % 2 for array in arrays for one in array.messages}
+
+    ros.wait_for(lambda: agents_in(m1s) == agents_in(m2s) == {0, 1}, "M1 and M2 of both agents")
     assert [process.stop() for process in processes.values()] == [0] * len(processes)
 
 
@@ -73,6 +79,14 @@ def test_a_robots_odom_frame_and_pose_agree_with_the_truth(ros):
         ros.listen(PoseWithCovarianceStamped, "/wsn/n5/pose"),
     )
     ros.launch(SWARM, robots=2, anchors=4, width=12.0, length=12.0, blocked=0.0, agents=1)
+
+    def wheels():
+        return [
+            one for tree in trees for one in tree.transforms if one.header.frame_id == "n5/odom"
+        ]
+
+    ros.wait_for(lambda: truths and wheels() and poses, "every topic")
+    poses.clear()
     ros.wait_for(lambda: len(poses) > 30 and with_one_stamp(trees, poses), "the robot's poses")
     transforms, pose = with_one_stamp(trees, poses)
     time = seconds_of(pose.header.stamp)
@@ -90,8 +104,7 @@ def test_a_robots_odom_frame_and_pose_agree_with_the_truth(ros):
     assert np.linalg.eigvalsh(np.reshape(pose.pose.covariance, (6, 6))).min() > 0
 
     assert not any(item.child_frame_id.endswith("base_link") for item in transforms)
-    wheels = [one for tree in trees for one in tree.transforms if one.header.frame_id == "n5/odom"]
-    base = min(wheels, key=lambda one: abs(seconds_of(one.header.stamp) - time))
+    base = min(wheels(), key=lambda one: abs(seconds_of(one.header.stamp) - time))
     root, found = look_up([*transforms, base], "n5/base_link")
     assert root == "wsn_map"
     assert math.dist(found, truth_at(seconds_of(base.header.stamp))) < 0.5

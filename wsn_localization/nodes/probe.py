@@ -18,6 +18,7 @@ from ..live.launcher import Launcher
 from . import qos
 
 T = TypeVar("T")
+_CALLS = 3
 
 
 class Probe:
@@ -49,13 +50,20 @@ class Probe:
         self.poll(lambda: False, seconds)
 
     def call(self, kind: type, service: str, request: Any, timeout: float = 60.0) -> Any:
-        """Return a service's response, or None if there is none in time."""
+        """Return a service's response, or None if there is none in time.
+
+        A server drops its response if it has yet to discover the client, so this asks again.
+        """
         client = self.node.create_client(kind, service)
         try:
             if not self.poll(client.service_is_ready, timeout):
                 return None
-            future = client.call_async(request)
-            return future.result() if self.poll(future.done, timeout) else None
+            futures = []
+            for _ in range(_CALLS):
+                futures.append(client.call_async(request))
+                if done := self.poll(lambda: [f for f in futures if f.done()], timeout / _CALLS):
+                    return done[0].result()
+            return None
         finally:
             self.node.destroy_client(client)
 
