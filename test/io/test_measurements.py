@@ -221,11 +221,23 @@ def test_a_workbook_is_read_from_the_one_sheet_that_fits(read, tmp_path):
         ",1,2,3\n1,x,3,4\n2,3,x,5\n3,4,5,x\n",
         "0,3,4\n3,0,5\n4,5,0\n",
         "1,0,3,4\n2,3,0,5\n3,4,5,0\n",
+        "3,2,1,mm\n4000,3000,0,1\n5000,0,3000,2\n0,5000,4000,3\n",
+        ",1,2,3,note\n1,0,3,4,by the door\n2,3,0,5,\n3,4,5,0,new\n",
+        "room,id,1,2,3\nhall,1,0,3,4\nhall,2,3,0,5\nlab,3,4,5,0\n",
     ],
 )
 def test_a_square_matrix(read, content):
     found = {(*sorted((a, b)), r) for a, b, r in read(content)}
     assert found == {("1", "2", 3), ("1", "3", 4), ("2", "3", 5)}
+
+
+@pytest.mark.parametrize("top", ["id,a,b,d", "id, A, B, D"])
+@pytest.mark.parametrize("diagonal", ["0", "#DIV/0!", "999"])
+def test_a_matrix_whose_ids_could_name_a_logs_columns(read, top, diagonal):
+    content = f"{top}\nA,{diagonal},3,4\nB,,0,5\nD,,,0\n"
+    assert read(content) == [("A", "B", 3), ("A", "D", 4), ("B", "D", 5)]
+    with pytest.raises(LocalizationError, match="row 5: the row does not fit a matrix"):
+        read(content + "Total,0,3,9\n")
 
 
 @pytest.mark.parametrize("comma", [",", ", ", ";"])

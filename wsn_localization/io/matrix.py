@@ -11,13 +11,15 @@ import numpy as np
 from ..readings import Readings
 from .config import warn
 from .tables.columns import Choices, Schema, candidates, split_unit
-from .tables.grid import SPACES, Block, Grid, Layout, Row
+from .tables.grid import SPACES, Block, Grid, Layout, Rearranged, Row
 from .tables.numbers import is_missing, is_number
 from .tables.table import Table
 from .units import LENGTH
 
 _MOST_TITLES = 20
 _ROWS_TO_CHECK = 5
+_NAMES_TO_TELL = 3
+_MANY_ROWS = 100  # past which the rows at hand may not be all
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ def find_matrix(grids: Sequence[Grid]) -> Matrix | None:
         rows = [row for row in grid.head if not row.commented]
         for k, row in enumerate(rows[:_MOST_TITLES]):
             for matrix in _matrices_from(grid, row, rows[k + 1 :]):
-                if _fits(matrix, [row for row in rows if row.number >= matrix.first_row]):
+                if _fits(matrix):
                     return matrix
             if sum(map(is_number, row.cells)) > 1:  # data, so no title
                 break
@@ -107,7 +109,8 @@ def _matrices_from(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matri
     has_corner = bool(cells[0]) or grid.delimiter == SPACES
     if has_corner and _is_zero(cells[0]) and all(map(_is_value, cells)):
         yield Matrix(grid, [str(k + 1) for k in range(len(top.cells))], 0, has_side=False)
-    yield Matrix(grid, cells[1:], top.number + 1, has_side=True, corner=cells[0])
+    yield from _tidied(grid, top, below)
+    yield Matrix(grid, _spelt_as(cells[1:], below), top.number + 1, has_side=True, corner=cells[0])
     if has_corner:
         yield Matrix(grid, cells, top.number + 1, has_side=False)
         yield Matrix(grid, cells, top.number + 1, has_side=True)
@@ -115,9 +118,41 @@ def _matrices_from(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matri
         yield Matrix(grid, [row.cells[0].strip() for row in (top, *below)], top.number, True)
 
 
-def _fits(matrix: Matrix, rows: Sequence[Row]) -> bool:
+def _spelt_as(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
+    """Return the top's ids in the letter case that they have on the side."""
+    side = {row.cell(0).strip() for row in rows}
+    folded = {name.casefold(): name for name in side.difference(labels)}
+    return [name if name in side else folded.get(name.casefold(), name) for name in labels]
+
+
+def _tidied(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matrix]:
+    """Yield the matrix whose column of ids is not the first, or that has columns of remarks."""
+    labels, sample = {cell.strip() for cell in top.cells} - {""}, below[:_ROWS_TO_CHECK]
+    width = max(len(_trimmed(row.cells)) for row in (top, *below))
+    for side in range(width) if len(sample) > 1 and grid.delimiter != SPACES else ():
+        if not all(row.cell(side).strip() in labels for row in sample):
+            continue
+        ids = {row.cell(side).strip() for row in below}
+        others = (k for k in range(width) if k != side)
+        kept = [k for k in others if top.cell(k).strip() in ids or not _is_remarks(below, k)]
+        square = len(ids) == len(kept) or len(below) > _MANY_ROWS
+        if square and [side, *kept] != list(range(width)):
+            tidy, names = Rearranged(grid, [side, *kept], top.number), map(top.cell, kept)
+            yield Matrix(tidy, list(map(str.strip, names)), top.number + 1, True, top.cell(side))
+
+
+def _is_remarks(rows: Sequence[Row], column: int) -> bool:
+    cells = [row.cell(column) for row in rows]
+    return not any(map(is_number, cells)) and not all(map(_is_value, cells))
+
+
+def _fits(matrix: Matrix) -> bool:
     """Whether the rows are those of the matrix: known ids, numbers, and a diagonal of nothing."""
+    rows = [row for row in matrix.grid.head if row.number >= matrix.first_row and not row.commented]
     size, column = len(matrix.labels), {label: k for k, label in enumerate(matrix.labels)}
+    names = {row.cell(0).strip() for row in rows[:_NAMES_TO_TELL]} & column.keys()
+    if matrix.has_side and len(names) == _NAMES_TO_TELL and not any(map(_is_value, names)):
+        return True  # no log has its own first column for a header, so any fault is the matrix's
     if size < 2 or not min(size - 1, _ROWS_TO_CHECK) <= len(rows) <= size or len(rows) < 2:
         return False
     if matrix.first_row == 0 and len(rows) < min(size, _ROWS_TO_CHECK):
@@ -152,7 +187,7 @@ def _has_a_logs_header(grid: Grid) -> bool:
 def _names_a_logs_column(cell: str) -> bool:
     """A log of two or three rows can look like a matrix, if it has a node named 0."""
     roles = candidates([cell], Schema(("range", "rssi", "pdr")), Choices())
-    return cell.strip().casefold() in ("to", "target") or (len(cell) > 1 and bool(roles))
+    return cell.strip().casefold() in ("to", "target") or (len(cell.strip()) > 1 and bool(roles))
 
 
 def _trimmed(cells: list[str]) -> list[str]:

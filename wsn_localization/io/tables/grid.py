@@ -36,6 +36,10 @@ class Row(NamedTuple):
     cells: list[str]
     commented: bool = False
 
+    def cell(self, column: int) -> str:
+        """Return a cell, which is empty past the row's end."""
+        return self.cells[column] if column < len(self.cells) else ""
+
     @property
     def blank(self) -> bool:
         """Whether the row holds nothing, or only a drawn line."""
@@ -128,6 +132,22 @@ class Grid(ABC):
             cause = f"{len(row.cells)} cells under a header of {width}{hint}"
             raise self.source.error(cause, row.number)
         return (row.cells + [""] * width)[:width]
+
+
+class Rearranged(Grid):
+    """Some of another grid's columns, in another order, from the row `first_row` on."""
+
+    def __init__(self, grid: Grid, columns: Sequence[int], first_row: int) -> None:
+        super().__init__(grid.source)
+        self.delimiter, self.sheet = grid.delimiter, grid.sheet
+        self._grid, self._columns, self._first_row = grid, columns, first_row
+
+    def rows(self) -> Iterator[Row]:
+        for row in self._grid.rows():
+            if row.commented or row.number < self._first_row:
+                yield row
+            else:
+                yield row._replace(cells=[row.cell(k) for k in self._columns])
 
 
 def _could_be_data(row: Row, layout: Layout) -> bool:
