@@ -48,16 +48,32 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = (
-    "errors", "network", "report", "readings", "mspa.config", "range_free.config", "io",
-    "scoring", "simulation.radio", "simulation.fields", "solver",
-)  # fmt: skip
+_HOMES = {
+    "FieldConfig": "simulation.fields.FieldConfig",
+    "FileConfig": "io.FileConfig",
+    "LocalizationError": "errors.LocalizationError",
+    "MspaConfig": "mspa.config.MspaConfig",
+    "Network": "network.Network",
+    "Points": "network.Points",
+    "RadioConfig": "simulation.radio.RadioConfig",
+    "Readings": "readings.Readings",
+    "Report": "report.Report",
+    "Score": "scoring.Score",
+    "Solution": "network.Solution",
+    "Status": "network.Status",
+    "TcrlConfig": "range_free.config.TcrlConfig",
+    "evaluate": "scoring.evaluate",
+    "load": "io.load",
+    "read_points": "io.read_points",
+    "save": "io.write_solution",
+    "simulate": "simulation.fields.simulate",
+    "solve": "solver.solve",
+}
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: a node must limit NumPy's threads before NumPy is loaded."""
-    for home in _HOMES if name in __all__ else ():
-        module = import_module(f".{home}", __name__)
-        if hasattr(module, found := "write_solution" if name == "save" else name):
-            return getattr(module, found)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module, _, attribute = _HOMES[name].rpartition(".")
+    return getattr(import_module(f".{module}", __name__), attribute)

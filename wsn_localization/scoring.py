@@ -5,10 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, fields
 
 import numpy as np
-from scipy.linalg import orthogonal_procrustes
 
 from .errors import LocalizationError
-from .geometry import spans
+from .geometry import procrustes, spans
 from .network import Bools, Floats, Points, Solution, Status
 
 _ROUNDING = 1e-9  # of the field's size: exact data has a sigma of 0 and errors of rounding
@@ -68,10 +67,8 @@ def evaluate(solution: Solution, truth: Points, *, align: bool | None = None) ->
         align = not spans(positions[anchors, :dim], _FLAT)
     if align and compared.any():
         basis = _alignment_basis(compared, solution.trusted, dim)
-        centred = positions[:, :dim] - positions[basis, :dim].mean(axis=0)
-        centre = true[basis, :dim].mean(axis=0)
-        turn = orthogonal_procrustes(centred[basis], true[basis, :dim] - centre)[0]
-        positions[:, :dim] = centred @ turn + centre
+        motion = procrustes(positions[basis, :dim], true[basis, :dim])
+        positions[:, :dim] = motion(positions[:, :dim])
     errors = np.linalg.norm((positions - true)[:, :dim], axis=1)
 
     sizes, ratios = np.full((2, 1), np.nan)
