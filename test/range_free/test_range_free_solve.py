@@ -52,6 +52,16 @@ def test_the_default_is_accurate_and_its_sigma_calibrated(shape, anchors):
     assert_honest(solution, truth, 0.17 * 15)
 
 
+@pytest.mark.parametrize("seed", [10, 15])
+def test_a_stretch_of_a_band_that_could_be_mirrored_is_not_ok(seed):
+    band = FieldConfig(nodes=200, anchors=8, width=400.0, length=25.0, seed=seed)
+    network, truth = simulate(band, RadioConfig(radius=15.0, range_free=True))
+    solution = solve(network)
+    errors = evaluate(solution, truth).errors[solution.status == Status.OK]
+    assert len(errors) > 20
+    assert np.nanmean(errors > 15.0) < 0.05
+
+
 @pytest.mark.parametrize("given_radius", [0.0, 40.0])
 def test_a_missing_or_wrong_radius_is_fitted(given_radius):
     network, truth = heard()

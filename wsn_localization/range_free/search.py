@@ -17,6 +17,7 @@ from .descent import Descent
 from .evidence import Evidence
 from .graph import separations
 from .pockets import mirrored, pocket_layers, swings
+from .stretches import sections, trials, twisted
 
 _WIDTHS = (0.12, 0.06, 0.03)
 _PLAUSIBLE = 0.3  # of log(radius)
@@ -25,6 +26,7 @@ _LIFT = 0.3  # radii
 _LIFT_WIDTH = 0.25
 _PATIENCE = 3  # attempts in a row that must agree, once one has not
 _MOST_ATTEMPTS = 9
+_MOST_SWEEPS = 2
 _SMOOTH = 0.1  # width of the radio's edge, past which the cost has few false minima
 _LARGE = 2000  # nodes, among which some always disagree
 _SPARSE = 2.5  # links for each dimension, at a weak node
@@ -44,6 +46,8 @@ class Layout:
     """(n,) distance to another place that fits about as well, or 0."""
     disputes: bool = False
     """Whether the last attempt put more than a few nodes elsewhere."""
+    wins: int = 0
+    """Number of attempts that were clearly better somewhere, and so outdated the rivals there."""
 
 
 def search(evidence: Evidence, shape: Floats, radius: float) -> Layout:
@@ -60,6 +64,7 @@ def search(evidence: Evidence, shape: Floats, radius: float) -> Layout:
     for pockets, sideways in product(layers, (True, False)):
         start = mirrored(layout.positions, pockets, sideways=sideways)
         layout = _challenged(descent, layout, start)
+    layout = _untwisted(descent, layout)
     hinged = swings(layout.positions, layers, layout.channel.radius)
     return replace(layout, rivals=np.maximum(layout.rivals, hinged))
 
@@ -90,6 +95,20 @@ def _shaken(descent: Descent, layout: Layout) -> Layout:
         layout = _challenged(descent, layout, other)
         wanted = attempt + 1 + _PATIENCE if layout.disputes else wanted
     return layout
+
+
+def _untwisted(descent: Descent, layout: Layout) -> Layout:
+    """Try the mirror image of each stretch of a narrow band, and all again if one has won."""
+    evidence, radius = descent.evidence, layout.channel.radius
+    for _ in range(_MOST_SWEEPS):
+        wins, rivals = layout.wins, layout.rivals
+        for runs in trials(sections(evidence, layout.positions, radius)):
+            if (start := twisted(evidence, layout.positions, radius, runs)) is not None:
+                layout = _challenged(descent, layout, descent.pinned(start))
+                rivals = np.maximum(rivals, layout.rivals)
+        if layout.wins == wins:
+            break
+    return replace(layout, rivals=rivals)
 
 
 def _starts(descent: Descent, shape: Floats, radius: float) -> list[Floats]:
@@ -144,7 +163,8 @@ def _challenged(descent: Descent, layout: Layout, start: Floats) -> Layout:
     taken = (after < before) & np.isin(regions, regions[moved])
     # Two layouts that both fit badly differ by chance, and neither is to be trusted.
     tied = abs(after - before) < _DECISIVE + np.sqrt(abs(np.minimum(before, after)))
-    rivals = np.maximum(np.where(taken & ~tied, 0.0, layout.rivals), gaps * (moved & tied))
+    won = taken & ~tied
+    rivals = np.maximum(np.where(won, 0.0, layout.rivals), gaps * (moved & tied))
     positions = np.where(taken[:, None], other, layout.positions)
     channel = _refitted(evidence, positions, layout.channel) if taken.any() else layout.channel
-    return Layout(positions, channel, rivals, layout.disputes)
+    return Layout(positions, channel, rivals, layout.disputes, layout.wins + int(won.any()))
