@@ -1,5 +1,7 @@
 """What `gazebo.launch.py` would start. Empty scripts stand in for the programs it looks for."""
 
+import os
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -40,6 +42,18 @@ def test_every_node_is_on_simulated_time_and_the_agents_share_all_radios(resolve
     assert (len(robots), len(anchors)) == (6, 4)
     assert sorted(dealt) == sorted([*robots, *anchors.ids])
     assert specs["swarm_driver"].parameters["speed"] == 0.5
+
+
+def test_the_bridge_starts_when_gazebo_lists_the_world(resolve, tmp_path):
+    specs = resolve()
+    order, gate = list(specs), specs["gazebo_loading"]
+    assert gate.gate
+    assert order.index("gazebo") < order.index(gate.name) < order.index("parameter_bridge")
+    calls = tmp_path / "calls"
+    answer = f'[ "$(wc -l < {calls})" -ge 3 ] && echo /world/wsn/scene/info'
+    (tmp_path / "bin" / "gz").write_text(f'#!/bin/sh\necho "$@" >> {calls}\n{answer}\n')
+    subprocess.run(gate.command, env={"PATH": f"{tmp_path / 'bin'}:{os.defpath}"}, check=True)
+    assert calls.read_text().splitlines() == ["service -l"] * 3
 
 
 def test_radios_robots_and_picture_know_the_same_walls(resolve):

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from .. import io
 from ..simulation.autopilot import DriverConfig
+from ..simulation.gazebo.names import WORLD
 from ..simulation.gazebo.releases import RELEASES, Release, installed_release
 from ..simulation.gazebo.world import pose_rate
 from ..simulation.radio import RadioConfig
@@ -18,6 +19,7 @@ from .world_files import write_world
 _RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
 _RANGE_FREE_ANCHORS = 0.15  # share of the sensors
 _RANGE_FREE_PERIOD = 3.0  # seconds between solves
+_LOADING_POLLS = 25  # each listens for two seconds
 _MARGIN = 0.1  # share of the place that the robots leave free at each edge
 
 
@@ -28,17 +30,17 @@ def _gazebo(run: Run) -> list[Spec]:
     run = replace(run, values={**run.values, "radius": radius, "range_free": range_free})
     walls = format_walls(scene.walls)
     radios = {"source": "gazebo", "rate": pose_rate(scene), "seed": run.values["seed"]}
+    radios |= {"walls": walls, **run.parameters(RadioConfig)}
     nodes = [
-        NodeSpec(
-            "range_simulator",
-            {**radios, "walls": walls, **run.parameters(RadioConfig)},
-            essential=True,
-        ),
         *_solvers(run, scene),
         *_drivers(run, scene),
         *viewers(run, scene.low, scene.high, walls=walls),
     ]
-    return [*_simulator(run, scene, installed_release(run.values["release"])), *nodes]
+    return [
+        *nodes,
+        *_simulator(run, scene, installed_release(run.values["release"])),
+        NodeSpec("range_simulator", radios, essential=True),
+    ]
 
 
 def _scene(run: Run, range_free: bool) -> Scene:
@@ -57,6 +59,9 @@ def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
     world, bridge = write_world(scene, release, run.folder)
     window = [ProcessSpec("gazebo_gui", [*release.command, "-g"])] if run.values["gui"] else []
     return [
+        ProcessSpec("gazebo", [*release.command, "-s", "-r", str(world)], essential=True),
+        *window,
+        ProcessSpec("gazebo_loading", _until_loaded(release), gate=True),
         NodeSpec(
             "parameter_bridge",
             {"config_file": str(bridge)},
@@ -64,9 +69,17 @@ def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
             arguments=["--ros-args", "--log-level", "warn"],  # or it logs a line for each topic
             essential=True,
         ),
-        ProcessSpec("gazebo", [*release.command, "-s", "-r", str(world)], essential=True),
-        *window,
     ]
+
+
+def _until_loaded(release: Release) -> list[str]:
+    """Return a command that ends once the world runs, or after about a minute.
+
+    The bridge subscribes to each topic by one datagram, which it never repeats. While Gazebo
+    announces its models' topics, its socket overflows, and the clock is then silent for good.
+    """
+    runs = f"{release.command[0]} service -l | grep -q /world/{WORLD}/scene/info"
+    return ["sh", "-c", f"for _ in $(seq {_LOADING_POLLS}); do {runs} && break; done; true"]
 
 
 def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:

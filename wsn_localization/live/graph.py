@@ -89,6 +89,8 @@ class ProcessSpec:
     command: Sequence[str]
     environment: Mapping[str, str] = field(default_factory=dict)
     essential: bool = False
+    gate: bool = False
+    """Whether the rest of the graph starts only when this has ended."""
 
 
 Spec = NodeSpec | ProcessSpec

@@ -78,8 +78,12 @@ class Launcher:
 
     def launch(self, graph: Graph, **arguments: Any) -> dict[str, Process]:
         """Start every process of a graph, and return them by name."""
-        specs = graph.resolve(arguments, self._new_folder())
-        return {spec.name: self._start(spec, ()) for spec in specs}
+        started = {}
+        for spec in graph.resolve(arguments, self._new_folder()):
+            started[spec.name] = self._start(spec, ())
+            if isinstance(spec, ProcessSpec) and spec.gate:
+                started[spec.name].popen.wait()
+        return started
 
     def start(self, spec: Spec, prefix: Sequence[str] = ()) -> Process:
         """Start one process. `prefix` stands before its command, as `ip netns exec a` would."""

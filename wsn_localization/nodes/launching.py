@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import shutil
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from launch import Action, LaunchContext, LaunchDescription
@@ -21,7 +22,7 @@ def launch_description(graph: Graph) -> LaunchDescription:
         folder = Path(tempfile.mkdtemp(prefix="wsn_localization_"))
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         given = {name: context.launch_configurations[name] for name in graph.arguments}
-        return [_action(spec) for spec in graph.resolve(given, folder)]
+        return _actions(graph.resolve(given, folder))
 
     declarations = [
         DeclareLaunchArgument(name, default_value=item.default_text, description=item.description)
@@ -30,9 +31,19 @@ def launch_description(graph: Graph) -> LaunchDescription:
     return LaunchDescription([*declarations, OpaqueFunction(function=actions)])
 
 
-def _action(spec: Spec) -> Action:
+def _actions(specs: Sequence[Spec]) -> list[Action]:
+    if not specs:
+        return []
+    first, rest = specs[0], _actions(specs[1:])
+    if isinstance(first, ProcessSpec) and first.gate:
+        opening = OpaqueFunction(function=lambda context: [] if context.is_shutdown else rest)
+        return [_action(first, [opening])]
+    ending = [Shutdown(reason=f"{first.name} ended")] if first.essential else None
+    return [_action(first, ending), *rest]
+
+
+def _action(spec: Spec, on_exit: list[Action] | None) -> Action:
     common = {"name": spec.name, "output": "screen"}
-    on_exit = [Shutdown(reason=f"{spec.name} ended")] if spec.essential else None
     if isinstance(spec, ProcessSpec):
         environment = dict(spec.environment)
         return ExecuteProcess(
