@@ -1,4 +1,4 @@
-"""`gazebo.launch.py` under the real `ros2 launch`, Gazebo Harmonic and `ros_gz_bridge`.
+"""`gazebo.launch.py` under the real `ros2 launch`, Gazebo and `ros_gz_bridge`.
 
 Errors are taken against the poses that the bridge sends, and times are simulated seconds.
 Run it with: python benchmarks/gazebo.py [field] [swarm] [building] [tcrl]
@@ -26,6 +26,7 @@ from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.scoring import Score, evaluate
+from wsn_localization.simulation.gazebo.releases import installed_release
 
 Figures = dict[str, float]
 PATIENCE = 120.0  # seconds by the wall clock
@@ -38,7 +39,10 @@ class Simulation:
 
     def __init__(self, probe: Probe, topic: str = "positions", **arguments: object) -> None:
         self.probe = probe
-        probe.launcher.environment |= {"GZ_IP": "127.0.0.1", "GZ_PARTITION": uuid.uuid4().hex}
+        self.release = installed_release()
+        for prefix in ("GZ", "IGN"):
+            private = {f"{prefix}_IP": "127.0.0.1", f"{prefix}_PARTITION": uuid.uuid4().hex}
+            probe.launcher.environment |= private
         self.estimates = probe.listen(NodePositions, f"/wsn/{topic}", qos.LATCHED)
         self.paths: dict[str, deque[Sequence[float]]] = defaultdict(lambda: deque(maxlen=_KEPT))
         self.now = 0.0
@@ -108,8 +112,9 @@ class Simulation:
 
     def ask(self, service: str, kind: str, request: str) -> None:
         """Call one of the world's services, as the docs do."""
-        types = ["--reqtype", f"gz.msgs.{kind}", "--reptype", "gz.msgs.Boolean"]
-        command = ["gz", "service", "-s", f"/world/wsn/{service}", *types, "--timeout", "30000"]
+        program, messages = self.release.command[0], self.release.messages
+        types = ["--reqtype", f"{messages}.{kind}", "--reptype", f"{messages}.Boolean"]
+        command = [program, "service", "-s", f"/world/wsn/{service}", *types, "--timeout", "30000"]
         environment = self.probe.launcher.environment
         with subprocess.Popen(
             [*command, "--req", request], env=environment, stdout=subprocess.DEVNULL
