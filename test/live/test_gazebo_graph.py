@@ -1,11 +1,14 @@
 """What `gazebo.launch.py` would start. Empty scripts stand in for the programs it looks for."""
 
 import os
+import re
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
+from scipy.spatial.transform import Rotation
 
 from wsn_localization import io
 from wsn_localization.errors import LocalizationError
@@ -54,6 +57,14 @@ def test_the_bridge_starts_when_gazebo_lists_the_world(resolve, tmp_path):
     (tmp_path / "bin" / "gz").write_text(f'#!/bin/sh\necho "$@" >> {calls}\n{answer}\n')
     subprocess.run(gate.command, env={"PATH": f"{tmp_path / 'bin'}:{os.defpath}"}, check=True)
     assert calls.read_text().splitlines() == ["service -l"] * 3
+
+
+def test_the_window_is_aimed_at_the_middle_of_the_scene(resolve):
+    request = resolve(size="200", gui="true")["gazebo_camera"].command[-1]
+    numbers = [float(number) for number in re.findall(r"[xyzw]: (-?[\d.]+)", request)]
+    eye, sight = np.array(numbers[:3]), Rotation.from_quat(numbers[3:]).apply([1, 0, 0])
+    assert eye[2] > 100
+    assert eye - sight * eye[2] / sight[2] == pytest.approx([100, 100, 0], abs=0.2)
 
 
 def test_radios_robots_and_picture_know_the_same_walls(resolve):

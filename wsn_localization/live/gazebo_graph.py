@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from .. import io
 from ..simulation.autopilot import DriverConfig
-from ..simulation.gazebo.names import WORLD
+from ..simulation.gazebo.commands import aim_window, until_loaded
 from ..simulation.gazebo.releases import RELEASES, Release, installed_release
 from ..simulation.gazebo.world import pose_rate
 from ..simulation.radio import RadioConfig
@@ -19,7 +19,6 @@ from .world_files import write_world
 _RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
 _RANGE_FREE_ANCHORS = 0.15  # share of the sensors
 _RANGE_FREE_PERIOD = 3.0  # seconds between solves
-_LOADING_POLLS = 25  # each listens for two seconds
 _MARGIN = 0.1  # share of the place that the robots leave free at each edge
 
 
@@ -57,11 +56,14 @@ def _scene(run: Run, range_free: bool) -> Scene:
 def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
     """Return Gazebo and the bridge. The window is a process apart, so the run outlives it."""
     world, bridge = write_world(scene, release, run.folder)
-    window = [ProcessSpec("gazebo_gui", [*release.command, "-g"])] if run.values["gui"] else []
+    window = [
+        ProcessSpec("gazebo_gui", [*release.command, "-g"]),
+        ProcessSpec("gazebo_camera", aim_window(release, scene)),
+    ]
     return [
         ProcessSpec("gazebo", [*release.command, "-s", "-r", str(world)], essential=True),
-        *window,
-        ProcessSpec("gazebo_loading", _until_loaded(release), gate=True),
+        *(window if run.values["gui"] else ()),
+        ProcessSpec("gazebo_loading", until_loaded(release), gate=True),
         NodeSpec(
             "parameter_bridge",
             {"config_file": str(bridge)},
@@ -70,16 +72,6 @@ def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
             essential=True,
         ),
     ]
-
-
-def _until_loaded(release: Release) -> list[str]:
-    """Return a command that ends once the world runs, or after about a minute.
-
-    The bridge subscribes to each topic by one datagram, which it never repeats. While Gazebo
-    announces its models' topics, its socket overflows, and the clock is then silent for good.
-    """
-    runs = f"{release.command[0]} service -l | grep -q /world/{WORLD}/scene/info"
-    return ["sh", "-c", f"for _ in $(seq {_LOADING_POLLS}); do {runs} && break; done; true"]
 
 
 def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
