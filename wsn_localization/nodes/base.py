@@ -27,6 +27,7 @@ from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from rclpy.task import Future
 from rclpy.timer import Timer
+from rosgraph_msgs.msg import Clock as ClockMessage
 from wsn_localization_msgs.msg import NeighborRanges
 
 from ..errors import LocalizationError
@@ -101,7 +102,9 @@ class WsnNode(Node):
         """
 
         def drain(first: Any) -> None:
-            callback([first, *waiting_messages(subscription)])
+            batch = [first, *waiting_messages(subscription)]
+            self._catch_up_clock()
+            callback(batch)
 
         group = self.unwatched if paced else None
         subscription = self.create_subscription(kind, topic, drain, profile, callback_group=group)
@@ -168,10 +171,23 @@ class WsnNode(Node):
         super().destroy_node()
 
     def _take_waiting(self) -> None:
+        batches = []
         for subscription, callback in list(self._paced.items()):
             with _surviving(self):
-                if batch := waiting_messages(subscription):
+                batches.append((callback, waiting_messages(subscription)))
+        self._catch_up_clock()
+        for callback, batch in batches:
+            if batch:
+                with _surviving(self):
                     callback(batch)
+
+    def _catch_up_clock(self) -> None:
+        """Read `/clock` out of turn, or what waited with it would seem to come from the future."""
+        if self.get_clock().ros_time_is_active:
+            for subscription in self.subscriptions:
+                if subscription.msg_type is ClockMessage:
+                    for message in waiting_messages(subscription):
+                        subscription.callback(message)
 
     @cached_property
     def _steady_clock(self) -> Clock:
