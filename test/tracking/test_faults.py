@@ -6,6 +6,9 @@ import numpy as np
 import pytest
 from tracking_runs import START, Run, rows_of
 
+from wsn_localization.tracking.odometry import Odometry
+from wsn_localization.tracking.tracker import Tracker
+
 WEEKS = 3 * 7 * 86_400.0
 
 
@@ -103,6 +106,15 @@ def test_a_robot_that_is_picked_up_and_moved(odometry):
     assert run.score(5, frame, each_instant=not odometry).worst < 0.5
     if odometry:
         assert_sound(run, frame)
+
+
+def test_odometry_without_a_radio_is_named_once_the_radio_is_overdue():
+    tracker, warnings = Tracker(), []
+    for second in range(1, 9):
+        tracker.add_odometry(Odometry(("r1",), np.array([second]), *np.zeros((3, 1))), second)
+        warnings.append(tracker.update(second).solution.report.warnings)
+    assert not any(warnings[:4])
+    assert "odometry comes from an id that no radio has: r1" in warnings[-1]
 
 
 def test_two_robots_with_one_id():

@@ -17,6 +17,7 @@ from .poses import poses_of
 from .trails import Trails
 
 _GRACE = 1.5  # seconds of silence that are usual for a radio
+_RADIO_WAIT = 5.0  # seconds by which odometry may start before its radio
 _SILENT_SPEED = 0.05  # m/s at which a still node's sigma grows after that
 _UNSEEN_SPEED = 1.0  # the same for a moving node that the filter does not follow
 _LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the typical range
@@ -60,8 +61,8 @@ def describe(
     frames = roster.frames[slots]
     solution = Solution(ids, positions, sigmas[slots], status[slots], frames, roster.dim, report)
     late = {name for name, trail in trails.items() if trail.overdue(now)}
-    for name in trails:
-        if name not in roster.slots:
+    for name, trail in trails.items():
+        if name not in roster.slots and trail.duration > _RADIO_WAIT:
             journal.warn("odometry comes from an id that no radio has", name)
     poses = {
         roster.names[slot]: pose

@@ -40,9 +40,14 @@ class Trail:
         """The time of the last pose."""
         return self._rows[-1][0] if self._rows else -math.inf
 
+    @property
+    def duration(self) -> float:
+        """The seconds from the first pose that is kept to the last."""
+        return self.end - self._rows[0][0]
+
     def overdue(self, now: float) -> bool:
         """Whether poses have stopped coming, so that the forecast of the yaw may be far off."""
-        period = (self.end - self._rows[0][0]) / max(len(self._rows) - 1, 1)
+        period = self.duration / max(len(self._rows) - 1, 1)
         return now - self.end > max(_OVERDUE, 2 * period)
 
     def add(self, time: float, point: complex, yaw: float) -> bool:
