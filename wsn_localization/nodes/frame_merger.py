@@ -53,6 +53,7 @@ class FrameMerger(WsnNode):
         self._inbox = Inbox(offered=load_frame(self._file, self.warn) if self._file else None)
         self._estimate: Estimate | None = None
         self._unsaved: SavedFrame | None = None
+        self._last_findings: list[str] = []
         self._pace, self._next_export = Pace(config.rate), 0.0
         self._positions = self.create_publisher(NodePositions, "positions", qos.LATCHED)
         self._tf = self.create_publisher(TFMessage, "/tf", qos.TF)
@@ -163,7 +164,10 @@ class FrameMerger(WsnNode):
         for name, reason in list(estimate.headless.items())[:_MOST_LISTED]:
             values[f"no pose for {name}"] = reason
         suspects = [f"suspect anchor {name}: {why}" for name, why in report.suspect_anchors.items()]
-        self.mention([*report.warnings, *suspects])
+        findings = [*report.warnings, *suspects]
+        # What is gone within a second, like anchors whose first report is late, is not logged.
+        self.mention([finding for finding in findings if finding in self._last_findings])
+        self._last_findings = findings
         trusted, count = int(solution.trusted.sum()), len(solution.ids)
         well = trusted == count and not (report.warnings or suspects or estimate.headless)
         self.diagnose(OK if well else WARN, f"{trusted} of {count} nodes ok", values)
