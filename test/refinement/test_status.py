@@ -105,6 +105,16 @@ def test_a_thin_network_has_no_wrong_ok(seed):
     assert set(solution.report.reasons) == {name(k) for k in np.flatnonzero(solution.status < 2)}
 
 
+def test_the_far_end_of_a_long_thin_arm_is_ambiguous():
+    truss = np.mgrid[0:240:3, 0:6:3].reshape(2, -1).T
+    drawn = measured(truss + np.random.default_rng(0).normal(0, 0.2, truss.shape), radius=7.5)
+    solution = drawn.solve(anchors=range(4))
+    assert solution.trusted[:30].all()
+    assert (solution.status[-30:] == Status.AMBIGUOUS).all()
+    assert "bend" in solution.report.reasons[name(len(truss) - 1)]
+    assert solution.sigmas[solution.trusted].max() < 2.5
+
+
 def test_ranges_of_pure_noise_give_no_confident_position():
     drawn = field(60, (30, 30))
     junk = drawn.plus(np.random.default_rng(0).uniform(1, 10, len(drawn.links)) - drawn.ranges)

@@ -43,8 +43,13 @@ class Bridge:
 
     def scatter(self, matrices: Floats, shifts: Floats, draws: int) -> tuple[Floats, Floats]:
         """Return `draws` motions around each given one: the fits to ranges with fresh noise."""
-        noise = np.random.default_rng(0).normal(size=(draws, len(self.ranges))) * self.sigmas
-        shaken = replace(self, ranges=self.ranges + np.tile(noise, (len(shifts), 1)))
+        noise = np.random.default_rng(0).normal(size=(len(shifts), draws, len(self.ranges)))
+        return self.refit(matrices, shifts, noise)
+
+    def refit(self, matrices: Floats, shifts: Floats, changes: Floats) -> tuple[Floats, Floats]:
+        """Return S times D motions: the fits to ranges that are changed by (S, D, k) sigmas."""
+        draws, ranges = changes.shape[1], self.ranges + changes * self.sigmas
+        shaken = replace(self, ranges=ranges.reshape(-1, len(self.ranges)))
         return shaken.descend(matrices.repeat(draws, 0), shifts.repeat(draws, 0), np.ones(4))
 
     def descend(self, matrices: Floats, shifts: Floats, widenings: Floats) -> tuple[Floats, Floats]:

@@ -13,13 +13,16 @@ from ..network import Floats, Ints
 from .contacts import Contact, contacts
 from .layout import Layout
 from .noise import DECISIVE
+from .placement import most_doubt
 from .reach import Crowd, Reach
 
 _LEAST_NODES = 5
 _LEAST_SHARE = 0.01  # of the network, below which the pieces do not repay another fit
 _STARTS = 400
 _LOCAL_DRAWS = 200
+_SWINGS = 4
 _MOST_SPREAD = 0.17  # median ranges, root mean square
+_LOOSENESS = 14.0  # the same in sigmas, so that exact ranges give exact positions
 _LEAST_SPREAD = 0.07  # the pieces bend, so a tighter fit is chance
 _FARTHEST = 0.55
 
@@ -73,8 +76,14 @@ def _places(contact: Contact, crowd: Crowd, reach: Reach) -> tuple[Floats, Float
     gaps, coarse_gaps = (np.sqrt((norms(p - mean) ** 2).mean(axis=1)) for p in (points, coarse))
     possible = np.append(gaps, coarse_gaps)[np.append(costs, coarse_costs) < costs.min() + DECISIVE]
     fits = costs.min() < len(bridge.ranges) + 4 and weights @ weights < 0.2
-    close = possible.max() < _FARTHEST and weights @ gaps**2 < _MOST_SPREAD**2
-    return (points, weights) if fits and close else None
+    spread = min(_MOST_SPREAD, most_doubt(noise, _LOOSENESS))
+    if not (fits and possible.max() < _FARTHEST and weights @ gaps**2 < spread**2):
+        return None
+    # Links that lie close together let the piece swing far within their noise.
+    swung, swung_costs = weigh(*bridge.scatter(matrices, shifts, _SWINGS), 2 * noise.cautious_sigma)
+    swung_gaps = np.sqrt((norms(swung - mean) ** 2).mean(axis=1))
+    elsewhere = (swung_gaps > 2 * _FARTHEST) & (swung_costs < costs.min() + DECISIVE)
+    return None if elsewhere.any() else (points, weights)
 
 
 def _join(

@@ -22,6 +22,7 @@ _REASONS = {
     Doubt.FLOPPY: "its part of the network has too few ranges to have one shape",
     Doubt.NO_SHAPE: "the ranges fit no layout: are they distances, and between these ids?",
     Doubt.CONFLICT: "it rests on a link whose two directions disagree",
+    Doubt.PLAY: "the network can bend so far on the way to it that its place is only rough",
     Doubt.ANCHORS: "the anchors do not decide how the network lies",
 }
 

@@ -60,9 +60,8 @@ class Growth:
         decided = found.decided(layout, 1.15 * LOOSEST)
         flips = np.linalg.norm(found.positions - layout.positions[nodes], axis=1) > 3 * found.doubt
         layout.positions[nodes[decided & flips]] = found.positions[decided & flips]
-        layout.pieces[nodes[~decided]] = LOOSE
-        changed[nodes[flips | ~decided]] = True
-        dissolve_scraps(layout)
+        changed[nodes[flips]] = True
+        changed |= release(layout, nodes[~decided])
         self._settle(changed)
         return changed
 
@@ -137,6 +136,19 @@ def dissolve_scraps(layout: Layout) -> None:
     """Set loose what is left of a piece when it has too few nodes to be one."""
     sizes = np.bincount(layout.pieces + 1)[layout.pieces + 1]
     layout.pieces[(sizes <= layout.graph.dim) & (layout.pieces != WORLD)] = LOOSE
+
+
+def release(layout: Layout, nodes: Ints) -> Bools:
+    """Set nodes loose, and with them those that are left with too few links. Returns them all."""
+    graph, before = layout.graph, layout.pieces.copy()
+    layout.pieces[nodes] = LOOSE
+    while True:
+        links = np.bincount(graph.links[layout.inner_links()].ravel(), minlength=graph.count)
+        dangling = (links < graph.dim) & (layout.pieces != LOOSE) & ~layout.pinned
+        if not dangling.any():
+            dissolve_scraps(layout)
+            return layout.pieces != before
+        layout.pieces[dangling] = LOOSE
 
 
 def _weakly_held(layout: Layout) -> Ints:

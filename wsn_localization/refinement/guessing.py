@@ -18,6 +18,8 @@ from .placement import MOST_RISK, Placement, place
 from .problem import Problem
 from .reach import Reach
 
+_MOST_PLAY = 0.3  # median ranges
+_PLAY_SIGMAS = 8.0  # noisy radios may have more: this many times their noise
 _MOST_ROUNDS = 30  # a guess that rests on a longer chain of guesses is worth nothing
 
 
@@ -36,6 +38,7 @@ class Doubt(IntEnum):
     ANCHORS = 9
     NO_SHAPE = 10
     CONFLICT = 11
+    PLAY = 12
 
 
 @dataclass(eq=False)
@@ -70,6 +73,13 @@ def doubt_conflicts(problem: Problem, layout: Layout, verdict: Verdict) -> None:
             if inner[link] and others[node] <= graph.dim and not layout.pinned[node]:
                 verdict.sigmas[node] = max(verdict.sigmas[node], gap / 2)
                 verdict.doubts[node] = Doubt.CONFLICT
+
+
+def doubt_play(layout: Layout, sigmas: Floats, verdict: Verdict) -> None:
+    """Mark the nodes that have one place, but swing so far on a thin neck that it is no use."""
+    of_anchors = layout.pin_sigmas[layout.pinned].max(initial=0)
+    limit = max(_MOST_PLAY, _PLAY_SIGMAS * max(layout.noise.sigma, of_anchors))
+    verdict.doubts[(sigmas > limit) & (verdict.doubts == Doubt.NONE)] = Doubt.PLAY
 
 
 def _doubt_shapeless_ranges(layout: Layout, verdict: Verdict) -> None:

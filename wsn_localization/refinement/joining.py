@@ -20,6 +20,7 @@ from .reach import Crowd, Reach
 _STARTS = {2: 96, 3: 320}
 _RIVALS = 10
 _DRAWS = 24
+_SWINGS = np.linspace(-3, 3, 12)  # sigmas
 
 Tried = set[tuple[int, ...]]
 
@@ -67,6 +68,7 @@ def _fit(contact: Contact, crowd: Crowd, reach: Reach, thorough: bool) -> Join:
     costs = noise.costs(bridge.linearize(matrices, shifts)[0], sigmas).sum(axis=1)
     kept = _distinct(arms @ matrices + shifts[:, None], costs, 6 * sigmas.mean())
     matrices, shifts, costs = matrices[kept], shifts[kept], costs[kept]
+    range_costs = costs
     errors, jacobians = bridge.linearize(matrices, shifts)
     trust = noise.trust(errors, sigmas)
     covariances = np.linalg.inv(information(jacobians, trust / sigmas**2, 1.0))
@@ -91,11 +93,39 @@ def _fit(contact: Contact, crowd: Crowd, reach: Reach, thorough: bool) -> Join:
     risk = trust[best] @ hidden_fault_risk(noise, sigmas, leverages, gains, doubt)
     firm = doubt < most_doubt(noise, 20 if thorough else 12)
     fits = trust[best].mean() > 0.55 and risk <= MOST_RISK
+    # With hardly a link to spare, the least crowded way can still be wrong: the search missed one.
+    if trust[best].sum() < jacobians.shape[2] + 1.5:
+        margin = 3 * sigmas.mean(keepdims=True) if thorough else doubts[[best]]
+        crowded = contact.crowding(crowd, reach, matrices[[best]], shifts[[best]], margin)
+        fits &= crowded[0] < DECISIVE
+    outcrowded = elsewhere & (range_costs < costs[best] + DECISIVE)
+    if firm and fits and lead >= DECISIVE and outcrowded.any():
+        swung, swung_costs = _swung(contact, crowd, reach, matrices[outcrowded], shifts[outcrowded])
+        apart = (norms(swung - points[best]) > 3 * doubts[best] + 1).any(axis=1)
+        lead = min(lead, float(swung_costs[apart].min(initial=np.inf) - costs[best]))
     motion, rival = (
         Motion(matrices[k], shifts[k] - contact.centre @ matrices[k])
         for k in (best, int(leads.argmin()))
     )
     return Join(motion, bool(firm and fits and lead >= DECISIVE), rival, lead, doubt)
+
+
+def _swung(
+    contact: Contact, crowd: Crowd, reach: Reach, matrices: Floats, shifts: Floats
+) -> tuple[Floats, Floats]:
+    """Swing each motion along its loosest direction, and return the witnesses and the costs.
+
+    A large piece on a thin neck can lie across its neighbours where it fits best, yet have room
+    within the noise.
+    """
+    noise, bridge = contact.layout.noise, contact.bridge
+    slopes = bridge.linearize(matrices, shifts)[1] / bridge.sigmas[:, None]
+    loosest = np.linalg.svd(slopes, full_matrices=False)[0][:, :, -1]
+    matrices, shifts = bridge.refit(matrices, shifts, _SWINGS[:, None] * loosest[:, None])
+    costs = noise.costs(bridge.linearize(matrices, shifts)[0], bridge.sigmas).sum(axis=1)
+    bending = noise.cautious_sigma * (1 + norms(contact.arms))
+    costs += contact.crowding(crowd, reach, matrices, shifts, bending)
+    return contact.arms @ matrices + shifts[:, None], costs
 
 
 def _distinct(points: Floats, costs: Floats, apart: float) -> list[int]:

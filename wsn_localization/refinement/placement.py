@@ -49,7 +49,7 @@ def most_doubt(noise: Noise, looseness: float) -> float:
     """Return the largest standard deviation at which a node counts as held in place."""
     sigma = noise.cautious_sigma
     # Beyond sqrt(sigma * range), only the curvature of the links would hold it.
-    return looseness * min(max(sigma, 0.003), sigma**0.5 / 8)
+    return looseness * min(max(sigma, 0.003), 5 * sigma, sigma**0.5 / 8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry import norms
-from ..network import Floats, Ints
+from ..network import Bools, Floats, Ints
+from ..range_graph import RangeGraph
 from .layout import LOOSE, Layout
+from .noise import Noise
 
 _BINS = 40
 _SAMPLE = 1500  # nodes whose surroundings the table is learned from
@@ -74,6 +76,23 @@ def pooled(costs: Floats) -> Floats:
     One wall hides many neighbours, so k alike count as sqrt(k) of them and not as k.
     """
     return np.sqrt(costs.sum(axis=-1) * costs.max(axis=-1, initial=0))
+
+
+def missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise, placed: Bools) -> Floats:
+    """Return what the placed pairs without a link cost each of (S, n, dim) fits.
+
+    The fit that crowds them least shows the radios' reach, and costs 0.
+    """
+    nodes, within = np.flatnonzero(placed), 1.5 * float(np.quantile(graph.ranges, 0.99))
+    close = np.vstack([cKDTree(f[nodes]).query_pairs(within, output_type="ndarray") for f in fits])
+    first, second = nodes[np.array(np.divmod(np.unique(close @ (len(nodes), 1)), len(nodes)))]
+    absent = ~graph.hear(first, second)
+    gaps = norms(fits[:, first[absent]] - fits[:, second[absent]])
+    roomiest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
+    reach = Reach.learn(Layout(graph, fits[roomiest], np.where(placed, 1, LOOSE), noise))
+    costs = np.interp(gaps + 3 * noise.cautious_sigma, reach.distances, reach.costs)
+    extra = costs - costs[roomiest]
+    return pooled(np.maximum(extra, 0)) - pooled(np.maximum(-extra, 0))
 
 
 class Crowd:

@@ -22,11 +22,12 @@ from .bulk import merged_layout
 from .confinement import confine
 from .findings import findings
 from .flatness import flattened_if_flat
-from .guessing import doubt_conflicts, guess_the_rest
+from .guessing import doubt_conflicts, doubt_play, guess_the_rest
 from .offsets import with_offsets
 from .problem import Problem
 from .reach import Reach
 from .rough import unfolded
+from .second_opinion import reconsidered
 from .settling import Settled, finish, settle
 from .small import SMALL, best_of_many
 from .starts import Clusters, earlier_positions, first_clusters
@@ -87,6 +88,7 @@ def _solve(
     verdict = guess_the_rest(layout, Reach.learn(layout), sigmas)
     doubt_conflicts(problem, layout, verdict)
     doubt_the_frame(anchoring, layout, verdict)
+    doubt_play(layout, settled.sigmas, verdict)
     report = findings(problem, layout, verdict, anchoring)
     return assemble(problem, layout, verdict, clusters.masters, earlier, anchoring.origin, report)
 
@@ -129,4 +131,4 @@ def _shape(problem: Problem, clusters: Clusters, progress: Progress) -> Settled:
         return finish(layout, progress)
     settled = settle(merged_layout(graph, clusters, noise, progress), progress)
     better = unfolded(settled.layout)
-    return settle(better, progress) if better else settled
+    return settle(better, progress) if better else reconsidered(settled)

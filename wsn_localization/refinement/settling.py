@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..network import Bools, Floats, Progress
-from .growth import WHOLE_REFIT, Growth
+from .growth import WHOLE_REFIT, Growth, release
 from .layout import Layout
 from .least_squares import RangeFit
 from .uncertainty import propagate
 
 _MOST_ROUNDS = 3
+_UNHELD = 2.0  # sigma, in median ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,25 @@ def finish(layout: Layout, progress: Progress) -> Settled:
             break
         tried[fit.links[gaps]] = True
         fit.run(4, believed=gaps)
-    return Settled(fit, sigmas)
+    return _without_the_unheld(Settled(fit, sigmas))
+
+
+def _without_the_unheld(settled: Settled) -> Settled:
+    """Set loose the nodes that are hardly held, since what they were placed from has come loose.
+
+    Left in, their swing would pass for a turn of the whole piece, and spoil every sigma in it.
+    """
+    layout = settled.layout
+    while len(settled.fit.nodes):
+        usual = np.median(settled.sigmas[settled.fit.nodes])
+        unheld = (settled.sigmas > max(_UNHELD, 5 * usual)) & ~layout.pinned
+        if not unheld.any():
+            break
+        release(layout, np.flatnonzero(unheld))
+        fit = RangeFit(layout)
+        fit.run(1)
+        settled = Settled(fit, propagate(fit)[0])
+    return settled
 
 
 def _open_loops(fit: RangeFit, plays: Floats) -> Bools:

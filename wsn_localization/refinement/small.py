@@ -11,7 +11,7 @@ from ..range_graph import RangeGraph
 from .layout import LOOSE, Layout
 from .noise import DECISIVE, Noise
 from .placement import most_doubt
-from .reach import Reach, pooled
+from .reach import missing_link_costs
 from .rigidity import globally_rigid_part
 
 SMALL = 40
@@ -46,7 +46,7 @@ def best_of_many(graph: RangeGraph, noise: Noise) -> tuple[Floats, Layout | None
         noise = _noise_of_best(patches, fits[:_STARTS], noise)
     costs = _costs(graph, fits, noise)
     fits, costs = (values[costs < costs[0] + 2 * DECISIVE] for values in (fits, costs))
-    costs = costs + _missing_link_costs(graph, fits, noise)
+    costs = costs + missing_link_costs(graph, fits, noise, np.ones(graph.count, bool))
     best = fits[costs.argmin()]
     certain = _certain(graph, best, fits[costs < costs.min() + DECISIVE], noise)
     layout = Layout(graph, best.copy(), np.where(certain, 1, LOOSE), noise)
@@ -90,18 +90,6 @@ def _folded(graph: RangeGraph, points: Floats, sigma: float, random: np.random.G
     strains = np.log1p((_errors(graph, folds) / (3 * sigma * graph.scales)) ** 2).sum(axis=1)
     trivial = np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < 3 * sigma
     return folds[np.resize(np.argsort(strains + 1e9 * trivial), _STARTS)]
-
-
-def _missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
-    """Return what the pairs without a link cost each fit, beyond the fit that crowds them least."""
-    first, second = np.triu_indices(graph.count, 1)
-    absent = ~graph.hear(first, second)
-    gaps = norms(fits[:, first[absent]] - fits[:, second[absent]])
-    roomiest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
-    reach = Reach.learn(Layout(graph, fits[roomiest], np.ones(graph.count, int), noise))
-    costs = np.interp(gaps + 3 * noise.cautious_sigma, reach.distances, reach.costs)
-    extra = costs - costs[roomiest]
-    return pooled(np.maximum(extra, 0)) - pooled(np.maximum(-extra, 0))
 
 
 def _certain(graph: RangeGraph, best: Floats, rivals: Floats, noise: Noise) -> Bools:
