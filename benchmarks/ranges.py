@@ -1,7 +1,7 @@
 """The default method for ranges against MDS + GTSAM and SMACOF: accuracy, time and peak memory.
 
     pip install . gtsam scikit-learn
-    python benchmarks/ranges.py [--sizes 100 400 ...] [--kinds open blocked c-shape]
+    python benchmarks/ranges.py [--sizes 100 400 ...] [--kinds open blocked ...]
 
 Each solve runs in a process of its own, on one thread. The time is that of the solve alone.
 """
@@ -25,7 +25,13 @@ from wsn_localization.geometry import procrustes
 from wsn_localization.network import Floats
 
 NOISE = 0.1
-KINDS = {"open": ("open", 0.0, 25), "blocked": ("open", 0.1, 20), "c-shape": ("c", 0.0, 26)}
+KINDS = {
+    "open": ("open", 0.0, 25),
+    "blocked": ("open", 0.1, 20),
+    "c-shape": ("c", 0.0, 26),
+    "sparse": ("open", 0.0, 35),
+    "sparse-blocked": ("open", 0.1, 35),
+}
 """The outline, the share of blocked links, and square metres of the bounding box per node."""
 
 DENSE_LIMIT = 2_000  # nodes up to which the rivals hold every distance
