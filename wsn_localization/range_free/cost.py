@@ -55,6 +55,11 @@ class Cost:
         shares[self.evidence.anchors] += self._anchor_costs(positions)
         return shares
 
+    def of_links(self, positions: Floats, channel: Channel) -> Floats:
+        """Return the cost (n,) of the links that each node has, without the missing ones."""
+        links = self.evidence.links
+        return degrees(links, len(positions), self._pair_costs(positions, channel)[: len(links)])
+
     def value(self, positions: Floats, channel: Channel) -> float:
         """Return the cost."""
         return (

@@ -17,7 +17,7 @@ from .evidence import Evidence
 from .sampling import RadiusPrior, sample
 from .search import Layout, search
 from .unfolding import first_shape, link_lengths
-from .vetting import vetted
+from .vetting import torn, vetted
 
 _GIVEN_SPREAD = 0.02  # of log(radius)
 _FREE_SPREAD = 0.5
@@ -58,6 +58,10 @@ def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None
     believed = ~doubtful(shape[evidence.anchors, :-1], evidence.known) | evidence.has_ranges
     trusted = evidence.keeping_anchors(believed)
     layout = search(trusted, shape, by_ranges or radius)
+    if not evidence.has_ranges and (marked := torn(trusted, layout)).any():
+        believed[believed] = ~marked
+        trusted = evidence.keeping_anchors(believed)
+        layout = search(trusted, shape, radius)
     advance(0.4)
     misses = np.zeros(0)
     if _needs_checking(trusted, layout):
@@ -65,7 +69,7 @@ def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None
         if closest_centroids(trusted, lengths).misses.mean() < _CLEARLY_BETTER * misses.mean():
             return _by_centroids(evidence, lengths, believed, layout.channel)
     if not believed.all():
-        retry = partial(search, evidence, shape, radius)
+        retry = partial(search, shape=shape, radius=radius)
         layout, believed = vetted(evidence, layout, believed, misses, retry)
     fit = _sampled(evidence, layout, believed, radius, lambda done: advance((1 + done) / 2))
     sigmas = fit.sigmas * _understatement(misses, fit.sigmas[evidence.free])

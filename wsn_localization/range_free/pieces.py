@@ -63,6 +63,11 @@ class Piece:
             for node, gap in zip(self.nodes[wrong.anchors], gaps)
         }
 
+    def disputed(self) -> Ints:
+        """Return the network's anchors that were kept, though they fit another place as well."""
+        anchors = self.evidence.anchors[self.fit.believed]
+        return self.nodes[anchors[self.fit.rivals[anchors] > _LOOSE * self.fit.reach]]
+
 
 def split(evidence: Evidence) -> list[tuple[Ints, Evidence]]:
     """Return the nodes and evidence of each piece that has a link, the largest first."""

@@ -36,7 +36,11 @@ def solve_range_free(
     report = replace(
         solution.report,
         method=method,
-        warnings=(*_lonely_anchors(network, evidence), *_warnings(main, radius)),
+        warnings=(
+            *_lonely_anchors(network, evidence),
+            *_disputed_anchors(network, pieces),
+            *_warnings(main, radius),
+        ),
         figures=_figures(pieces[0], network),
     )
     return replace(solution, report=report)
@@ -73,6 +77,12 @@ def _lonely_anchors(network: Network, evidence: Evidence) -> list[str]:
     """Warn of anchors that report, but hear no one. The solver names those that are absent."""
     names = [network.ids[node] for node in evidence.anchors if not evidence.degrees[node]]
     return [f"these anchors appear in no link: {listed(names)}"] if names else []
+
+
+def _disputed_anchors(network: Network, pieces: list[Piece]) -> list[str]:
+    names = [network.ids[node] for piece in pieces for node in piece.disputed()]
+    text = "links are missing near these anchors, because of a wall or a wrong position"
+    return [f"{text}: {listed(names)}"] if names else []
 
 
 def _warnings(fit: Fit, radius: float) -> list[str]:
