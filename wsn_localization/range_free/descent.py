@@ -33,7 +33,7 @@ def minimize(
     history: deque[tuple[Floats, Floats, Floats, float]] = deque(maxlen=_MEMORY)
     for _ in range(steps):
         move = _direction(gradient, solved, scale, history)
-        move *= stride / max(abs(move).max(), stride)
+        move *= stride / abs(move).max(initial=stride)
         following = gradient_at(point + move)
         slope, new_slope = float(np.vdot(move, gradient)), float(np.vdot(move, following))
         if new_slope > -slope > 0:  # overshot: go back to where the slope is 0

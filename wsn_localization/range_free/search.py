@@ -152,7 +152,7 @@ def _challenged(descent: Descent, layout: Layout, start: Floats) -> Layout:
     other = descent.relaxed(start, layout.channel, _WIDTHS[1:])
     gaps = norms(other - layout.positions)
     moved = gaps > _ELSEWHERE * channel.radius
-    layout = replace(layout, disputes=moved.sum() > _FEW)
+    layout = replace(layout, disputes=bool(moved.sum() > _FEW))
     if not moved.any():
         return layout
     regions = components(evidence.links[moved[evidence.links].any(axis=1)], evidence.count)

@@ -39,7 +39,7 @@ class Intake:
             ("zero or negative range", readings.ranges <= 0),
             ("impossibly long range", readings.ranges > _LONGEST),
         ):
-            journal.drop(cause, (rows & kept).sum())
+            journal.drop(cause, int((rows & kept).sum()))
             kept &= ~rows
         stated = np.where(
             (readings.sigmas > 0) & (readings.sigmas < _LONGEST), readings.sigmas, np.nan

@@ -49,7 +49,7 @@ class Fix:
     @property
     def decided(self) -> bool:
         """Whether the place is unique, and most ranges agree with it."""
-        return self.unique and self.inliers.mean() >= 0.6
+        return self.unique and bool(self.inliers.mean() >= 0.6)
 
 
 def bearings_of(slot: int, roster: Roster, links: Links, usable: Bools, now: float) -> Bearings:

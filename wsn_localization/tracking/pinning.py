@@ -19,7 +19,7 @@ def update_pins(movers: Movers) -> None:
         unpin(movers, row)
     pinned = trusted & movers.having(Model.PINNED)
     holders = len(movers.landmarks) + pinned.sum()
-    held = holders >= roster.dim or bool((trusted & movers.having(Model.DRIVEN)).any())
+    held = bool(holders >= roster.dim or (trusted & movers.having(Model.DRIVEN)).any())
     if not held:  # too few are left to be still against
         for row in np.flatnonzero(pinned & ~declared).tolist():
             movers.set_model(row, Model.FREE)

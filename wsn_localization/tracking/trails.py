@@ -146,7 +146,7 @@ class Trails(dict[str, Trail]):
         times = self._clocks.times(odometry.ids, np.arange(len(odometry)), odometry.times, received)
         poses = np.column_stack([odometry.x, odometry.y, odometry.yaw])
         usable = (abs(poses) < _FARTHEST).all(axis=1)
-        self._journal.drop("odometry pose that is not finite", (~usable).sum())
+        self._journal.drop("odometry pose that is not finite", int((~usable).sum()))
         rows = np.flatnonzero(usable & np.isfinite(times))
         for row in rows[np.argsort(times[rows], kind="stable")].tolist():
             x, y, yaw = poses[row].tolist()
