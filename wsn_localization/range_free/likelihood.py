@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -56,12 +55,10 @@ def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None
     shape = first_shape(evidence, lengths)
     advance(0.1)
     believed = ~doubtful(shape[evidence.anchors, :-1], evidence.known) | evidence.has_ranges
-    trusted = evidence.keeping_anchors(believed)
-    layout = search(trusted, shape, by_ranges or radius)
-    if not evidence.has_ranges and (marked := torn(trusted, layout)).any():
-        believed[believed] = ~marked
-        trusted = evidence.keeping_anchors(believed)
-        layout = search(trusted, shape, radius)
+    layout_from = _searcher(evidence, shape, by_ranges or radius)
+    if not evidence.has_ranges:
+        believed[believed] = ~torn(evidence.keeping_anchors(believed), layout_from(believed))
+    trusted, layout = evidence.keeping_anchors(believed), layout_from(believed)
     advance(0.4)
     misses = np.zeros(0)
     if _needs_checking(trusted, layout):
@@ -69,11 +66,22 @@ def fit_piece(evidence: Evidence, radius: float, advance: Callable[[float], None
         if closest_centroids(trusted, lengths).misses.mean() < _CLEARLY_BETTER * misses.mean():
             return _by_centroids(evidence, lengths, believed, layout.channel)
     if not believed.all():
-        retry = partial(search, shape=shape, radius=radius)
-        layout, believed = vetted(evidence, layout, believed, misses, retry)
+        layout, believed = vetted(evidence, believed, misses, layout_from)
     fit = _sampled(evidence, layout, believed, radius, lambda done: advance((1 + done) / 2))
     sigmas = fit.sigmas * _understatement(misses, fit.sigmas[evidence.free])
     return replace(fit, sigmas=np.maximum(sigmas, _RIVAL_SIGMA * fit.rivals))
+
+
+def _searcher(evidence: Evidence, shape: Floats, radius: float) -> Callable[[Bools], Layout]:
+    """Return the search from a choice (k,) of the anchors. It runs once for each choice."""
+    found: dict[bytes, Layout] = {}
+
+    def layout_from(kept: Bools) -> Layout:
+        if (key := kept.tobytes()) not in found:
+            found[key] = search(evidence.keeping_anchors(kept), shape, radius)
+        return found[key]
+
+    return layout_from
 
 
 def _sampled(

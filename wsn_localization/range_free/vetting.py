@@ -35,19 +35,16 @@ def torn(evidence: Evidence, layout: Layout) -> Bools:
 
 
 def vetted(
-    evidence: Evidence,
-    layout: Layout,
-    believed: Bools,
-    misses: Floats,
-    search: Callable[[Evidence], Layout],
+    evidence: Evidence, believed: Bools, misses: Floats, layout_from: Callable[[Bools], Layout]
 ) -> tuple[Layout, Bools]:
-    """Given the layout from the `believed` anchors (k,), return the final layout and beliefs.
+    """Given the anchors (k,) that are `believed` so far, return the final layout and beliefs.
 
     A doubted anchor is wrong only if the links put it elsewhere, by more than the `misses` of
     left-out ones, and if a layout that believes it strains the links and stretches its own.
     A wall also strains them, but only by taking links away. Where that is all, the anchor is
     kept, and the layout without it stands as a rival.
     """
+    layout = layout_from(believed)
     usual = np.median(misses) if len(misses) else 0.0
     limit = max(_WRONG_RADII * layout.channel.radius, _WRONG_MISSES * usual)
     cleared = believed | (norms(layout.positions[evidence.anchors] - evidence.known) < limit)
@@ -57,14 +54,14 @@ def vetted(
         layout = replace(layout, positions=positions)
     if cleared.all():
         return layout, cleared
-    trusting = search(evidence)
+    trusting = layout_from(np.ones_like(cleared))
     strain, stretches = _strain(evidence, trusting, layout)
     if strain < _ANCHOR_COST * (~cleared).sum():
         return trusting, np.ones_like(cleared)
     kept = cleared | (stretches < _STRETCH_COST)
     if (kept == cleared).all():
         return layout, cleared
-    final = trusting if kept.all() else search(evidence.keeping_anchors(kept))
+    final = layout_from(kept)
     gaps = norms(final.positions - layout.positions)
     return replace(final, rivals=np.maximum(final.rivals, gaps)), kept
 

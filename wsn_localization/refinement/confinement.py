@@ -73,7 +73,7 @@ def _places(contact: Contact, crowd: Crowd, reach: Reach) -> tuple[Floats, Float
     weights = np.exp((costs.min() - costs) / 2)
     weights /= weights.sum()
     mean = np.tensordot(weights, points, 1)
-    gaps, coarse_gaps = (np.sqrt((norms(p - mean) ** 2).mean(axis=1)) for p in (points, coarse))
+    gaps, coarse_gaps = _gaps(points, mean), _gaps(coarse, mean)
     possible = np.append(gaps, coarse_gaps)[np.append(costs, coarse_costs) < costs.min() + DECISIVE]
     fits = costs.min() < len(bridge.ranges) + 4 and weights @ weights < 0.2
     spread = min(_MOST_SPREAD, most_doubt(noise, _LOOSENESS))
@@ -81,9 +81,13 @@ def _places(contact: Contact, crowd: Crowd, reach: Reach) -> tuple[Floats, Float
         return None
     # Links that lie close together let the piece swing far within their noise.
     swung, swung_costs = weigh(*bridge.scatter(matrices, shifts, _SWINGS), 2 * noise.cautious_sigma)
-    swung_gaps = np.sqrt((norms(swung - mean) ** 2).mean(axis=1))
-    elsewhere = (swung_gaps > 2 * _FARTHEST) & (swung_costs < costs.min() + DECISIVE)
+    elsewhere = (_gaps(swung, mean) > 2 * _FARTHEST) & (swung_costs < costs.min() + DECISIVE)
     return None if elsewhere.any() else (points, weights)
+
+
+def _gaps(places: Floats, mean: Floats) -> Floats:
+    """Return the root-mean-square distance (S,) of each of (S, w, dim) places from the mean."""
+    return np.sqrt((norms(places - mean) ** 2).mean(axis=1))
 
 
 def _join(
