@@ -20,12 +20,12 @@ from geometry_msgs.msg import Twist, Vector3
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NodePositions
 
+from wsn_localization.core.network import Floats, Points, Status
+from wsn_localization.core.scoring import Score, evaluate
 from wsn_localization.live.graph import ProcessSpec
-from wsn_localization.network import Floats, Points, Status
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
-from wsn_localization.scoring import Score, evaluate
 from wsn_localization.simulation.gazebo.releases import installed_release
 
 Figures = dict[str, float]

@@ -16,14 +16,14 @@ import numpy as np
 from radio_rounds import Packet, Sender, packets_of
 from wsn_localization_msgs.msg import NodePositions
 
+from wsn_localization.core.network import Points
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.graph import NodeSpec
 from wsn_localization.live.launcher import Process
 from wsn_localization.live.reports import reports_of
-from wsn_localization.network import Points
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.motion import Swarm
 from wsn_localization.simulation.radio import Radio, RadioConfig
 

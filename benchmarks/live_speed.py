@@ -18,14 +18,14 @@ from radio_rounds import Packet, Sender, packets_of
 from rclpy.serialization import deserialize_message
 from wsn_localization_msgs.msg import NodePositions
 
+from wsn_localization.core.network import Points
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.graph import NodeSpec
 from wsn_localization.live.launcher import Process
 from wsn_localization.live.reports import RangeReport, reports_of
-from wsn_localization.network import Points
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig
 from wsn_localization.simulation.live_field import LiveField, SimulatorConfig
 from wsn_localization.simulation.motion import MotionConfig

@@ -11,8 +11,8 @@ from nav_msgs.msg import Odometry
 from rclpy.serialization import serialize_message
 from wsn_localization_msgs.msg import NeighborRanges
 
+from wsn_localization.core.network import Floats
 from wsn_localization.live.reports import RangeReport
-from wsn_localization.network import Floats
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import quaternion_of, ranges_message
 from wsn_localization.nodes.probe import Probe

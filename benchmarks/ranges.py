@@ -21,8 +21,8 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import dijkstra
 
 from wsn_localization import FieldConfig, Network, RadioConfig, simulate, solve
-from wsn_localization.geometry import procrustes
-from wsn_localization.network import Floats
+from wsn_localization.core.geometry import procrustes
+from wsn_localization.core.network import Floats
 
 NOISE = 0.1
 KINDS = {

@@ -7,11 +7,10 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parent.parent / "wsn_localization"
 LAYERS = """
-    __version__ errors limits report
-    network settings
-    geometry range_graph readings
-    axes scoring simulation mspa range_free
-    refinement
+    __version__ core
+    estimation
+    simulation mspa range_free
+    static
     solver
     tracking
     io

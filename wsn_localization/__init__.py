@@ -11,15 +11,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .errors import LocalizationError
+    from .core.errors import LocalizationError
+    from .core.network import Network, Points, Solution, Status
+    from .core.readings import Readings
+    from .core.report import Report
+    from .core.scoring import Score, evaluate
     from .io import FileConfig, load, read_points
     from .io import write_solution as save
     from .mspa.config import MspaConfig
-    from .network import Network, Points, Solution, Status
     from .range_free.config import TcrlConfig
-    from .readings import Readings
-    from .report import Report
-    from .scoring import Score, evaluate
     from .simulation.fields import FieldConfig, simulate
     from .simulation.radio import RadioConfig
     from .solver import solve
@@ -51,18 +51,18 @@ __all__ = [
 _HOMES = {
     "FieldConfig": "simulation.fields.FieldConfig",
     "FileConfig": "io.FileConfig",
-    "LocalizationError": "errors.LocalizationError",
+    "LocalizationError": "core.errors.LocalizationError",
     "MspaConfig": "mspa.config.MspaConfig",
-    "Network": "network.Network",
-    "Points": "network.Points",
+    "Network": "core.network.Network",
+    "Points": "core.network.Points",
     "RadioConfig": "simulation.radio.RadioConfig",
-    "Readings": "readings.Readings",
-    "Report": "report.Report",
-    "Score": "scoring.Score",
-    "Solution": "network.Solution",
-    "Status": "network.Status",
+    "Readings": "core.readings.Readings",
+    "Report": "core.report.Report",
+    "Score": "core.scoring.Score",
+    "Solution": "core.network.Solution",
+    "Status": "core.network.Status",
     "TcrlConfig": "range_free.config.TcrlConfig",
-    "evaluate": "scoring.evaluate",
+    "evaluate": "core.scoring.evaluate",
     "load": "io.load",
     "read_points": "io.read_points",
     "save": "io.write_solution",

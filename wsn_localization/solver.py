@@ -9,18 +9,18 @@ from typing import TypeVar
 
 import numpy as np
 
-from .axes import check_axes, lay_on_axes
-from .errors import LocalizationError
+from .core.axes import check_axes, lay_on_axes
+from .core.errors import LocalizationError
+from .core.network import Network, Progress, Solution
+from .core.report import listed
+from .core.settings import Settings, setting
 from .mspa.config import MspaConfig
 from .mspa.frame import LocalFrame
 from .mspa.paper import VARIANTS, solve_paper
-from .network import Network, Progress, Solution
 from .range_free.config import TcrlConfig
 from .range_free.mixed import add_heard_links
 from .range_free.solve import solve_range_free
-from .refinement.robust import solve_robust
-from .report import listed
-from .settings import Settings, setting
+from .static.robust import solve_robust
 
 RANGED_METHODS = ("robust", *VARIANTS)
 RANGE_FREE_METHODS = ("likelihood", "tcrl", "dv-hop", "dv-rnd", "dv-ndr")

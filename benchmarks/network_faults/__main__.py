@@ -21,7 +21,7 @@ from radios import RATE
 from verdict import SHARE, Judge, View
 from yard import Yard
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.launcher import Launcher
 

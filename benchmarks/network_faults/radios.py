@@ -12,8 +12,8 @@ from nav_msgs.msg import Odometry
 from wsn_localization_msgs.msg import MergerState, NeighborRanges, NodePosition, NodePositions
 from yard import SIDE, Yard
 
+from wsn_localization.core.network import Points
 from wsn_localization.live.reports import reports_of
-from wsn_localization.network import Points
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.base import WsnNode, run
 from wsn_localization.nodes.convert import quaternion_of, ranges_message, seconds_of, stamp_of

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import orthogonal_procrustes
 from yard import Yard
 
-from wsn_localization.network import Floats
+from wsn_localization.core.network import Floats
 
 SHARE = 0.95
 _SAME_PLACE = 0.5  # metres

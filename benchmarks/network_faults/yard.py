@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from wsn_localization.network import Points
+from wsn_localization.core.network import Points
 
 SIDE = 20.0  # metres
 _SPEED = 0.7  # m/s

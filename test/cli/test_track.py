@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from wsn_localization.cli.main import main
-from wsn_localization.geometry import norms, procrustes
-from wsn_localization.network import Points
+from wsn_localization.core.geometry import norms, procrustes
+from wsn_localization.core.network import Points
 from wsn_localization.simulation.motion import Swarm
 from wsn_localization.simulation.radio import Radio, RadioConfig
 

@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.experiments import mspa_trials, tcrl_trials
 from wsn_localization.experiments.catalogue import STUDIES, studies_named
 from wsn_localization.experiments.study import ExperimentConfig, run_studies

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy.spatial import cKDTree
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.network import Points
 from wsn_localization.experiments import spots
 from wsn_localization.experiments.layout_review import review_layout
 from wsn_localization.experiments.plan_text import review_text
-from wsn_localization.network import Points
 from wsn_localization.simulation.radio import RadioConfig
 
 RADIO = RadioConfig(radius=10, noise=0.05)

@@ -6,11 +6,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.experiments import deployments, forecast
 from wsn_localization.experiments.planner import PlanConfig, plan_deployment, search
 from wsn_localization.mspa.analysis import EdgeCorrected
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import RadioConfig
 from wsn_localization.solver import solve

@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.experiments.study import ExperimentConfig, Study, Sweep, run_studies
 from wsn_localization.experiments.table import Table
 from wsn_localization.experiments.workers import all_cores, in_turn

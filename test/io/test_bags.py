@@ -10,7 +10,7 @@ from bag_writer import START, records_of, write_bag
 from driver_messages import DEFINITIONS, PACKAGE, SAMPLES
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.io.bags.definitions import OWN_DEFINITION, OWN_TYPE
 from wsn_localization.io.config import PRESET_NAMES
 from wsn_localization.io.drivers.presets import PRESETS

@@ -7,7 +7,7 @@ import warnings
 import pytest
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.io.tables.delimited import DelimitedGrid
 
 ROUNDS = int(os.environ.get("WSN_FUZZ_ROUNDS", "100"))

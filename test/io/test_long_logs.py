@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.limits import MAX_FILE_BYTES
+from wsn_localization.core.readings import Readings
 from wsn_localization.io import source
 from wsn_localization.io.spool import concatenated, reduced
 from wsn_localization.io.tables import names
-from wsn_localization.limits import MAX_FILE_BYTES
-from wsn_localization.readings import Readings
 
 
 def parts(count, nodes, size=1000):

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 
 ROWS = [("0010", "10", 8.246), ("10", "Küche", 12.5), ("Küche", "0010", 1.03)]
 

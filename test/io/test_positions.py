@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 
 
 @pytest.fixture

@@ -12,10 +12,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
-from wsn_localization.io.plot import plot_solution
-from wsn_localization.network import Points, Solution, Status
-from wsn_localization.readings import Readings
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.network import Points, Solution, Status
+from wsn_localization.core.readings import Readings
+from wsn_localization.io.plots.solution import plot_solution
 
 IDS = (
     *("0010", "10", "1e3", "1.50", "0x1A", "no", "null", "nan", "~", "2024-01-02", "12:30"),

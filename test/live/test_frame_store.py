@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.frame_store import frame_received, frame_to_send, load_frame, save_frame
 from wsn_localization.tracking.saved_frame import SavedFrame
 

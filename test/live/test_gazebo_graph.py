@@ -11,7 +11,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.gazebo_graph import GAZEBO
 from wsn_localization.live.graph import NodeSpec
 

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.graphs import BASE_STATION, REPLAY, ROBOT, SIMULATION, SWARM
 
 

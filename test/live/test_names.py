@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.io.ids import id_of_token, topic_token
 from wsn_localization.live.names import topic_for
 from wsn_localization.live.robot_topics import OdometryTopics

@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from wsn_localization.core.odometry import Odometry
+from wsn_localization.core.readings import Readings
 from wsn_localization.live.playback import Playback, still_reports
 from wsn_localization.live.reports import readings_of
-from wsn_localization.readings import Readings
-from wsn_localization.tracking.odometry import Odometry
 
 
 def test_a_still_network_is_reported_as_it_was_heard():

@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from wsn_localization.core.network import Solution, Status
 from wsn_localization.live.tree import tree_of
 from wsn_localization.mspa.frame import LocalFrame
-from wsn_localization.network import Solution, Status
 
 
 def solution(ids, positions, status=Status.OK, frames=0):

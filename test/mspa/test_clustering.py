@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.mspa.clustering import M1, M2, Role, Sensor, initial_wait
 from wsn_localization.mspa.config import MspaConfig
 

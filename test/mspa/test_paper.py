@@ -7,7 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.spatial.distance import pdist
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.network import Points, Solution, Status
+from wsn_localization.core.readings import Readings
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.mspa import paper_frames
 from wsn_localization.mspa.config import MspaConfig
 from wsn_localization.mspa.hosting import view_of
@@ -15,9 +18,6 @@ from wsn_localization.mspa.paper import VARIANTS, run_paper, solve_paper
 from wsn_localization.mspa.paper_frames import paper_frames_of
 from wsn_localization.mspa.paper_merging import transformation
 from wsn_localization.mspa.protocol import run_clustering
-from wsn_localization.network import Points, Solution, Status
-from wsn_localization.readings import Readings
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import Radio, RadioConfig
 

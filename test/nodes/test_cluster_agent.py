@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from wsn_localization_msgs.msg import M1, M2, LocalFrames, M1Array, M2Array
 
-from wsn_localization.readings import Readings
+from wsn_localization.core.readings import Readings
 
 
 def flat(arrays):

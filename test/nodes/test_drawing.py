@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from marker_rules import checked, points
 from visualization_msgs.msg import Marker
 
+from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.live.reports import reports_of
-from wsn_localization.network import Points, Solution, Status
 from wsn_localization.nodes.drawing import shapes
 from wsn_localization.nodes.drawing.markers import marker_array
 from wsn_localization.nodes.drawing.picture import Picture, PictureConfig, overlay

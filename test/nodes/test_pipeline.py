@@ -11,10 +11,10 @@ from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import LocalFrames, M1Array, M2Array, NodePositions
 
 from wsn_localization import io
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.graphs import REPLAY, SIMULATION, SWARM
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, place
 
 

@@ -11,12 +11,12 @@ from wsn_localization_msgs.msg import MergerState, NeighborRanges, NodePosition,
 from wsn_localization_msgs.srv import Localize
 
 from wsn_localization import io
+from wsn_localization.core.network import Points
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.range_free_graph import RANGE_FREE
 from wsn_localization.live.reports import reports_of
-from wsn_localization.network import Points
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import points_of, ranges_message, solution_of
-from wsn_localization.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, survey
 from wsn_localization.simulation.radio import RadioConfig
 

@@ -7,7 +7,7 @@ from marker_rules import checked, points
 from visualization_msgs.msg import MarkerArray
 from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodePositions
 
-from wsn_localization.network import Solution, Status
+from wsn_localization.core.network import Solution, Status
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import positions_message, stamp_of
 from wsn_localization.simulation.fields import FieldConfig, place

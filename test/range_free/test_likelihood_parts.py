@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from wsn_localization.core.readings import Readings
 from wsn_localization.range_free.channel import Channel, PathLoss, Reception
 from wsn_localization.range_free.cost import Cost
 from wsn_localization.range_free.evidence import Evidence
 from wsn_localization.range_free.outline import Outline
 from wsn_localization.range_free.pockets import mirrored, pocket_layers
-from wsn_localization.readings import Readings
 from wsn_localization.simulation.fields import FieldConfig, place, simulate
 from wsn_localization.simulation.radio import RadioConfig
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wsn_localization.network import Points, Status
-from wsn_localization.readings import Readings
-from wsn_localization.scoring import evaluate
+from wsn_localization.core.network import Points, Status
+from wsn_localization.core.readings import Readings
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, survey
 from wsn_localization.simulation.radio import RadioConfig
 from wsn_localization.solver import solve

@@ -9,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from wsn_localization import io
-from wsn_localization.errors import LocalizationError
-from wsn_localization.network import Points, Status
-from wsn_localization.readings import Readings
-from wsn_localization.scoring import evaluate
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.network import Points, Status
+from wsn_localization.core.readings import Readings
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, anchors_of, place, simulate
 from wsn_localization.simulation.radio import Radio, RadioConfig
 from wsn_localization.solver import RANGE_FREE_METHODS, solve

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from wsn_localization.network import Points
-from wsn_localization.readings import Readings
-from wsn_localization.scoring import evaluate
+from wsn_localization.core.network import Points
+from wsn_localization.core.readings import Readings
+from wsn_localization.core.scoring import evaluate
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import RadioConfig, Wall
 from wsn_localization.solver import solve

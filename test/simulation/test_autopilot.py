@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.simulation.autopilot import Autopilot, DriverConfig
 from wsn_localization.simulation.radio import walls_crossed
 from wsn_localization.simulation.scenes import SceneConfig, build_scene, format_walls

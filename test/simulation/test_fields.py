@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.simulation.fields import SHAPES, FieldConfig, place, simulate
 from wsn_localization.simulation.radio import RadioConfig
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.simulation.fields import FieldConfig
 from wsn_localization.simulation.live_field import LiveField, SimulatorConfig
 from wsn_localization.simulation.motion import MotionConfig

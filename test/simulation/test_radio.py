@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.network import Points
+from wsn_localization.core.network import Points
 from wsn_localization.simulation.fields import FieldConfig, place
 from wsn_localization.simulation.radio import Radio, RadioConfig, Wall
 

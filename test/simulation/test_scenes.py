@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from wsn_localization.errors import LocalizationError
-from wsn_localization.network import Points
+from wsn_localization.core.errors import LocalizationError
+from wsn_localization.core.network import Points
 from wsn_localization.simulation.radio import Wall, walls_crossed
 from wsn_localization.simulation.scenes import SceneConfig, build_scene, format_walls, parse_walls
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.network import Points
+from wsn_localization.core.network import Points
 from wsn_localization.simulation.true_poses import TruePoses
 
 

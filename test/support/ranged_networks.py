@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from wsn_localization import Points, Readings, solve
-from wsn_localization.geometry import procrustes
+from wsn_localization.core.geometry import procrustes
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wsn_localization.geometry import Motion, norms, procrustes
-from wsn_localization.network import Points, Status
+from wsn_localization.core.geometry import Motion, norms, procrustes
+from wsn_localization.core.network import Points, Status
+from wsn_localization.core.odometry import Odometry
 from wsn_localization.simulation.motion import MotionConfig, Swarm
 from wsn_localization.simulation.radio import Radio, RadioConfig
 from wsn_localization.solver import SolveConfig
 from wsn_localization.tracking.config import TrackConfig
-from wsn_localization.tracking.odometry import Odometry
 from wsn_localization.tracking.tracker import Tracker
 
 STEP = 0.1
@@ -157,6 +157,7 @@ class Run:
 
 def rows_of(readings, rows):
     columns = ("sources", "targets", "ranges", "sigmas", "rssi", "pdr", "times")
+    columns += ("references", "differences")
     return replace(readings, **{name: getattr(readings, name)[rows] for name in columns})
 
 

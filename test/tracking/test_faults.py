@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from tracking_runs import START, Run, rows_of
 
-from wsn_localization.tracking.odometry import Odometry
+from wsn_localization.core.odometry import Odometry
 from wsn_localization.tracking.tracker import Tracker
 
 WEEKS = 3 * 7 * 86_400.0

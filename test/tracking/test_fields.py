@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from tracking_runs import Run
 
-from wsn_localization.network import Status
+from wsn_localization.core.network import Status
 from wsn_localization.tracking.config import TrackConfig
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from tracking_runs import Run
 
-from wsn_localization.geometry import procrustes
+from wsn_localization.core.geometry import procrustes
 
 
 def test_twenty_robots_from_ranges_alone_in_a_frame_that_never_jumps():

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from wsn_localization.readings import Readings
-from wsn_localization.tracking.odometry import Odometry
+from wsn_localization.core.odometry import Odometry
+from wsn_localization.core.readings import Readings
 from wsn_localization.tracking.timeline import timelines
 
 TIMES = 1000 + np.arange(200) / 10

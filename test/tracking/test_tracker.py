@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
-from wsn_localization.network import Status
-from wsn_localization.readings import Readings
-from wsn_localization.tracking.odometry import Odometry
+from wsn_localization.core.network import Status
+from wsn_localization.core.odometry import Odometry
+from wsn_localization.core.readings import Readings
 from wsn_localization.tracking.tracker import Tracker
 
 ODD = [0.0, -1.0, np.nan, np.inf, 1e-9, 1e30, 3.0, 3.0, 5.0]

@@ -6,9 +6,9 @@ import argparse
 from dataclasses import replace
 
 from .. import io
-from ..io.figures import check_figure, save_figure
+from ..core.scoring import evaluate
+from ..io.plots.figures import check_figure, save_figure
 from ..io.writing import FORMAT_VERSION
-from ..scoring import evaluate
 from . import flags
 
 
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     solution = replace(solution, dim=args.dim or min(solution.dim, truth.positions.shape[1]))
     score = evaluate(solution, truth, align=args.align)
     if args.plot:
-        from ..io.plot import solution_figure
+        from ..io.plots.solution import solution_figure
 
         save_figure(solution_figure(solution, None, score), args.plot)
     if args.json:

@@ -10,8 +10,8 @@ from ..experiments.study import ExperimentConfig, Study, run_studies
 from ..experiments.table import Table
 from ..experiments.workers import all_cores
 from ..io import check_outputs, write_table
-from ..io.figures import save_figure
 from ..io.optional import require
+from ..io.plots.figures import save_figure
 from .flags import add_settings, settings_from
 from .progress import progress_bar
 

@@ -7,9 +7,9 @@ from collections.abc import Collection
 from dataclasses import Field, fields, replace
 from typing import Any, TypeVar
 
+from ..core.settings import Settings
 from ..io.config import FOR_TABLES, PER_FILE, FileConfig
 from ..io.positions import read_heights
-from ..settings import Settings
 
 S = TypeVar("S", bound=Settings)
 

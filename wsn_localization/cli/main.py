@@ -14,7 +14,7 @@ from importlib import import_module
 from typing import Any
 
 from .. import __version__
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..io.config import InputWarning
 from ..io.ids import printable
 

@@ -6,15 +6,15 @@ import argparse
 from dataclasses import asdict, fields
 
 from .. import io
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
+from ..core.settings import Settings
 from ..experiments.layout_plot import plot_review
 from ..experiments.layout_review import review_layout
 from ..experiments.plan_text import plan_text, review_dict, review_text
 from ..experiments.planner import PlanConfig, plan_deployment
 from ..experiments.workers import all_cores
-from ..io.figures import check_figure, save_figure
+from ..io.plots.figures import check_figure, save_figure
 from ..io.writing import FORMAT_VERSION
-from ..settings import Settings
 from ..simulation.fields import FieldConfig
 from ..simulation.radio import RadioConfig
 from .flags import add_settings, given_settings, settings_from

@@ -7,7 +7,7 @@ import shlex
 from pathlib import Path
 
 from .. import io
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..simulation.fields import FieldConfig, survey
 from ..simulation.radio import RadioConfig
 from .flags import add_settings, settings_from

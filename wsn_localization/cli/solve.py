@@ -7,14 +7,14 @@ import sys
 from dataclasses import replace
 
 from .. import io
-from ..errors import LocalizationError
-from ..io.figures import check_figure, save_figure
+from ..core.errors import LocalizationError
+from ..core.network import Network, Points, Progress, Solution
+from ..core.scoring import Score, evaluate
+from ..io.plots.figures import check_figure, save_figure
 from ..io.writing import solution_dict
 from ..mspa.config import MspaConfig
 from ..mspa.paper import VARIANTS
-from ..network import Network, Points, Progress, Solution
 from ..range_free.config import TcrlConfig
-from ..scoring import Score, evaluate
 from ..solver import SolveConfig, solve
 from . import flags
 from .progress import progress_bar
@@ -104,7 +104,7 @@ def _write(
     args: argparse.Namespace, solution: Solution, network: Network, score: Score | None
 ) -> None:
     if args.plot:
-        from ..io.plot import solution_figure
+        from ..io.plots.solution import solution_figure
 
         save_figure(solution_figure(solution, network, score), args.plot)
     report = replace(solution.report, warnings=(*args.warnings, *solution.report.warnings))

@@ -6,9 +6,9 @@ import argparse
 import sys
 
 from .. import io
-from ..errors import LocalizationError
-from ..io.figures import check_figure, save_figure
-from ..report import listed
+from ..core.errors import LocalizationError
+from ..core.report import listed
+from ..io.plots.figures import check_figure, save_figure
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.replay import ReplayConfig, track
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
         tracks = track(tracker, readings, odometry, replaying, progress)
     io.write_table(args.output, tracks.columns())
     if args.plot:
-        from ..io.track_plot import tracks_figure
+        from ..io.plots.tracks import tracks_figure
 
         save_figure(tracks_figure(tracks), args.plot)
     print(io.report_text(tracks.last), file=sys.stderr)

@@ -9,10 +9,10 @@ from functools import partial
 
 import numpy as np
 
+from ..core.network import Floats, Progress
+from ..core.scoring import evaluate
 from ..mspa.config import MspaConfig
 from ..mspa.protocol import run_clustering
-from ..network import Floats, Progress
-from ..scoring import evaluate
 from ..simulation.fields import FieldConfig, simulate
 from ..simulation.radio import RadioConfig
 from ..solver import solve

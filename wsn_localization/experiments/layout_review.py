@@ -9,8 +9,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..errors import LocalizationError
-from ..network import Bools, Floats, Ints, Points, Progress
+from ..core.errors import LocalizationError
+from ..core.network import Bools, Floats, Ints, Points, Progress
 from ..simulation.radio import Radio, RadioConfig
 from ..solver import solve
 from .spots import promising_spots

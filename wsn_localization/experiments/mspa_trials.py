@@ -8,10 +8,10 @@ import time
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..geometry import norms, robust_procrustes
+from ..core.geometry import norms, robust_procrustes
+from ..core.network import Floats, Network
 from ..mspa.config import MspaConfig
 from ..mspa.paper import run_paper
-from ..network import Floats, Network
 from ..simulation.fields import FieldConfig, simulate
 from ..simulation.radio import RadioConfig
 from ..solver import solve

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..geometry import robust_procrustes
+from ..core.geometry import robust_procrustes
 from ..mspa.config import MspaConfig
 from ..mspa.protocol import run_clustering
 from .charts import DEFAULT, legend_beside, panels

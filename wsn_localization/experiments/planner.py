@@ -10,11 +10,11 @@ from typing import NoReturn
 import numpy as np
 from scipy.optimize import brentq
 
-from ..errors import LocalizationError
-from ..limits import MAX_NODES
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_NODES
+from ..core.network import Progress
+from ..core.settings import Settings, setting
 from ..mspa.analysis import EdgeCorrected, Theorem1, Traffic
-from ..network import Progress
-from ..settings import Settings, setting
 from ..simulation.fields import FieldConfig
 from ..simulation.radio import RadioConfig
 from . import forecast

@@ -7,8 +7,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..geometry import directions, norms, rigid_modes
-from ..network import Floats, Ints
+from ..core.geometry import directions, norms, rigid_modes
+from ..core.network import Floats, Ints
 
 _STEPS_PER_RADIUS = 5
 _SPOTS_OF_A_KIND = 4

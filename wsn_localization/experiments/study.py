@@ -8,8 +8,8 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from ..network import Progress
-from ..settings import Settings, setting
+from ..core.network import Progress
+from ..core.settings import Settings, setting
 from .table import Row, Table
 from .workers import RunJobs, in_turn
 

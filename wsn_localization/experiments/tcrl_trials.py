@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..geometry import norms
-from ..network import Floats, Ints, Network
+from ..core.errors import LocalizationError
+from ..core.geometry import norms
+from ..core.network import Floats, Ints, Network
 from ..range_free.baselines import BASELINES, anchor_paths, link_measure, locate_by_paths
 from ..range_free.config import TcrlConfig
 from ..range_free.distances import tcrl_lengths

@@ -12,7 +12,7 @@ from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 
 T = TypeVar("T")
 

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from .config import FilePath
 
 STANDARD_STREAM = "-"

@@ -6,7 +6,7 @@ import os
 import warnings
 from dataclasses import dataclass, replace
 
-from ..settings import Settings, setting
+from ..core.settings import Settings, setting
 
 FilePath = str | os.PathLike[str]
 

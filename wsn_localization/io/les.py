@@ -7,8 +7,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..network import Points
-from ..readings import Readings
+from ..core.network import Points
+from ..core.readings import Readings
 from .source import Source
 
 TAG = "tag"

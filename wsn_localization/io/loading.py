@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..network import Network, Points, Progress
-from ..readings import Readings
+from ..core.network import Network, Points, Progress
+from ..core.readings import Readings
 from .bags.bag import is_bag, open_bag
 from .bags.ranges import bag_readings
 from .config import FileConfig, FilePath

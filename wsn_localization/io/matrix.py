@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..readings import Readings
+from ..core.readings import Readings
 from .config import warn
 from .tables.columns import Choices, Schema, candidates, split_unit
 from .tables.grid import SPACES, Block, Grid, Layout, Rearranged, Row

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..readings import Readings
+from ..core.readings import Readings
 from .config import warn
 from .tables.columns import Schema, has_role, split_unit
 from .tables.grid import Block, Grid

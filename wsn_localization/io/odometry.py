@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats
-from ..tracking.odometry import Odometry
+from ..core.errors import LocalizationError
+from ..core.network import Floats
+from ..core.odometry import Odometry
 from .bags.bag import is_bag, open_bag
 from .bags.poses import bag_poses
 from .config import FileConfig, FilePath, warn

@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from types import ModuleType
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 
 _PIP_NAMES = {"yaml": "PyYAML"}
 

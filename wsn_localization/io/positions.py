@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..network import Bools, Floats, Ints, Points, Solution, Status
+from ..core.network import Bools, Floats, Ints, Points, Solution, Status
 from .config import FileConfig, FilePath, warn
 from .source import open_source
 from .tables.columns import Schema

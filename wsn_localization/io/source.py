@@ -13,9 +13,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..errors import LocalizationError
-from ..limits import MAX_FILE_BYTES
-from ..network import Progress
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_FILE_BYTES
+from ..core.network import Progress
 from .atomic import STANDARD_STREAM
 from .config import FileConfig, FilePath
 

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..network import Solution, Status
-from ..report import Report, listed
+from ..core.network import Solution, Status
+from ..core.report import Report, listed
 from .ids import printable
 
 _MOST_LISTED = 5

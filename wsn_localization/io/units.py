@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TypeVar
 
-from ..network import Floats
+from ..core.network import Floats
 
 Units = Mapping[str, Fraction]
 Value = TypeVar("Value", float, Floats)

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats, Points, Solution, Status
-from ..readings import Readings
+from ..core.errors import LocalizationError
+from ..core.network import Floats, Points, Solution, Status
+from ..core.readings import Readings
 from .atomic import atomic_file, write_text
 from .config import FilePath
 from .ids import csv_cell, printable

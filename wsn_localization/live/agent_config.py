@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..settings import Settings, setting
+from ..core.settings import Settings, setting
 
 
 @dataclass(frozen=True)

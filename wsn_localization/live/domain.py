@@ -8,7 +8,7 @@ import socket
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 
 _DOMAINS = range(1, 101)  # the ports of higher ones lie among Linux's ephemeral ports
 

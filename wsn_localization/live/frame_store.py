@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..tracking.saved_frame import SavedFrame
 from .reports import Warn
 

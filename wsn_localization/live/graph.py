@@ -10,8 +10,8 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..errors import LocalizationError
-from ..settings import Settings
+from ..core.errors import LocalizationError
+from ..core.settings import Settings
 from ..simulation.gazebo.releases import install_hint
 
 PACKAGE = "wsn_localization"

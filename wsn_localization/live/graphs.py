@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..io import FileConfig
 from ..io.ids import topic_token
 from ..mspa.config import MspaConfig

@@ -6,12 +6,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..errors import LocalizationError
-from ..limits import MAX_LIVE_NODES, MAX_NEIGHBORS_PER_MESSAGE
-from ..network import Points, Solution
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_LIVE_NODES, MAX_NEIGHBORS_PER_MESSAGE
+from ..core.network import Points, Solution
+from ..core.settings import Settings, setting
 from ..range_free.config import TcrlConfig
 from ..range_free.solve import anchored_parts
-from ..settings import Settings, setting
 from ..solver import SolveConfig, solve
 from .reports import RangeReport, Warn, readings_of
 

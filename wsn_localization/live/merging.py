@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .. import io
-from ..errors import LocalizationError
-from ..limits import MAX_LIVE_NODES
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_LIVE_NODES
+from ..core.odometry import Odometry
+from ..core.settings import Settings, setting
 from ..mspa.frame import LocalFrame
-from ..settings import Settings, setting
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
-from ..tracking.odometry import Odometry
 from ..tracking.saved_frame import SavedFrame
 from ..tracking.tracker import Tracker
 from .names import check_topic_pattern

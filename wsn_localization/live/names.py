@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Container
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..io.ids import topic_token
 
 MAP_FRAME = "wsn_map"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..network import Solution
+from ..core.network import Solution
 
 _QUIET = 0.004  # seconds without a message that end a round
 _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from .. import io
-from ..errors import LocalizationError
-from ..network import Points
+from ..core.errors import LocalizationError
+from ..core.network import Points
 from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network import Floats, Ints, Network
-from ..readings import Readings
-from ..settings import Settings, setting
-from ..tracking.odometry import Odometry
+from ..core.network import Floats, Ints, Network
+from ..core.odometry import Odometry
+from ..core.readings import Readings
+from ..core.settings import Settings, setting
 from ..tracking.timeline import timelines
 from .reports import RangeReport, reports_of
 
@@ -78,6 +78,7 @@ class Playback:
 
     def _only(self, rows: Ints) -> Readings:
         rows = rows[self._readings.pdr[rows] != 0]
-        names = ("sources", "targets", "ranges", "sigmas", "rssi", "pdr", "times")
-        columns = {name: getattr(self._readings, name)[rows] for name in names}
+        links = ("sources", "targets", "references")
+        values = ("ranges", "differences", "sigmas", "rssi", "pdr", "times")
+        columns = {name: getattr(self._readings, name)[rows] for name in links + values}
         return replace(self._readings, **columns)

@@ -9,9 +9,9 @@ from itertools import chain
 
 import numpy as np
 
-from ..limits import MAX_ID_LENGTH, MAX_NEIGHBORS_PER_MESSAGE
-from ..network import Floats, Ints
-from ..readings import Readings
+from ..core.limits import MAX_ID_LENGTH, MAX_NEIGHBORS_PER_MESSAGE
+from ..core.network import Floats, Ints
+from ..core.readings import Readings
 
 Warn = Callable[[str, str], None]
 """Called with a cause, of which there are few, and the detail of this case."""

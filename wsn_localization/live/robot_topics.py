@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..io.ids import id_of_token
 from .names import check_topic_pattern
 from .reports import usable_id

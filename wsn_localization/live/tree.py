@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..core.network import Bools, Ints, Solution, Status
 from ..mspa.frame import LocalFrame
-from ..network import Bools, Ints, Solution, Status
 from .names import MAP_FRAME, cluster_frame, node_frame
 
 MOST_FRAMES = 2000

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import gammainc, gammaln, xlogy
 
-from ..network import Floats, Ints, Network
+from ..core.network import Floats, Ints, Network
 
 _EDGE_STEPS = 32
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry import directions, norms, outer
-from ..network import Bools, Floats
+from ..core.geometry import directions, norms, outer
+from ..core.network import Bools, Floats
 from .patches import Patches
 
 _FITS = 3.0  # sigmas

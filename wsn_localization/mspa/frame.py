@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ..network import Floats
+from ..core.network import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-from ..limits import MAX_LIVE_NODES
-from ..network import Network
-from ..readings import Readings
+from ..core.limits import MAX_LIVE_NODES
+from ..core.network import Network
+from ..core.readings import Readings
 from .clustering import Message, Sensor
 from .config import MspaConfig, UpkeepConfig
 from .upkeep import LiveSensor

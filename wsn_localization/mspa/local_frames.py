@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry import rank_in_group
-from ..network import Floats, Ints, Network
-from ..range_graph import RangeGraph
+from ..core.geometry import rank_in_group
+from ..core.network import Floats, Ints, Network
+from ..core.range_graph import RangeGraph
 from .frame import LocalFrame
 from .patches import AdaptiveLoss, Patches, classical_scaling, path_lengths, relax
 

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..geometry import nearest_orthogonal, outer, rank_in_group, sum_by
-from ..network import Bools, Floats, Ints
-from ..range_graph import components
+from ..core.geometry import nearest_orthogonal, outer, rank_in_group, sum_by
+from ..core.network import Bools, Floats, Ints
+from ..core.range_graph import components
 
 _MOST_FRAMES_PER_NODE = 8
 _HINT_WEIGHT = 0.3

@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Network, Solution
+from ..core.errors import LocalizationError
+from ..core.network import Network, Solution
 from .config import MspaConfig
 from .frame import LocalFrame
 from .paper_frames import Clusters, triangulate_clusters

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats, Ints, Network
+from ..core.errors import LocalizationError
+from ..core.network import Floats, Ints, Network
 from .frame import LocalFrame
 from .trilateration import (
     IN_LINE,

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..network import Bools, Floats, Ints
+from ..core.network import Bools, Floats, Ints
 from .paper_frames import Clusters, ragged_ranges
 from .trilateration import IN_LINE, best_rows, spanning_rows
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry import (
+from ..core.geometry import (
     Motion,
     canonical_motion,
     groups_by_size,
@@ -12,8 +12,8 @@ from ..geometry import (
     robust_procrustes,
     spans,
 )
-from ..network import Floats, Ints, Network, Solution, Status
-from ..report import Report
+from ..core.network import Floats, Ints, Network, Solution, Status
+from ..core.report import Report
 from .paper_merging import Layout
 
 _FLAT = 0.01  # thinnest over widest extent, below which points do not decide a mirror

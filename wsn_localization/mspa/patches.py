@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 from scipy.sparse import csr_matrix
 
-from ..geometry import directions, norms, outer
-from ..network import Bools, Floats, Ints
-from ..range_graph import RangeGraph, find, incidence
+from ..core.geometry import directions, norms, outer
+from ..core.network import Bools, Floats, Ints
+from ..core.range_graph import RangeGraph, find, incidence
 
 Weigh = Callable[[Floats], Floats]
 """Takes each link's error over its scale, and returns the link's weight between 0 and 1."""

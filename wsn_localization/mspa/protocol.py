@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import Ints, Network
+from ..core.network import Ints, Network
 from .clustering import Message, Role, Sensor
 from .config import MspaConfig
 

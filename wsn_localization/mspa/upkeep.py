@@ -12,7 +12,7 @@ import math
 from collections.abc import Mapping
 from statistics import median
 
-from ..limits import MAX_NEIGHBORS_PER_MESSAGE
+from ..core.limits import MAX_NEIGHBORS_PER_MESSAGE
 from .clustering import M1, M2, Message, Sensor
 from .config import MspaConfig, UpkeepConfig
 

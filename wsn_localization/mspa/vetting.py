@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry import groups_by_size, norms, procrustes
-from ..network import Bools, Floats, Ints, Network, Solution, Status
+from ..core.geometry import groups_by_size, norms, procrustes
+from ..core.network import Bools, Floats, Ints, Network, Solution, Status
 
 # Lengths below are shares of the median range.
 _EXACT = 1e-7

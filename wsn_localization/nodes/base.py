@@ -30,10 +30,10 @@ from rclpy.timer import Timer
 from rosgraph_msgs.msg import Clock as ClockMessage
 from wsn_localization_msgs.msg import NeighborRanges
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
+from ..core.settings import Settings
 from ..io.ids import printable
 from ..live.reports import RangeReport, cleaned
-from ..settings import Settings
 from . import qos
 from .batches import Unwatched, waiting_messages
 from .convert import report_of

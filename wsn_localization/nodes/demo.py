@@ -14,14 +14,14 @@ from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NodePositions
 from wsn_localization_msgs.srv import Localize
 
-from ..errors import LocalizationError
-from ..io.figures import check_figure
-from ..io.plot import plot_solution
+from ..core.errors import LocalizationError
+from ..core.network import Solution
+from ..core.scoring import evaluate
+from ..io.plots.figures import check_figure
+from ..io.plots.solution import plot_solution
 from ..live.graph import NodeSpec
 from ..live.graphs import SIMULATION
 from ..live.names import MAP_FRAME, cluster_frame, node_frame
-from ..network import Solution
-from ..scoring import evaluate
 from ..simulation.fields import FieldConfig, simulate
 from ..simulation.radio import RadioConfig
 from . import qos

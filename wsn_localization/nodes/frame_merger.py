@@ -12,7 +12,7 @@ from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import LocalFrames, NodePositions
 
 from .. import io
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..live.frame_store import load_frame, save_frame
 from ..live.merging import Inbox, Merger, MergerConfig
 from ..live.pacing import Pace

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
 from rclpy.node import Node
 
-from ..errors import LocalizationError
-from ..settings import Settings
+from ..core.errors import LocalizationError
+from ..core.settings import Settings
 
 S = TypeVar("S", bound=Settings)
 _LARGEST_INTEGER = 2**63 - 1

@@ -8,8 +8,8 @@ from array import array
 import numpy as np
 from wsn_localization_msgs import msg
 
-from ..errors import LocalizationError
-from ..limits import MAX_NEIGHBORS_PER_MESSAGE
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_NEIGHBORS_PER_MESSAGE
 from ..live.reports import RangeReport, Warn, cleaned, usable_id
 from ..mspa.clustering import M1, M2
 from ..mspa.frame import LocalFrame

@@ -14,7 +14,7 @@ from typing import Any
 
 from wsn_localization_msgs.msg import NeighborRanges
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
 from ..io.config import MappingConfig
 from ..io.drivers.converter import Converter, Reading
 from ..io.drivers.fields import Member

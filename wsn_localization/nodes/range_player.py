@@ -15,12 +15,12 @@ from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges
 
 from .. import io
-from ..errors import LocalizationError
-from ..limits import MAX_LIVE_NODES
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_LIVE_NODES
+from ..core.odometry import Odometry
 from ..live.playback import Playback, PlayerConfig, still_reports
 from ..live.reports import RangeReport
 from ..live.robots import robot_names
-from ..tracking.odometry import Odometry
 from . import qos
 from .base import OK, WARN, WsnNode, run
 from .convert import quaternion_of, ranges_message, stamp_of, transform_message

@@ -10,8 +10,8 @@ from collections.abc import Container
 import numpy as np
 from wsn_localization_msgs.msg import NeighborRanges, NodePositions
 
+from ..core.network import Points, Solution, Status
 from ..live.reports import RangeReport, reports_of
-from ..network import Points, Solution, Status
 from ..simulation.fields import FieldConfig
 from ..simulation.live_field import LiveField, SimulatorConfig
 from ..simulation.motion import MotionConfig

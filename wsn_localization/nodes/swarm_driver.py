@@ -10,8 +10,8 @@ from geometry_msgs.msg import Twist, Vector3
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
+from ..core.network import Floats
 from ..live.robots import POSE_TOPIC, robot_names
-from ..network import Floats
 from ..simulation.autopilot import Autopilot, DriverConfig
 from ..simulation.gazebo.names import model_name
 from . import qos

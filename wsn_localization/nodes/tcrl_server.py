@@ -11,12 +11,12 @@ from wsn_localization_msgs.msg import NodePositions
 from wsn_localization_msgs.srv import Localize
 
 from .. import io
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
+from ..core.network import Points
 from ..io.ids import printable
 from ..live.hearing import RecentLinks, ServerConfig, localize
 from ..live.reports import RangeReport, cleaned
 from ..live.tree import Branch, tree_of
-from ..network import Points
 from ..range_free.config import TcrlConfig
 from ..solver import SolveConfig
 from . import qos

@@ -11,9 +11,9 @@ from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
+from ..core.network import Floats, Points
 from ..live.reports import usable_id
 from ..live.robots import POSE_TOPIC, robot_names
-from ..network import Floats, Points
 from ..simulation.gazebo.names import ModelFilter
 from ..simulation.live_field import LiveField, SimulatorConfig
 from ..simulation.true_poses import TruePoses

@@ -11,7 +11,7 @@ from functools import partial
 from visualization_msgs.msg import MarkerArray
 from wsn_localization_msgs.msg import LocalFrames, NodePositions
 
-from ..limits import MAX_LIVE_NODES
+from ..core.limits import MAX_LIVE_NODES
 from ..live.names import MAP_FRAME
 from ..live.reports import RangeReport
 from ..simulation.true_poses import TruePoses

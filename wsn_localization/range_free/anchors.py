@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry import norms, procrustes, robust_procrustes, spans
-from ..network import Bools, Floats
+from ..core.geometry import norms, procrustes, robust_procrustes, spans
+from ..core.network import Bools, Floats
 
 _FLAT = 1e-3  # of the anchors' longest extent
 _NEIGHBOURS = 6

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..network import Floats, Ints
+from ..core.network import Floats, Ints
 from .distances import ndr, rnd
 from .graph import adjacency
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..network import Floats
+from ..core.network import Floats
 
 _HIGHEST_CEILING = 0.99995
 _CEILING_LOGITS = (-1.0, np.log(_HIGHEST_CEILING / (1 - _HIGHEST_CEILING)))

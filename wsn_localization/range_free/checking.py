@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import norms, rank_in_group
-from ..network import Bools, Floats
-from ..range_graph import incidence
+from ..core.geometry import norms, rank_in_group
+from ..core.network import Bools, Floats
+from ..core.range_graph import incidence
 from .anchors import placed, scale_between
 from .channel import Channel
 from .descent import Descent

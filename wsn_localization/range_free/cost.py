@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..network import Floats
-from ..range_graph import incidence
+from ..core.network import Floats
+from ..core.range_graph import incidence
 from .channel import Channel, sigmoid, softplus
 from .evidence import Evidence
 from .graph import degrees, unlinked_within

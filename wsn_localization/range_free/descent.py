@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network import Floats
+from ..core.network import Floats
 from .channel import Channel
 from .cost import Cost
 from .evidence import Evidence

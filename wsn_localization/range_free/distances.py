@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from ..network import Floats, Ints
+from ..core.network import Floats, Ints
 from .graph import adjacency, degrees
 
 _MEAN_NDR_LENGTH = 0.717  # of the radius, in 2D and before σ

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..network import Bools, Floats, Ints, Network
+from ..core.network import Bools, Floats, Ints, Network
 from .graph import degrees
 
 _TWO_WAY_SHARE = 0.3  # a file with fewer links in both directions just lists each pair once

@@ -9,9 +9,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from ..geometry import norms
-from ..network import Floats, Ints
-from ..range_graph import find, pair_keys
+from ..core.geometry import norms
+from ..core.network import Floats, Ints
+from ..core.range_graph import find, pair_keys
 
 Solve = Callable[[Floats], Floats]
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..geometry import extents, norms
-from ..network import Bools, Floats
+from ..core.geometry import extents, norms
+from ..core.network import Bools, Floats
 from .anchors import doubtful
 from .channel import Channel
 from .checking import closest_centroids, likelihood_misses

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network import Bools, Floats, Ints, Network, Solution, Status
-from ..range_graph import components
+from ..core.network import Bools, Floats, Ints, Network, Solution, Status
+from ..core.range_graph import components
 from .evidence import Evidence
 from .pieces import Piece, assemble, solve_pieces, split
 from .unfolding import link_lengths

@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, cKDTree
 
-from ..geometry import norms
-from ..network import Floats
+from ..core.geometry import norms
+from ..core.network import Floats
 
 _SOFTNESS = 0.04  # radii
 _LEAST_VOLUME = 0.1  # radii^dim: keeps the pressure on a flat layout finite

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geometry import canonical_motion, norms
-from ..network import Floats, Ints, Network, Progress, Solution, Status
-from ..range_graph import components
-from ..report import Report
+from ..core.geometry import canonical_motion, norms
+from ..core.network import Floats, Ints, Network, Progress, Solution, Status
+from ..core.range_graph import components
+from ..core.report import Report
 from .anchors import fixes_frame, placed
 from .channel import Channel, Reception
 from .evidence import Evidence

@@ -8,8 +8,8 @@ from itertools import chain
 
 import numpy as np
 
-from ..geometry import extents, norms
-from ..network import Floats, Ints
+from ..core.geometry import extents, norms
+from ..core.network import Floats, Ints
 from .evidence import Evidence
 from .graph import adjacency, laplacian_solver
 

@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..geometry import procrustes
-from ..network import Floats
-from ..range_graph import incidence
+from ..core.geometry import procrustes
+from ..core.network import Floats
+from ..core.range_graph import incidence
 from .channel import Channel
 from .cost import Cost
 from .evidence import Evidence

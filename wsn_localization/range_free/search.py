@@ -7,9 +7,9 @@ from itertools import product
 
 import numpy as np
 
-from ..geometry import norms
-from ..network import Floats
-from ..range_graph import components
+from ..core.geometry import norms
+from ..core.network import Floats
+from ..core.range_graph import components
 from .anchors import placed, scale_between
 from .channel import Channel, PathLoss, Reception
 from .cost import Cost

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Ints, Network, Progress, Solution
-from ..report import listed
+from ..core.errors import LocalizationError
+from ..core.network import Ints, Network, Progress, Solution
+from ..core.report import listed
 from .anchors import fixes_frame, frame_fault
 from .baselines import locate_by_paths
 from .config import TcrlConfig

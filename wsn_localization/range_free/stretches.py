@@ -8,9 +8,9 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.sparse.csgraph import dijkstra
 
-from ..geometry import extents, groups_by_size
-from ..network import Floats, Ints
-from ..range_graph import components
+from ..core.geometry import extents, groups_by_size
+from ..core.network import Floats, Ints
+from ..core.range_graph import components
 from .evidence import Evidence
 from .graph import adjacency, separations
 

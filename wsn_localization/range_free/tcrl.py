@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from ..geometry import norms
-from ..network import Bools, Floats, Ints
-from ..range_graph import incidence
+from ..core.geometry import norms
+from ..core.network import Bools, Floats, Ints
+from ..core.range_graph import incidence
 from .baselines import locate_by_paths
 from .config import TcrlConfig
 from .distances import tcrl_lengths

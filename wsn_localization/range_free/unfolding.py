@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..geometry import canonical_motion, extents, norms
-from ..network import Floats, Ints
-from ..range_graph import incidence
+from ..core.geometry import canonical_motion, extents, norms
+from ..core.network import Floats, Ints
+from ..core.range_graph import incidence
 from .descent import minimize
 from .distances import overlap_lengths
 from .evidence import Evidence, better_shares

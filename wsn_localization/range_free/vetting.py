@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geometry import norms
-from ..network import Bools, Floats
+from ..core.geometry import norms
+from ..core.network import Bools, Floats
 from .anchors import fixes_frame
 from .cost import Cost
 from .descent import Descent

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.network import Floats
+from ..core.settings import Settings, setting
 from .radio import walls_crossed
 from .scenes import WALLS_HELP, parse_walls
 

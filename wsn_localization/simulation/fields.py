@@ -9,11 +9,11 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from ..errors import LocalizationError
-from ..limits import MAX_NODES
-from ..network import Bools, Floats, Network, Points
-from ..readings import Readings
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_NODES
+from ..core.network import Bools, Floats, Network, Points
+from ..core.readings import Readings
+from ..core.settings import Settings, setting
 from .radio import Radio, RadioConfig, Wall
 
 SHAPES: dict[str, Callable[[Floats, Floats], Bools]] = {

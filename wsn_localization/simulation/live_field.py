@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..limits import MAX_LIVE_NODES
-from ..network import Points
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.limits import MAX_LIVE_NODES
+from ..core.network import Points
+from ..core.settings import Settings, setting
 from .fields import FieldConfig, place
 from .motion import MotionConfig, Swarm
 from .scenes import WALLS_HELP

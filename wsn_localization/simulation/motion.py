@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..network import Floats
-from ..settings import Settings, setting
+from ..core.network import Floats
+from ..core.settings import Settings, setting
 
 _LONGEST_STEP = 0.05
 _MOST_STEPS = 200

@@ -10,10 +10,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import ndtri
 
-from ..errors import LocalizationError
-from ..network import Floats, Ints, Points
-from ..readings import Readings
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.network import Floats, Ints, Points
+from ..core.readings import Readings
+from ..core.settings import Settings, setting
 
 _BLOCKED_EXCESS = (0.5, 4.0)  # metres
 _SHADOWING_CUTOFF = 4.0  # standard deviations

@@ -9,9 +9,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats, Points
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.network import Floats, Points
+from ..core.settings import Settings, setting
 from .fields import FieldConfig, place
 from .radio import Wall
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..limits import MAX_LIVE_NODES
-from ..network import Floats, Points
+from ..core.limits import MAX_LIVE_NODES
+from ..core.network import Floats, Points
 
 _LONGEST_REACH = 0.5  # seconds over which a velocity is believed
 

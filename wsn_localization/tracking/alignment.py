@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry import Motion, rigid_modes
-from ..network import Floats
+from ..core.geometry import Motion, rigid_modes
+from ..core.network import Floats
 
 _TRIALS = 40
 _INLIER_MEDIANS = 3.0

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..geometry import sum_by
-from ..network import Bools, Floats
+from ..core.geometry import sum_by
+from ..core.network import Bools, Floats
 from .journal import Journal
 from .movers import Model, Movers
 from .pinning import unpin

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..limits import MAX_LIVE_NODES
-from ..network import Floats, Ints
+from ..core.limits import MAX_LIVE_NODES
+from ..core.network import Floats, Ints
 from .journal import Journal
 
 _AHEAD = 0.1  # seconds by which a stamp may lead its arrival

@@ -6,8 +6,8 @@ from collections import deque
 
 import numpy as np
 
-from ..geometry import Motion, thickness
-from ..network import Bools, Floats, Ints, Status
+from ..core.geometry import Motion, thickness
+from ..core.network import Bools, Floats, Ints, Status
 from .alignment import align, as_points
 from .heading import Finding, find_headings
 from .journal import Journal

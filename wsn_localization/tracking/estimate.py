@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from ..network import Floats, Solution
+from ..core.network import Floats, Solution
 
 
 @dataclass(frozen=True, eq=False)

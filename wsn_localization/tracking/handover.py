@@ -6,8 +6,8 @@ import cmath
 
 import numpy as np
 
-from ..geometry import thickness
-from ..network import Bools, Floats, Ints
+from ..core.geometry import thickness
+from ..core.network import Bools, Floats, Ints
 from .alignment import align
 from .compass import Compass
 from .journal import Journal

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import Bools, Floats
+from ..core.network import Bools, Floats
 from .alignment import align, as_points, free_motions
 from .path_fit import PathFit, Paths, fit_paths
 

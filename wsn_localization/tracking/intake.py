@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..network import Floats
-from ..readings import Readings
+from ..core.network import Floats
+from ..core.readings import Readings
 from .clocks import Clocks
 from .journal import Journal
 from .links import Links, Ranges

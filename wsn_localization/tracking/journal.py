@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 
-from ..report import listed
+from ..core.report import listed
 
 _SHOWN_FOR = 10.0  # seconds
 _MOST_WARNINGS = 50

@@ -17,7 +17,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from ..network import Bools, Floats, Ints
+from ..core.network import Bools, Floats, Ints
 
 _SETTLED = (1.0, 100.0, np.inf)  # forecast over reading variance that ends each iteration
 _LONG_SIGMAS, _SHORT_SIGMAS = 2.8, 3.5  # blocked paths read long

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..network import Bools, Floats, Ints
-from ..readings import Readings
+from ..core.network import Bools, Floats, Ints
+from ..core.readings import Readings
 from .roster import Roster
 
 SETTLING_TIME = 3.0  # seconds

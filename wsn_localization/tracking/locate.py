@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import Bools, Floats
+from ..core.network import Bools, Floats
 from .kalman import robust_weights
 from .links import Links
 from .roster import Roster

@@ -8,8 +8,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ..geometry import Motion
-from ..network import Bools, Floats, Ints, Status
+from ..core.geometry import Motion
+from ..core.network import Bools, Floats, Ints, Status
 from .alignment import free_motions
 from .config import TrackConfig
 from .kalman import Kalman, Sightings, robust_weights

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..network import Bools, Floats, Ints, Solution, Status
-from ..report import Report
+from ..core.network import Bools, Floats, Ints, Solution, Status
+from ..core.report import Report
 from .compass import Compass
 from .estimate import Estimate
 from .journal import Journal

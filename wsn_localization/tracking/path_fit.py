@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..network import Bools, Floats, Ints
+from ..core.network import Bools, Floats, Ints
 from .kalman import robust_weights
 
 _ANNEALING = (100, 100, 30, 30, 30, 10, 10, 10, 4, 4, 4, 2, 2, 1, 1, 1, 1, 1)

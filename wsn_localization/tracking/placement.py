@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..network import Bools, Status
+from ..core.network import Bools, Status
 from .compass import Compass
 from .journal import Journal
 from .locate import bearings_of, locate

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..network import Floats, Ints
+from ..core.network import Floats, Ints
 from .alignment import as_points
 from .estimate import Pose
 from .heading import KNOWN_HEADING

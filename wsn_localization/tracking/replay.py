@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Floats, Ints, Progress
-from ..readings import Readings
-from ..report import listed
-from ..settings import Settings, setting
+from ..core.errors import LocalizationError
+from ..core.network import Floats, Ints, Progress
+from ..core.odometry import Odometry
+from ..core.readings import Readings
+from ..core.report import listed
+from ..core.settings import Settings, setting
 from .estimate import Estimate
-from .odometry import Odometry
 from .timeline import Timeline, timelines
 from .tracker import Tracker
 from .tracks import Tracks
@@ -60,10 +60,10 @@ def _estimates(
         for now in _ticks(np.r_[ranged.arrivals, driven.arrivals], rate):
             rows, arrivals = _between(driven, before, now)
             if len(rows):
-                tracker.add_odometry(_odometry_rows(odometry, rows), arrivals)
+                tracker.add_odometry(odometry.take(rows), arrivals)
             rows, arrivals = _between(ranged, before, now)
             if len(rows):
-                tracker.add_readings(_reading_rows(readings, rows), arrivals)
+                tracker.add_readings(readings.take(rows), arrivals)
             yield tracker.update(now)
             before, done = now, done + len(rows)
             if progress:
@@ -85,27 +85,3 @@ def _ticks(arrivals: Floats, rate: float) -> Iterator[float]:
 def _between(timeline: Timeline, start: float, stop: float) -> tuple[Ints, Floats]:
     span = slice(*np.searchsorted(timeline.arrivals, [start, stop], side="right"))
     return timeline.rows[span], timeline.arrivals[span]
-
-
-def _reading_rows(readings: Readings, rows: Ints) -> Readings:
-    """Return these rows with only the ids that they name, since a named id counts as alive."""
-    nodes, ends = np.unique(
-        np.r_[readings.sources[rows], readings.targets[rows]], return_inverse=True
-    )
-    return Readings(
-        tuple(readings.ids[node] for node in nodes),
-        ends[: len(rows)],
-        ends[len(rows) :],
-        readings.ranges[rows],
-        readings.sigmas[rows],
-        readings.rssi[rows],
-        readings.pdr[rows],
-        readings.times[rows],
-    )
-
-
-def _odometry_rows(odometry: Odometry, rows: Ints) -> Odometry:
-    ids = tuple(odometry.ids[row] for row in rows)
-    return Odometry(
-        ids, odometry.times[rows], odometry.x[rows], odometry.y[rows], odometry.yaw[rows]
-    )

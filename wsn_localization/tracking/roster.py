@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..limits import MAX_ID_LENGTH, MAX_LIVE_NODES
-from ..network import Bools, Floats, Ints, Points, Status
+from ..core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
+from ..core.network import Bools, Floats, Ints, Points, Status
 from .journal import Journal
 
 

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LocalizationError
-from ..network import Bools, Floats
+from ..core.errors import LocalizationError
+from ..core.network import Bools, Floats
 
 FORMAT = "wsn_localization/frame"
 VERSION = 1

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from .. import solver
-from ..errors import LocalizationError
-from ..geometry import thickness
+from ..core.errors import LocalizationError
+from ..core.geometry import thickness
+from ..core.network import Bools, Ints, Network, Solution, Status
+from ..core.report import Report
 from ..mspa.frame import LocalFrame
 from ..mspa.paper import VARIANTS
-from ..network import Bools, Ints, Network, Solution, Status
-from ..report import Report
 from .alignment import align
 from .journal import Journal
 from .links import Links

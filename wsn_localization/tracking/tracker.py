@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import LocalizationError
+from ..core.errors import LocalizationError
+from ..core.network import Bools, Points
+from ..core.odometry import Odometry
+from ..core.readings import Readings
 from ..mspa.frame import LocalFrame
-from ..network import Bools, Points
-from ..readings import Readings
 from ..solver import SolveConfig
 from .checks import Contacts, doubt_members, ease_strain
 from .compass import Compass
@@ -23,7 +24,6 @@ from .intake import Intake
 from .journal import Journal
 from .links import SETTLING_TIME, Links, Ranges
 from .movers import Movers
-from .odometry import Odometry
 from .outlook import describe
 from .pinning import update_pins
 from .placement import Placement

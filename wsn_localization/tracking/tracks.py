@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..network import Floats, Ints, Solution, Status
+from ..core.network import Floats, Ints, Solution, Status
 from .estimate import Estimate
 
 _MOST_WARNINGS = 100

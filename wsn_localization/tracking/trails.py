@@ -10,12 +10,12 @@ from itertools import chain
 
 import numpy as np
 
-from ..limits import MAX_ID_LENGTH, MAX_LIVE_NODES
-from ..network import Floats, Ints
+from ..core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
+from ..core.network import Floats, Ints
+from ..core.odometry import Odometry
 from .clocks import Clocks
 from .config import TrackConfig
 from .journal import Journal
-from .odometry import Odometry
 
 WINDOW = 8.0  # seconds of path from which a heading is sought
 _STALE = 2.0  # seconds without odometry, after which the path is broken

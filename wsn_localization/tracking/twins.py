@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..network import Bools
+from ..core.network import Bools
 from .links import Links
 from .locate import bearings_of, locate
 from .roster import Roster

@@ -1,6 +1,6 @@
 import pytest
 
-from wsn_localization.errors import LocalizationError
+from wsn_localization.core.errors import LocalizationError
 from wsn_localization.simulation.gazebo.releases import RELEASES, installed_release
 
 

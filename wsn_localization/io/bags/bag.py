@@ -9,8 +9,8 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from ...errors import LocalizationError
-from ...network import Progress
+from ...core.errors import LocalizationError
+from ...core.network import Progress
 from ..config import FileConfig, FilePath
 from ..optional import require
 from ..source import check_size

@@ -9,7 +9,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..drivers.fields import Member
 from ..optional import require
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...network import Floats
+from ...core.network import Floats
 from ..drivers.topics import check_patterns, match_topic
 from .bag import Bag
 

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from ...errors import LocalizationError
-from ...limits import MAX_NODES
-from ...network import Progress
-from ...readings import Readings
-from ...report import listed
+from ...core.errors import LocalizationError
+from ...core.limits import MAX_NODES
+from ...core.network import Progress
+from ...core.readings import Readings
+from ...core.report import listed
 from ..config import warn
 from ..drivers.converter import Converter, Reading
 from ..drivers.mapping import TopicMapper

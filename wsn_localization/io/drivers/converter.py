@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...limits import MAX_ID_LENGTH, MAX_LIVE_NODES, MAX_NEIGHBORS_PER_MESSAGE
+from ...core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES, MAX_NEIGHBORS_PER_MESSAGE
 from ..config import MappingConfig
 from ..units import LENGTH, scaled
 from .fields import FieldPath, MessageFields

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 
 _STEP = re.compile(r"(\w+)(?:\[(\d{0,6})\])?", re.ASCII)
 _DEEPEST = 8

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import fields, replace
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..config import MappingConfig
 from .converter import Converter
 from .fields import FieldPath, Members, MessageFields, parse_path

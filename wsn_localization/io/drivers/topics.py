@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from functools import lru_cache
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..ids import id_of_token
 
 _PIECE = re.compile(r"(\{\w*\}|/\*\*(?=/|$)|\*+)")

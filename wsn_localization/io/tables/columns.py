@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..config import FileConfig
 from ..units import ANGLE, EVERY_UNIT, LENGTH, POWER, SHARE, TIME, Units
 

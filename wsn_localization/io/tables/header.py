@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping, Sequence
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..config import warn
 from ..units import EVERY_UNIT
 from .columns import ROLES, Choices, Schema, candidates, has_role, split_unit

@@ -10,8 +10,8 @@ from itertools import filterfalse
 
 import numpy as np
 
-from ...limits import MAX_ID_LENGTH, MAX_NODES
-from ...network import Ints
+from ...core.limits import MAX_ID_LENGTH, MAX_NODES
+from ...core.network import Ints
 from ..config import warn
 from ..ids import id_from_cell
 from ..source import Source

@@ -10,7 +10,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...network import Floats
+from ...core.network import Floats
 from ..units import Units, scaled
 
 _MISSING = frozenset(

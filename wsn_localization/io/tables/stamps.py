@@ -9,7 +9,7 @@ from datetime import datetime, timezone
 
 import numpy as np
 
-from ...network import Floats
+from ...core.network import Floats
 from .numbers import CellError, is_missing
 
 _DAY = 86_400.0

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...network import Floats, Ints
+from ...core.network import Floats, Ints
 from ..config import warn
 from ..source import Source
 from ..units import LENGTH, TIME

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 from ..optional import require
 from ..source import Source, check_size
 from .grid import Grid, Row, is_comment

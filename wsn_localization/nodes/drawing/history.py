@@ -8,8 +8,8 @@ from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
-from ...limits import MAX_LIVE_NODES
-from ...network import Floats, Ints, Solution
+from ...core.limits import MAX_LIVE_NODES
+from ...core.network import Floats, Ints, Solution
 
 _MAX_PAIRS = 10 * MAX_LIVE_NODES
 _MOVING_LINK_SECONDS = 0.5  # an older range of a moving node says nothing of where it is now

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from ...network import Bools, Floats, Ints, Points, Solution, Status
-from ...readings import MAD_TO_SIGMA
+from ...core.network import Bools, Floats, Ints, Points, Solution, Status
+from ...core.readings import MAD_TO_SIGMA
 from ...simulation.radio import Wall
 from . import shapes
 from .shapes import Kind, Shape, faded, rings, segments

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...network import Floats, Points, Solution, Status
-from ...scoring import Score, evaluate
-from ...settings import Settings, setting
+from ...core.network import Floats, Points, Solution, Status
+from ...core.scoring import Score, evaluate
+from ...core.settings import Settings, setting
 from ...simulation.scenes import WALLS_HELP, parse_walls
 from . import layers
 from .history import RecentLinks, Trails

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ...network import Floats
+from ...core.network import Floats
 
 FARTHEST = 1e12  # metres: RViz draws in single precision
 

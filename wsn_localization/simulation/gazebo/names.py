@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import sys
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 
 WORLD = "wsn"
 SHARED_POSES = f"/{WORLD}/true_poses"

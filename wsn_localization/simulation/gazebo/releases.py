@@ -6,7 +6,7 @@ import os
 import subprocess
 from dataclasses import dataclass
 
-from ...errors import LocalizationError
+from ...core.errors import LocalizationError
 
 _ANSWER_SECONDS = 60
 

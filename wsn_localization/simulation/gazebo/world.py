@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
-from ...network import Floats
+from ...core.network import Floats
 from ..radio import Wall
 from ..scenes import Scene
 from .names import SCENERY, SHARED_POSES, WORLD, model_name

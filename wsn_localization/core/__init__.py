@@ -1,0 +1,1 @@
+"""The data types, settings, errors and geometry that every other part uses."""

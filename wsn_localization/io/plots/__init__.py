@@ -1,0 +1,1 @@
+"""Pictures of solutions and tracks, drawn with Matplotlib."""
