@@ -14,7 +14,7 @@ import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 
 from wsn_localization import io
-from wsn_localization.live.graphs import REPLAY
+from wsn_localization.live.launch.deployment import REPLAY
 from wsn_localization.live.names import topic_for
 from wsn_localization.nodes.convert import seconds_of
 from wsn_localization.nodes.probe import Probe, private_probe

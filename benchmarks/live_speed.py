@@ -20,8 +20,8 @@ from wsn_localization_msgs.msg import NodePositions
 
 from wsn_localization.core.network import Points
 from wsn_localization.core.scoring import evaluate
-from wsn_localization.live.graph import NodeSpec
-from wsn_localization.live.launcher import Process
+from wsn_localization.live.launch.graph import NodeSpec
+from wsn_localization.live.launch.launcher import Process
 from wsn_localization.live.reports import RangeReport, reports_of
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of

@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization base_station.launch.py --s
 
 from launch import LaunchDescription
 
-from wsn_localization.live.graphs import BASE_STATION
+from wsn_localization.live.launch.deployment import BASE_STATION
 from wsn_localization.nodes.launching import launch_description
 
 

@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization gazebo.launch.py --show-ar
 
 from launch import LaunchDescription
 
-from wsn_localization.live.gazebo_graph import GAZEBO
+from wsn_localization.live.launch.gazebo import GAZEBO
 from wsn_localization.nodes.launching import launch_description
 
 

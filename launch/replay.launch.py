@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization replay.launch.py --show-ar
 
 from launch import LaunchDescription
 
-from wsn_localization.live.graphs import REPLAY
+from wsn_localization.live.launch.deployment import REPLAY
 from wsn_localization.nodes.launching import launch_description
 
 

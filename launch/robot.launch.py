@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization robot.launch.py --show-arg
 
 from launch import LaunchDescription
 
-from wsn_localization.live.graphs import ROBOT
+from wsn_localization.live.launch.deployment import ROBOT
 from wsn_localization.nodes.launching import launch_description
 
 

@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization simulation.launch.py --sho
 
 from launch import LaunchDescription
 
-from wsn_localization.live.graphs import SIMULATION
+from wsn_localization.live.launch.simulation import SIMULATION
 from wsn_localization.nodes.launching import launch_description
 
 

@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization swarm.launch.py --show-arg
 
 from launch import LaunchDescription
 
-from wsn_localization.live.graphs import SWARM
+from wsn_localization.live.launch.simulation import SWARM
 from wsn_localization.nodes.launching import launch_description
 
 

@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization tcrl.launch.py --show-args
 
 from launch import LaunchDescription
 
-from wsn_localization.live.range_free_graph import RANGE_FREE
+from wsn_localization.live.launch.range_free import RANGE_FREE
 from wsn_localization.nodes.launching import launch_description
 
 

@@ -22,8 +22,8 @@ from verdict import SHARE, Judge, View
 from yard import Yard
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.graph import NodeSpec, ProcessSpec
-from wsn_localization.live.launcher import Launcher
+from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
+from wsn_localization.live.launch.launcher import Launcher
 
 _HERE = Path(__file__).resolve().parent
 _PROFILE = str(_HERE.parent.parent / "config" / "fastdds_wifi.xml")

@@ -8,8 +8,8 @@ from collections.abc import Collection
 from pathlib import Path
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.graph import ProcessSpec
-from wsn_localization.live.launcher import Launcher
+from wsn_localization.live.launch.graph import ProcessSpec
+from wsn_localization.live.launch.launcher import Launcher
 
 _LIFETIME = "900"  # seconds after which a namespace ends even if this program was killed
 

@@ -5,7 +5,7 @@ import sys
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
-from wsn_localization.live.graph import ProcessSpec
+from wsn_localization.live.launch.graph import ProcessSpec
 from wsn_localization.nodes.convert import stamp_of
 
 BUSY_NODE = """

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.graph import installed
-from wsn_localization.live.graphs import SIMULATION
+from wsn_localization.live.launch.graph import installed
+from wsn_localization.live.launch.simulation import SIMULATION
 from wsn_localization.simulation.gazebo.releases import installed_release
 
 

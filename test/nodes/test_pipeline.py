@@ -12,7 +12,8 @@ from wsn_localization_msgs.msg import LocalFrames, M1Array, M2Array, NodePositio
 
 from wsn_localization import io
 from wsn_localization.core.scoring import evaluate
-from wsn_localization.live.graphs import REPLAY, SIMULATION, SWARM
+from wsn_localization.live.launch.deployment import REPLAY
+from wsn_localization.live.launch.simulation import SIMULATION, SWARM
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.simulation.fields import FieldConfig, place

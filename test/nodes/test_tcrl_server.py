@@ -13,7 +13,7 @@ from wsn_localization_msgs.srv import Localize
 from wsn_localization import io
 from wsn_localization.core.network import Points
 from wsn_localization.core.scoring import evaluate
-from wsn_localization.live.range_free_graph import RANGE_FREE
+from wsn_localization.live.launch.range_free import RANGE_FREE
 from wsn_localization.live.reports import reports_of
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import points_of, ranges_message, solution_of

@@ -6,7 +6,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from scipy.spatial.transform import Rotation
 from wsn_localization_msgs.msg import NeighborRanges, NodePositions
 
-from wsn_localization.live.graph import NodeSpec, ProcessSpec
+from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.reports import reports_of
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import ranges_message, solution_of

@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from .. import io
-from ..live.world_files import write_world
+from ..live.launch.world_files import write_world
 from ..simulation.gazebo.releases import RELEASES, paired_release
 from ..simulation.scenes import SceneConfig, build_scene, format_walls
 from . import flags

@@ -19,8 +19,8 @@ from ..core.network import Solution
 from ..core.scoring import evaluate
 from ..io.plots.figures import check_figure
 from ..io.plots.solution import plot_solution
-from ..live.graph import NodeSpec
-from ..live.graphs import SIMULATION
+from ..live.launch.graph import NodeSpec
+from ..live.launch.simulation import SIMULATION
 from ..live.names import MAP_FRAME, cluster_frame, node_frame
 from ..simulation.fields import FieldConfig, simulate
 from ..simulation.radio import RadioConfig

@@ -12,7 +12,7 @@ from launch import Action, LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
 
-from ..live.graph import Graph, ProcessSpec, Spec
+from ..live.launch.graph import Graph, ProcessSpec, Spec
 
 
 def launch_description(graph: Graph) -> LaunchDescription:

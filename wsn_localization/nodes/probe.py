@@ -14,7 +14,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile
 
 from ..live.domain import private_domain
-from ..live.launcher import Launcher
+from ..live.launch.launcher import Launcher
 from . import qos
 
 T = TypeVar("T")

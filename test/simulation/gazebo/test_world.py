@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from wsn_localization.core.network import Points
-from wsn_localization.live.world_files import write_world
+from wsn_localization.live.launch.world_files import write_world
 from wsn_localization.simulation.gazebo.names import SCENERY, ModelFilter
 from wsn_localization.simulation.gazebo.releases import RELEASES
 from wsn_localization.simulation.scenes import SceneConfig, build_scene

@@ -4,7 +4,8 @@ import pytest
 import yaml
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.graphs import BASE_STATION, REPLAY, ROBOT, SIMULATION, SWARM
+from wsn_localization.live.launch.deployment import BASE_STATION, REPLAY, ROBOT
+from wsn_localization.live.launch.simulation import SIMULATION, SWARM
 
 
 def resolved(graph, folder, **arguments):
@@ -55,7 +56,7 @@ def test_a_bad_argument_is_refused_before_anything_starts(tmp_path, graph, argum
 
 def test_a_missing_rviz_is_named(tmp_path, monkeypatch):
     (tmp_path / "share").mkdir()
-    (tmp_path / "share" / "wsn_localization").symlink_to(Path(__file__).parents[2])
+    (tmp_path / "share" / "wsn_localization").symlink_to(Path(__file__).parents[3])
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     with pytest.raises(LocalizationError, match="rviz2 is not installed"):
         BASE_STATION.resolve({"rviz": "true"}, tmp_path)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..io.config import MappingConfig
-from ..io.drivers.mapping import TopicMapper
+from ...io.config import MappingConfig
+from ...io.drivers.mapping import TopicMapper
+from .deployment import BASE_STATION
 from .graph import Argument, Graph, NodeSpec, Run, Spec, setting_arguments
-from .graphs import BASE_STATION
 
 
 def _adapted(run: Run) -> list[Spec]:

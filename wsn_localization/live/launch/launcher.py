@@ -12,7 +12,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..core.errors import LocalizationError
+from ...core.errors import LocalizationError
 from .graph import PACKAGE, Graph, NodeSpec, ProcessSpec, Spec, installed, with_parameter_file
 
 _GRACE = 15.0  # seconds between Ctrl-C and a kill

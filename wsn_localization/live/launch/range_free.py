@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from ..simulation.fields import FieldConfig, anchors_of, place
-from ..simulation.radio import RadioConfig
-from ..solver import RANGE_FREE_METHODS
+from ...simulation.fields import FieldConfig, anchors_of, place
+from ...simulation.radio import RadioConfig
+from ...solver import RANGE_FREE_METHODS
+from ..hearing import ServerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
-from .hearing import ServerConfig
 from .parts import RVIZ, anchors_file, viewers
 
 

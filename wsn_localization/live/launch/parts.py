@@ -3,11 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
-from .. import io
-from ..core.errors import LocalizationError
-from ..core.network import Points
+from ... import io
+from ...core.errors import LocalizationError
+from ...core.network import Points
+from ...solver import SolveConfig
+from ...tracking.config import TrackConfig
+from ..merging import MergerConfig
 from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 
@@ -28,6 +32,13 @@ def agents(ids: Sequence[str], count: int, dim: int = 2, **parameters: Any) -> l
         )
         for number in range(min(count, len(ids)))
     ]
+
+
+def merger(run: Run, name: str = "", **parameters: Any) -> NodeSpec:
+    """Return a merger. `rate` and `radius` are the radios' in every launch file, not its own."""
+    own = {key: value for key, value in run.values.items() if key not in ("rate", "radius")}
+    given = replace(run, values=own).parameters(MergerConfig, SolveConfig, TrackConfig)
+    return NodeSpec("frame_merger", {**given, **parameters}, name, essential=not name)
 
 
 def anchors_file(run: Run, anchors: Points) -> dict[str, str]:

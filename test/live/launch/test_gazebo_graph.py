@@ -12,10 +12,10 @@ from scipy.spatial.transform import Rotation
 
 from wsn_localization import io
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.gazebo_graph import GAZEBO
-from wsn_localization.live.graph import NodeSpec
+from wsn_localization.live.launch.gazebo import GAZEBO
+from wsn_localization.live.launch.graph import NodeSpec
 
-ROOT = Path(__file__).parents[2]
+ROOT = Path(__file__).parents[3]
 PROGRAMS = ("bin/gz", "lib/ros_gz_bridge/parameter_bridge", "lib/rviz2/rviz2")
 
 

@@ -22,7 +22,7 @@ SETTINGS = {
 @pytest.mark.parametrize("node", SETTINGS)
 def test_an_example_holds_the_defaults(node):
     (section,) = yaml.safe_load(
-        (Path(__file__).parents[2] / "config" / f"{node}.yaml").read_text()
+        (Path(__file__).parents[3] / "config" / f"{node}.yaml").read_text()
     ).values()
     defaults = {name: value for kind in SETTINGS[node] for name, value in vars(kind()).items()}
     for name, value in section["ros__parameters"].items():

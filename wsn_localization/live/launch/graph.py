@@ -10,9 +10,9 @@ from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ..core.errors import LocalizationError
-from ..core.settings import Settings
-from ..simulation.gazebo.releases import install_hint
+from ...core.errors import LocalizationError
+from ...core.settings import Settings
+from ...simulation.gazebo.releases import install_hint
 
 PACKAGE = "wsn_localization"
 S = TypeVar("S", bound=Settings)

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from .. import io
-from ..simulation.gazebo.bridge import bridge_yaml
-from ..simulation.gazebo.releases import Release
-from ..simulation.gazebo.world import world_sdf
-from ..simulation.scenes import Scene
-from .robots import POSE_TOPIC, robot_names
+from ... import io
+from ...simulation.gazebo.bridge import bridge_yaml
+from ...simulation.gazebo.releases import Release
+from ...simulation.gazebo.world import world_sdf
+from ...simulation.scenes import Scene
+from ..robots import POSE_TOPIC, robot_names
 
 
 def write_world(scene: Scene, release: Release, folder: Path) -> tuple[Path, Path]:

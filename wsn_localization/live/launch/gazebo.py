@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from .. import io
-from ..simulation.autopilot import DriverConfig
-from ..simulation.gazebo.commands import aim_window, until_loaded
-from ..simulation.gazebo.releases import RELEASES, Release, installed_release
-from ..simulation.gazebo.world import pose_rate
-from ..simulation.radio import RadioConfig
-from ..simulation.scenes import Scene, SceneConfig, build_scene, format_walls
-from ..solver import RANGE_FREE_METHODS, SolveConfig
+from ... import io
+from ...simulation.autopilot import DriverConfig
+from ...simulation.gazebo.commands import aim_window, until_loaded
+from ...simulation.gazebo.releases import RELEASES, Release, installed_release
+from ...simulation.gazebo.world import pose_rate
+from ...simulation.radio import RadioConfig
+from ...simulation.scenes import Scene, SceneConfig, build_scene, format_walls
+from ...solver import RANGE_FREE_METHODS, SolveConfig
 from .graph import Argument, Graph, NodeSpec, ProcessSpec, Run, Spec, setting_arguments
 from .parts import AGENTS, RVIZ, agents, anchors_file, viewers
 from .world_files import write_world
