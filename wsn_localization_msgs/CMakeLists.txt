@@ -17,6 +17,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/NeighborRanges.msg
   msg/NodePosition.msg
   msg/NodePositions.msg
+  msg/RangeDifferences.msg
   srv/Localize.srv
   DEPENDENCIES geometry_msgs std_msgs
 )
