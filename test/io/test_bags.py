@@ -147,12 +147,12 @@ def test_what_is_past_a_limit_or_damaged_is_dropped_and_counted(tmp_path):
 
 def test_odometry_is_read_on_the_recorders_clock_under_the_radios_ids(tmp_path):
     turn = {"z": math.sin(0.25), "w": math.cos(0.25)}
-    pose = {"pose": {"pose": {"position": {"x": 1, "y": 2}, "orientation": turn}}}
+    pose = {"pose": {"pose": {"position": {"x": 1, "y": 2, "z": 3}, "orientation": turn}}}
     bag = write_bag(tmp_path, [(name, ODOMETRY, pose) for name in ("/id_7/odom", "/turtle/odom")])
     odometry = io.read_odometry(bag)
     assert odometry.ids == ("7", "turtle")
     assert odometry.times - START == pytest.approx([0, 0.1], abs=1e-6)
-    assert (odometry.x[0], odometry.y[0], odometry.yaw[0]) == pytest.approx((1, 2, 0.5))
+    assert (odometry.x[0], odometry.z[0], odometry.yaw[0]) == pytest.approx((1, 3, 0.5))
     assert io.read_odometry(bag, io.FileConfig(topics="5=/turtle/odom")).ids == ("5",)
     with pytest.raises(LocalizationError, match="are both of '5'"):
         io.read_odometry(bag, io.FileConfig(topics="5=odom"))

@@ -82,3 +82,17 @@ def test_the_other_limits_are_named(tmp_path, monkeypatch, rows, message):
     (tmp_path / "log.csv").write_text("from,to,range\n" + rows)
     with pytest.raises(LocalizationError, match=message):
         io.load(tmp_path / "log.csv")
+
+
+def test_a_long_log_of_time_differences_keeps_each_triples_median(monkeypatch):
+    rng, seen, network = np.random.default_rng(0), [], Readings.network
+    monkeypatch.setattr(Readings, "network", lambda self: seen.append(self) or network(self))
+    columns = {"references": "bc" * 500, "nodes": "abc"}
+    log = [
+        Readings.of("t" * 1000, "a" * 1000, differences=rng.normal([-1, 2] * 500, 0.1), **columns)
+        for _ in range(9)
+    ]
+    reduced(log, 2000)
+    (sample,) = [one for one in seen if len(one)]
+    medians = [np.median(sample.differences[sample.references == k]) for k in (2, 3)]
+    assert medians == pytest.approx([-1, 2], abs=0.01)

@@ -248,3 +248,28 @@ def test_les_output_brings_its_anchors(read, tmp_path, comma):
     anchors = io.load(tmp_path / "log.csv").anchors
     assert (anchors.ids, anchors.positions[1].tolist()) == (("CD37", "1495"), [0, 3.99, 1.5])
     assert read(None, from_id="robot")[0][0] == "robot"
+
+
+def test_time_differences_are_read_beside_ranges_and_written_back(read, tmp_path):
+    read("from,to,reference,difference_cm,range_m\nt,a,b,-150,\nt,a,,,2\n")
+    io.write_readings(tmp_path / "again.csv", read.readings)
+    for one in (read.readings, io.read_readings(tmp_path / "again.csv")):
+        assert (one.ids[one.references[0]], one.references[1]) == ("b", -1)
+        np.testing.assert_array_equal([one.differences, one.ranges], [[-1.5, np.nan], [np.nan, 2]])
+
+
+def test_a_true_distance_and_an_error_beside_a_range_are_no_time_difference(read):
+    assert read("from,to,range,reference,difference\na,b,2.1,2.0,0.1\n") == [("a", "b", 2.1)]
+    assert read.readings.ids == ("a", "b")
+
+
+@pytest.mark.parametrize("column", ["difference", "tdoa"])
+def test_time_differences_are_never_taken_for_a_log_without_ranges(read, column):
+    with pytest.raises(LocalizationError, match="TDoA needs a reference"):
+        read(f"from,to,{column}\nt,a,1.5\n")
+
+
+@pytest.mark.parametrize("column", ["bearing", "AoA [deg]", "pdoa_rad", "azimuth"])
+def test_a_measurement_that_is_not_used_is_named(read, column):
+    read(f"from,to,range,{column}\na,b,2,0.5\n")
+    assert f"{column!r} is not used" in read.warnings

@@ -1,9 +1,9 @@
-"""Anchors, the truth, heights and odometry as people save them."""
+"""Anchors, the truth, heights and antennas as people save them."""
 
-import numpy as np
 import pytest
 
 from wsn_localization import io
+from wsn_localization.core.antennas import Antenna
 from wsn_localization.core.errors import LocalizationError
 
 
@@ -75,23 +75,9 @@ def test_heights_leave_out_nodes_that_have_none(saved):
     assert io.read_heights(saved("a: 2.5\n", "yaml")) == {"a": 2.5}
 
 
-def test_odometry_takes_units_and_stamps_and_counts_broken_rows(saved):
-    path = saved(
-        "Robot;Stamp;X (cm);Y (cm);Heading [deg]\na;10:00:01,5;150;0;90\na;10:00:02;;0;0\n"
-    )
-    with pytest.warns(io.InputWarning, match="dropped 1 rows"):
-        odometry = io.read_odometry(path)
-    assert (odometry.ids, odometry.times[0], odometry.x[0]) == (("a",), 36001.5, 1.5)
-    assert odometry.yaw == pytest.approx([np.pi / 2])
-
-
-def test_yaw_in_degrees_is_told_from_unwrapped_radians_by_the_path(saved):
-    angles = np.linspace(0, 9, 50)
-
-    def circle(yaws):
-        rows = (f"{a},r,{np.sin(a)},{-np.cos(a)},{yaw}\n" for a, yaw in zip(angles, yaws))
-        return saved("time,id,x,y,yaw\n" + "".join(rows))
-
-    assert io.read_odometry(circle(angles)).yaw[-1] == 9
-    with pytest.raises(LocalizationError, match="seems to be in degrees"):
-        io.read_odometry(circle(np.degrees(angles)))
+def test_antennas_belong_to_their_robot_or_to_themselves(saved):
+    antennas = io.read_antennas(saved("tag,robot,x_cm,y_cm\nleft,r,0,20\nsolo,,10,0\n"))
+    assert antennas == {"left": Antenna("r", 0, 0.2), "solo": Antenna("solo", 0.1)}
+    assert io.read_antennas(saved("robot,x,y,z\nr,1,2,3\n")) == {"r": Antenna("r", 1, 2, 3)}
+    with pytest.raises(LocalizationError, match="'b', which is itself an antenna of 'c'"):
+        io.read_antennas(saved("id,robot,x,y\na,b,0,0\nb,c,0,0\n"))

@@ -4,8 +4,9 @@ from .atomic import atomic_file, check_outputs, write_text
 from .config import FileConfig, InputWarning, MappingConfig
 from .loading import load, read_readings
 from .odometry import read_odometry
-from .positions import read_heights, read_points, read_solution
+from .positions import read_antennas, read_heights, read_points, read_solution
 from .summary import report_dict, report_text, report_values
+from .trajectories import write_tracks
 from .writing import (
     json_text,
     write_points,
@@ -22,6 +23,7 @@ __all__ = [
     "check_outputs",
     "json_text",
     "load",
+    "read_antennas",
     "read_heights",
     "read_odometry",
     "read_points",
@@ -35,4 +37,5 @@ __all__ = [
     "write_solution",
     "write_table",
     "write_text",
+    "write_tracks",
 ]

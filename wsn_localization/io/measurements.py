@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from ..core.network import Bools, Floats, Ints
 from ..core.readings import Readings
 from .config import warn
 from .tables.columns import Schema, has_role, split_unit
@@ -17,19 +18,22 @@ from .tables.table import Table
 from .units import LENGTH
 
 _VALUES = ("range", "sigma", "rssi", "pdr")
-_STILL = Schema(("from", "to"), (*_VALUES, "unit"))
-_TIMED = Schema(_STILL.required, (*_STILL.optional, "time", "date", "nanosec"))
+_TDOA = ("reference", "difference")
+_STILL = Schema(("from", "to"), (*_VALUES, "unit", *_TDOA))
+_TIMED = Schema(_STILL.required, (*_VALUES, "unit", "time", "date", "nanosec", *_TDOA))
+_OTHER_MEASUREMENT = re.compile(
+    r"bearing|azimuth|elevation|angle|doppler|phase|(?<![a-z])(aoa|aod|[pt]?doa|to[af])(?![a-z])"
+)
 
 
 def table_readings(grids: Sequence[Grid], timed: bool) -> Iterator[Readings]:
     """Yield a log's rows in order. Without `timed`, its stamps are not looked at."""
     table = Table.find(grids, _TIMED if timed else _STILL)
-    if "range" not in table:
-        _check_unused_numbers(table)
+    _check_unused_columns(table)
     has_ranges = False
     for block in table.blocks():
         readings = _readings(table, block)
-        has_ranges = has_ranges or bool((readings.ranges > 0).any())
+        has_ranges |= bool((readings.ranges > 0).any() or (readings.references != NO_ID).any())
         yield readings
     if not table.names.ids:
         raise table.source.error("no row has an id")
@@ -44,7 +48,11 @@ def _readings(table: Table, block: Block) -> Readings:
     cause = f"is not from 0 to 1: for percent, give {flag} 'pdr[%]=COLUMN'"
     table.refuse_any(block, "pdr", pdr > 1, cause)
     undelivered = pdr < 0
+    references, differences = _differences(table, block, np.isnan(ranges))
     rows = (sources != NO_ID) & (targets != NO_ID)
+    broken = rows & np.isnan(ranges) & (references == NO_ID) & ("range" not in table)
+    broken &= all(role in table for role in _TDOA)
+    rows &= ~broken
     return Readings(
         table.names.ids,
         sources[rows],
@@ -55,23 +63,57 @@ def _readings(table: Table, block: Block) -> Readings:
         pdr=np.where(undelivered, np.nan, pdr)[rows],
         times=table.times(block)[rows],
         dropped={
-            "row without both ids": int((~rows).sum()),
+            "row without both ids": int((~rows & ~broken).sum()),
+            "row without both a reference and a difference": int(broken.sum()),
             "negative pdr": int(undelivered.sum()),
         },
+        references=references[rows],
+        differences=differences[rows],
     )
 
 
-def _check_unused_numbers(table: Table) -> None:
-    """Ranges under an unknown name must not turn into a solve without ranges unnoticed."""
+def _differences(table: Table, block: Block, unranged: Bools) -> tuple[Ints, Floats]:
+    """Return each row's TDoA reference and difference, or `NO_ID` and NaN.
+
+    Only rows with no range are looked at. Beside a range, columns of these names are more likely
+    to hold the true distance and the error.
+    """
+    references, differences = np.full(len(unranged), NO_ID), np.full(len(unranged), np.nan)
+    if all(role in table for role in _TDOA):
+        differences[unranged] = table.values(block.where(unranged), "difference")
+        given = np.isfinite(differences)
+        references[given] = table.indices(block.where(given), "reference")
+    return references, np.where(references == NO_ID, np.nan, differences)
+
+
+def _check_unused_columns(table: Table) -> None:
+    """Name the columns that seem to hold measurements and are not read."""
     layout, config = table.layout, table.source.config
     rows = [row.cells for row in table.grid.head if row.number >= layout.first_row]
     names = []
     for k, name in enumerate(map(str.strip, layout.header)):
-        unused = name and k not in layout.columns.values() and not has_role(name)
         cells = (cell for row in rows for cell in row[k : k + 1])
-        if unused and not config.columns and any(map(is_number, cells)):
+        if name and k not in layout.columns.values() and any(map(is_number, cells)):
             names.append(name)
+    if "range" not in table and not all(role in table for role in _TDOA) and not config.columns:
+        _check_has_no_ranges(table, [name for name in names if not has_role(name)])
+    for name in names:
+        if _OTHER_MEASUREMENT.search(name.casefold()):
+            warn(
+                f"{table.source.name}: the column {name!r} is not used: positions come from "
+                "ranges, range differences and who hears whom"
+            )
+
+
+def _check_has_no_ranges(table: Table, names: Sequence[str]) -> None:
+    """Ranges under an unknown name must not turn into a solve without ranges unnoticed."""
+    config = table.source.config
     flag = config.flag("columns")
+    if "difference" in table or any("tdoa" in name.casefold() for name in names):
+        raise table.source.error(
+            f"TDoA needs a reference node and a difference of distances: give {flag} "
+            f"reference=NAME,difference=NAME; if this is no TDoA, give {flag} difference="
+        )
     for name in names:
         if re.search("rang|dist", name, re.IGNORECASE) or split_unit(f"a {name}")[1] in LENGTH:
             raise table.source.error(

@@ -1,4 +1,4 @@
-"""Files with a row for each node: anchors, the truth, heights, and the output of `solve`."""
+"""Files with a row for each node: anchors, the truth, heights, antennas and solutions."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints, Points, Solution, Status
+from ..core.antennas import Antenna
+from ..core.network import Floats, Ints, Points, Solution, Status
 from .config import FileConfig, FilePath, warn
 from .source import open_source
 from .tables.columns import Schema
@@ -36,7 +37,7 @@ def read_points(
                 raise table.source.error("no node in it is ok")
             if not trusted.all():
                 warn(f"{path}: {(~trusted).sum()} nodes are left out: not ok, or not in frame 0")
-            block = _rows(block, trusted)
+            block = block.where(trusted)
         columns = [_finite(table, block, axis) for axis in required[1:]]
         if dim is None and np.isfinite(z := table.values(block, "z")).all():
             columns.append(z)
@@ -49,9 +50,31 @@ def read_points(
 def read_heights(path: FilePath, config: FileConfig | None = None) -> dict[str, float]:
     """Read the known z of nodes from `id,z`. A node with an empty z has none."""
     with _whole_table(path, config, Schema(("id", "z"), ("unit",))) as (table, block):
-        block = _rows(block, ~np.isnan(table.values(block, "z")))
+        block = block.where(~np.isnan(table.values(block, "z")))
         ids, values = _once_each(table, block, _finite(table, block, "z")[:, None])
         return dict(zip(ids, values[:, 0].tolist()))
+
+
+def read_antennas(path: FilePath, config: FileConfig | None = None) -> dict[str, Antenna]:
+    """Read each radio's lever arm from `id,robot,x,y[,z]`. `robot` defaults to `id`, `z` to 0."""
+    schema = Schema(("id", "x", "y"), ("z", "robot", "unit"))
+    with _whole_table(path, config, schema) as (table, block):
+        radios = table.indices(block, "id")
+        robots = table.indices(block, "robot") if "robot" in table else radios
+        robots = np.where(robots == NO_ID, radios, robots)
+        z = table.values(block, "z")
+        table.refuse_any(block, "z", np.isinf(z), "must be a finite number")
+        columns = [robots, _finite(table, block, "x"), _finite(table, block, "y"), np.nan_to_num(z)]
+        ids, values = _once_each(table, block, np.column_stack(columns))
+        antennas = {
+            name: Antenna(table.names.ids[int(robot)], *arm)
+            for name, (robot, *arm) in zip(ids, values.tolist())
+        }
+        for name, antenna in antennas.items():
+            if (other := antennas.get(antenna.robot, antenna).robot) != antenna.robot:
+                cause = f"{name!r} is on {antenna.robot!r}, which is itself an antenna of {other!r}"
+                raise table.source.error(cause)
+        return antennas
 
 
 def read_solution(path: FilePath, config: FileConfig | None = None) -> Solution:
@@ -67,7 +90,7 @@ def read_solution(path: FilePath, config: FileConfig | None = None) -> Solution:
             status = np.where(np.isnan(x + y), Status.UNLOCALIZED, Status.OK)
         placed = status != Status.UNLOCALIZED
         for axis in "xy":
-            _finite(table, _rows(block, placed), axis)
+            _finite(table, block.where(placed), axis)
         table.refuse_any(block, "z", np.isinf(z), "must be a finite number")
         positions = np.where(placed[:, None], np.column_stack([x, y, np.nan_to_num(z)]), np.nan)
         columns = np.column_stack([positions, sigmas, status, _frames(table, block)])
@@ -101,14 +124,8 @@ def _without_totals(table: Table, block: Block) -> Block:
     if "x" in table and block.cells["id"][-1].strip(" :").casefold() in _TOTALS:
         *values, last = table.values(block, "x")
         if np.isclose(np.nansum(values), last, atol=0.01):
-            return _rows(block, np.arange(len(values) + 1) < len(values))
+            return block.where(np.arange(len(values) + 1) < len(values))
     return block
-
-
-def _rows(block: Block, kept: Bools) -> Block:
-    rows = np.flatnonzero(kept).tolist()
-    cells = {role: [column[k] for k in rows] for role, column in block.cells.items()}
-    return Block([block.numbers[k] for k in rows], cells)
 
 
 def _finite(table: Table, block: Block, role: str) -> Floats:

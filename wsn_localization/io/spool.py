@@ -27,12 +27,13 @@ Rows = NDArray[Any]
 BATCH_ROWS = 200_000
 _VALUES = ("ranges", "sigmas", "rssi", "pdr")
 _BUCKETS = 4096
+_QUANTILES = 255  # that stand for the TDoA readings of one triple of nodes in a long log
 _HISTOGRAM_MASK = np.uint64(2**64 - 2**38)  # keeps 14 bits: bins of under 1 mm at 16 m
 
 
 def concatenated(parts: Iterable[Readings]) -> Readings:
     """Join the parts of one log. The ids of each part begin with those of the part before."""
-    names = ("sources", "targets", *_VALUES, "times")
+    names = ("sources", "targets", *_VALUES, "times", "references", "differences")
     columns: dict[str, list[Floats]] = {name: [] for name in names}
     dropped: Counter[str] = Counter()
     ids: tuple[str, ...] = ()
@@ -87,16 +88,22 @@ class _Spool:
         self._hashes = np.zeros(0, np.uint64)
         self._runs: list[tuple[int, np.dtype[Any], Ints]] = []
         self._dropped: Counter[str] = Counter()
+        self._differences: dict[tuple[int, ...], tuple[_Histogram, _Histogram]] = {}
+        """TDoA differences and their sigmas, by source, target and reference."""
 
     def add(self, batch: Readings) -> None:
         new = [zlib.crc32(ascii(name).encode()) for name in batch.ids[len(self._ids) :]]
         self._ids, self._hashes = batch.ids, np.append(self._hashes, np.array(new, np.uint64))
         self._dropped.update(batch.dropped)
+        is_tdoa = batch.references >= 0
+        self._add_differences(batch, np.flatnonzero(is_tdoa))
         pairs = (self._hashes[batch.sources] | 1) * (self._hashes[batch.targets] | 1)
         buckets = ((pairs >> np.uint64(24)) % np.uint64(_BUCKETS)).astype(np.uint16)
         names = [name for name in _VALUES if not np.isnan(getattr(batch, name)).all()]
         fields = [("sources", "i4"), ("targets", "i4"), *((name, "f8") for name in names)]
-        rows, order = np.empty(len(batch), fields), np.argsort(buckets, kind="stable")
+        order = np.argsort(buckets, kind="stable")
+        order = order[~is_tdoa[order]]
+        rows = np.empty(len(order), fields)
         for name, _ in fields:
             rows[name] = getattr(batch, name)[order]
         starts = np.searchsorted(buckets[order], np.arange(_BUCKETS + 1)).astype(np.int32)
@@ -104,9 +111,9 @@ class _Spool:
         self._file.write(rows.tobytes())
 
     def network(self) -> Network:
-        empty = replace(Readings.of([], [], nodes=self._ids), dropped=self._dropped).network()
+        base = replace(self._sampled_differences(), dropped=self._dropped).network()
         ends = np.sum([starts for _, _, starts in self._runs], axis=0)
-        pieces, low = [], 0
+        pieces, low = [replace(base, dropped={})], 0
         while low < _BUCKETS:
             high = int(np.searchsorted(ends, ends[low] + self._batch_rows, "right")) - 1
             if high > low:
@@ -114,7 +121,26 @@ class _Spool:
             else:
                 pieces += [part.network() for part in self._dealt(low)]
             low = max(high, low + 1)
-        return _merged(empty, pieces)
+        return _merged(base, pieces)
+
+    def _add_differences(self, batch: Readings, rows: Ints) -> None:
+        triples = np.array([batch.sources[rows], batch.targets[rows], batch.references[rows]]).T
+        order = np.lexsort(triples.T)
+        starts = np.flatnonzero(np.diff(triples[order], axis=0, prepend=-1).any(axis=1))
+        for triple, own in zip(triples[order[starts]].tolist(), np.split(rows[order], starts[1:])):
+            histograms = self._differences.setdefault(tuple(triple), (_Histogram(), _Histogram()))
+            histograms[0].add(batch.differences[own])
+            histograms[1].add(batch.sigmas[own])
+
+    def _sampled_differences(self) -> Readings:
+        """Return every id, and evenly spaced quantiles of each triple's TDoA readings."""
+        samples = [[h.quantiles(_QUANTILES) for h in pair] for pair in self._differences.values()]
+        triples = np.array(list(self._differences), int).reshape(-1, 3)
+        sources, targets, references = np.repeat(triples, [len(s[0]) for s in samples], axis=0).T
+        differences, sigmas = np.concatenate([np.zeros((2, 0)), *map(np.array, samples)], axis=1)
+        blank = np.full(len(sources), np.nan)
+        values = (blank, sigmas, blank, blank, blank)
+        return Readings(self._ids, sources, targets, *values, {}, references, differences)
 
     def _read(self, low: int, high: int) -> Iterator[Rows]:
         for offset, dtype, starts in self._runs:
@@ -172,6 +198,13 @@ class _Histogram:
         starts = np.flatnonzero(np.append(True, bins[1:] != bins[:-1]))
         self._values, self._counts = values[order][starts], np.add.reduceat(counts[order], starts)
 
+    def quantiles(self, most: int) -> Floats:
+        """Return every value, or `most` evenly spaced quantiles if there are more."""
+        ends = np.cumsum(self._counts)
+        count = min(most, ends[-1])
+        ranks = (np.arange(count) + 0.5) * ends[-1] / count
+        return self._values[np.searchsorted(ends, ranks, "right")]
+
     def dealt(self, hand: int, hands: int) -> Floats:
         ends = np.cumsum(self._counts)
         return self._values[np.searchsorted(ends, np.arange(hand, ends[-1], hands), "right")]
@@ -181,10 +214,10 @@ def _column(rows: Rows, name: str) -> Floats:
     return rows[name] if name in (rows.dtype.names or ()) else np.full(len(rows), np.nan)
 
 
-def _merged(empty: Network, pieces: Sequence[Network]) -> Network:
-    """Put the pieces' links into `empty`, which has every id. A link in several gets the median."""
-    ends = [np.array([empty.index[name] for name in p.ids], int)[p.links] for p in pieces]
-    keys, link = np.unique(np.concatenate(ends) @ [len(empty.ids), 1], return_inverse=True)
+def _merged(base: Network, pieces: Sequence[Network]) -> Network:
+    """Put the pieces' links into `base`, which has every id. A link in several gets the median."""
+    ends = [np.array([base.index[name] for name in p.ids], int)[p.links] for p in pieces]
+    keys, link = np.unique(np.concatenate(ends) @ [len(base.ids), 1], return_inverse=True)
 
     def joined(name: str) -> Floats:
         return np.concatenate([getattr(piece, name) for piece in pieces])
@@ -196,8 +229,8 @@ def _merged(empty: Network, pieces: Sequence[Network]) -> Network:
         return np.bincount(link, values, len(keys)).astype(int)
 
     return replace(
-        empty,
-        links=np.column_stack(divmod(keys, len(empty.ids))),
+        base,
+        links=np.column_stack(divmod(keys, len(base.ids))),
         ranges=medians(joined("ranges")),
         sigmas=medians(joined("sigmas")),
         rssi=medians(joined("rssi")),
@@ -206,5 +239,5 @@ def _merged(empty: Network, pieces: Sequence[Network]) -> Network:
         heard=np.column_stack([sums(column) > 0 for column in joined("heard").T]),
         directed=np.column_stack([medians(column) for column in joined("directed").T]),
         counts=sums(joined("counts")),
-        dropped=dict(sum((Counter(piece.dropped) for piece in pieces), Counter(empty.dropped))),
+        dropped=dict(sum((Counter(piece.dropped) for piece in pieces), Counter(base.dropped))),
     )

@@ -46,6 +46,7 @@ TIME = _units(
 ANGLE = _units({"rad radian radians": 1, "deg degree degrees °": math.pi / 180})
 POWER = _units({"dbm db": 1})
 SHARE = _units({"0-1 ratio": 1, "% pct percent": "1/100"})
+NUMBER = _units({"-": 1})
 EVERY_UNIT = frozenset([*LENGTH, *TIME, *ANGLE, *POWER, *SHARE])
 
 

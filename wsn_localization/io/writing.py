@@ -65,14 +65,17 @@ def write_readings(path: FilePath, readings: Readings) -> None:
     names = np.array(readings.ids, object)
     values = {
         "range": readings.ranges,
+        "difference": readings.differences,
         "sigma": readings.sigmas,
         "rssi": readings.rssi,
         "pdr": readings.pdr,
         "time": readings.times,
     }
     filled = {name: column for name, column in values.items() if not np.isnan(column).all()}
-    columns = {"from": names[readings.sources], "to": names[readings.targets], **filled}
-    write_table(path, columns, "readings")
+    ends = {"from": names[readings.sources], "to": names[readings.targets]}
+    if "difference" in filled:
+        ends["reference"] = np.where(readings.references >= 0, names[readings.references], "")
+    write_table(path, ends | filled, "readings")
 
 
 def write_table(path: FilePath, columns: Columns, key: str = "rows") -> None:

@@ -10,24 +10,24 @@ from .bag import Bag
 
 _TYPE = "nav_msgs/msg/Odometry"
 _DEFAULT_TOPICS = "{id}/odom"
+_Z_VARIANCE = 14  # index into the 6 x 6 covariance of a pose
+_UNMEASURED_VARIANCE = 1e3  # wheeled bases state 1e3 to 1e12 for what they do not measure
 
 
 def bag_poses(bag: Bag) -> tuple[tuple[str, ...], Floats]:
-    """Return the robots' ids, and columns (5, k) of index into them, time, x, y and yaw."""
+    """Return the robots' ids, and columns (9, k): index into them, time, x, y, z, quaternion."""
     robots = _robots(bag)
     list(bag.definitions.members(_TYPE))
     numbers = {topic: k for k, topic in enumerate(robots.values())}
     rows = []
     for (topic, _), time, message in bag.messages({(topic, _TYPE) for topic in numbers}):
-        values = [np.nan] * 6
+        values = [np.nan] * 7
         if message is not None:
             place, turn = message.pose.pose.position, message.pose.pose.orientation
-            values = [place.x, place.y, turn.x, turn.y, turn.z, turn.w]
+            z = place.z if message.pose.covariance[_Z_VARIANCE] < _UNMEASURED_VARIANCE else np.nan
+            values = [place.x, place.y, z, turn.x, turn.y, turn.z, turn.w]
         rows.append((numbers[topic], time, *values))
-    *columns, x, y, z, w = np.array(rows).reshape(-1, 8).T
-    with np.errstate(all="ignore"):
-        yaw = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return tuple(robots), np.array([*columns, yaw])
+    return tuple(robots), np.array(rows).reshape(-1, 9).T
 
 
 def _robots(bag: Bag) -> dict[str, str]:

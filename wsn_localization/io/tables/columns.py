@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from ...core.errors import LocalizationError
 from ..config import FileConfig
-from ..units import ANGLE, EVERY_UNIT, LENGTH, POWER, SHARE, TIME, Units
+from ..units import ANGLE, EVERY_UNIT, LENGTH, NUMBER, POWER, SHARE, TIME, Units
 
 _NODE = "node id device radio sensor robot mote module addr address mac uwb point station"
 # Words that may stand beside a name without changing what the column is.
@@ -54,6 +54,10 @@ ROLES = {
         "d r length measurement",
         LENGTH,
     ),
+    "reference": Role("ref refanchor referenceanchor anchorref"),
+    "difference": Role(
+        "diff rangedifference rangediff distancedifference distancediff distdiff", "", LENGTH
+    ),
     "sigma": Role(
         "std stddev stdev sd standarddeviation uncertainty rangesigma rangestd rangestddev "
         "sigmarange stdrange distancesigma distancestd diststd",
@@ -67,12 +71,18 @@ ROLES = {
     "nanosec": Role("nsec nsecs stampnanosec stampnsecs", "", TIME),
     "id": Role(
         f"{_NODE} nodeid deviceid robotid sensorid radioid nodename name label anchor tag beacon "
-        "agent vehicle"
+        "agent vehicle",
+        "antenna",
     ),
+    "robot": Role("body vehicle base"),
     "x": Role("px east easting", "", LENGTH),
     "y": Role("py north northing", "", LENGTH),
     "z": Role("pz height up altitude alt elevation", "h", LENGTH),
     "yaw": Role("theta heading psi yawangle", "angle orientation phi", ANGLE),
+    **{
+        f"q{part}": Role(f"quat{part} quaternion{part} orientation{part}", "", NUMBER)
+        for part in "xyzw"
+    },
     "unit": Role("units"),
     "status": Role(),
     "frame": Role(),
@@ -112,9 +122,10 @@ class Choices:
 def parse_choices(config: FileConfig, schema: Schema) -> Choices:
     """Read `--columns`: roles with their columns, roles in order, or names in the roles' order."""
     items = [item.strip() for item in config.columns.split(",")] if config.columns else []
-    complete = bool(items) and all(
-        split_unit(item)[0].lower() in (*ROLES, "", "-", "_") for item in items
-    )
+    words = {split_unit(item)[0].lower() for item in items}
+    complete = bool(items) and words <= {*ROLES, "", "-", "_"}
+    if "robot" in words and "robot" not in schema.roles:  # then it is the name of a column of ids
+        complete = False
     if complete:
         pairs = [(item, str(k)) for k, item in enumerate(items, 1) if item.strip("-_")]
     elif "=" not in config.columns and len(items) <= len(schema.roles):
@@ -158,7 +169,10 @@ def candidates(header: Sequence[str], schema: Schema, choices: Choices) -> dict[
         for role, rank in _ranks(name[:_LONGEST_NAME]).items():
             if k not in taken and role in schema.roles and role not in choices.columns:
                 ranked.setdefault(role, {}).setdefault(rank, []).append(k)
-    return {role: ranks[min(ranks)] for role, ranks in ranked.items()} | found
+    best = {role: ranks[min(ranks)] for role, ranks in ranked.items()}
+    # Of tied columns, one that bears another role's own name belongs to that role.
+    owned = {k for ranks in ranked.values() for k in ranks.get(0, ())}
+    return {role: [k for k in ks if k not in owned] or ks for role, ks in best.items()} | found
 
 
 def has_role(name: str) -> bool:

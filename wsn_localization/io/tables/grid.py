@@ -7,9 +7,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import islice
+from itertools import compress, islice
 from typing import NamedTuple
 
+from ...core.network import Bools
 from ..config import warn
 from ..source import Source
 
@@ -66,6 +67,12 @@ class Block(NamedTuple):
 
     numbers: Sequence[int]
     cells: Mapping[str, Sequence[str]]
+
+    def where(self, kept: Bools) -> Block:
+        """Return the rows that are marked in `kept`."""
+        marks = kept.tolist()
+        cells = {role: list(compress(column, marks)) for role, column in self.cells.items()}
+        return Block(list(compress(self.numbers, marks)), cells)
 
 
 class Grid(ABC):

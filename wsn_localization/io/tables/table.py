@@ -151,6 +151,7 @@ class Table:
         config, name = self.source.config, self.source.name
         units = {"nanosec": "ns", **self.layout.units}
         lengths = [role for role in self.layout.columns if ROLES[role].units is LENGTH]
+        lengths.sort(key="sigma".__eq__)  # a sigma follows the unit of what it describes
         if lengths and config.unit:
             stated = units.get(lengths[0], config.unit)
             if LENGTH.get(stated, LENGTH[config.unit]) != LENGTH[config.unit]:
