@@ -96,6 +96,19 @@ def test_a_network_without_triangles_can_still_be_unique():
     assert drawn.errors(solution).max() < 0.2
 
 
+@pytest.mark.parametrize(("columns", "rows", "tags"), [(3, 2, 35), (3, 2, 300), (8, 6, 400)])
+def test_unsurveyed_beacons_and_tags_start_at_any_size(columns, rows, tags):
+    random = np.random.default_rng(0)
+    beacons = 10 * np.mgrid[:columns, :rows].reshape(2, -1).T
+    truth = np.vstack([beacons, random.uniform(0, beacons.max(axis=0), (tags, 2))])
+    truth += random.normal(0, 0.5, truth.shape)
+    pairs = measured(truth, radius=16).links
+    drawn = measured(truth, pairs[(pairs < len(beacons)).sum(axis=1) == 1])
+    solution = drawn.solve()
+    assert solution.trusted.mean() > 0.97
+    assert drawn.errors(solution).max() < 0.4
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_a_thin_network_has_no_wrong_ok(seed):
     drawn = field(100, (60, 60), noise=0.1, seed=seed)

@@ -73,6 +73,33 @@ class RangeGraph:
         """Say for each pair whether it has a link."""
         return find(self.heard, pair_keys(first, second, self.count)) >= 0
 
+    @cached_property
+    def sides(self) -> Ints:
+        """(n,) 0 or 1 in a bipartite part, such as beacons and tags; -1 for the other nodes."""
+        # In the double cover of a graph, a node meets its own copy only by an odd cycle.
+        cover = np.vstack([self.links + (0, self.count), self.links + (self.count, 0)])
+        own, copy = components(cover, 2 * self.count).reshape(2, -1)
+        return np.where((own == copy) | (self.degrees == 0), -1, own < copy)
+
+    def could_hear(self, first: Ints, second: Ints) -> Bools:
+        """Say for each pair whether a link is to be expected at all: tags do not range tags."""
+        return (self.sides[first] < 0) | (self.sides[first] != self.sides[second])
+
+    def unheard(self, first: Ints, second: Ints) -> Bools:
+        """Say for each pair whether it could have a link and has none."""
+        return self.could_hear(first, second) & ~self.hear(first, second)
+
+    def subgraph(self, nodes: Ints) -> RangeGraph:
+        """Return the graph among these sorted nodes, numbered from 0."""
+        index = np.full(self.count, -1)
+        index[nodes] = np.arange(len(nodes))
+        kept = (index[self.links] >= 0).all(axis=1)
+        pairs = index[np.column_stack(np.divmod(self.heard, self.count))]
+        first, second = pairs[(pairs >= 0).all(axis=1)].T
+        heard = pair_keys(first, second, len(nodes))
+        links = index[self.links[kept]]
+        return RangeGraph(self.dim, len(nodes), links, self.ranges[kept], self.scales[kept], heard)
+
 
 def pair_keys(first: Ints, second: Ints, count: int) -> Ints:
     """Return one number for each unordered pair of nodes."""

@@ -13,7 +13,7 @@ from .layout import LOOSE, WORLD, Layout
 from .least_squares import RangeFit
 from .placement import Placement, place
 from .reach import Reach
-from .seeds import plant_seeds
+from .seeds import plant_block, plant_seeds
 
 FIRM, LOOSEST = 4.0, 8.0
 """Doubt, in sigmas, of the nodes that are added first, and of the last that are added at all."""
@@ -29,6 +29,7 @@ class Growth:
         self.layout = layout
         self.reach = Reach.learn(layout)
         self._refused: Tried = set()
+        self._searched = np.zeros(layout.graph.count, bool)
         self._learned_from = self._placed()
 
     def run(self) -> None:
@@ -42,6 +43,8 @@ class Growth:
                 if not (joined or self._add_nodes(poach=True)):
                     if plantings < 2 and plant_seeds(self.layout):
                         plantings += 1
+                    elif plant_block(self.layout, self._searched):
+                        self.reach = Reach.learn(self.layout)
                     elif not (joined := self._join_pieces(thorough=True)):
                         return
             self._settle(self.layout.pieces != before, joined)

@@ -44,7 +44,7 @@ class Reach:
         rows, columns = np.nonzero((others >= 0) & (others != sample[:, None]))
         nodes, others = sample[rows], others[rows, columns]
         # Anchors often do not range each other, and no decision hangs on such a pair.
-        counted = ~(layout.pinned[nodes] & layout.pinned[others])
+        counted = graph.could_hear(nodes, others) & ~(layout.pinned[nodes] & layout.pinned[others])
         shares = counted * np.where(np.isin(others, sample), 0.5, 1.0)
         bins = np.minimum(gaps[rows, columns] / farthest * _BINS, _BINS - 1).astype(int)
         pairs = np.bincount(bins, shares, _BINS)
@@ -62,7 +62,7 @@ class Reach:
         gaps, others = crowd.near(points, pieces, float(self.distances[-1]), 8 * points.shape[-1])
         own = np.broadcast_to(nodes[..., None], others.shape)
         absent = (others >= 0) & (others != own)
-        absent[absent] = ~crowd.layout.graph.hear(own[absent], others[absent])
+        absent[absent] = crowd.layout.graph.unheard(own[absent], others[absent])
         variances = np.broadcast_to(doubt[..., None] ** 2, others.shape)[absent]
         margins = 2 * np.sqrt(variances + crowd.layout.slack(others[absent]))
         costs = np.zeros(others.shape)
@@ -86,7 +86,7 @@ def missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise, placed: Bo
     nodes, within = np.flatnonzero(placed), 1.5 * float(np.quantile(graph.ranges, 0.99))
     close = np.vstack([cKDTree(f[nodes]).query_pairs(within, output_type="ndarray") for f in fits])
     first, second = nodes[np.array(np.divmod(np.unique(close @ (len(nodes), 1)), len(nodes)))]
-    absent = ~graph.hear(first, second)
+    absent = graph.unheard(first, second)
     gaps = norms(fits[:, first[absent]] - fits[:, second[absent]])
     roomiest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
     reach = Reach.learn(Layout(graph, fits[roomiest], np.where(placed, 1, LOOSE), noise))

@@ -63,7 +63,7 @@ def _reach(graph: RangeGraph) -> float:
 def _unheard(graph: RangeGraph, nodes: Ints, points: Floats, within: float) -> Ints:
     """Return the pairs (k, 2) of rows of `points` that lie this close and have no link."""
     pairs = cKDTree(points).query_pairs(within, output_type="ndarray")
-    return pairs[~graph.hear(*nodes[pairs].T)]
+    return pairs[graph.unheard(*nodes[pairs].T)]
 
 
 def _contradicts_itself(layout: Layout) -> bool:

@@ -6,10 +6,14 @@ from itertools import combinations
 
 import numpy as np
 
-from ..core.network import Floats
+from ..core.network import Bools, Floats, Ints
+from ..core.range_graph import RangeGraph
 from .layout import LOOSE, Layout
+from .small import SMALL, best_of_many
 
 _NEAREST = 8
+_MOST_TRIES = 3  # blocks in a row that may give nothing
+_LEAST_BLOCK = 7  # nodes: the smallest graph without a triangle that has one shape in 2D
 
 
 def plant_seeds(layout: Layout) -> bool:
@@ -40,6 +44,53 @@ def plant_seeds(layout: Layout) -> bool:
             taken.update(*(ranges[member] for member in cliques[best]))
             piece += 1
     return piece > first_piece
+
+
+def plant_block(layout: Layout, searched: Bools) -> bool:
+    """Make a piece of a densely linked block of loose nodes, which needs no triangle.
+
+    Beacons and tags start so. `searched` (n,) marks the nodes of blocks that were tried.
+    """
+    graph = layout.graph
+    for _ in range(_MOST_TRIES if graph.count > SMALL else 0):
+        nodes = _dense_block(graph, layout.pieces == LOOSE, searched)
+        if not len(nodes):
+            break
+        searched[nodes] = True
+        block = graph.subgraph(nodes)
+        if len(block.links) < graph.dim * len(nodes) or not block.connected:
+            continue
+        if found := best_of_many(block, layout.noise)[1]:
+            if (layout.pieces == LOOSE).all():
+                layout.noise = found.noise
+            certain = found.pieces != LOOSE
+            layout.positions[nodes[certain]] = found.positions[certain]
+            layout.pieces[nodes[certain]] = layout.new_piece()
+            return True
+    return False
+
+
+def _dense_block(graph: RangeGraph, loose: Bools, searched: Bools) -> Ints:
+    """Return up to `SMALL` loose nodes, each added for having the most links to those before."""
+    core = loose.copy()
+    while True:
+        links = graph.links[core[graph.links].all(axis=1)]
+        degrees = np.bincount(links.ravel(), minlength=graph.count)
+        if (core == (degrees > graph.dim)).all():
+            break
+        core = degrees > graph.dim
+    if (core & ~searched).sum() < _LEAST_BLOCK:
+        return np.zeros(0, int)
+    # Ties fall at random, so that the block is not a bunch of nodes at one place.
+    scores = np.where(core, np.random.default_rng(0).uniform(0, 0.5, graph.count), -np.inf)
+    chosen = [int((degrees * ~searched).argmax())]
+    while len(chosen) < SMALL:
+        scores[graph.around(np.array(chosen[-1:]))[1]] += 1
+        scores[chosen[-1]] = -np.inf
+        if scores.max() < 1:
+            break
+        chosen.append(int(scores.argmax()))
+    return np.sort(chosen)
 
 
 def _least_height(sigma: float) -> float:
