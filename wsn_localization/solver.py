@@ -13,7 +13,7 @@ from .core.axes import check_axes, lay_on_axes
 from .core.errors import LocalizationError
 from .core.network import Network, Progress, Solution
 from .core.report import listed
-from .core.settings import Settings, setting
+from .core.settings import Settings, checked_height_range, setting
 from .mspa.config import MspaConfig
 from .mspa.frame import LocalFrame
 from .mspa.paper import VARIANTS, solve_paper
@@ -53,6 +53,7 @@ def solve(
     start: Solution | None = None,
     frames: Sequence[LocalFrame] = (),
     progress: Progress | None = None,
+    height_range: Sequence[float] | None = None,
 ) -> Solution:
     """Give every node of `network` a position, a sigma and a status.
 
@@ -64,11 +65,14 @@ def solve(
         start: an earlier solution. Without anchors or axes, the result stays in its frame.
         frames: local frames that the clusters' masters have already built.
         progress: called during a long solve.
+        height_range: the lowest and the highest z of the nodes whose height is not known. In 3D
+            it tells a place under nearly coplanar anchors from its mirror image above them.
 
     Raises:
         LocalizationError: for input that cannot be used.
     """
     SolveConfig(dim, method, float(radius))
+    checked_height_range(height_range)
     if not network.ids:
         raise LocalizationError("there are no nodes to localize")
     if axes:

@@ -71,6 +71,23 @@ class Points:
 
 
 @dataclass(frozen=True, eq=False)
+class RangeDifferences:
+    """Time differences of arrival (TDoA), in units of length: one for each of k triples."""
+
+    nodes: Ints = field(default_factory=lambda: np.zeros((0, 3), int))
+    """(k, 3) indices of the source, the target and the reference, with target < reference."""
+    values: Floats = field(default_factory=lambda: np.zeros(0))
+    """(k,) median of the distance from source to target, less that from source to reference."""
+    spreads: Floats = field(default_factory=lambda: np.zeros(0))
+    """(k,) robust standard deviation of the readings; NaN where there are too few."""
+    drifts: Floats = field(default_factory=lambda: np.zeros(0))
+    """(k,) as `Network.drifts`."""
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+
+@dataclass(frozen=True, eq=False)
 class Network:
     """Nodes, and one entry for each pair of which at least one heard the other.
 
@@ -103,6 +120,11 @@ class Network:
     """Nodes at known positions. It may name nodes that appear in no link."""
     heights: Mapping[str, float] = field(default_factory=dict)
     """Known z of nodes, with which a 2D solve takes its ranges as slant ranges."""
+    differences: RangeDifferences = field(default_factory=RangeDifferences)
+    """The TDoA measurements. They make no entry in `links`."""
+    drifts: Floats = field(default_factory=lambda: np.zeros(0))
+    """(m,) standard deviation of the slow change in a link's readings, where that clearly exceeds
+    their noise, and otherwise 0. It is empty unless the readings have times."""
 
     @cached_property
     def index(self) -> dict[str, int]:

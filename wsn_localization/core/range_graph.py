@@ -77,7 +77,7 @@ class RangeGraph:
     def sides(self) -> Ints:
         """(n,) 0 or 1 in a bipartite part, such as beacons and tags; -1 for the other nodes."""
         # In the double cover of a graph, a node meets its own copy only by an odd cycle.
-        cover = np.vstack([self.links + (0, self.count), self.links + (self.count, 0)])
+        cover = np.vstack([self.links + shift for shift in ((0, self.count), (self.count, 0))])
         own, copy = components(cover, 2 * self.count).reshape(2, -1)
         return np.where((own == copy) | (self.degrees == 0), -1, own < copy)
 

@@ -11,9 +11,13 @@ from numpy.typing import ArrayLike
 
 from .errors import LocalizationError
 from .limits import MAX_ID_LENGTH, MAX_NODES
-from .network import Bools, Floats, Ints, Network
+from .network import Bools, Floats, Ints, Network, RangeDifferences
 
 MAD_TO_SIGMA = 1.4826
+LEAST_REPEATS = 5
+"""Readings of one pair from which on their spread says something about the noise."""
+
+_DRIFT_TIMES_NOISE = 3.0  # the spread of white noise is its noise; three times that is no chance
 _SPIKE_SIGMAS = 6.0
 _SPIKE_SHARE = 0.1  # of the range: quantized radios can repeat one value with no spread at all
 _ABSURD_TIMES_MEDIAN = 1000.0
@@ -115,6 +119,8 @@ class Readings:
         dropped["self-link"] += int((self.sources == self.targets).sum())
         dropped["no packet delivered"] += int((self.pdr == 0).sum())
         rows = (self.sources != self.targets) & (self.pdr != 0)
+        differences = self._differences(rows & (self.references >= 0), rank, dropped)
+        rows &= (self.references < 0) | np.isfinite(self.ranges)
         first, second = rank[self.sources[rows]], rank[self.targets[rows]]
         keys = np.minimum(first, second) * count + np.maximum(first, second)
         keys, link = np.unique(keys, return_inverse=True)
@@ -125,6 +131,7 @@ class Readings:
         ranges[_spikes(way, ranges, directed, dropped)] = np.nan
         centres = group_medians(link, ranges, size)
         sigmas = np.where(self.sigmas[rows] > 0, self.sigmas[rows], np.nan)
+        spreads = MAD_TO_SIGMA * group_medians(link, abs(ranges - centres[link]), size)
         return Network(
             ids=tuple(self.ids[k] for k in order),
             links=np.column_stack(divmod(keys, count)),
@@ -135,9 +142,32 @@ class Readings:
             heard=np.bincount(way, minlength=2 * size).reshape(size, 2) > 0,
             directed=directed.reshape(size, 2),
             counts=np.bincount(link[np.isfinite(ranges)], minlength=size),
-            spreads=MAD_TO_SIGMA * group_medians(link, abs(ranges - centres[link]), size),
+            spreads=spreads,
             dropped={cause: number for cause, number in dropped.items() if number},
+            differences=differences,
+            drifts=_drifts(link, ranges, self.times[rows], spreads),
         )
+
+    def _differences(self, rows: Bools, rank: Ints, dropped: Counter[str]) -> RangeDifferences:
+        """Reduce the repeats of each triple among these TDoA rows. `rank` sorts the ids."""
+        nodes = rank[np.column_stack([self.sources, self.targets, self.references])[rows]]
+        values, times = self.differences[rows], self.times[rows]
+        distinct = (nodes[:, 2:] != nodes[:, :2]).all(axis=1)
+        usable = distinct & np.isfinite(values)
+        dropped["reference is an end of its own link"] += int((~distinct).sum())
+        dropped["empty or NaN difference"] += int((distinct & ~usable).sum())
+        if not usable.any():
+            return RangeDifferences()
+        nodes, times = nodes[usable], times[usable]
+        values = np.where(nodes[:, 1] < nodes[:, 2], 1, -1) * values[usable]
+        nodes[:, 1:] = np.sort(nodes[:, 1:], axis=1)
+        keys = np.ravel_multi_index(tuple(nodes.T), (len(rank),) * 3)
+        _, firsts, triple, counts = np.unique(keys, True, True, True)
+        centres = group_medians(triple, values, len(firsts))
+        spreads = MAD_TO_SIGMA * group_medians(triple, abs(values - centres[triple]), len(firsts))
+        drifts = _drifts(triple, values, times, spreads)
+        spreads[counts < LEAST_REPEATS] = np.nan
+        return RangeDifferences(nodes[firsts], centres, spreads, drifts)
 
 
 def group_medians(groups: Ints, values: Floats, size: int) -> Floats:
@@ -157,6 +187,19 @@ def group_medians(groups: Ints, values: Floats, size: int) -> Floats:
     starts, counts = (np.cumsum(counts) - counts)[filled], counts[filled]
     medians[filled] = values[starts + (counts - 1) // 2] / 2 + values[starts + counts // 2] / 2
     return medians
+
+
+def _drifts(groups: Ints, values: Floats, times: Floats, spreads: Floats) -> Floats:
+    """Return each group's spread where it far exceeds the steps between successive readings."""
+    rows = np.flatnonzero(np.isfinite(values) & np.isfinite(times))
+    if not len(rows):
+        return np.zeros(0)
+    rows = rows[np.lexsort((times[rows], groups[rows]))]
+    same = np.diff(groups[rows]) == 0
+    owners, steps = groups[rows][1:][same], abs(np.diff(values[rows]))[same]
+    noise = MAD_TO_SIGMA / np.sqrt(2) * group_medians(owners, steps, len(spreads))
+    lasting = np.bincount(owners, np.diff(times[rows])[same] > 0, len(spreads)) >= 2 * LEAST_REPEATS
+    return np.where(lasting & (spreads > _DRIFT_TIMES_NOISE * noise), spreads, 0.0)
 
 
 def _check_ids(ids: tuple[str, ...]) -> None:

@@ -38,6 +38,18 @@ class Settings:
                 _check(item.name, getattr(self, item.name), **item.metadata)
 
 
+def checked_height_range(values: Sequence[float] | None) -> tuple[float, float] | None:
+    """Return the lowest and the highest z of the unknown nodes, or None if none are given."""
+    if values is None or not len(values):
+        return None
+    if len(values) != 2 or not all(map(math.isfinite, values)) or values[0] > values[1]:
+        raise LocalizationError(
+            "the height range needs two finite numbers, the lowest z and then the highest, not "
+            + " ".join(f"{value:g}" for value in values)
+        )
+    return float(values[0]), float(values[1])
+
+
 def _check(
     name: str,
     value: Any,
