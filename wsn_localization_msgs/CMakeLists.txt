@@ -7,6 +7,7 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/AgentSummary.msg
   msg/LocalFrame.msg
   msg/LocalFrames.msg
   msg/M1.msg
@@ -15,10 +16,16 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/M2Array.msg
   msg/MergerState.msg
   msg/NeighborRanges.msg
+  msg/NodeCovariances.msg
   msg/NodePosition.msg
   msg/NodePositions.msg
   msg/RangeDifferences.msg
+  msg/SharedMap.msg
+  msg/SharedPose.msg
+  msg/SharedPoses.msg
   srv/Localize.srv
+  srv/SaveSurvey.srv
+  srv/SetAnchors.srv
   DEPENDENCIES geometry_msgs std_msgs
 )
 

@@ -9,61 +9,22 @@ import numpy as np
 
 from .. import io
 from ..core.errors import LocalizationError
-from ..core.limits import MAX_LIVE_NODES
 from ..core.odometry import Odometry
-from ..core.settings import Settings, setting
 from ..mspa.frame import LocalFrame
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from ..tracking.tracker import Tracker
-from .names import check_topic_pattern
+from .config import MergerConfig
 from .reports import RangeReport, readings_of
-from .robot_topics import OdometryTopics
-from .tree import MOST_FRAMES, Branch, tree_of
+from .tree import Branch, tree_of
 
 FRAME_REPEAT = 2.0
 """Seconds after which an agent sends a local frame again."""
 
 _FRAME_EXPIRY = 3 * FRAME_REPEAT
 _MOST_WAITING = 3_000_000  # rows
-
-
-@dataclass(frozen=True)
-class MergerConfig(Settings):
-    """What a merger knows beforehand, and what it publishes."""
-
-    rate: float = setting(
-        20.0, "Most updates a second; a large still field gets fewer", low=0.1, high=100.0
-    )
-    anchors_file: str = setting("", "File of nodes at known positions: id,x,y[,z][,sigma]")
-    heights_file: str = setting("", "File of known heights, for slant ranges in 2D: id,z")
-    antennas_file: str = setting("", "File of each robot's antenna in its base frame: id,x,y")
-    frame_file: str = setting("", "File in which the frame is kept, for the same axes at restart")
-    axes: tuple[str, ...] = setting(
-        (), "Ids of the origin, a node on +x, one on the +y side and, in 3D, one on the +z side"
-    )
-    still_ids: tuple[str, ...] = setting((), "Ids of nodes that never move")
-    odometry_topics: tuple[str, ...] = setting(
-        ("{id}/odom", "/{id}/odom"), "Robots' odometry: patterns that hold {id}, or ID=TOPIC"
-    )
-    robot_tf_topic: str = setting(
-        "/tf", "Where a robot's odom frame is published; /{id}/tf if each has a tree of its own"
-    )
-    max_frames: int = setting(
-        MOST_FRAMES, "Most nodes that get a TF frame", low=0, high=MAX_LIVE_NODES
-    )
-    leader_timeout: float = setting(
-        1.5, "Seconds of a leader's silence after which another takes over", low=0.5, high=600.0
-    )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if len(self.axes) not in (0, 3, 4) or len(set(self.axes)) < len(self.axes):
-            raise LocalizationError("axes needs three different ids: origin, +x and the +y side")
-        check_topic_pattern("robot_tf_topic", self.robot_tf_topic)
-        OdometryTopics(self.odometry_topics, "/")
 
 
 @dataclass

@@ -11,7 +11,7 @@ from typing import Any
 from wsn_localization_msgs import msg
 
 from ..core.limits import MAX_LIVE_NODES
-from ..live.agent_config import AgentConfig
+from ..live.config import AgentConfig
 from ..live.merging import FRAME_REPEAT
 from ..live.reports import RangeReport, Warn
 from ..mspa.clustering import M1, M2, Message

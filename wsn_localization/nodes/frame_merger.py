@@ -13,8 +13,9 @@ from wsn_localization_msgs.msg import LocalFrames, NodePositions
 
 from .. import io
 from ..core.errors import LocalizationError
+from ..live.config import MergerConfig
 from ..live.frame_store import load_frame, save_frame
-from ..live.merging import Inbox, Merger, MergerConfig
+from ..live.merging import Inbox, Merger
 from ..live.pacing import Pace
 from ..live.reports import RangeReport
 from ..solver import SolveConfig

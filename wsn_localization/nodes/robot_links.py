@@ -16,9 +16,8 @@ from rclpy.publisher import Publisher
 from rclpy.subscription import Subscription
 from tf2_msgs.msg import TFMessage
 
-from ..live.merging import MergerConfig
-from ..live.names import MAP_FRAME, node_frame, topic_for
-from ..live.robot_topics import OdometryTopics
+from ..live.config import MergerConfig
+from ..live.names import MAP_FRAME, RobotTopics, node_frame, topic_for
 from ..live.tree import Branch
 from ..tracking import estimate
 from . import qos
@@ -47,7 +46,7 @@ class RobotLinks:
     ) -> None:
         self._node, self._tf, self._hear = node, tf, hear
         self._tf_pattern = config.robot_tf_topic
-        self._topics = OdometryTopics(config.odometry_topics, node.get_namespace())
+        self._topics = RobotTopics("odometry_topics", config.odometry_topics, node.get_namespace())
         self._robots: dict[str, _Robot] = {}
         node.every(_SEARCH_PERIOD, self._search)
 

@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from wsn_localization.io import FileConfig
-from wsn_localization.live.merging import MergerConfig
+from wsn_localization.live.config import MergerConfig
 from wsn_localization.live.playback import PlayerConfig
 from wsn_localization.mspa.config import MspaConfig, UpkeepConfig
 from wsn_localization.solver import SolveConfig

@@ -8,7 +8,7 @@ from ...io.ids import topic_token
 from ...mspa.config import MspaConfig
 from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
-from ..merging import MergerConfig
+from ..config import MergerConfig
 from ..playback import PlayerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import RVIZ, merger, viewers

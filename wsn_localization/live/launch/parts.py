@@ -11,7 +11,7 @@ from ...core.errors import LocalizationError
 from ...core.network import Points
 from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
-from ..merging import MergerConfig
+from ..config import MergerConfig
 from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 

@@ -10,7 +10,7 @@ from ...simulation.fields import FieldConfig, anchors_of, place
 from ...simulation.live_field import LiveField, SimulatorConfig
 from ...simulation.motion import MotionConfig
 from ...simulation.radio import RadioConfig
-from ..merging import MergerConfig
+from ..config import MergerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import AGENTS, RVIZ, agents, anchors_file, merger, viewers
 
