@@ -1,10 +1,10 @@
-"""One node's ranges, as a `NeighborRanges` message carries them, and their `Readings`."""
+"""One node's ranges, or its range differences, as a message carries them, and their `Readings`."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -27,6 +27,9 @@ class RangeReport:
     sigmas: Sequence[float] = ()
     rssi: Sequence[float] = ()
     stamp: float = 0.0
+    reference_ids: Sequence[str] = ()
+    """A report of time differences of arrival (TDoA) has these and `differences`, and no ranges."""
+    differences: Sequence[float] = ()
 
 
 def usable_id(name: str) -> bool:
@@ -44,25 +47,30 @@ def cleaned(report: RangeReport, warn: Warn) -> RangeReport | None:
         return None
     sigmas = _side_column(report.sigmas, len(names), "sigmas", source, warn)
     rssi = _side_column(report.rssi, len(names), "rssi", source, warn)
-    if not (_all_usable(node, names) and _all_distances(ranges)):
+    references, differences = report.reference_ids, report.differences
+    if references or not (_all_usable(node, names) and _all_distances(ranges)):
         keep = []
         for row, name in enumerate(names):
             cause = _fault_of_reading(node, name, ranges[row] if ranges else 0.0)
+            if references and not cause:
+                cause = _fault_of_difference(node, name, references[row], differences[row])
             if cause:
                 warn(f"dropped {cause}", f"{source} to {name[:MAX_ID_LENGTH]!r}")
             else:
                 keep.append(row)
         names = [names[row] for row in keep]
-        ranges, sigmas, rssi = (
-            [column[row] for row in keep] if column else () for column in (ranges, sigmas, rssi)
+        ranges, sigmas, rssi, differences = (
+            [column[row] for row in keep] if column else ()
+            for column in (ranges, sigmas, rssi, differences)
         )
+        references = [references[row] for row in keep] if references else ()
     if sigmas and not _all_distances(sigmas):
         warn("ignored a sigma that is negative or not finite", source)
         sigmas = [sigma if 0 <= sigma < math.inf else 0.0 for sigma in sigmas]
     if not math.isfinite(sum(rssi)):
         warn("ignored an rssi that is not finite", source)
         rssi = [level if math.isfinite(level) else 0.0 for level in rssi]
-    return RangeReport(node, names, ranges, sigmas, rssi, report.stamp)
+    return RangeReport(node, names, ranges, sigmas, rssi, report.stamp, references, differences)
 
 
 def _fault_of_whole(report: RangeReport) -> str:
@@ -72,6 +80,9 @@ def _fault_of_whole(report: RangeReport) -> str:
         return f"more than the limit of {MAX_NEIGHBORS_PER_MESSAGE:,} neighbours"
     if len(report.ranges) not in (0, len(report.neighbor_ids)):
         return "ranges and neighbor_ids of unequal length"
+    lengths = {len(report.reference_ids), len(report.differences)}
+    if lengths not in ({0}, {len(report.neighbor_ids)}):
+        return "differences, reference_ids and neighbor_ids of unequal length"
     return ""
 
 
@@ -87,6 +98,14 @@ def _fault_of_reading(node: str, neighbor: str, distance: float) -> str:
     if not math.isfinite(distance):
         return "a range that is NaN or infinite"
     return "a negative range" if distance < 0 else ""
+
+
+def _fault_of_difference(node: str, neighbor: str, reference: str, difference: float) -> str:
+    if not usable_id(reference):
+        return f"a reading with {_fault_of_id(reference)}"
+    if reference in (node, neighbor):
+        return "a difference whose reference is one of its other two nodes"
+    return "" if math.isfinite(difference) else "a difference that is NaN or infinite"
 
 
 def _side_column(
@@ -121,6 +140,10 @@ def readings_of(reports: Sequence[RangeReport]) -> Readings:
 
     sources = np.repeat(rows(report.node_id for report in reports), sizes)
     targets = rows(chain.from_iterable(report.neighbor_ids for report in reports))
+    tdoa = np.repeat(np.array([bool(report.reference_ids) for report in reports], bool), sizes)
+    references, differences = np.full(len(sources), -1), np.full(len(sources), np.nan)
+    references[tdoa] = rows(chain.from_iterable(report.reference_ids for report in reports))
+    differences[tdoa] = list(chain.from_iterable(report.differences for report in reports))
     return Readings(
         ids=tuple(index),
         sources=sources,
@@ -130,25 +153,37 @@ def readings_of(reports: Sequence[RangeReport]) -> Readings:
         rssi=column(report.rssi for report in reports),
         pdr=np.full(len(sources), np.nan),
         times=np.repeat([report.stamp for report in reports], sizes),
+        references=references,
+        differences=differences,
     )
 
 
 def reports_of(readings: Readings, stamp: float = 0.0) -> list[RangeReport]:
-    """Return one report for each node that is the source of a row, or more past the limit."""
-    order = np.argsort(readings.sources, kind="stable")
-    sources, starts = np.unique(readings.sources[order], return_index=True)
-    names = [readings.ids[target] for target in readings.targets[order].tolist()]
+    """Return each source's report of ranges and its report of differences, if it has any.
+
+    A source with more rows than a message may hold gets several.
+    """
+    groups = 2 * readings.sources + (readings.references >= 0)
+    order, ids = np.argsort(groups, kind="stable"), readings.ids
+    groups, starts = np.unique(groups[order], return_index=True)
+    names = [ids[target] for target in readings.targets[order].tolist()]
     columns = [
         _as_sent(values[order]) for values in (readings.ranges, readings.sigmas, readings.rssi)
     ]
     reports = []
-    for source, start, end in zip(sources.tolist(), starts.tolist(), [*starts[1:], len(order)]):
+    for group, start, end in zip(groups.tolist(), starts.tolist(), [*starts[1:], len(order)]):
+        source, tdoa = divmod(group, 2)
         for first in range(start, end, MAX_NEIGHBORS_PER_MESSAGE):
             rows = slice(first, min(first + MAX_NEIGHBORS_PER_MESSAGE, end))
             ranges, sigmas, rssi = (values[rows] for values in columns)
-            reports.append(
-                RangeReport(readings.ids[source], names[rows], ranges, sigmas, rssi, stamp)
-            )
+            report = RangeReport(ids[source], names[rows], ranges, sigmas, rssi, stamp)
+            if tdoa:
+                references = [ids[node] for node in readings.references[order[rows]].tolist()]
+                differences = readings.differences[order[rows]].tolist()
+                report = replace(
+                    report, ranges=(), reference_ids=references, differences=differences
+                )
+            reports.append(report)
     return reports
 
 

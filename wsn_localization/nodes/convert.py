@@ -11,7 +11,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Point, Quaternion, Transform, TransformStamped, Vector3
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
-from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
+from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions, RangeDifferences
 
 from ..core.network import Points, Solution, Status
 from ..live.names import MAP_FRAME
@@ -32,8 +32,17 @@ def stamp_of(seconds: float) -> Time:
     return Time(sec=whole, nanosec=part)
 
 
-def report_of(message: NeighborRanges) -> RangeReport:
+def report_of(message: NeighborRanges | RangeDifferences) -> RangeReport:
     """Return a message's content as it is; `live.reports.cleaned` checks it."""
+    if isinstance(message, RangeDifferences):
+        return RangeReport(
+            message.node_id,
+            message.neighbor_ids,
+            sigmas=list(message.sigmas),
+            stamp=seconds_of(message.header.stamp),
+            reference_ids=message.reference_ids,
+            differences=list(message.differences),
+        )
     columns = message.ranges, message.sigmas, message.rssi
     ranges, sigmas, rssi = (list(column) for column in columns)
     stamp = seconds_of(message.header.stamp)
@@ -49,6 +58,18 @@ def ranges_message(report: RangeReport) -> NeighborRanges:
         ranges=array("f", report.ranges),
         sigmas=array("f", report.sigmas),
         rssi=array("f", report.rssi),
+    )
+
+
+def differences_message(report: RangeReport) -> RangeDifferences:
+    """Return a report that has `reference_ids` as a message."""
+    return RangeDifferences(
+        header=Header(stamp=stamp_of(report.stamp)),
+        node_id=report.node_id,
+        neighbor_ids=list(report.neighbor_ids),
+        reference_ids=list(report.reference_ids),
+        differences=array("f", report.differences),
+        sigmas=array("f", report.sigmas),
     )
 
 
