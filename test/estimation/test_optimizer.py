@@ -1,0 +1,87 @@
+"""The optimizer, the covariance and marginalization, against dense linear algebra."""
+
+import numpy as np
+import pytest
+
+from wsn_localization.estimation.covariance import Covariance, redundancies
+from wsn_localization.estimation.factors.constant_velocity import ConstantVelocityFactor
+from wsn_localization.estimation.factors.prior import PriorFactor
+from wsn_localization.estimation.factors.range import RangeFactor
+from wsn_localization.estimation.factors.sites import StillSites
+from wsn_localization.estimation.losses import Cauchy, NlosMixture
+from wsn_localization.estimation.marginalization import marginalize
+from wsn_localization.estimation.optimizer import optimize
+from wsn_localization.estimation.problem import MarginalPrior, Problem
+from wsn_localization.estimation.variables import Variables
+
+
+def test_a_point_and_an_offset_are_found_in_spite_of_an_nlos_range():
+    variables, angles = Variables(), np.arange(8.0)
+    beacons = 5 * np.column_stack([np.cos(angles), np.sin(angles)])
+    known, point, offset = variables.add(beacons), variables.add([0.0, 0.0]), variables.add([0.0])
+    factor = RangeFactor(
+        first=StillSites(np.tile(point, (8, 1))),
+        second=StillSites(known),
+        ranges=np.linalg.norm(beacons - (1, 2), axis=1) + 0.3 + 1.5 * (angles == 2),
+        offsets=np.tile(offset, (8, 1)),
+        sigmas=np.full(8, 0.05),
+    )
+    free = np.isin(np.arange(len(variables.values)), [*point, *offset])
+    for factor.loss in (Cauchy(), NlosMixture()):
+        fit = optimize(Problem([factor], free), variables.values, tolerance=1e-9)
+    assert fit.converged
+    assert variables.values[[*point, *offset]] == pytest.approx([1, 2, 0.3], abs=1e-4)
+
+
+def chains(random, count, length):
+    """Return states (length, count, 2) and a function that gives the factors of some steps."""
+    states = np.arange(length * count * 2).reshape(length, count, 2)
+    means = random.normal(size=states.shape)
+
+    def factors(start, stop):
+        pairs = np.concatenate([states[:-1], states[1:]], 2)[start:stop].reshape(-1, 4)
+        some = states[start:stop].ravel()
+        return [
+            ConstantVelocityFactor(
+                indices=pairs, seconds=np.ones(len(pairs)), sigmas=np.ones(2 * len(pairs))
+            ),
+            PriorFactor(indices=some, means=means.ravel()[some], sigmas=np.ones(len(some))),
+        ]
+
+    return states, factors
+
+
+@pytest.mark.parametrize("border_share", [0.0, 0.1, 1.0])
+def test_covariances_are_blocks_of_the_inverse(border_share):
+    random = np.random.default_rng(1)
+    states, factors = chains(random, 2, 41)
+    border, free = random.random(states.size) < border_share, np.ones(states.size, bool)
+    fit = optimize(Problem(factors(0, 41), free, borders=[border]), np.zeros(states.size))
+    information = fit.equations.information.toarray()
+    inverse, groups, covariance = np.linalg.inv(information), states.reshape(-1, 2), Covariance(fit)
+    assert covariance.marginal(groups) == pytest.approx(inverse[groups[..., None], groups[:, None]])
+    sums = covariance.times(groups[3], np.ones((2, 1)), groups)
+    assert sums[..., 0] == pytest.approx(inverse[:, groups[3]].sum(axis=1)[groups])
+    assert fit.cholesky.log_determinant() == pytest.approx(np.linalg.slogdet(information)[1])
+    assert redundancies(fit).sum() == pytest.approx(len(fit.weights) - states.size, rel=0.1)
+
+
+@pytest.mark.parametrize("count", [1, 60])
+def test_marginalizing_the_past_leaves_the_present_as_it_was(count):
+    states, factors = chains(np.random.default_rng(2), count, 9)
+    free, whole, window = np.ones(states.size, bool), np.zeros(states.size), np.ones(states.size)
+    optimize(Problem(factors(0, 9), free), whole)
+    prior = MarginalPrior.empty()
+    for start in (0, 3):
+        prior = marginalize(factors(start, start + 3), prior, window, free, states[: start + 3])
+    optimize(Problem(factors(6, 9), free, prior), window)
+    assert window[states[6:]] == pytest.approx(whole[states[6:]], abs=1e-4)
+
+
+def test_released_variables_are_used_again():
+    variables = Variables()
+    for turn in range(100):
+        indices = variables.add(np.full((2, 4), turn))
+        assert (variables.values[indices] == turn).all()
+        variables.release(indices)
+    assert len(variables.values) == 9

@@ -1,0 +1,44 @@
+"""The motion prior of a body without odometry: white noise on its acceleration.
+
+Over t seconds, along each axis, these two errors are independent, with q in m²/s³:
+
+    v' - v                     has the variance q t
+    p' - p - t (v + v') / 2    has the variance q t³ / 12
+
+See Barfoot, State Estimation for Robotics, on the white-noise-on-acceleration prior.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.network import Floats, Ints
+from .base import Factor
+
+
+@dataclass(eq=False, kw_only=True)
+class ConstantVelocityFactor(Factor):
+    """n steps along one axis each. Its 2 n rows are all velocity errors, then all position ones."""
+
+    indices: Ints
+    """(n, 4) variables p, v, p' and v'."""
+    seconds: Floats
+    """(n,)"""
+
+    def columns(self) -> Ints:
+        """Return the variables of each row."""
+        return np.concatenate([self.indices, self.indices])
+
+    def linearize(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the residuals and the Jacobian."""
+        jacobian = np.empty((2, len(self.seconds), 4))
+        jacobian[0], jacobian[1] = (0, -1, 0, 1), (-1, 0, 1, 0)
+        jacobian[1, :, 1] = jacobian[1, :, 3] = -self.seconds / 2
+        return -(jacobian * values[self.indices]).sum(axis=2).ravel(), jacobian.reshape(-1, 4)
+
+
+def step_sigmas(intensities: Floats, seconds: Floats) -> Floats:
+    """Return the sigmas (2 n,) of n steps of these lengths, given q (n,)."""
+    return np.sqrt(np.concatenate([intensities * seconds, intensities * seconds**3 / 12]))

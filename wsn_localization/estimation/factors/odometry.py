@@ -1,0 +1,70 @@
+"""The step that odometry reports between two poses (x, y, z, yaw) of a robot.
+
+Gravity fixes roll and pitch, so only the yaw is unknown. The reported step (d, a) is in level axes
+that turn with the first pose, and it is corrected by the robot's calibration:
+
+    turn = (1 + turn scale) a + bias per metre * |d| + gyro bias * seconds
+    Rz(-yaw) (p' - p) = (1 + scale) Rz((turn - a) / 2) d
+    yaw' - yaw = turn
+
+Yaws are not wrapped.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.network import Floats, Ints
+from .base import Factor
+from .sites import turned
+
+
+@dataclass(eq=False, kw_only=True)
+class OdometryFactor(Factor):
+    """n steps. Its 4 n rows are ahead, left, up and yaw of each step in turn."""
+
+    before: Ints
+    """(n, 4) variables of the first pose."""
+    after: Ints
+    calibration: Ints
+    """(n, 4) variables of the scale, the turn scale, the bias per metre and the gyro bias."""
+    steps: Floats
+    """(n, 4) as reported, in metres and radians."""
+    seconds: Floats
+
+    def columns(self) -> Ints:
+        """Return the variables of each row."""
+        return np.repeat(np.concatenate([self.before, self.after, self.calibration], 1), 4, axis=0)
+
+    def linearize(self, values: Floats) -> tuple[Floats, Floats]:
+        """Return the residuals and the Jacobian."""
+        before, calibration = values[self.before], values[self.calibration]
+        moved = turned(values[self.after] - before, -before[:, 3])
+        expected = corrected_steps(self.steps, self.seconds, calibration)
+        cos, sin = np.cos(before[:, 3]), np.sin(before[:, 3])
+        jacobian = np.zeros((len(moved), 4, 12))
+        jacobian[:, 0, 4], jacobian[:, 0, 5], jacobian[:, 2, 6] = cos, sin, 1
+        jacobian[:, 1, 4], jacobian[:, 1, 5], jacobian[:, 3, 7] = -sin, cos, 1
+        jacobian[:, :, :4] = -jacobian[:, :, 4:8]
+        jacobian[:, 0, 3], jacobian[:, 1, 3] = moved[:, 1], -moved[:, 0]
+        jacobian[:, :3, 8] = -expected[:, :3] / (1 + calibration[:, :1])
+        causes = _turn_causes(self.steps, self.seconds)
+        jacobian[:, 0, 9:] = expected[:, 1:2] / 2 * causes
+        jacobian[:, 1, 9:] = -expected[:, :1] / 2 * causes
+        jacobian[:, 3, 9:] = -causes
+        return (expected - moved).ravel(), jacobian.reshape(-1, 12)
+
+
+def corrected_steps(steps: Floats, seconds: Floats, calibration: Floats) -> Floats:
+    """Return the reported steps (n, 4) as the calibrations (n, 4) correct them."""
+    extra_turn = (_turn_causes(steps, seconds) * calibration[:, 1:]).sum(axis=1)
+    corrected = turned(steps, extra_turn / 2)
+    corrected[:, :3] *= 1 + calibration[:, :1]
+    corrected[:, 3] += extra_turn
+    return corrected
+
+
+def _turn_causes(steps: Floats, seconds: Floats) -> Floats:
+    return np.array([steps[:, 3], np.hypot(steps[:, 0], steps[:, 1]), seconds]).T

@@ -1,0 +1,11 @@
+"""Thresholds of the hypothesis tests, each from the probability that it stands for."""
+
+from __future__ import annotations
+
+import math
+
+ODDS = 400.0
+"""How many times as likely one hypothesis must be as another, to be believed."""
+
+DECISIVE = 2 * math.log(ODDS)
+"""The same as a lead in cost, which is -2 log(likelihood). It is about 12."""

@@ -1,0 +1,83 @@
+"""Levenberg-Marquardt, with robust losses by iteratively reweighted least squares."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.network import Floats
+from .linear import Cholesky
+from .problem import Evaluation, NormalEquations, Problem
+
+_STEP_SHARES = (1.0, 0.3)  # of a step that are tried, since that is cheaper than a new factor
+_FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-5, 30.0, 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A problem at the end of its optimization."""
+
+    problem: Problem
+    evaluation: Evaluation
+    """At the final values."""
+    weights: Floats
+    """(m,) of the last iteration, as are the equations and their undamped factor."""
+    equations: NormalEquations
+    cholesky: Cholesky
+    converged: bool
+
+
+def optimize(
+    problem: Problem, values: Floats, iterations: int = 20, tolerance: float = 0.01
+) -> Fit:
+    """Change the unknowns in `values`, in place, to a local minimum of the robust cost.
+
+    It stops once a step lowers the cost by less than `tolerance` for each unknown. That is the mean
+    square of the step in standard deviations.
+    """
+    evaluation, damping, converged = problem.evaluate(values), 0.0, False
+    for _ in range(max(iterations, 1)):
+        weights = problem.weights(evaluation)
+        equations = problem.normal_equations(values, evaluation, weights)
+        cholesky, damping = _factorize(problem, equations, damping)
+        step, used_damping = cholesky.solve(equations.gradient), damping
+        small = step @ equations.gradient <= tolerance * len(step)
+        improved = _take_step(problem, values, step, evaluation, weights)
+        evaluation = improved or evaluation
+        if converged := bool(small and not (improved and damping)):
+            break
+        if improved:
+            damping = damping / _DAMPING_GROWTH * (damping > _FIRST_DAMPING)
+        else:
+            damping = max(damping * _DAMPING_GROWTH, _FIRST_DAMPING)
+    if used_damping:
+        cholesky = _factorize(problem, equations, 0.0)[0]
+    return Fit(problem, evaluation, weights, equations, cholesky, converged)
+
+
+def _factorize(
+    problem: Problem, equations: NormalEquations, damping: float
+) -> tuple[Cholesky, float]:
+    """Return the factor, with more damping if rounding has left the matrix indefinite."""
+    while True:
+        try:
+            return problem.factorize(equations.information, damping), damping
+        except np.linalg.LinAlgError:
+            if damping > _MOST_DAMPING:
+                raise
+            damping = max(damping * _DAMPING_GROWTH, 1e-12)
+
+
+def _take_step(
+    problem: Problem, values: Floats, step: Floats, evaluation: Evaluation, weights: Floats
+) -> Evaluation | None:
+    """Move `values` if that lowers the weighted squares, and return the evaluation there."""
+    start, cost = values[problem.unknowns], problem.cost(values, evaluation, weights)
+    for share in _STEP_SHARES:
+        values[problem.unknowns] = start + share * step
+        trial = problem.evaluate(values)
+        if problem.cost(values, trial, weights) <= cost:
+            return trial
+    values[problem.unknowns] = start
+    return None
