@@ -26,8 +26,15 @@ def test_a_timed_log_comes_in_order_and_long_silences_are_cut():
     playback = Playback(log, Odometry(("a",), [100.5], [0], [0], [0]))
     reports, odometry = playback.take(1.0)
     assert [(one.stamp, list(one.ranges)) for one in reports] == [(0, [3]), (1, [1, 2])]
-    assert odometry == [(0, 0.5)]
-    assert playback.take(-5.0) == playback.take(2.0) == ([], [])
+    assert (odometry.ids, odometry.times.tolist()) == (("a",), [0.5])
+    assert not any(map(len, (*playback.take(-5.0), *playback.take(2.0))))
     assert not playback.finished
     assert playback.take(20.0)[0][0].stamp == pytest.approx(16.0)
     assert playback.finished
+
+
+def test_a_still_network_keeps_its_time_differences():
+    log = Readings.of("tt", "aa", references="bb", differences=[-1.0, -2.0])
+    (report,) = still_reports(log.network())
+    assert (report.node_id, *report.neighbor_ids, *report.reference_ids) == ("t", "a", "b")
+    assert report.differences == [-1.5]

@@ -21,7 +21,7 @@ class PlayerConfig(Settings):
     """What `range_player` plays."""
 
     file: str = setting("", "Measurements file or bag")
-    odometry_file: str = setting("", "Robots' odometry beside a timed log: time,id,x,y,yaw")
+    odometry_file: str = setting("", "Robots' odometry beside a timed log: time,id,x,y[,z],yaw")
     timed: bool = setting(
         True, "Follow the log's times, if it has any; false repeats it as one still network"
     )
@@ -35,16 +35,20 @@ def still_reports(network: Network) -> list[RangeReport]:
     columns = network.directed[links, ways], network.sigmas[links], network.rssi[links]
     unknown = np.full(len(links), np.nan)
     reports = reports_of(Readings(network.ids, *ends, *columns, unknown, unknown))
-    linked = set(network.links.ravel().tolist())
+    sources, targets, references = network.differences.nodes.T
+    blank, values = np.full(len(sources), np.nan), network.differences.values
+    tdoa = Readings(network.ids, sources, targets, blank, blank, blank, blank, blank)
+    tdoa = replace(tdoa, references=references, differences=values)
+    linked = {*network.links.ravel().tolist(), *network.differences.nodes.ravel().tolist()}
     alone = (name for node, name in enumerate(network.ids) if node not in linked)
-    return [*reports, *(RangeReport(name, ()) for name in alone)]
+    return [*reports, *reports_of(tdoa), *(RangeReport(name, ()) for name in alone)]
 
 
 class Playback:
     """A timed log, in seconds from its start. Long silences are cut short."""
 
     def __init__(self, readings: Readings, odometry: Odometry) -> None:
-        self._readings = readings
+        self._readings, self._odometry = readings, odometry
         self._count = len(readings)
         rows, times = [], []
         for ranged, driven in timelines(readings, odometry):
@@ -62,8 +66,8 @@ class Playback:
         """Whether every row has been taken."""
         return self._next == len(self._rows)
 
-    def take(self, until: float) -> tuple[list[RangeReport], list[tuple[int, float]]]:
-        """Return the reports that are due, and the rows of odometry that are, with their times."""
+    def take(self, until: float) -> tuple[list[RangeReport], Odometry]:
+        """Return the reports and the odometry that are due, stamped in seconds from the start."""
         due = int(np.searchsorted(self._times, until, "right"))
         span = slice(self._next, max(self._next, due))
         rows, times, self._next = self._rows[span], self._times[span], span.stop
@@ -72,13 +76,10 @@ class Playback:
         reports = [
             report
             for moment, together in zip(moments.tolist(), np.split(rows[ranged], starts[1:]))
-            for report in reports_of(self._only(together), moment)
+            for report in reports_of(self._delivered(together), moment)
         ]
-        return reports, list(zip((rows[~ranged] - self._count).tolist(), times[~ranged].tolist()))
+        odometry = self._odometry.take(rows[~ranged] - self._count)
+        return reports, replace(odometry, times=times[~ranged])
 
-    def _only(self, rows: Ints) -> Readings:
-        rows = rows[self._readings.pdr[rows] != 0]
-        links = ("sources", "targets", "references")
-        values = ("ranges", "differences", "sigmas", "rssi", "pdr", "times")
-        columns = {name: getattr(self._readings, name)[rows] for name in links + values}
-        return replace(self._readings, **columns)
+    def _delivered(self, rows: Ints) -> Readings:
+        return self._readings.take(rows[self._readings.pdr[rows] != 0])

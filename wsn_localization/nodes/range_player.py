@@ -1,4 +1,4 @@
-"""A measurements file in; `ranges` out, and the odometry of its robots."""
+"""A measurements file in; `ranges` and `range_differences` out, and the odometry of its robots."""
 
 from __future__ import annotations
 
@@ -6,13 +6,11 @@ import math
 import sys
 import time
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose
-from nav_msgs import msg
-from tf2_msgs.msg import TFMessage
-from wsn_localization_msgs.msg import NeighborRanges
+from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
 from .. import io
 from ..core.errors import LocalizationError
@@ -20,10 +18,10 @@ from ..core.limits import MAX_LIVE_NODES
 from ..core.odometry import Odometry
 from ..live.playback import Playback, PlayerConfig, still_reports
 from ..live.reports import RangeReport
-from ..live.robots import robot_names
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .convert import quaternion_of, ranges_message, stamp_of, transform_message
+from .convert import differences_message, ranges_message
+from .odometry_publisher import OdometryPublisher
 
 _TICK = 0.02  # seconds
 _BURST = 64  # reports, which best-effort readers can take at once
@@ -37,6 +35,9 @@ class RangePlayer(WsnNode):
         super().__init__("range_player")
         config, reading = self.settings(PlayerConfig()), self.settings(io.FileConfig())
         self._ranges = self.create_publisher(NeighborRanges, "ranges", qos.SENDING)
+        self._differences = self.create_publisher(
+            RangeDifferences, "range_differences", qos.SENDING
+        )
         self._state = (WARN, "nothing to play: set the parameter file")
         if config.file:
             self._open(config, reading)
@@ -57,7 +58,7 @@ class RangePlayer(WsnNode):
             odometry = Odometry((), *np.zeros((4, 0)))
             if config.odometry_file:
                 odometry = io.read_odometry(config.odometry_file, reading.beside("odometry"))
-            self._prepare_timed(Playback(readings, odometry), odometry)
+            self._prepare_timed(Playback(readings, odometry), odometry.ids)
         elif config.odometry_file:
             raise LocalizationError("odometry_file needs timed true, and a log with times")
         else:
@@ -70,57 +71,47 @@ class RangePlayer(WsnNode):
         def send_burst() -> None:
             now = self.now()
             for _ in range(min(size, len(outbox))):
-                self._ranges.publish(ranges_message(replace(outbox.popleft(), stamp=now)))
+                self._send(outbox.popleft(), now)
 
         self.every(period, lambda: None if outbox else outbox.extend(reports))
         self.every(min(_TICK, period), send_burst)
         self._state = (OK, f"repeating the reports of {len(reports)} still nodes")
 
-    def _prepare_timed(self, playback: Playback, odometry: Odometry) -> None:
-        self._playback, self._odometry = playback, odometry
-        self._wheels = {
-            name: self.create_publisher(msg.Odometry, robot_names(name).odometry_topic, qos.TF)
-            for name in set(odometry.ids)
-        }
-        self._tf = self.create_publisher(TFMessage, "/tf", qos.TF) if self._wheels else None
-        self._audience, self._start = (0, math.inf), math.inf
+    def _prepare_timed(self, playback: Playback, robots: Iterable[str]) -> None:
+        self._playback, self._odometry = playback, OdometryPublisher(self, set(robots))
+        self._subscribers, self._start = (0, math.inf), math.inf
         self._timer = self.every(_TICK, self._play)
         self._state = (WARN, f"waiting for a subscriber to {self._ranges.topic_name}")
 
     def _play(self) -> None:
         if self._start == math.inf and not self._begin():
             return
-        reports, rows = self._playback.take(self.now() - self._start)
-        for row, moment in rows:
-            self._send_odometry(row, self._start + moment)
+        reports, odometry = self._playback.take(self.now() - self._start)
+        self._odometry.publish(replace(odometry, times=self._start + odometry.times))
         for report in reports:
-            self._ranges.publish(ranges_message(replace(report, stamp=self._start + report.stamp)))
+            self._send(report, self._start + report.stamp)
         if self._playback.finished:
             self._timer.cancel()
             self._state = (OK, "the log has ended")
             self.get_logger().info(self._state[1])
 
+    def _send(self, report: RangeReport, stamp: float) -> None:
+        report = replace(report, stamp=stamp)
+        if report.reference_ids:
+            self._differences.publish(differences_message(report))
+        else:
+            self._ranges.publish(ranges_message(report))
+
     def _begin(self) -> bool:
         """Start once the other nodes seem to be up, so that none misses the beginning."""
-        count = self._ranges.get_subscription_count()
-        if count > self._audience[0]:
-            self._audience = count, time.monotonic()
-        if time.monotonic() - self._audience[1] < _SETTLING or not self.now():
+        count = self._ranges.get_subscription_count() + self._differences.get_subscription_count()
+        if count > self._subscribers[0]:
+            self._subscribers = count, time.monotonic()
+        if time.monotonic() - self._subscribers[1] < _SETTLING or not self.now():
             return False
         self._start, self._state = self.now(), (OK, "playing")
         self.get_logger().info(f"the log starts at {self._start:.6f}")
         return True
-
-    def _send_odometry(self, row: int, moment: float) -> None:
-        log, stamp = self._odometry, stamp_of(moment)
-        names, x, y = robot_names(log.ids[row]), float(log.x[row]), float(log.y[row])
-        message = msg.Odometry(child_frame_id=names.base_frame)
-        message.header.stamp, message.header.frame_id = stamp, names.odom_frame
-        message.pose.pose = Pose(position=Point(x=x, y=y), orientation=quaternion_of(log.yaw[row]))
-        self._wheels[log.ids[row]].publish(message)
-        base = transform_message(names.odom_frame, names.base_frame, stamp, (x, y, 0), log.yaw[row])
-        if self._tf:
-            self._tf.publish(TFMessage(transforms=[base]))
 
 
 def main() -> int:
