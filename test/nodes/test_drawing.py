@@ -9,11 +9,13 @@ from hypothesis import strategies as st
 from marker_rules import checked, points
 from visualization_msgs.msg import Marker
 
+from wsn_localization.core.antennas import Antenna
 from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.live.reports import reports_of
 from wsn_localization.nodes.drawing import shapes
 from wsn_localization.nodes.drawing.markers import marker_array
-from wsn_localization.nodes.drawing.picture import Picture, PictureConfig, overlay
+from wsn_localization.nodes.drawing.overlay import Marginals, overlay
+from wsn_localization.nodes.drawing.picture import Picture, PictureConfig
 from wsn_localization.simulation.fields import FieldConfig, place
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
@@ -27,9 +29,9 @@ def solution(positions, ids=TRUTH.ids, dim=2):
     return Solution(ids, np.array(positions, float), np.full(count, 0.1), status, frames, dim)
 
 
-def draw(estimate, truth=TRUTH, picture=None, clusters=None, now=0.0, range_free=False):
+def draw(estimate, truth=TRUTH, picture=None, clusters=None, now=0.0, range_free=False, **more):
     picture = picture or Picture(PictureConfig())
-    laid = overlay(estimate, truth, picture.config.align)
+    laid = overlay(estimate, truth, picture.config.align, Marginals(**more))
     layers = picture.draw(laid, laid if range_free else None, clusters or {}, now)
     return checked(marker_array(layers, "wsn_map"))
 
@@ -129,3 +131,39 @@ def test_any_estimate_gives_markers_that_rviz_draws(nodes, flat):
     picture.links.add(TRUTH.ids[0], ids, [1.0] * len(ids), 0.0)
     layers = draw(estimate, TRUTH, picture, dict.fromkeys(ids[:2], ids), range_free=True)
     assert sum(len(marker.points) for marker in layers.get("nodes", ())) <= len(ids)
+
+
+def test_ellipses_and_headings_are_mirrored_with_the_estimate():
+    long_in_x = np.diag([0.5, 0.005, 0.0])
+    layers = draw(solution(MIRRORED), covariances={"n00": long_in_x}, headings={"n00": (0.0, 0.1)})
+    ellipses = points(layers["uncertainty"][0]).reshape(30, -1, 3)
+    assert ellipses[0].mean(axis=0) == pytest.approx(TRUTH.positions[0])
+    assert np.ptp(ellipses[0], axis=0) == pytest.approx([0.4, 4.0, 0])
+    assert np.ptp(ellipses[1], axis=0) == pytest.approx([0.4, 0.4, 0], abs=0.01)  # two sigma
+    arrow, wedge = (points(marker) - TRUTH.positions[0] for marker in layers["headings"])
+    assert np.arctan2(arrow[1, 1], arrow[1, 0]) == pytest.approx(np.pi / 2)
+    rim = wedge[np.linalg.norm(wedge, axis=1) > 1e-6]
+    assert np.ptp(np.arctan2(rim[:, 1], rim[:, 0])) == pytest.approx(0.4)
+
+
+def test_magnified_ellipses_say_so():
+    picture = Picture(PictureConfig(ellipse_scale=10.0))
+    outlines, caption = draw(solution(TRUTH.positions), picture=picture)["uncertainty"]
+    assert np.ptp(points(outlines)[:40, 0]) == pytest.approx(4.0, abs=0.1)
+    assert caption.text == "ellipses_x10"
+
+
+def test_an_estimate_under_ceiling_anchors_is_not_moved_onto_the_truth():
+    truth = Points(TRUTH.ids, TRUTH.positions + (0, 0, 3) * (np.arange(30) < 4)[:, None])
+    estimate = solution(truth.positions + (0.5, 0, 0) * (np.arange(30) >= 4)[:, None], dim=3)
+    estimate.status[:4] = Status.ANCHOR
+    assert overlay(estimate, truth, True).score.mean_error == pytest.approx(0.5)
+
+
+def test_a_link_ends_at_the_antenna_that_measured_it():
+    picture = Picture(PictureConfig(), {"left": Antenna("n00", y=0.3), "lost": Antenna("gone")})
+    picture.links.add("left", ["n01"], [5.0], 0.0)
+    layers = draw(solution(TRUTH.positions), picture=picture, headings={"n00": (np.pi / 2, 0.1)})
+    antenna = TRUTH.positions[0] - (0.3, 0, 0)
+    assert points(layers["antennas"][0]) == pytest.approx(antenna[None])
+    assert points(layers["links"][0]) == pytest.approx(np.array([antenna, TRUTH.positions[1]]))

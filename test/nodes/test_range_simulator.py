@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
+from std_srvs.srv import SetBool
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 
@@ -48,6 +49,26 @@ def test_robots_drive_and_report_odometry(ros):
     )
     assert np.median([one.twist.twist.linear.x for one in odometry]) == pytest.approx(2, rel=0.15)
     assert [item.child_frame_id for item in trees[-1].transforms] == ["n3/base_link"]
+
+
+def test_antennas_range_to_beacons_except_in_an_outage(ros, tmp_path):
+    antennas = tmp_path / "antennas.csv"
+    antennas.write_text("id,robot,x,y\nleft,n2,0,0.3\nright,n2,0,-0.3\n")
+    reports = ros.listen(NeighborRanges, "ranges")
+    truths = ros.listen(NodePositions, "ground_truth", qos.LATCHED)
+    settings = {"antennas_file": str(antennas), "beacon_ids": ["n0", "n1"], "radius": 500.0}
+    ros.start("range_simulator", nodes=3, robots=1, **settings)
+    ros.wait_for(lambda: truths and len(reports) > 10, "ranges")
+    heard = {name: set(ranges) for name, ranges in last_ranges(reports).items()}
+    assert heard == {"left": {"n0", "n1"}, "right": {"n0", "n1"}}
+    assert points_of(truths[-1].nodes).ids == ("n0", "n1", "n2", "left", "right")
+
+    assert ros.call(SetBool, "enable_radios", SetBool.Request(data=False)).success
+    off = ros.now()
+    ros.wait_for(lambda: seconds_of(truths[-1].header.stamp) > off + 0.5, "the truth to go on")
+    assert seconds_of(reports[-1].header.stamp) < off
+    ros.call(SetBool, "enable_radios", SetBool.Request(data=True))
+    ros.wait_for(lambda: seconds_of(reports[-1].header.stamp) > off, "ranges again")
 
 
 def test_bad_settings_end_the_node_with_one_line(ros):

@@ -5,7 +5,7 @@ import pytest
 from diagnostic_msgs.msg import DiagnosticArray
 from marker_rules import checked, points
 from visualization_msgs.msg import MarkerArray
-from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodePositions
+from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodeCovariances, NodePositions
 
 from wsn_localization.core.network import Solution, Status
 from wsn_localization.nodes import qos
@@ -32,6 +32,8 @@ def test_draws_scores_and_forgets(ros):
     ros.every(0.2, lambda: frames.publish(LocalFrames(frames=[cluster])))
     ranged.publish(estimate(TRUTH.positions * (-1, 1, 1)))
     range_free.publish(estimate(TRUTH.positions * 1.1))
+    marginals = ros.publisher(NodeCovariances, "covariances", qos.LATCHED)
+    marginals.publish(NodeCovariances(heading_ids=["n01"], yaws=[0.0], yaw_sigmas=[0.1]))
     ros.start("range_simulator", nodes=20, width=15.0, length=15.0)
     ros.start("visualizer")
 
@@ -42,7 +44,7 @@ def test_draws_scores_and_forgets(ros):
         states = [one.status[0] for one in diagnostics if one.status[0].name == "/visualizer"]
         return {item.key: item.value for item in states[-1].values} if states else {}
 
-    wanted = {"nodes", "links", "clusters", "uncertainty", "labels", "truth", "tcrl"}
+    wanted = {"nodes", "links", "clusters", "uncertainty", "labels", "truth", "tcrl", "headings"}
     ros.wait_for(lambda: set(layers()) == wanted, "every layer")
     assert points(layers()["nodes"][0]) == pytest.approx(TRUTH.positions[1:])
     ros.wait_for(lambda: {"mean_error", "tcrl/mean_error"} <= set(score()), "the score")

@@ -3,8 +3,8 @@ import pytest
 
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.simulation.autopilot import Autopilot, DriverConfig
-from wsn_localization.simulation.radio import walls_crossed
-from wsn_localization.simulation.scenes import SceneConfig, build_scene, format_walls
+from wsn_localization.simulation.scenes import SceneConfig, build_scene
+from wsn_localization.simulation.walls import format_walls, walls_crossed
 
 
 @pytest.mark.parametrize("config", [SceneConfig("swarm"), SceneConfig("building", robots=3)])

@@ -3,7 +3,8 @@ import pytest
 
 from wsn_localization.core.network import Points
 from wsn_localization.simulation.fields import FieldConfig, place
-from wsn_localization.simulation.radio import Radio, RadioConfig, Wall
+from wsn_localization.simulation.radio import Radio, RadioConfig
+from wsn_localization.simulation.walls import Wall
 
 TRUTH = place(FieldConfig(nodes=600))
 

@@ -3,8 +3,8 @@ import pytest
 
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.network import Points
-from wsn_localization.simulation.radio import Wall, walls_crossed
-from wsn_localization.simulation.scenes import SceneConfig, build_scene, format_walls, parse_walls
+from wsn_localization.simulation.scenes import SceneConfig, build_scene
+from wsn_localization.simulation.walls import Wall, format_walls, parse_walls, walls_crossed
 
 
 def test_the_field_has_a_hole_and_keeps_its_density():
@@ -51,3 +51,18 @@ def test_walls_are_read_as_they_are_written():
 def test_a_scene_that_cannot_be_built_is_refused(config, layout, cause):
     with pytest.raises(LocalizationError, match=cause):
         build_scene(config, layout)
+
+
+@pytest.mark.parametrize("nodes", [0, 3, 6])
+def test_every_beacon_of_the_hall_is_an_anchor_on_its_ceiling(nodes):
+    scene = build_scene(SceneConfig("hall", nodes=nodes))
+    assert scene.anchors.ids == scene.beacons
+    assert scene.anchors.positions[:, 2].tolist() == [3] * (nodes or 4)
+    assert (scene.robots.ids, scene.antennas) == (("robot0",), {})
+
+
+def test_the_warehouse_has_no_anchors_and_two_antennas_on_each_robot():
+    scene = build_scene(SceneConfig("warehouse"))
+    assert (len(scene.anchors), scene.beacons) == (0, scene.sensors.ids)
+    assert list(scene.antennas) == ["robot0_a", "robot0_b", "robot1_a", "robot1_b"]
+    assert not build_scene(SceneConfig("warehouse", antennas=1)).antennas

@@ -6,9 +6,10 @@ import argparse
 from pathlib import Path
 
 from .. import io
-from ..live.launch.world_files import write_world
+from ..live.launch.world_files import write_antennas, write_world
 from ..simulation.gazebo.releases import RELEASES, paired_release
-from ..simulation.scenes import SceneConfig, build_scene, format_walls
+from ..simulation.scenes import SceneConfig, build_scene
+from ..simulation.walls import format_walls
 from . import flags
 
 
@@ -44,6 +45,11 @@ def run(args: argparse.Namespace) -> int:
     if len(scene.anchors):
         io.write_points(anchors, scene.anchors)
         print(f"anchors: {anchors}")
+    if scene.antennas:
+        write_antennas(args.folder / "antennas.csv", scene.antennas)
+        print(f"antennas: {args.folder / 'antennas.csv'}")
+    if scene.beacons:
+        print(f"beacons: {' '.join(scene.beacons)}")
     if scene.walls:
         print(f"walls:   {format_walls(scene.walls)}")
     return 0

@@ -29,44 +29,44 @@ class SwarmDriver(WsnNode):
         super().__init__("swarm_driver")
         self._config = self.settings(DriverConfig())
         self._autopilot = Autopilot(self._config)
-        self._wheels = {
+        self._drives = {
             model_name(robot): self.create_publisher(Twist, robot_names(robot).velocity_topic, 1)
             for robot in self._config.robot_ids
         }
         self._poses: dict[str, tuple[Floats, Floats, float]] = {}
-        self._by_hand = (Twist(), -math.inf)
+        self._manual = (Twist(), -math.inf)
         self.subscribe_batches(TFMessage, POSE_TOPIC, self._hear_poses, qos.HEARING, paced=True)
         self.create_subscription(Twist, "cmd_vel", self._hear_command, qos.LOSSY)
         self.every(_PERIOD, self._steer)
 
     def _hear_poses(self, messages: list[TFMessage]) -> None:
         now = self.now()
-        for model, _, position, turn in model_poses(self, messages):
-            if model in self._wheels:
-                self._poses[model] = position, turn, now
+        for model, _, position, quaternion in model_poses(self, messages):
+            if model in self._drives:
+                self._poses[model] = position, quaternion, now
 
     def _hear_command(self, command: Twist) -> None:
         if math.isfinite(command.linear.x + command.angular.z):
-            self._by_hand = command, self.now()
+            self._manual = command, self.now()
         else:
             self.warn("ignored a cmd_vel that is not finite")
 
     def _steer(self) -> None:
         now = self.now()
         seen = {name: one for name, one in self._poses.items() if abs(now - one[2]) < _POSE_TIMEOUT}
-        commands = dict.fromkeys(self._wheels, Twist())
+        commands = dict.fromkeys(self._drives, Twist())
         if seen:
-            positions, turns, _ = map(np.array, zip(*seen.values()))
-            ahead = Rotation.from_quat(turns).apply((1, 0, 0))
+            positions, quaternions, _ = map(np.array, zip(*seen.values()))
+            ahead = Rotation.from_quat(quaternions).apply((1, 0, 0))
             poses = np.column_stack([positions[:, :2], np.arctan2(ahead[:, 1], ahead[:, 0])])
             steering = self._autopilot.commands(list(seen), poses, now).tolist()
             for name, (speed, turn) in zip(seen, steering):
                 commands[name] = Twist(linear=Vector3(x=speed), angular=Vector3(z=turn))
-        command, given = self._by_hand
+        command, given = self._manual
         if commands and abs(now - given) < self._config.command_timeout:
             commands[next(iter(commands))] = command
         for name, command in commands.items():
-            self._wheels[name].publish(command)
+            self._drives[name].publish(command)
 
 
 def main() -> int:

@@ -6,24 +6,25 @@ import time
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, TransformStamped
-from nav_msgs.msg import Odometry
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
 from ..core.network import Floats, Points
+from ..core.odometry import Odometry
 from ..live.reports import usable_id
-from ..live.robots import POSE_TOPIC, robot_names
+from ..live.robots import POSE_TOPIC
 from ..simulation.gazebo.names import ModelFilter
 from ..simulation.live_field import LiveField, SimulatorConfig
+from ..simulation.mounts import Mounts
 from ..simulation.true_poses import TruePoses
 from . import qos
 from .base import WsnNode
-from .convert import quaternion_of, seconds_of, stamp_of, transform_message
+from .convert import seconds_of
+from .odometry_publisher import OdometryPublisher
 
-_PATIENCE = 5.0  # seconds
-_FARTHEST = 1e9  # metres
-_CLOCK_ROUNDS = 10
+_SILENCE = 5.0  # seconds without a pose before the node warns
+_FARTHEST = 1e9  # metres; a pose beyond it is a diverged simulation
+_CLOCK_ROUNDS = 10  # rounds of poses after which /clock is overdue
 _NO_CLOCK = "poses come, but /clock does not: add it to the bridge, or start the bridge again"
 
 
@@ -33,11 +34,8 @@ class FieldSource:
     def __init__(self, node: WsnNode, field: LiveField, config: SimulatorConfig) -> None:
         self.anchors: Sequence[str] = field.anchors
         self._node, self._field = node, field
-        self._robots = [robot_names(name) for name in field.swarm.ids if config.odometry]
-        self._publishers = [
-            node.create_publisher(Odometry, names.odometry_topic, qos.TF) for names in self._robots
-        ]
-        self._tf = node.create_publisher(TFMessage, "/tf", qos.TF) if self._robots else None
+        self._robots = field.swarm.ids if config.odometry else ()
+        self._odometry = OdometryPublisher(node, self._robots)
         self._last = (np.inf, field.swarm.odometry.copy())
 
     def advance(self) -> tuple[Points, float] | None:
@@ -47,35 +45,29 @@ class FieldSource:
             return None
         truth = self._field.at(now)
         poses = self._field.swarm.odometry.copy()
-        if self._tf:
-            self._tf.publish(TFMessage(transforms=list(self._send_odometry(poses, now))))
+        if self._robots:
+            self._send_odometry(poses, now)
         self._last = (now, poses)
         return truth, now
 
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """Say why there is no truth. A generated field always has one."""
         return ""
 
-    def _send_odometry(self, poses: Floats, now: float) -> Iterator[TransformStamped]:
-        stamp, (then, before) = stamp_of(now), self._last
-        speeds = np.linalg.norm((poses - before)[:, :2], axis=1) / abs(now - then)
-        turn_rates = np.angle(np.exp(1j * (poses - before)[:, 2])) / abs(now - then)
-        rows = np.column_stack([poses, speeds, turn_rates]).tolist()
-        for names, publisher, (x, y, yaw, speed, turn) in zip(self._robots, self._publishers, rows):
-            message = Odometry(child_frame_id=names.base_frame)
-            message.header.stamp, message.header.frame_id = stamp, names.odom_frame
-            message.pose.pose = Pose(position=Point(x=x, y=y), orientation=quaternion_of(yaw))
-            message.twist.twist.linear.x, message.twist.twist.angular.z = speed, turn
-            publisher.publish(message)
-            yield transform_message(names.odom_frame, names.base_frame, stamp, (x, y, 0), yaw)
+    def _send_odometry(self, poses: Floats, now: float) -> None:
+        then, before = self._last
+        steps = poses - before
+        twists = np.column_stack([np.hypot(*steps.T[:2]), np.angle(np.exp(1j * steps[:, 2]))])
+        odometry = Odometry(self._robots, np.full(len(poses), now), *poses.T)
+        self._odometry.publish(odometry, twists / abs(now - then))
 
 
 class GazeboSource:
     """The antennas of the models whose poses the bridge sends."""
 
-    def __init__(self, node: WsnNode, config: SimulatorConfig) -> None:
+    def __init__(self, node: WsnNode, config: SimulatorConfig, mounts: Mounts) -> None:
         self.anchors: Sequence[str] = ()
-        self._node, self._config = node, config
+        self._node, self._config, self._mounts = node, config, mounts
         self._models = ModelFilter(config.models)
         self._poses = TruePoses()
         self._newest: float | None = None
@@ -93,10 +85,10 @@ class GazeboSource:
         self._poses.forget(self._node.now(), self._config.pose_timeout)
         return self._poses.at(stamp), stamp
 
-    def trouble(self) -> str:
+    def problem(self) -> str:
         """Say why poses or the clock have not come lately, or nothing if they have."""
         topic = self._subscription.topic_name
-        if time.monotonic() - self._heard_at < _PATIENCE:
+        if time.monotonic() - self._heard_at < _SILENCE:
             return _NO_CLOCK if self._rounds > _CLOCK_ROUNDS and not self._node.now() else ""
         if len(self._poses):
             return f"no new poses on {topic}: Gazebo is paused or has ended, or its models are gone"
@@ -117,20 +109,17 @@ class GazeboSource:
         )
 
     def _hear(self, messages: list[TFMessage]) -> None:
-        now, config = self._node.now(), self._config
-        offset = np.array([config.antenna_x, config.antenna_y, config.antenna_z])
-        for model, stamp, position, turn in model_poses(self._node, messages):
+        now = self._node.now()
+        for model, stamp, position, quaternion in model_poses(self._node, messages):
             name = self._models.node_id(model)
             if not name:
                 self._unmatched = model
             elif not usable_id(name):
                 self._node.warn("ignored a model whose name is too long for an id", name[:50])
             else:
-                antenna = (
-                    position + Rotation.from_quat(turn).apply(offset) if offset.any() else position
-                )
-                stamp = stamp or now
-                self._poses.add(name, antenna, stamp, now)
+                stamp, rotation = stamp or now, Rotation.from_quat(quaternion).as_matrix()
+                for point, place in self._mounts.points(name, position, rotation).items():
+                    self._poses.add(point, place, stamp, now)
                 self._newest = max(stamp, self._newest or 0.0)
                 self._heard_at = time.monotonic()
 

@@ -8,10 +8,14 @@ import time
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 from visualization_msgs.msg import MarkerArray
-from wsn_localization_msgs.msg import LocalFrames, NodePositions
+from wsn_localization_msgs.msg import LocalFrames, NodeCovariances, NodePositions
 
+from .. import io
+from ..core.errors import LocalizationError
 from ..core.limits import MAX_LIVE_NODES
+from ..live.config import frame_expiry
 from ..live.names import MAP_FRAME
 from ..live.reports import RangeReport
 from ..simulation.true_poses import TruePoses
@@ -19,11 +23,11 @@ from . import qos
 from .base import OK, WARN, WsnNode, run
 from .convert import points_of, seconds_of, solution_of
 from .drawing.markers import marker_array
-from .drawing.picture import Overlay, Picture, PictureConfig, overlay
+from .drawing.overlay import Marginals, Overlay, overlay
+from .drawing.picture import Picture, PictureConfig
 
 _RANGED, _RANGE_FREE = "positions", "tcrl/positions"
 _REST = 4.0  # times as long as a picture took, so that a large field leaves the solver its CPU
-_CLUSTER_EXPIRY = 6.0  # seconds
 
 
 class Visualizer(WsnNode):
@@ -32,7 +36,9 @@ class Visualizer(WsnNode):
     def __init__(self) -> None:
         super().__init__("visualizer")
         self._config = self.settings(PictureConfig())
-        self._picture = Picture(self._config)
+        path = self._config.antennas_file
+        self._picture = Picture(self._config, io.read_antennas(path) if path else {})
+        self._marginals = Marginals()
         self._estimates: dict[str, NodePositions] = {}
         self._truth = TruePoses()
         self._clusters: dict[str, tuple[Sequence[str], float]] = {}
@@ -42,6 +48,7 @@ class Visualizer(WsnNode):
         for topic in (_RANGED, _RANGE_FREE):
             self.create_subscription(NodePositions, topic, partial(self._keep, topic), qos.LATCHED)
         self.create_subscription(NodePositions, "ground_truth", self._hear_truth, qos.LATCHED)
+        self.create_subscription(NodeCovariances, "covariances", self._hear_marginals, qos.LATCHED)
         self.create_subscription(LocalFrames, "local_frames", self._hear_frames, qos.HEARING)
         self.subscribe_ranges(self._hear_ranges, paced=True)
         self.every(1 / self._config.rate, self._draw)
@@ -51,8 +58,27 @@ class Visualizer(WsnNode):
         self._estimates[topic], self._news = message, True
 
     def _hear_truth(self, message: NodePositions) -> None:
-        self._truth.replace(points_of(message.nodes), seconds_of(message.header.stamp))
+        self._truth.replace(
+            points_of(self._bodies(message).nodes), seconds_of(message.header.stamp)
+        )
         self._news = True
+
+    def _hear_marginals(self, message: NodeCovariances) -> None:
+        headings = message.heading_ids, message.yaws, message.yaw_sigmas
+        if len(message.covariances) != 9 * len(message.ids) or len({*map(len, headings)}) > 1:
+            raise LocalizationError("ignored covariances whose arrays do not match their ids")
+        matrices = np.array(message.covariances, float).reshape(-1, 3, 3)
+        self._marginals = Marginals(
+            {name: matrix for name, matrix in zip(message.ids, matrices) if matrix.any()},
+            {name: (yaw, sigma) for name, yaw, sigma in zip(*headings)},
+        )
+
+    def _bodies(self, message: NodePositions) -> NodePositions:
+        """Leave out the robots' antennas: a robot is drawn and scored once, at its base."""
+        antennas = self._picture.antennas
+        if not antennas:
+            return message
+        return NodePositions(nodes=[node for node in message.nodes if node.id not in antennas])
 
     def _hear_frames(self, message: LocalFrames) -> None:
         now = self.now()
@@ -70,9 +96,10 @@ class Visualizer(WsnNode):
         """Lay each estimate over the truth of its own moment."""
         return {
             topic: overlay(
-                solution_of(message),
+                solution_of(self._bodies(message)),
                 self._truth.at(seconds_of(message.header.stamp)),
                 self._config.align,
+                self._marginals if topic == _RANGED else None,
             )
             for topic, message in self._estimates.items()
         }
@@ -87,13 +114,14 @@ class Visualizer(WsnNode):
         self._clusters = {
             master: last
             for master, last in self._clusters.items()
-            if abs(now - last[1]) < _CLUSTER_EXPIRY
+            if abs(now - last[1]) < frame_expiry(len(self._clusters))
         }
         members = {master: ids for master, (ids, _) in self._clusters.items()}
         main = overlays.get(_RANGED) or overlays.get(_RANGE_FREE)
         main = main or overlay(solution_of(NodePositions()), self._truth.at(now), True)
         layers = self._picture.draw(main, overlays.get(_RANGE_FREE), members, now)
-        self._markers.publish(marker_array(layers, MAP_FRAME))
+        shown = self._estimates.get(_RANGED) or self._estimates.get(_RANGE_FREE) or NodePositions()
+        self._markers.publish(marker_array(layers, shown.header.frame_id or MAP_FRAME))
         self._rest_until = time.monotonic() + _REST * (time.process_time() - started)
 
     def _report_score(self) -> None:

@@ -1,4 +1,8 @@
-"""Velocity commands that make robots wander without hitting each other or a wall."""
+"""Velocity commands that make robots wander without hitting each other or a wall.
+
+The method is an artificial potential field: a robot's waypoint attracts it, and other robots and
+walls repel it.
+"""
 
 from __future__ import annotations
 
@@ -10,16 +14,15 @@ import numpy as np
 from ..core.errors import LocalizationError
 from ..core.network import Floats
 from ..core.settings import Settings, setting
-from .radio import walls_crossed
-from .scenes import WALLS_HELP, parse_walls
+from .walls import WALLS_HELP, parse_walls, walls_crossed
 
-_ARRIVED = 1.0  # metres
-_PATIENCE = 30.0  # seconds before a waypoint is given up
-_CLEARANCE = 1.4  # metres at which another robot begins to push; half of it for a wall
+_ARRIVAL_RADIUS = 1.0  # metres
+_WAYPOINT_TIMEOUT = 30.0  # seconds before a waypoint is given up
+_CLEARANCE = 1.4  # metres at which another robot begins to repel; half of it for a wall
 _SIDESTEP = np.array([[1.0, 0.6], [-0.6, 1.0]])  # robots that meet head-on both keep right
-_STEERING_GAIN = 2.0
+_STEERING_GAIN = 2.0  # rad/s for each radian of heading error
 _TURN_RATE = 1.0  # rad/s
-_CANDIDATES = 32
+_CANDIDATES = 32  # waypoints drawn at once, of which the first in line of sight is taken
 
 
 @dataclass(frozen=True)
@@ -54,19 +57,20 @@ class Autopilot:
         """Return forward speed and turn rate (n, 2) for robots at x, y and yaw (n, 3)."""
         places, yaws = poses[:, :2], poses[:, 2]
         self._goals = {name: self._goal(name, place, now) for name, place in zip(ids, places)}
-        pulls = np.array([self._goals[name][0] for name in ids]).reshape(-1, 2) - places
-        pulls /= np.maximum(np.linalg.norm(pulls, axis=1, keepdims=True), 1e-9)
-        pushes = _pushes(places[:, None] - places, _CLEARANCE) @ _SIDESTEP
-        pushes += _pushes(self._from_walls(places), _CLEARANCE / 2)
-        east, north = (pulls + pushes).T
+        attraction = np.array([self._goals[name][0] for name in ids]).reshape(-1, 2) - places
+        attraction /= np.maximum(np.linalg.norm(attraction, axis=1, keepdims=True), 1e-9)
+        repulsion = _repulsion(places[:, None] - places, _CLEARANCE) @ _SIDESTEP
+        repulsion += _repulsion(self._from_walls(places), _CLEARANCE / 2)
+        east, north = (attraction + repulsion).T
         errors = np.angle(np.exp(1j * (np.arctan2(north, east) - yaws)))
-        speeds = self._speed * np.maximum(np.cos(errors), 0) / (1 + np.linalg.norm(pushes, axis=1))
+        slowing = 1 + np.linalg.norm(repulsion, axis=1)
+        speeds = self._speed * np.maximum(np.cos(errors), 0) / slowing
         return np.column_stack([speeds, np.clip(_STEERING_GAIN * errors, -_TURN_RATE, _TURN_RATE)])
 
     def _goal(self, name: str, place: Floats, now: float) -> tuple[Floats, float]:
         """Return the robot's waypoint and when it was chosen."""
         goal, since = self._goals.get(name, (place, now))
-        if np.linalg.norm(goal - place) > _ARRIVED and abs(now - since) < _PATIENCE:
+        if np.linalg.norm(goal - place) > _ARRIVAL_RADIUS and abs(now - since) < _WAYPOINT_TIMEOUT:
             return goal, since
         candidates = self._random.uniform(self._low, self._high, (_CANDIDATES, 2))
         hidden = walls_crossed(np.tile(place, (_CANDIDATES, 1)), candidates, self._walls) > 0
@@ -81,7 +85,7 @@ class Autopilot:
         return offsets - along[..., None] * spans
 
 
-def _pushes(offsets: Floats, clearance: float) -> Floats:
-    """Sum (n, 2) the pushes of obstacles at `offsets` (n, k, 2). They grow without bound."""
+def _repulsion(offsets: Floats, clearance: float) -> Floats:
+    """Return the force (n, 2) of obstacles at `offsets` (n, k, 2), which grows without bound."""
     distances = np.maximum(np.linalg.norm(offsets, axis=2, keepdims=True), 1e-9)
     return (2 * np.maximum(clearance / distances - 1, 0) * offsets / distances).sum(axis=1)

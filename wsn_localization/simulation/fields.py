@@ -14,7 +14,8 @@ from ..core.limits import MAX_NODES
 from ..core.network import Bools, Floats, Network, Points
 from ..core.readings import Readings
 from ..core.settings import Settings, setting
-from .radio import Radio, RadioConfig, Wall
+from .radio import Radio, RadioConfig
+from .walls import Wall
 
 SHAPES: dict[str, Callable[[Floats, Floats], Bools]] = {
     "open": lambda x, y: np.ones(len(x), bool),

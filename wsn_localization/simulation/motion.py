@@ -12,9 +12,9 @@ from numpy.typing import ArrayLike
 from ..core.network import Floats
 from ..core.settings import Settings, setting
 
-_LONGEST_STEP = 0.05
-_MOST_STEPS = 200
-_STEERING_GAIN = 2.0
+_LONGEST_STEP = 0.05  # seconds of one integration step
+_MOST_STEPS = 200  # bounds the work after a jump of the clock
+_STEERING_GAIN = 2.0  # rad/s for each radian of heading error
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class MotionConfig(Settings):
     speed: float = setting(1.0, "Speed of the robots, in m/s.", low=0.0, high=100.0)
     turn_rate: float = setting(1.0, "Fastest turn, in rad/s.", low=0.01, high=100.0)
     scale_error: float = setting(
-        0.02, "Spread of the robots' wheel scale errors, as a share.", low=0.0, high=0.5
+        0.02, "Standard deviation of the wheels' scale error, as a share.", low=0.0, high=0.5
     )
     yaw_bias: float = setting(
-        0.003, "Spread of the robots' steady heading drifts, in rad/m.", low=0.0, high=1.0
+        0.003, "Standard deviation of the heading bias, in rad/m.", low=0.0, high=1.0
     )
     position_noise: float = setting(
         0.01, "Random position error of odometry after one metre, in metres.", low=0.0, high=1.0
@@ -41,7 +41,7 @@ class Swarm:
     """Unicycles that steer for random waypoints between the corners `low` and `high`.
 
     `positions` (n, 2) and `yaws` (n,) are the truth. `odometry` (n, 3) holds x, y and yaw as
-    each robot reckons them from its own start. All three may be written to between steps.
+    each robot's dead reckoning has them. All three may be written to between steps.
     """
 
     def __init__(
@@ -72,12 +72,12 @@ class Swarm:
             turns = self._steering() * seconds / steps if distance else np.zeros(len(self.ids))
             self.positions += distance * _directions(self.yaws + turns / 2)
             self.yaws = _wrapped(self.yaws + turns)
-            self._reckon(distance, turns)
+            self._integrate_odometry(distance, turns)
 
-    def antennas(self, offset: tuple[float, float] = (0.0, 0.0)) -> Floats:
+    def antennas(self, lever_arm: tuple[float, float] = (0.0, 0.0)) -> Floats:
         """Return the true positions (n, 2) of antennas that sit ahead and left of the bases."""
         ahead, left = _directions(self.yaws), _directions(self.yaws + np.pi / 2)
-        return self.positions + offset[0] * ahead + offset[1] * left
+        return self.positions + lever_arm[0] * ahead + lever_arm[1] * left
 
     def _waypoints(self, count: int) -> Floats:
         return self._random.uniform(self._low, self._high, (count, 2))
@@ -91,7 +91,7 @@ class Swarm:
         wanted = _STEERING_GAIN * _wrapped(np.arctan2(north, east) - self.yaws)
         return np.clip(wanted, -self.config.turn_rate, self.config.turn_rate)
 
-    def _reckon(self, distance: float, turns: Floats) -> None:
+    def _integrate_odometry(self, distance: float, turns: Floats) -> None:
         noise = math.sqrt(distance) * self._random.normal(size=self.odometry.shape)
         turns = turns + distance * self._biases + self.config.yaw_noise * noise[:, 2]
         strides = (distance * self._scales)[:, None] * _directions(self.odometry[:, 2] + turns / 2)

@@ -1,4 +1,10 @@
-"""A radio model: true positions in, the readings that real radios would log out."""
+"""A radio model: true positions in, the readings that real radios would log out.
+
+    range = distance + offset + wall_excess * (walls crossed) + NLOS excess + Gaussian noise
+
+A link exists within a reach that is log-normal about `radius` (shadowing). Signal strength follows
+the log-distance path loss model, and equals the receiver's sensitivity at that reach.
+"""
 
 from __future__ import annotations
 
@@ -14,13 +20,14 @@ from ..core.errors import LocalizationError
 from ..core.network import Floats, Ints, Points
 from ..core.readings import Readings
 from ..core.settings import Settings, setting
+from .walls import Wall, walls_crossed
 
-_BLOCKED_EXCESS = (0.5, 4.0)  # metres
-_SHADOWING_CUTOFF = 4.0  # standard deviations
-_RSSI_AT_REACH = -90.0  # dBm
-_PATH_LOSS_EXPONENT = 2.5
+_NLOS_EXCESS = (0.5, 4.0)  # metres, uniform, on the `blocked` share of the links
+_SHADOWING_CUTOFF = 4.0  # standard deviations past which no link is looked for
+_SENSITIVITY = -90.0  # dBm
+_PATH_LOSS_EXPONENT = 2.5  # between free space (2) and indoors (3)
 _SHORTEST = 1e-6  # of the radius: a range of 0 would mean "heard but not ranged"
-_MAX_PAIRS = 20_000_000
+_MAX_PAIRS = 20_000_000  # bounds the memory of a round
 _LARGEST = 1e9
 
 
@@ -41,16 +48,8 @@ class RadioConfig(Settings):
     max_walls: int = setting(1, "Most walls that a signal can pass through", low=0)
 
 
-@dataclass(frozen=True)
-class Wall:
-    """An upright wall of unlimited height, from (x, y) `start` to (x, y) `end`."""
-
-    start: tuple[float, float]
-    end: tuple[float, float]
-
-
 class Radio:
-    """Seeded radios. Noise and loss are new in each round; a pair keeps its shadowing and block."""
+    """Seeded radios. Noise and loss are new in each round; a pair keeps its shadowing and NLOS."""
 
     def __init__(
         self, config: RadioConfig | None = None, walls: Sequence[Wall] = (), seed: int = 0
@@ -76,7 +75,7 @@ class Radio:
             ranges = np.maximum(paths + errors, shortest)
         if config.rssi:
             margin = 10 * _PATH_LOSS_EXPONENT * np.log10(reaches / np.maximum(paths, shortest))
-            rssi = _RSSI_AT_REACH + margin + rng.normal(0, config.rssi_noise, len(pairs))
+            rssi = _SENSITIVITY + margin + rng.normal(0, config.rssi_noise, len(pairs))
             rssi = np.minimum(rssi, -1.0)  # 0 would mean "unknown"
         times = np.full(len(pairs), time)
         return Readings(truth.ids, pairs[:, 0], pairs[:, 1], ranges, sigmas, rssi, pdr, times)
@@ -87,29 +86,13 @@ class Radio:
         pairs = _pairs_within(points, config.radius * np.exp(_SHADOWING_CUTOFF * config.shadowing))
         first, second = points[pairs[:, 0]], points[pairs[:, 1]]
         lengths = np.linalg.norm(first - second, axis=1)
-        shade, chance, excess = _pair_uniforms(truth.ids, pairs, self._seed, 3)
-        reaches = config.radius * np.exp(config.shadowing * ndtri(shade))
+        shadowing, nlos, excess = _pair_uniforms(truth.ids, pairs, self._seed, 3)
+        reaches = config.radius * np.exp(config.shadowing * ndtri(shadowing))
         crossed = walls_crossed(first, second, self.walls)
         paths = lengths + config.wall_excess * crossed
-        paths += (chance < config.blocked) * np.interp(excess, (0, 1), _BLOCKED_EXCESS)
+        paths += (nlos < config.blocked) * np.interp(excess, (0, 1), _NLOS_EXCESS)
         heard = (lengths <= reaches) & (crossed <= config.max_walls)
         return pairs[heard], paths[heard], reaches[heard]
-
-
-def walls_crossed(first: Floats, second: Floats, walls: Sequence[Wall]) -> Ints:
-    """Count the walls between each of the points `first` (m, 2 or 3) and its `second`."""
-    first, second = first[:, :2].T, second[:, :2].T
-    counts = np.zeros(first.shape[1], int)
-    for wall in walls:
-        start, end = np.array(wall.start), np.array(wall.end)
-        across_wall = _is_left(start, end, first) != _is_left(start, end, second)
-        counts += across_wall & (_is_left(first, second, start) != _is_left(first, second, end))
-    return counts
-
-
-def _is_left(start: Floats, end: Floats, point: Floats) -> Floats:
-    """Whether `point` is left of the line from `start` to `end`. Each is (2,) or (2, m)."""
-    return (end[0] - start[0]) * (point[1] - start[1]) > (end[1] - start[1]) * (point[0] - start[0])
 
 
 def _pairs_within(points: Floats, reach: float) -> Ints:

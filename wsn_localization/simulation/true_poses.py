@@ -1,4 +1,4 @@
-"""True positions that arrive one by one, brought to one moment."""
+"""True positions that arrive one by one, extrapolated to one moment at constant velocity."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 from ..core.limits import MAX_LIVE_NODES
 from ..core.network import Floats, Points
 
-_LONGEST_REACH = 0.5  # seconds over which a velocity is believed
+_LONGEST_EXTRAPOLATION = 0.5  # seconds
 
 
 @dataclass(frozen=True, eq=False)
-class _Sighting:
+class _Sample:
     position: Floats
     stamp: float
     received: float
@@ -26,7 +26,7 @@ class TruePoses:
     """The last position of each body. Either clock may pause or run backwards."""
 
     def __init__(self) -> None:
-        self._last: dict[str, _Sighting] = {}
+        self._last: dict[str, _Sample] = {}
 
     def __len__(self) -> int:
         return len(self._last)
@@ -39,10 +39,10 @@ class TruePoses:
         step = velocity = np.zeros(3)
         if last is not None and stamp > last.stamp:
             step = (position - last.position) / (stamp - last.stamp)
-            # A body that is moved by hand leaps for one step only, which is no velocity.
+            # A body that is moved by hand jumps for one step only, and that is not its velocity.
             before = last.step_velocity
             velocity = step if step @ step <= 4 * (before @ before) else before
-        self._last[name] = _Sighting(position, stamp, received, step, velocity)
+        self._last[name] = _Sample(position, stamp, received, step, velocity)
 
     def replace(self, points: Points, stamp: float) -> None:
         """Note the positions of all the bodies there are."""
@@ -61,9 +61,9 @@ class TruePoses:
         if not self._last:
             return Points()
         ids = tuple(sorted(self._last))
-        sightings = [self._last[name] for name in ids]
-        gaps = stamp - np.array([last.stamp for last in sightings])
-        gaps[abs(gaps) > _LONGEST_REACH] = 0
-        positions = np.array([last.position for last in sightings])
-        velocities = np.array([last.velocity for last in sightings])
+        samples = [self._last[name] for name in ids]
+        gaps = stamp - np.array([last.stamp for last in samples])
+        gaps[abs(gaps) > _LONGEST_EXTRAPOLATION] = 0
+        positions = np.array([last.position for last in samples])
+        velocities = np.array([last.velocity for last in samples])
         return Points(ids, positions + gaps[:, None] * velocities)

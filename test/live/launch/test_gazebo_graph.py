@@ -11,6 +11,7 @@ import yaml
 from scipy.spatial.transform import Rotation
 
 from wsn_localization import io
+from wsn_localization.core.antennas import Antenna
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.launch.gazebo import GAZEBO
 from wsn_localization.live.launch.graph import NodeSpec
@@ -117,3 +118,18 @@ def test_a_missing_program_is_named_with_what_to_install(resolve, tmp_path, prog
 def test_bad_arguments_are_refused_before_anything_starts(resolve, given, cause):
     with pytest.raises(LocalizationError, match=cause):
         resolve(**given)
+
+
+def test_the_warehouse_hands_its_antennas_to_every_node_that_needs_them(resolve):
+    specs = resolve(scene="warehouse", mergers="2")
+    users = ("range_simulator", "frame_merger_0", "frame_merger_1", "visualizer")
+    (path,) = {specs[name].parameters["antennas_file"] for name in users}
+    assert io.read_antennas(path)["robot1_b"] == Antenna("robot1", y=-0.3)
+    assert {"robot0_a", "robot0_b"} < set(specs["cluster_agent_0"].parameters["node_ids"])
+    assert len(specs["range_simulator"].parameters["beacon_ids"]) == 10
+    assert "anchors_file" not in specs["frame_merger_0"].parameters
+
+
+def test_the_robot_and_its_localization_can_be_left_to_the_user(resolve):
+    specs = resolve(scene="hall", autopilot="false", localize="false")
+    assert set(specs) == {"gazebo", "gazebo_loading", "parameter_bridge", "range_simulator"}

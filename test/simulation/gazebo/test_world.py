@@ -19,6 +19,7 @@ SCENES = {
     "field": build_scene(SceneConfig("field", nodes=12, anchors=3)),
     "building": build_scene(SceneConfig("building", nodes=20, robots=1)),
     "swarm": build_scene(SceneConfig("swarm")),
+    "hall": build_scene(SceneConfig("hall", antennas=3)),
     "layout": build_scene(SceneConfig(), Points(AWKWARD_IDS, np.arange(18).reshape(9, 2))),
 }
 

@@ -10,10 +10,12 @@ from ...simulation.gazebo.commands import aim_window, until_loaded
 from ...simulation.gazebo.releases import RELEASES, Release, installed_release
 from ...simulation.gazebo.world import pose_rate
 from ...simulation.radio import RadioConfig
-from ...simulation.scenes import Scene, SceneConfig, build_scene, format_walls
+from ...simulation.scenes import Scene, SceneConfig, build_scene
+from ...simulation.walls import format_walls
 from ...solver import RANGE_FREE_METHODS, SolveConfig
 from .graph import Argument, Graph, NodeSpec, ProcessSpec, Run, Spec, setting_arguments
-from .parts import AGENTS, RVIZ, agents, anchors_file, viewers
+from .parts import AGENTS, RVIZ, anchors_file, viewers
+from .simulated_parts import ELLIPSE_SCALE, MERGERS, antennas_file, body_agents, drawing, mergers
 from .world_files import write_world
 
 _RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
@@ -27,14 +29,15 @@ def _gazebo(run: Run) -> list[Spec]:
     scene = _scene(run, range_free)
     radius = run.values["radius"] or scene.radius
     run = replace(run, values={**run.values, "radius": radius, "range_free": range_free})
-    walls = format_walls(scene.walls)
+    shared = {"walls": format_walls(scene.walls), **antennas_file(run, scene.antennas)}
     radios = {"source": "gazebo", "rate": pose_rate(scene), "seed": run.values["seed"]}
-    radios |= {"walls": walls, **run.parameters(RadioConfig)}
+    radios |= {"beacon_ids": scene.beacons, **shared, **run.parameters(RadioConfig)}
     nodes = [
-        *_solvers(run, scene),
-        *_drivers(run, scene),
-        *viewers(run, scene.low, scene.high, walls=walls),
+        *(_solvers(run, scene) if run.values["localize"] else ()),
+        *(_drivers(run, scene) if run.values["autopilot"] else ()),
     ]
+    if run.values["localize"] or run.values["rviz"]:  # a base station brings its own visualizer
+        nodes += viewers(run, scene.low, scene.high, **shared, **drawing(run))
     return [
         *nodes,
         *_simulator(run, scene, installed_release(run.values["release"])),
@@ -79,11 +82,10 @@ def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
     if run.values["range_free"]:
         timed = {"radius": run.values["radius"], "period": _RANGE_FREE_PERIOD, "publish_tf": True}
         return [NodeSpec("tcrl_server", {**known, **timed}, essential=True)]
+    bodies = (*scene.sensors.ids, *scene.robots.ids)
     return [
-        *agents(
-            (*scene.sensors.ids, *scene.robots.ids), run.values["agents"], method=known["method"]
-        ),
-        NodeSpec("frame_merger", known, essential=True),
+        *body_agents(run, bodies, scene.antennas, method=known["method"]),
+        *mergers(run, **known, **antennas_file(run, scene.antennas)),
     ]
 
 
@@ -109,10 +111,14 @@ GAZEBO = Graph(
         Argument("radius", 0.0, "Reach of a radio, in metres; 0 to suit the scene."),
         *setting_arguments(RadioConfig(), only=_RADIO),
         *setting_arguments(DriverConfig(), only=["speed"]),
+        Argument("autopilot", True, "Let the robots wander; false leaves their cmd_vel to you."),
+        Argument("localize", True, "Start the agents and the merger; false leaves that to you."),
         Argument("release", "auto", f"Which Gazebo to run. One of: auto, {', '.join(RELEASES)}."),
         Argument("gui", False, "Open Gazebo's window."),
         RVIZ,
+        ELLIPSE_SCALE,
         AGENTS,
+        MERGERS,
         Argument("use_sim_time", True, "Take the time from Gazebo's /clock."),
     ],
     _gazebo,

@@ -2,45 +2,55 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+from ...core.antennas import Antenna
 from ...core.errors import LocalizationError
 from ...mspa.config import MspaConfig
 from ...simulation.fields import FieldConfig, anchors_of, place
 from ...simulation.live_field import LiveField, SimulatorConfig
 from ...simulation.motion import MotionConfig
+from ...simulation.mounts import ANTENNAS_HELP, antenna_circle
 from ...simulation.radio import RadioConfig
 from ..config import MergerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
-from .parts import AGENTS, RVIZ, agents, anchors_file, merger, viewers
+from .parts import AGENTS, RVIZ, anchors_file, viewers
+from .simulated_parts import ELLIPSE_SCALE, MERGERS, antennas_file, body_agents, drawing, mergers
 
 _RADIO = ("radius", "noise", "loss", "offset", "blocked")
 
 
-def _simulated(run: Run) -> list[NodeSpec]:
-    if "robots" in run.values:
-        run = replace(run, values={**run.values, "nodes": _swarm_size(run)})
-    field = run.settings(FieldConfig)
+def _swarm(run: Run) -> list[NodeSpec]:
+    robots, beacons = run.values["robots"], run.values["beacons"]
+    if beacons < 0:
+        raise LocalizationError(f"beacons must be at least 0, not {beacons}")
+    still = beacons + run.values["anchors"]
+    run = replace(run, values={**run.values, "nodes": robots + still})
+    ids = place(run.settings(FieldConfig)).ids
+    if not run.values["beacon_links"]:
+        run = replace(run, values={**run.values, "beacon_ids": ids[:still]})
+    antennas = antenna_circle(ids[still:], run.values["antennas"])
+    if antennas and (run.values["antenna_x"] or run.values["antenna_y"]):
+        raise LocalizationError("antenna_x and antenna_y place a single antenna: set antennas:=1")
+    return _simulation(run, antennas, still_ids=ids[:still])
+
+
+def _simulation(
+    run: Run, antennas: Mapping[str, Antenna] | None = None, **merging: Any
+) -> list[NodeSpec]:
+    field, antennas = run.settings(FieldConfig), antennas or {}
     LiveField(field, run.settings(MotionConfig), run.settings(SimulatorConfig))  # it checks them
-    truth, count = place(field), run.values.get("mergers", 1)
-    if count < 1:
-        raise LocalizationError(f"mergers must be at least 1, not {count}")
-    known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth))}
-    if "robots" in run.values:
-        known["still_ids"] = truth.ids[: field.nodes - run.values["robots"]]
+    truth, mounted = place(field), antennas_file(run, antennas)
+    known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth)), **mounted}
     radios = run.parameters(FieldConfig, RadioConfig, MotionConfig, SimulatorConfig)
     return [
-        NodeSpec("range_simulator", radios, essential=True),
-        *agents(truth.ids, run.values["agents"], field.dim, **run.parameters(MspaConfig)),
-        *(merger(run, f"frame_merger_{k}" if count > 1 else "", **known) for k in range(count)),
-        *viewers(run, (0, 0), (field.width, field.length)),
+        NodeSpec("range_simulator", {**radios, **mounted}, essential=True),
+        *body_agents(run, truth.ids, antennas, dim=field.dim, **run.parameters(MspaConfig)),
+        *mergers(run, **known, **merging),
+        *viewers(run, (0, 0), (field.width, field.length), **drawing(run), **mounted),
     ]
-
-
-def _swarm_size(run: Run) -> int:
-    if run.values["beacons"] < 0:
-        raise LocalizationError(f"beacons must be at least 0, not {run.values['beacons']}")
-    return int(run.values["robots"] + run.values["beacons"] + run.values["anchors"])
 
 
 SIMULATION = Graph(
@@ -53,13 +63,15 @@ SIMULATION = Graph(
         AGENTS,
         RVIZ,
     ],
-    _simulated,
+    _simulation,
 )
 
 SWARM = Graph(
     [
         Argument("robots", 20, "Number of robots."),
         Argument("beacons", 0, "Number of still radios whose position is not known."),
+        Argument("beacon_links", True, "Let the still radios range to each other too."),
+        Argument("antennas", 1, f"{ANTENNAS_HELP}."),
         *setting_arguments(
             FieldConfig(width=30.0, length=30.0), only=["width", "length", "anchors", "seed"]
         ),
@@ -67,9 +79,10 @@ SWARM = Graph(
         *setting_arguments(SimulatorConfig(), only=["rate", "odometry", "antenna_x", "antenna_y"]),
         *setting_arguments(MotionConfig(), only=["speed"]),
         *setting_arguments(MergerConfig(), only=["frame_file"]),
-        Argument("mergers", 1, "Number of mergers. One leads, and the others stand by."),
+        MERGERS,
         AGENTS,
         RVIZ,
+        ELLIPSE_SCALE,
     ],
-    _simulated,
+    _swarm,
 )

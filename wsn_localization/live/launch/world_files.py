@@ -1,10 +1,12 @@
-"""A scene's files: the world for Gazebo and the configuration for `ros_gz_bridge`."""
+"""A scene's files: the world for Gazebo, the configuration for `ros_gz_bridge`, the antennas."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from ... import io
+from ...core.antennas import Antenna
 from ...simulation.gazebo.bridge import bridge_yaml
 from ...simulation.gazebo.releases import Release
 from ...simulation.gazebo.world import world_sdf
@@ -19,3 +21,12 @@ def write_world(scene: Scene, release: Release, folder: Path) -> tuple[Path, Pat
     io.write_text(world, world_sdf(scene, release, robots))
     io.write_text(bridge, bridge_yaml(scene, release, robots, POSE_TOPIC))
     return world, bridge
+
+
+def write_antennas(path: Path, antennas: Mapping[str, Antenna]) -> None:
+    """Write the file that the parameter `antennas_file` names."""
+    columns = {
+        name: [getattr(antenna, name) for antenna in antennas.values()]
+        for name in ("robot", "x", "y", "z")
+    }
+    io.write_table(path, {"id": list(antennas), **columns})

@@ -16,8 +16,8 @@ _MOVING_LINK_SECONDS = 0.5  # an older range of a moving node says nothing of wh
 _MAX_TRAILS = 100
 _TRAIL_POINTS = 60
 _TRAIL_SECONDS = 20.0
-_STRIDE_SIGMAS = 3.0
-_LEAP_SPEED = 10.0  # m/s
+_STRIDE_SIGMAS = 3.0  # a shorter step may be noise
+_JUMP_SPEED = 10.0  # m/s; a faster step is a relocation, not motion
 
 
 class RecentLinks:
@@ -73,10 +73,10 @@ class Trails:
 def _extend(
     steps: deque[tuple[float, list[float]]], place: list[float], stride: float, now: float
 ) -> None:
-    """Add a step if the node has gone a stride. A leap or a reset clock starts a new path."""
+    """Add a step if the node has gone a stride. A jump or a reset clock starts a new path."""
     if steps:
         seconds, distance = now - steps[-1][0], math.dist(place, steps[-1][1])
-        if seconds < 0 or distance > stride + _LEAP_SPEED * min(seconds, 0.5):
+        if seconds < 0 or distance > stride + _JUMP_SPEED * min(seconds, 0.5):
             steps.clear()
     if not steps or math.dist(place, steps[-1][1]) > stride:
         steps.append((now, place))

@@ -4,21 +4,25 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
 from ...core.network import Bools, Floats, Ints, Points, Solution, Status
 from ...core.readings import MAD_TO_SIGMA
-from ...simulation.radio import Wall
+from ...simulation.walls import DRAWN_HEIGHT, Wall
 from . import shapes
-from .shapes import Kind, Shape, faded, rings, segments
+from .shapes import Kind, Shape, faded, outlines, segments
 
-MAX_LINKS = 4_000
-MAX_RINGS = 150
-_DOUBTFUL, _WRONG = 3.0, 6.0  # residuals, in standard deviations
+MAX_LINKS = 4_000  # RViz holds 10 frames a second with about 5,000 lines
+MAX_ELLIPSES = 150
+_SUSPECT, _OUTLIER = 3.0, 6.0  # residuals, in standard deviations
 _LEAST_NOISE = 0.01  # of a node's diameter: exact ranges have residuals of rounding only
-_WALL_HEIGHT = 2.0
+# `sigma` is the root of a covariance's trace, so at this many standard deviations a round ellipse
+# has a radius of two sigma. It holds 98 % of a Gaussian.
+_ELLIPSE_SIZE = 2 * np.sqrt(2)
+_ELLIPSE_SIDES = 20
 
 
 def nodes(estimate: Solution, masters: Bools, unit: float) -> list[Shape]:
@@ -37,12 +41,12 @@ def links(places: Floats, pairs: Ints, ranges: Floats, unit: float) -> list[Shap
     """Links (m, 2), grey where the range fits or there is none, then orange and red."""
     starts, ends = places[pairs[:, 0]], places[pairs[:, 1]]
     lengths = np.linalg.norm(starts - ends, axis=1)
-    residuals, misfits = ranges - lengths, np.zeros(len(pairs))
+    residuals, normalized = ranges - lengths, np.zeros(len(pairs))
     ranged = np.isfinite(residuals)
     if ranged.any():
         sizes = abs(residuals[ranged] - np.median(residuals[ranged]))
-        misfits[ranged] = sizes / max(MAD_TO_SIGMA * np.median(sizes), _LEAST_NOISE * unit)
-    grades = np.digitize(misfits, (_DOUBTFUL, _WRONG))
+        normalized[ranged] = sizes / max(MAD_TO_SIGMA * np.median(sizes), _LEAST_NOISE * unit)
+    grades = np.digitize(normalized, (_SUSPECT, _OUTLIER))
     shown = np.lexsort((lengths, -grades))[:MAX_LINKS]  # the worst, and then the shortest
     styles = ((0.06, faded(shapes.SLATE, 0.45)), (0.08, shapes.ORANGE), (0.1, shapes.RED))
     drawn = []
@@ -75,13 +79,43 @@ def clusters(estimate: Solution, members: Mapping[str, Sequence[str]], unit: flo
     ]
 
 
-def uncertainty(estimate: Solution, unit: float) -> list[Shape]:
-    """A circle of two sigma round the least certain nodes."""
-    sigmas = estimate.sigmas
-    rows = np.flatnonzero(np.isfinite(estimate.positions[:, 0] + sigmas) & (sigmas > 0))
-    rows = rows[np.argsort(-sigmas[rows], kind="stable")[:MAX_RINGS]]
-    color = faded(shapes.BLUE, 0.45)
-    return [rings(estimate.positions[rows], 2 * sigmas[rows], 16, 0.06 * unit, color)]
+def uncertainty(places: Floats, covariances: Floats, scale: float, unit: float) -> list[Shape]:
+    """The largest ellipses of the horizontal covariances (n, 2, 2), magnified `scale` times."""
+    variances = np.trace(covariances, axis1=1, axis2=2)
+    finite = np.isfinite(places[:, 0] + covariances.sum(axis=(1, 2)))
+    rows = np.flatnonzero(finite & (variances > 0))
+    if not len(rows):
+        return []
+    rows = rows[np.argsort(-variances[rows], kind="stable")[:MAX_ELLIPSES]]
+    eigenvalues, axes = np.linalg.eigh(covariances[rows])
+    radii = scale * _ELLIPSE_SIZE * np.sqrt(np.maximum(eigenvalues, 0))
+    offsets = np.einsum("kij,kj,sj->ksi", axes, radii, shapes.polygon(_ELLIPSE_SIDES)[:, :2])
+    corners = places[rows, None] + np.pad(offsets, ((0, 0), (0, 0), (0, 1)))
+    drawn = [outlines(corners, 0.08 * unit, faded(shapes.BLUE, 0.8))]
+    if scale != 1:
+        low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
+        below = np.array([[(low[0] + high[0]) / 2, low[1] - 4 * unit, low[2]]])
+        drawn.append(Shape(Kind.TEXT, below, 1.2 * unit, shapes.BLUE, f"ellipses x{scale:g}"))
+    return drawn
+
+
+def headings(places: Floats, yaws: Floats, yaw_sigmas: Floats, unit: float) -> list[Shape]:
+    """An arrow along each known yaw (n,), inside a wedge of two standard deviations each way."""
+    rows = np.flatnonzero(np.isfinite(places[:, 0] + yaws + yaw_sigmas))
+    centres, spreads = places[rows], np.minimum(2 * yaw_sigmas[rows], np.pi)
+
+    def towards(turn: Floats | float, length: float) -> Floats:
+        angles = yaws[rows] + turn
+        return length * unit * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+
+    tips = centres + towards(0.0, 3.0)
+    barbs = [tips + towards(side * 2.7, 0.9) for side in (-1, 1)]
+    arc = [centres + towards(share * spreads, 3.0) for share in np.linspace(-1, 1, 7)]
+    wedges = np.concatenate([np.stack([centres, *edge], axis=1) for edge in pairwise(arc)])
+    return [
+        segments(np.vstack([centres, *barbs]), np.tile(tips, (3, 1)), 0.18 * unit, shapes.WHITE),
+        Shape(Kind.TRIANGLES, wedges, 1.0, faded(shapes.BLUE, 0.4)),
+    ]
 
 
 def labels(estimate: Solution, notable: Bools, most: int, unit: float) -> list[Shape]:
@@ -116,7 +150,7 @@ def range_free(estimate: Solution, true: Points, unit: float) -> list[Shape]:
     """A violet diamond at each position found without ranges, and a line to the truth."""
     places = estimate.positions[estimate.status != Status.ANCHOR]
     return [
-        rings(places, np.full(len(places), unit), 4, 0.16 * unit, shapes.VIOLET),
+        outlines(places[:, None] + unit * shapes.polygon(4), 0.16 * unit, shapes.VIOLET),
         segments(true.positions, _estimates_of(true, estimate), 0.16 * unit, shapes.VIOLET),
     ]
 
@@ -135,7 +169,7 @@ def trails(paths: Mapping[str, Floats], unit: float) -> list[Shape]:
 def walls(known: Sequence[Wall], unit: float) -> list[Shape]:
     """Each wall as a line on the floor and a faint upright sheet."""
     ends = np.array([[(*wall.start, 0), (*wall.end, 0)] for wall in known], float).reshape(-1, 2, 3)
-    corners = np.concatenate([ends, ends + np.array([0, 0, _WALL_HEIGHT])], axis=1)
+    corners = np.concatenate([ends, ends + np.array([0, 0, DRAWN_HEIGHT])], axis=1)
     sheets = corners[:, [(0, 1, 3), (0, 3, 2)]].reshape(-1, 3, 3)
     return [
         Shape(Kind.LINES, ends, 0.35 * unit, shapes.WHITE),

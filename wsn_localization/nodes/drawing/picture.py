@@ -1,19 +1,20 @@
-"""The whole picture: estimates laid over the truth, layer by layer, and their scores."""
+"""The whole picture, layer by layer."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.network import Floats, Points, Solution, Status
-from ...core.scoring import Score, evaluate
+from ...core.antennas import Antenna
+from ...core.network import Floats, Status
 from ...core.settings import Settings, setting
-from ...simulation.scenes import WALLS_HELP, parse_walls
+from ...simulation.walls import WALLS_HELP, parse_walls
 from . import layers
 from .history import RecentLinks, Trails
-from .shapes import FARTHEST, Shape
+from .overlay import Overlay
+from .shapes import WHITE, Kind, Shape
 
 _NODE_SHARE = 0.17  # of the spacing of the nodes
 _LARGEST_NODE = 0.022  # of the field's size
@@ -29,42 +30,24 @@ class PictureConfig(Settings):
     node_size: float = setting(
         0.0, "Diameter of a node in metres; 0 to suit the field", low=0, high=1e6
     )
+    ellipse_scale: float = setting(
+        1.0, "How many times the covariance ellipses are magnified", low=0.01, high=1000
+    )
     max_labels: int = setting(40, "Most ids that are written out", low=0, high=1000)
     expiry: float = setting(10.0, "Seconds until a silent link is not drawn", low=0.1)
     walls: str = setting("", WALLS_HELP)
-
-
-@dataclass(frozen=True, eq=False)
-class Overlay:
-    """An estimate's frame 0 and the truth, in the coordinates in which they are drawn."""
-
-    estimate: Solution
-    truth: Points
-    score: Score | None
-
-
-def overlay(solution: Solution, truth: Points, align: bool) -> Overlay:
-    """Score a solution if the truth names any of its nodes, and bring the two together."""
-    placed = (solution.frames == 0) & (solution.status != Status.UNLOCALIZED)
-    placed &= (abs(solution.positions) < FARTHEST).all(axis=1)
-    places = np.where(placed[:, None], solution.positions, np.nan)
-    status = np.where(placed, solution.status, Status.UNLOCALIZED)
-    estimate = replace(solution, positions=places, status=status)
-    if solution.index.keys().isdisjoint(truth.ids):
-        return Overlay(estimate, Points() if solution.ids else truth, None)
-    score = evaluate(estimate, truth)
-    if score.aligned and not align:
-        return Overlay(estimate, Points(), score)
-    if solution.dim == 2:
-        truth = Points(truth.ids, truth.positions * (1, 1, 0))
-    return Overlay(replace(estimate, positions=score.positions), truth, score)
+    antennas_file: str = setting("", "File of the radios that robots carry: id,robot,x,y[,z]")
 
 
 class Picture:
     """Turns overlays into layers. Feed `links` with the radios' reports."""
 
-    def __init__(self, config: PictureConfig) -> None:
+    def __init__(
+        self, config: PictureConfig, antennas: Mapping[str, Antenna] | None = None
+    ) -> None:
         self.config = config
+        self.antennas = {name: one for name, one in (antennas or {}).items() if name != one.robot}
+        """The radios that are drawn as parts of their robots."""
         self.links = RecentLinks()
         self._trails = Trails()
         self._walls = parse_walls(config.walls)
@@ -77,21 +60,26 @@ class Picture:
         now: float,
     ) -> dict[str, list[Shape]]:
         """Return the shapes of each namespace. `clusters` holds each master's members."""
-        config, estimate = self.config, main.estimate
-        field = main.truth.positions if len(main.truth) > 1 else estimate.positions
+        config, estimate, places = self.config, main.estimate, main.estimate.positions
+        field = main.truth.positions if len(main.truth) > 1 else places
         unit = config.node_size or _node_size(field)
         paths = self._trails.follow(estimate, unit, now)
-        placed = np.flatnonzero(np.isfinite(estimate.positions[:, 0]))
+        placed = np.flatnonzero(np.isfinite(places[:, 0]))
         rows = {estimate.ids[row]: int(row) for row in placed}
-        pairs, ranges = self.links.among(rows, paths, now, config.expiry)
+        mounted = {name: one for name, one in self.antennas.items() if one.robot in rows}
+        antennas = _antenna_places(main, mounted)
+        rows |= {name: len(places) + k for k, name in enumerate(mounted)}
+        pairs, ranges = self.links.among(rows, {*paths, *mounted}, now, config.expiry)
         masters = np.array([name in clusters for name in estimate.ids], bool)
         moving = np.array([name in paths for name in estimate.ids], bool)
         notable = masters | moving | (estimate.status == Status.ANCHOR)
         drawn = {
             "nodes": layers.nodes(estimate, masters, unit),
-            "links": layers.links(estimate.positions, pairs, ranges, unit),
+            "antennas": [Shape(Kind.BALLS, antennas, 0.5 * unit, WHITE)],
+            "links": layers.links(np.vstack([places, antennas]), pairs, ranges, unit),
             "clusters": layers.clusters(estimate, clusters, unit),
-            "uncertainty": layers.uncertainty(estimate, unit),
+            "uncertainty": layers.uncertainty(places, main.covariances, config.ellipse_scale, unit),
+            "headings": layers.headings(places, main.yaws, main.yaw_sigmas, unit),
             "labels": layers.labels(estimate, notable, config.max_labels, unit),
             "truth": layers.truth(estimate, main.truth, unit),
             "trails": layers.trails(paths, unit),
@@ -100,6 +88,15 @@ class Picture:
         if range_free is not None:
             drawn["tcrl"] = layers.range_free(range_free.estimate, range_free.truth, unit)
         return drawn
+
+
+def _antenna_places(main: Overlay, antennas: Mapping[str, Antenna]) -> Floats:
+    """Return the position (k, 3) of each antenna; that of its robot while the yaw is unknown."""
+    robots = np.array([main.estimate.index[one.robot] for one in antennas.values()], int)
+    arms = np.array([one.x + 1j * one.y for one in antennas.values()], complex)
+    turned = np.nan_to_num(arms * np.exp(1j * main.yaws[robots]))
+    heights = [one.z for one in antennas.values()]
+    return main.estimate.positions[robots] + np.column_stack([turned.real, turned.imag, heights])
 
 
 def _node_size(places: Floats) -> float:

@@ -64,8 +64,7 @@ def polygon(sides: int) -> Floats:
     return np.column_stack([np.cos(angles), np.sin(angles), np.zeros(sides)])
 
 
-def rings(centres: Floats, radii: Floats, sides: int, width: float, color: Color) -> Shape:
-    """Return the outlines of polygons round `centres` (k, 3), with `radii` (k,)."""
-    corners = centres[:, None] + radii[:, None, None] * polygon(sides)
+def outlines(corners: Floats, width: float, color: Color) -> Shape:
+    """Return the outlines of closed polygons, given their corners (k, sides, 3)."""
     following = np.roll(corners, 1, axis=1)
     return segments(corners.reshape(-1, 3), following.reshape(-1, 3), width, color)

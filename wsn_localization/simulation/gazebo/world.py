@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from xml.etree import ElementTree
 from xml.sax.saxutils import escape
 
+from ...core.antennas import Antenna
 from ...core.network import Floats
-from ..radio import Wall
 from ..scenes import Scene
+from ..walls import DRAWN_HEIGHT, Wall
 from .names import SCENERY, SHARED_POSES, WORLD, model_name
 from .releases import Release
 
@@ -18,9 +19,10 @@ STILL_RATE = 2.0  # poses a second
 MOVING_RATE = 10.0
 
 _STEP = 0.02  # seconds: every node handles each tick of /clock, and every model each step
-_WHEEL_RADIUS = 0.1
+_WHEEL_RADIUS = 0.1  # metres, as are the next three
 _WHEEL_SEPARATION = 0.44
-_WALL_SIZE = (0.15, 2.0)  # thickness and height
+_WALL_THICKNESS = 0.15
+_POST_HEIGHT = 0.6  # metres at which a radio that lies on the floor is drawn
 _MARGIN = 10.0  # metres of ground round the scene
 _BLUE, _GOLD, _GREEN, _DARK = "0.2 0.5 0.9", "0.95 0.7 0.1", "0.1 0.7 0.45", "0.15 0.15 0.15"
 
@@ -44,14 +46,14 @@ def world_sdf(scene: Scene, release: Release, robots: Mapping[str, RobotNames]) 
         _plugin(release, "user-commands", "UserCommands"),
         _plugin(release, "scene-broadcaster", "SceneBroadcaster"),
     )
-    sensors = (
-        _model(name, place, _sensor(name in anchors) + _pose_publisher(release, STILL_RATE))
+    still, moving = _pose_publisher(release, STILL_RATE), _pose_publisher(release, rate)
+    models = [
+        _model(name, place, _sensor(name in anchors, place[2]) + still)
         for name, place in zip(scene.sensors.ids, scene.sensors.positions)
-    )
-    drivers = (
-        _model(name, place, _robot(release, robots[name]) + _pose_publisher(release, rate))
-        for name, place in zip(scene.robots.ids, scene.robots.positions)
-    )
+    ]
+    for name, place in zip(scene.robots.ids, scene.robots.positions):
+        antennas = [antenna for antenna in scene.antennas.values() if antenna.robot == name]
+        models.append(_model(name, place, _robot(release, robots[name], antennas) + moving))
     return _indented(f"""
         <sdf version="1.8"><world name="{WORLD}">
           <physics name="coarse" type="ignored">
@@ -63,7 +65,7 @@ def world_sdf(scene: Scene, release: Release, robots: Mapping[str, RobotNames]) 
           </light>
           {_scenery(ground, _ground(scene))}
           {_scenery(walls, "".join(_wall(k, wall) for k, wall in enumerate(scene.walls)))}
-          {"".join(sensors)}{"".join(drivers)}
+          {"".join(models)}
         </world></sdf>""")
 
 
@@ -147,16 +149,18 @@ def _ground(scene: Scene) -> str:
 
 def _wall(number: int, wall: Wall) -> str:
     (x1, y1), (x2, y2) = wall.start, wall.end
-    thickness, height = _WALL_SIZE
+    thickness, height = _WALL_THICKNESS, DRAWN_HEIGHT
     pose = f"{(x1 + x2) / 2} {(y1 + y2) / 2} {height / 2} 0 0 {math.atan2(y2 - y1, x2 - x1)}"
     box = _box(math.dist(wall.start, wall.end), thickness, height)
     return _solid(f"wall{number}", box, "0.85 0.82 0.78", pose)
 
 
-def _sensor(is_anchor: bool) -> str:
+def _sensor(is_anchor: bool, height: float) -> str:
     """Return a ball on a post. It has no collision, so robots pass and physics has no work."""
-    post = _visual("post", _box(0.04, 0.04, 0.5), _DARK, "0 0 0.25 0 0 0")
-    radio = _visual("radio", _sphere(0.2), _GOLD if is_anchor else _BLUE, "0 0 0.6 0 0 0")
+    length = max(height, _POST_HEIGHT)
+    post = _visual("post", _box(0.04, 0.04, length), _DARK, f"0 0 {length / 2 - height} 0 0 0")
+    color = _GOLD if is_anchor else _BLUE
+    radio = _visual("radio", _sphere(0.2), color, f"0 0 {length - height} 0 0 0")
     return f'<static>true</static><link name="body">{post}{radio}</link>'
 
 
@@ -179,10 +183,14 @@ def _wheel(side: str, y: float) -> str:
         </joint>"""
 
 
-def _robot(release: Release, names: RobotNames) -> str:
+def _robot(release: Release, names: RobotNames, antennas: Sequence[Antenna]) -> str:
     """Return a two-wheeled robot whose origin is on the floor, between its wheels."""
     chassis = _solid("chassis", _box(0.5, 0.3, 0.14), _GREEN, "-0.1 0 0.14 0 0 0")
     caster = _solid("caster", _sphere(0.05), _DARK, "-0.3 0 0.05 0 0 0", friction=0.0)
+    radios = "".join(
+        _visual(f"antenna{k}", _sphere(0.07), _BLUE, f"{one.x} {one.y} {one.z + 0.25} 0 0 0")
+        for k, one in enumerate(antennas)
+    )
     drive = _plugin(
         release,
         "diff-drive",
@@ -199,4 +207,4 @@ def _robot(release: Release, names: RobotNames) -> str:
     )
     mass = _inertial(5.0, 0.1, "-0.08 0 0.1 0 0 0")
     wheels = _wheel("left", _WHEEL_SEPARATION / 2) + _wheel("right", -_WHEEL_SEPARATION / 2)
-    return f'<link name="base_link">{mass}{chassis}{caster}</link>{wheels}{drive}'
+    return f'<link name="base_link">{mass}{chassis}{caster}{radios}</link>{wheels}{drive}'

@@ -1,0 +1,51 @@
+"""Pieces that the graphs of the two simulators share."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from ...core.antennas import Antenna
+from ...core.errors import LocalizationError
+from ...simulation.mounts import radio_ids
+from .graph import Argument, NodeSpec, Run
+from .parts import agents, merger
+from .world_files import write_antennas
+
+MERGERS = Argument("mergers", 1, "Number of mergers. One leads, and the others stand by.")
+ELLIPSE_SCALE = Argument("ellipse_scale", 1.0, "How many times RViz magnifies the ellipses.")
+
+
+def antennas_file(run: Run, antennas: Mapping[str, Antenna]) -> dict[str, str]:
+    """Return the parameter that hands these antennas to a node, if there are any."""
+    if not antennas:
+        return {}
+    write_antennas(run.folder / "antennas.csv", antennas)
+    return {"antennas_file": str(run.folder / "antennas.csv")}
+
+
+def body_agents(
+    run: Run, bodies: Sequence[str], antennas: Mapping[str, Antenna], **parameters: Any
+) -> list[NodeSpec]:
+    """Return agents that share the sensors and robots. One agent has all radios of a robot."""
+    specs = []
+    for spec in agents(bodies, run.values["agents"], **parameters):
+        own = radio_ids(spec.parameters["node_ids"], antennas)
+        specs.append(replace(spec, parameters={**spec.parameters, "node_ids": own}))
+    return specs
+
+
+def mergers(run: Run, **parameters: Any) -> list[NodeSpec]:
+    """Return as many mergers as the argument `mergers` asks for, or one."""
+    count = run.values.get("mergers", 1)
+    if count < 1:
+        raise LocalizationError(f"mergers must be at least 1, not {count}")
+    names = [f"frame_merger_{k}" for k in range(count)] if count > 1 else [""]
+    return [merger(run, name, **parameters) for name in names]
+
+
+def drawing(run: Run) -> dict[str, float]:
+    """Return the visualizer's parameters that the arguments change."""
+    scale = run.values.get("ellipse_scale", 1.0)
+    return {} if scale == 1 else {"ellipse_scale": scale}
