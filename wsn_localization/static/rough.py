@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..core.range_graph import components
-from ..range_free.unfolding import unfold
+from ..estimation.mds import pivot_mds
 from .layout import Layout
 from .least_squares import RangeFit
 from .noise import DECISIVE
@@ -24,7 +24,7 @@ def unfolded(layout: Layout) -> Layout | None:
     if components(ends, count).any():
         return None
     trial = layout.copy()
-    trial.positions[inside] = unfold(ends, count, graph.ranges[links], graph.dim)
+    trial.positions[inside] = pivot_mds(ends, count, graph.ranges[links], graph.dim)
     RangeFit(trial, inside).run(12, soft=True)
     sigmas = noise.sigma * graph.scales[links]
     before, after = (noise.costs(one.measure(links)[1], sigmas).sum() for one in (layout, trial))

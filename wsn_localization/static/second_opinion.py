@@ -14,9 +14,9 @@ from scipy.spatial import cKDTree
 from ..core.geometry import norms
 from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import RangeGraph, components, incidence
-from ..range_free.descent import minimize
-from ..range_free.graph import laplacian_solver
-from ..range_free.unfolding import unfold
+from ..estimation.laplacian import laplacian_solver
+from ..estimation.lbfgs import minimize
+from ..estimation.mds import pivot_mds
 from .layout import Layout
 from .least_squares import RangeFit
 from .noise import DECISIVE
@@ -86,7 +86,7 @@ def _spread(graph: RangeGraph, inside: Bools, start: Floats | None) -> Floats:
     nodes, links = np.flatnonzero(inside), inside[graph.links].all(axis=1)
     ends, ranges = (np.cumsum(inside) - 1)[graph.links[links]], graph.ranges[links]
     if start is None:
-        points = unfold(ends, len(nodes), ranges, graph.dim + 1)
+        points = pivot_mds(ends, len(nodes), ranges, graph.dim + 1)
     else:
         points = np.column_stack([start, np.random.default_rng(0).normal(0, 0.1, len(nodes))])
     solve = laplacian_solver(ends, np.ones(len(ends)), np.full(len(nodes), 1e-3))
