@@ -45,7 +45,15 @@ setup(
     python_requires=">=3.10",
     install_requires=["numpy>=1.21", "scipy>=1.8"],
     extras_require={
-        "all": ["matplotlib>=3.5", "openpyxl>=3.0", "PyYAML>=5.4", "rosbags>=0.11", "tqdm>=4.57"],
+        "all": [
+            "matplotlib>=3.5",
+            "openpyxl>=3.0",
+            "pyproj>=3.3",
+            "pyserial>=3.5",
+            "PyYAML>=5.4",
+            "rosbags>=0.11",
+            "tqdm>=4.57",
+        ],
         "test": ["hypothesis", "pytest"],
     },
     entry_points={

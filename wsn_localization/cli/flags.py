@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from ..core.settings import Settings
 from ..io.config import FOR_TABLES, PER_FILE, FileConfig
-from ..io.positions import read_heights
+from ..io.positions import Anchors, read_anchors, read_heights
 
 S = TypeVar("S", bound=Settings)
 
@@ -59,6 +59,12 @@ def add_reading(parser: argparse.ArgumentParser, *, bags: bool = True) -> None:
         add_settings(parser, FileConfig, "reading bags", skip=FOR_TABLES)
 
 
+def add_anchors(parser: argparse.ArgumentParser) -> None:
+    """Add `--anchors`."""
+    columns = "id,x,y[,z][,sigma] or id,latitude,longitude[,altitude]"
+    add_side_file(parser, "anchors", f"nodes at known positions: {columns}")
+
+
 def add_still_frame(parser: argparse.ArgumentParser) -> None:
     """Add `--axes` and `--heights`."""
     parser.add_argument(
@@ -73,6 +79,12 @@ def add_still_frame(parser: argparse.ArgumentParser) -> None:
 def read_heights_flag(args: argparse.Namespace) -> dict[str, float]:
     """Return the heights that `--heights` gives, if any."""
     return read_heights(args.heights, side_file_config(args, "heights")) if args.heights else {}
+
+
+def read_anchors_flag(args: argparse.Namespace, dim: int) -> Anchors | None:
+    """Return the anchors that `--anchors` gives, if any."""
+    config = side_file_config(args, "anchors")
+    return read_anchors(args.anchors, config, dim=dim) if args.anchors else None
 
 
 def add_side_file(

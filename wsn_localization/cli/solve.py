@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file", metavar="FILE", help="a log, a workbook, a matrix, a bag, or - for standard input"
     )
-    flags.add_side_file(parser, "anchors", "nodes at known positions: id,x,y[,z][,sigma]")
+    flags.add_anchors(parser)
     flags.add_still_frame(parser)
     flags.add_side_file(parser, "truth", "true positions, to score against and to plot errors")
     flags.add_settings(parser, SolveConfig)
@@ -60,14 +60,15 @@ def run(args: argparse.Namespace) -> int:
     io.check_outputs((args.output, args.plot), (args.file, args.anchors, args.heights, args.truth))
     if args.plot:
         check_figure(args.plot)
-    truth = _points(args, "truth", config.dim)
     with progress_bar() as progress:
         network = _network(args, config.dim, progress)
+        origin = network.anchors.origin if isinstance(network.anchors, io.Anchors) else None
+        truth = _truth(args, config.dim, origin)
         solution = solve(
             network, **vars(config), axes=args.axes, config=method_config, progress=progress
         )
     score = None if truth is None else evaluate(solution, truth)
-    _write(args, solution, network, score)
+    _write(args, solution, network, score, origin)
     print(io.report_text(solution), file=sys.stderr)
     if score is not None:
         print(f"against the truth: {score}", file=sys.stderr)
@@ -90,18 +91,27 @@ def _method_config(args: argparse.Namespace, method: str) -> MspaConfig | TcrlCo
 
 
 def _network(args: argparse.Namespace, dim: int, progress: Progress | None) -> Network:
-    anchors, heights = _points(args, "anchors", dim), flags.read_heights_flag(args)
+    anchors, heights = flags.read_anchors_flag(args, dim), flags.read_heights_flag(args)
     config = flags.settings_from(args, io.FileConfig)
-    return io.load(args.file, anchors, config=config, progress=progress).with_heights(heights)
+    network = io.load(args.file, anchors, config=config, progress=progress)
+    return network.with_heights({**network.heights, **heights})
 
 
-def _points(args: argparse.Namespace, name: str, dim: int) -> Points | None:
-    path = getattr(args, name)
-    return io.read_points(path, flags.side_file_config(args, name), dim=dim) if path else None
+def _truth(args: argparse.Namespace, dim: int, origin: io.GeodeticOrigin | None) -> Points | None:
+    if not args.truth:
+        return None
+    truth = io.read_anchors(
+        args.truth, flags.side_file_config(args, "truth"), dim=dim, origin=origin
+    )
+    return replace(truth, positions=truth.positions[:, :dim])
 
 
 def _write(
-    args: argparse.Namespace, solution: Solution, network: Network, score: Score | None
+    args: argparse.Namespace,
+    solution: Solution,
+    network: Network,
+    score: Score | None,
+    origin: io.GeodeticOrigin | None,
 ) -> None:
     if args.plot:
         from ..io.plots.solution import solution_figure
@@ -111,7 +121,7 @@ def _write(
     solution = replace(solution, report=report)
     output = args.output or "-"
     if output != "-" or not args.json:
-        io.write_solution(output, solution)
+        io.write_solution(output, solution, origin)
     if args.json:
         scored = {} if score is None else {"score": score.figures()}
-        io.write_text("-", io.json_text(solution_dict(solution) | scored))
+        io.write_text("-", io.json_text(solution_dict(solution, origin) | scored))

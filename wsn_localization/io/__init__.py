@@ -2,9 +2,17 @@
 
 from .atomic import atomic_file, check_outputs, write_text
 from .config import FileConfig, InputWarning, MappingConfig
+from .geodetic import GeodeticOrigin
 from .loading import load, read_readings
 from .odometry import read_odometry
-from .positions import read_antennas, read_heights, read_points, read_solution
+from .positions import (
+    Anchors,
+    read_anchors,
+    read_antennas,
+    read_heights,
+    read_points,
+    read_solution,
+)
 from .summary import report_dict, report_text, report_values
 from .trajectories import write_tracks
 from .writing import (
@@ -16,13 +24,16 @@ from .writing import (
 )
 
 __all__ = [
+    "Anchors",
     "FileConfig",
+    "GeodeticOrigin",
     "InputWarning",
     "MappingConfig",
     "atomic_file",
     "check_outputs",
     "json_text",
     "load",
+    "read_anchors",
     "read_antennas",
     "read_heights",
     "read_odometry",

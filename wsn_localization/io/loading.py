@@ -13,7 +13,7 @@ from .config import FileConfig, FilePath
 from .les import is_les, les_anchors, les_readings
 from .matrix import find_matrix, matrix_readings
 from .measurements import table_readings
-from .positions import read_points
+from .positions import Anchors, read_anchors
 from .source import Source, open_source
 from .spool import concatenated, reduced
 from .tables.table import grids_of
@@ -31,12 +31,13 @@ def load(
     Without `anchors`, those that the input itself states are used, as `les` output does.
     """
     if anchors is not None and not isinstance(anchors, Points):
-        anchors = read_points(anchors, (config or FileConfig()).beside("anchors"))
+        anchors = read_anchors(anchors, (config or FileConfig()).beside("anchors"))
     with _opened(path, config, progress, timed=False) as (parts, les):
         network = reduced(parts)
         if anchors is None:
             anchors = les_anchors(les) if les else Points()
-    return network.with_anchors(anchors)
+    heights = anchors.heights if isinstance(anchors, Anchors) else {}
+    return network.with_anchors(anchors).with_heights(heights)
 
 
 def read_readings(path: FilePath, config: FileConfig | None = None) -> Readings:

@@ -10,7 +10,7 @@ import numpy as np
 from ..core.network import Bools, Floats, Ints
 from ..core.readings import Readings
 from .config import warn
-from .tables.columns import Schema, has_role, split_unit
+from .tables.columns import Schema, roles_of, split_unit
 from .tables.grid import Block, Grid
 from .tables.names import NO_ID
 from .tables.numbers import is_number
@@ -96,7 +96,7 @@ def _check_unused_columns(table: Table) -> None:
         if name and k not in layout.columns.values() and any(map(is_number, cells)):
             names.append(name)
     if "range" not in table and not all(role in table for role in _TDOA) and not config.columns:
-        _check_has_no_ranges(table, [name for name in names if not has_role(name)])
+        _check_has_no_ranges(table, [name for name in names if not roles_of(name)])
     for name in names:
         if _OTHER_MEASUREMENT.search(name.casefold()):
             warn(

@@ -7,7 +7,7 @@ from types import ModuleType
 
 from ..core.errors import LocalizationError
 
-_PIP_NAMES = {"yaml": "PyYAML"}
+_PIP_NAMES = {"serial": "pyserial", "yaml": "PyYAML"}
 
 
 def require(module: str, purpose: str) -> ModuleType:

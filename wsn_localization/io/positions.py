@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..core.antennas import Antenna
 from ..core.network import Floats, Ints, Points, Solution, Status
 from .config import FileConfig, FilePath, warn
+from .coordinates import GEODETIC, read_coordinates
+from .geodetic import GeodeticOrigin
 from .source import open_source
 from .tables.columns import Schema
 from .tables.grid import Block
@@ -20,16 +23,54 @@ _TOTALS = ("total", "totals", "sum", "summe")
 _STATUS = {str(status): int(status) for status in Status}
 
 
+@dataclass(frozen=True, eq=False)
+class Anchors(Points):
+    """Points as a file gives them. `positions` has a z only if every point has one."""
+
+    origin: GeodeticOrigin | None = None
+    """Where the frame lies on Earth, if the file has latitude and longitude."""
+    heights: Mapping[str, float] = field(default_factory=dict)
+    """The z of the points that have one, where others have none."""
+
+    @staticmethod
+    def of(
+        ids: tuple[str, ...], positions: Floats, sigmas: Floats, origin: GeodeticOrigin | None
+    ) -> Anchors:
+        """Build anchors from (k, 3) positions, whose z may be NaN, and (k,) sigmas."""
+        heights = {name: z for name, z in zip(ids, positions[:, 2].tolist()) if not np.isnan(z)}
+        if len(heights) == len(ids):
+            return Anchors(ids, positions, sigmas, origin)
+        return Anchors(ids, positions[:, :2], sigmas, origin, heights)
+
+
 def read_points(
     path: FilePath, config: FileConfig | None = None, *, dim: int | None = None
 ) -> Points:
     """Read anchors or the truth. Of the output of `solve`, take the nodes that can be trusted.
 
-    With `dim` 2, z is not looked at. With 3, it is needed. Otherwise it is kept if all have one.
+    With `dim` 2, z is left out. With 3, it is needed. Otherwise it is kept if all have one.
+    Latitude and longitude become metres east and north of the first point.
     """
-    required = ("id", "x", "y", "z") if dim == 3 else ("id", "x", "y")
-    schema = Schema(required, ("z",) * (dim is None) + ("sigma", "status", "frame", "unit"))
-    with _whole_table(path, config, schema) as (table, block):
+    points = read_anchors(path, config, dim=dim)
+    return replace(points, positions=points.positions[:, :2], heights={}) if dim == 2 else points
+
+
+def read_anchors(
+    path: FilePath,
+    config: FileConfig | None = None,
+    *,
+    dim: int | None = None,
+    origin: GeodeticOrigin | None = None,
+) -> Anchors:
+    """Read points as `read_points` does, but keep their z in 2D too, where it is their height.
+
+    `origin` puts latitude and longitude into the frame of another file.
+    """
+    others, needed = ("sigma", "status", "frame", "unit"), 3 + (dim == 3)
+    metric = ("id", "x", "y", "z", *others, *GEODETIC, "altitude")
+    geodetic = ("id", *GEODETIC, "altitude", *others)
+    schemas = (Schema(roles[:needed], roles[needed:]) for roles in (metric, geodetic))
+    with _whole_table(path, config, *schemas) as (table, block):
         status = _status(block)
         if status is not None:
             trusted = (status >= Status.OK) & (_frames(table, block) == 0)
@@ -38,20 +79,18 @@ def read_points(
             if not trusted.all():
                 warn(f"{path}: {(~trusted).sum()} nodes are left out: not ok, or not in frame 0")
             block = block.where(trusted)
-        columns = [_finite(table, block, axis) for axis in required[1:]]
-        if dim is None and np.isfinite(z := table.values(block, "z")).all():
-            columns.append(z)
+        positions, origin = read_coordinates(table, block, dim, origin)
         sigmas = table.values(block, "sigma")
         table.refuse_any(block, "sigma", (sigmas < 0) | np.isinf(sigmas), "must be 0 or more")
-        ids, values = _once_each(table, block, np.column_stack([*columns, np.nan_to_num(sigmas)]))
-        return Points(ids, values[:, :-1], values[:, -1])
+        ids, values = _once_each(table, block, np.column_stack([positions, np.nan_to_num(sigmas)]))
+        return Anchors.of(ids, values[:, :3], values[:, 3], origin)
 
 
 def read_heights(path: FilePath, config: FileConfig | None = None) -> dict[str, float]:
     """Read the known z of nodes from `id,z`. A node with an empty z has none."""
     with _whole_table(path, config, Schema(("id", "z"), ("unit",))) as (table, block):
         block = block.where(~np.isnan(table.values(block, "z")))
-        ids, values = _once_each(table, block, _finite(table, block, "z")[:, None])
+        ids, values = _once_each(table, block, table.finite(block, "z")[:, None])
         return dict(zip(ids, values[:, 0].tolist()))
 
 
@@ -64,7 +103,7 @@ def read_antennas(path: FilePath, config: FileConfig | None = None) -> dict[str,
         robots = np.where(robots == NO_ID, radios, robots)
         z = table.values(block, "z")
         table.refuse_any(block, "z", np.isinf(z), "must be a finite number")
-        columns = [robots, _finite(table, block, "x"), _finite(table, block, "y"), np.nan_to_num(z)]
+        columns = [robots, table.finite(block, "x"), table.finite(block, "y"), np.nan_to_num(z)]
         ids, values = _once_each(table, block, np.column_stack(columns))
         antennas = {
             name: Antenna(table.names.ids[int(robot)], *arm)
@@ -90,7 +129,7 @@ def read_solution(path: FilePath, config: FileConfig | None = None) -> Solution:
             status = np.where(np.isnan(x + y), Status.UNLOCALIZED, Status.OK)
         placed = status != Status.UNLOCALIZED
         for axis in "xy":
-            _finite(table, block.where(placed), axis)
+            table.finite(block.where(placed), axis)
         table.refuse_any(block, "z", np.isinf(z), "must be a finite number")
         positions = np.where(placed[:, None], np.column_stack([x, y, np.nan_to_num(z)]), np.nan)
         columns = np.column_stack([positions, sigmas, status, _frames(table, block)])
@@ -102,10 +141,10 @@ def read_solution(path: FilePath, config: FileConfig | None = None) -> Solution:
 
 @contextmanager
 def _whole_table(
-    path: FilePath, config: FileConfig | None, schema: Schema
+    path: FilePath, config: FileConfig | None, *schemas: Schema
 ) -> Iterator[tuple[Table, Block]]:
     with open_source(path, config) as source:
-        table = Table.find(grids_of(source), schema)
+        table = Table.find(grids_of(source), *schemas)
         numbers: list[int] = []
         cells: dict[str, list[str]] = {role: [] for role in table.layout.columns}
         for block in table.blocks():
@@ -126,12 +165,6 @@ def _without_totals(table: Table, block: Block) -> Block:
         if np.isclose(np.nansum(values), last, atol=0.01):
             return block.where(np.arange(len(values) + 1) < len(values))
     return block
-
-
-def _finite(table: Table, block: Block, role: str) -> Floats:
-    values = table.values(block, role)
-    table.refuse_any(block, role, ~np.isfinite(values), "must be a finite number")
-    return values
 
 
 def _status(block: Block) -> Ints | None:

@@ -13,13 +13,19 @@ from ..core.network import Status
 from ..tracking.tracks import Tracks
 from .atomic import atomic_file
 from .config import FilePath
+from .geodetic import GeodeticOrigin
 from .orientation import quaternions_of
-from .writing import write_table
+from .writing import geodetic_columns, write_table
 
 TUM_SUFFIX = ".tum"
 
 
-def write_tracks(path: FilePath, tracks: Tracks, still: Collection[str] = ()) -> list[Path]:
+def write_tracks(
+    path: FilePath,
+    tracks: Tracks,
+    still: Collection[str] = (),
+    origin: GeodeticOrigin | None = None,
+) -> list[Path]:
     """Write the paths in the format that the suffix names, and return the files written.
 
     A TUM file holds one trajectory and no status. So it gets only the `ok` rows of frame 0, and
@@ -27,7 +33,9 @@ def write_tracks(path: FilePath, tracks: Tracks, still: Collection[str] = ()) ->
     """
     target = Path(path)
     if target.suffix.lower() != TUM_SUFFIX:
-        write_table(path, tracks.columns())
+        write_table(
+            path, tracks.columns() | geodetic_columns(origin, tracks.positions, tracks.frames)
+        )
         return [target]
     trusted = np.flatnonzero((tracks.status == Status.OK) & (tracks.frames == 0))
     rows_of: dict[str, list[int]] = {}

@@ -44,6 +44,7 @@ TIME = _units(
     }
 )
 ANGLE = _units({"rad radian radians": 1, "deg degree degrees °": math.pi / 180})
+DEGREES = _units({"deg degree degrees ° dd wgs84": 1, "rad radian radians": 180 / math.pi})
 POWER = _units({"dbm db": 1})
 SHARE = _units({"0-1 ratio": 1, "% pct percent": "1/100"})
 NUMBER = _units({"-": 1})

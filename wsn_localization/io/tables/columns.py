@@ -10,7 +10,7 @@ from functools import lru_cache
 
 from ...core.errors import LocalizationError
 from ..config import FileConfig
-from ..units import ANGLE, EVERY_UNIT, LENGTH, NUMBER, POWER, SHARE, TIME, Units
+from ..units import ANGLE, DEGREES, EVERY_UNIT, LENGTH, NUMBER, POWER, SHARE, TIME, Units
 
 _NODE = "node id device radio sensor robot mote module addr address mac uwb point station"
 # Words that may stand beside a name without changing what the column is.
@@ -78,6 +78,11 @@ ROLES = {
     "x": Role("px east easting", "", LENGTH),
     "y": Role("py north northing", "", LENGTH),
     "z": Role("pz height up altitude alt elevation", "h", LENGTH),
+    "latitude": Role("lat gpslat gpslatitude anchorlat anchorlatitude breitengrad", "", DEGREES),
+    "longitude": Role(
+        "lon long lng gpslon gpslongitude anchorlon anchorlongitude längengrad", "", DEGREES
+    ),
+    "altitude": Role("alt gpsalt gpsaltitude", "z h height up elevation ele", LENGTH),
     "yaw": Role("theta heading psi yawangle", "angle orientation phi", ANGLE),
     **{
         f"q{part}": Role(f"quat{part} quaternion{part} orientation{part}", "", NUMBER)
@@ -124,7 +129,8 @@ def parse_choices(config: FileConfig, schema: Schema) -> Choices:
     items = [item.strip() for item in config.columns.split(",")] if config.columns else []
     words = {split_unit(item)[0].lower() for item in items}
     complete = bool(items) and words <= {*ROLES, "", "-", "_"}
-    if "robot" in words and "robot" not in schema.roles:  # then it is the name of a column of ids
+    # A role of another kind of file may be a column's name here, as `robot` is for `id`.
+    if any(roles_of(word) & set(schema.roles) for word in words.difference(schema.roles)):
         complete = False
     if complete:
         pairs = [(item, str(k)) for k, item in enumerate(items, 1) if item.strip("-_")]
@@ -175,9 +181,9 @@ def candidates(header: Sequence[str], schema: Schema, choices: Choices) -> dict[
     return {role: [k for k in ks if k not in owned] or ks for role, ks in best.items()} | found
 
 
-def has_role(name: str) -> bool:
-    """Whether a column of this name plays a role in any kind of file."""
-    return bool(_ranks(name[:_LONGEST_NAME]))
+def roles_of(name: str) -> set[str]:
+    """Return the roles that a column of this name may play, in any kind of file."""
+    return set(_ranks(name[:_LONGEST_NAME]))
 
 
 def _named(header: Sequence[str], wanted: str) -> list[int]:

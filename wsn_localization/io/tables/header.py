@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from ...core.errors import LocalizationError
 from ..config import warn
 from ..units import EVERY_UNIT
-from .columns import ROLES, Choices, Schema, candidates, has_role, split_unit
+from .columns import ROLES, Choices, Schema, candidates, roles_of, split_unit
 from .grid import COMMENT_MARKS, SPACES, Grid, Layout, Row
 from .numbers import is_missing, is_number
 
@@ -90,7 +90,7 @@ def _names(row: Row, delimiter: str) -> list[str]:
 def _roles(names: Sequence[str], schema: Schema, choices: Choices) -> dict[str, list[int]]:
     """Return the columns of each role if these names are a header of the schema."""
     found = candidates(names, schema, choices)
-    if "id" in schema.roles and names and not names[0].strip() and all(map(has_role, names[1:])):
+    if "id" in schema.roles and names and not names[0].strip() and all(map(roles_of, names[1:])):
         found.setdefault("id", [0])  # the unnamed index of a data frame
     if "time" in schema.roles and "time" not in found and "date" in found:
         found["time"] = found.pop("date")
@@ -176,7 +176,7 @@ def _names_columns(row: Row, columns: Mapping[str, int]) -> bool:
     values = [row.cells[k] for role, k in columns.items() if ROLES[role].units]
     if not values:
         names = [row.cells[k].strip() for role, k in columns.items() if role in _ID_ROLES]
-        return all(len(name) > 1 and has_role(name) and name.isalpha() for name in names)
+        return all(len(name) > 1 and roles_of(name) and name.isalpha() for name in names)
     started = any(re.match(r"\s*[-+.]?\d", value) for value in values)
     has_ids = all(row.cells[k].strip() for role, k in columns.items() if role in _ID_ROLES)
     return not started and not (has_ids and all(map(is_missing, values)))

@@ -49,15 +49,23 @@ class Table:
         self._in_first_block = True
 
     @staticmethod
-    def find(grids: Sequence[Grid], schema: Schema) -> Table:
-        """Return the table of this schema that one of the grids holds."""
+    def find(grids: Sequence[Grid], *schemas: Schema) -> Table:
+        """Return the table of the first schema that one of the grids holds."""
+        for schema in schemas:
+            if table := Table.search(grids, schema):
+                return table
+        raise missing_columns(grids, schemas[0], parse_choices(grids[0].source.config, schemas[0]))
+
+    @staticmethod
+    def search(grids: Sequence[Grid], schema: Schema) -> Table | None:
+        """Return the table of this schema that one of the grids holds, if there is one."""
         source = grids[0].source
         choices = parse_choices(source.config, schema)
         layouts = ((grid, find_layout(grid, schema, choices)) for grid in grids)
         found = ((grid, layout) for grid, layout in layouts if layout)
         first = next(found, None)
         if first is None:
-            raise missing_columns(grids, schema, choices)
+            return None
         if first[0].sheet and (second := next(found, None)):
             sheets = f"{first[0].sheet!r} and {second[0].sheet!r}"
             raise source.error(f"sheets {sheets} both fit: give {source.config.flag('sheet')}")
@@ -65,6 +73,10 @@ class Table:
 
     def __contains__(self, role: str) -> bool:
         return role in self.layout.columns
+
+    def name_of(self, role: str) -> str:
+        """Return what the header calls a role's column."""
+        return self.layout.header[self.layout.columns[role]].strip() or role
 
     def blocks(self) -> Iterator[Block]:
         """Yield the rows of data, of which there must be some."""
@@ -98,6 +110,12 @@ class Table:
         size = units.get(self.units.get(role, ""), Fraction(1))
         with self._explained(block, role), np.errstate(over="ignore"):
             return self._numbers.read(self._with_row_units(block, role), units, size)
+
+    def finite(self, block: Block, role: str) -> Floats:
+        """Return a column of numbers in which no cell may be empty or infinite."""
+        values = self.values(block, role)
+        self.refuse_any(block, role, ~np.isfinite(values), "must be a finite number")
+        return values
 
     def times(self, block: Block) -> Floats:
         """Return the time of each row in seconds, from numbers or from dates and times of day."""
@@ -143,8 +161,7 @@ class Table:
         except CellError as error:
             cell = block.cells[role][error.index].strip()
             shown = repr(cell[:40]) + "..." * (len(cell) > 40)
-            name = self.layout.header[self.layout.columns[role]].strip() or role
-            cause = f"{shown} in column {name!r} {error}"
+            cause = f"{shown} in column {self.name_of(role)!r} {error}"
             raise self.source.error(cause, block.numbers[error.index]) from None
 
     def _units(self, choices: Choices) -> dict[str, str]:
