@@ -5,7 +5,7 @@ List the arguments with: ros2 launch wsn_localization adapter.launch.py --show-a
 
 from launch import LaunchDescription
 
-from wsn_localization.live.launch.adapter import ADAPTER
+from wsn_localization.live.launch.deployment import ADAPTER
 from wsn_localization.nodes.launching import launch_description
 
 

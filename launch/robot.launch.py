@@ -1,4 +1,4 @@
-"""What runs on one robot: the agent for its radio, and perhaps a merger.
+"""What runs on one robot: its agent, and perhaps its radio's adapter and a merger.
 
 List the arguments with: ros2 launch wsn_localization robot.launch.py --show-args
 """

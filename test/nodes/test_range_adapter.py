@@ -16,7 +16,7 @@ from wsn_localization_msgs.msg import NeighborRanges, NodePositions
 
 from wsn_localization import io
 from wsn_localization.io.bags.bag import open_bag
-from wsn_localization.live.launch.adapter import ADAPTER
+from wsn_localization.live.launch.deployment import ADAPTER
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of, stamp_of
 

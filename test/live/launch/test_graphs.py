@@ -41,7 +41,12 @@ def test_an_id_that_looks_like_a_number_stays_text(tmp_path):
         (SIMULATION, {"nodes": "60000"}, "limit of 50,000"),
         (SIMULATION, {"noise": "nan"}, "noise must be a number"),
         (SIMULATION, {"agents": "0"}, "agents must be from 1"),
-        (SIMULATION, {"colour": "red"}, "unknown argument"),
+        (SIMULATION, {"node": "9"}, "unknown argument node: did you mean nodes"),
+        (BASE_STATION, {"anchor_file": "a.csv"}, "did you mean anchors_file"),
+        (BASE_STATION, {"expiery": "60"}, "did you mean expiry"),
+        (BASE_STATION, {"expiry": "long"}, "expiry must be a number"),
+        (BASE_STATION, {"namespace": "my-swarm"}, "no valid ROS name"),
+        (ROBOT, {"ID": "a"}, "did you mean id"),
         (SWARM, {"mergers": "0"}, "mergers must be at least 1"),
         (REPLAY, {}, "file:="),
         (ROBOT, {}, "id:="),
@@ -60,3 +65,16 @@ def test_a_missing_rviz_is_named(tmp_path, monkeypatch):
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
     with pytest.raises(LocalizationError, match="rviz2 is not installed"):
         BASE_STATION.resolve({"rviz": "true"}, tmp_path)
+
+
+def test_a_robots_adapter_has_its_own_name_radios_and_topics(tmp_path):
+    (tmp_path / "antennas.csv").write_text("id,robot,x,y\nfore,r1,0.3,0\naft,r1,-0.3,0\nz,r2,0,0\n")
+    params = tmp_path / "wsn.yaml"
+    params.write_text("/**: {ros__parameters: {antennas_file: antennas.csv}}")
+    specs = resolved(ROBOT, tmp_path, id="r1", preset="gtec", unit="cm", params_file=str(params))
+    assert list(specs) == ["cluster_agent_r1", "range_adapter_r1"]
+    adapter = specs["range_adapter_r1"]
+    assert adapter.parameters["node_ids"] == ("r1", "fore", "aft")
+    assert adapter.parameters["unit"] == "cm"
+    assert adapter.remappings["ranges"] == "r1/ranges"
+    assert list(resolved(ROBOT, tmp_path, id="r1", preset="")) == ["cluster_agent_r1"]

@@ -1,9 +1,14 @@
-"""The graphs for real radios: a robot, a base station and the replay of a log."""
+"""The graphs for real radios: a robot, a base station, a driver's adapter and a log's replay."""
 
 from __future__ import annotations
 
+from dataclasses import replace
+from typing import Any
+
+from ... import io
 from ...core.errors import LocalizationError
-from ...io import FileConfig
+from ...io.config import FileConfig, MappingConfig
+from ...io.drivers.mapping import TopicMapper
 from ...io.ids import topic_token
 from ...mspa.config import MspaConfig
 from ...solver import SolveConfig
@@ -11,73 +16,87 @@ from ...tracking.config import TrackConfig
 from ..config import MergerConfig
 from ..playback import PlayerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
-from .parts import RVIZ, merger, viewers
+from .parts import RVIZ, agent_parameters, merger, viewers
 
-_ANTENNA = ("antenna_x", "antenna_y")
-_MERGER = (
-    *setting_arguments(SolveConfig(), only=["dim"]),
-    *setting_arguments(
-        MergerConfig(), only=["anchors_file", "heights_file", "frame_file", "axes", "still_ids"]
-    ),
-)
-_ROBOTS = (
-    *setting_arguments(MergerConfig(), only=["odometry_topics", "robot_tf_topic", "antennas_file"]),
-    *setting_arguments(TrackConfig(), only=_ANTENNA),
-)
-_ALPHA = setting_arguments(MspaConfig(), only=["alpha"])
-_VIEW = Argument("view", 50.0, "Width of what RViz shows at first, in metres.")
-
-
-def _centred_viewers(run: Run) -> list[NodeSpec]:
-    half = run.values["view"] / 2
-    return viewers(run, (-half, -half), (half, half))
-
-
-def _replayed(run: Run) -> list[NodeSpec]:
-    if not run.values["file"]:
-        raise LocalizationError("name the log to replay: file:=ranges.csv")
-    return [
-        NodeSpec("range_player", run.parameters(PlayerConfig, FileConfig), essential=True),
-        NodeSpec("cluster_agent", run.parameters(SolveConfig, MspaConfig)),
-        merger(run),
-        *_centred_viewers(run),
-    ]
+_RAW_TOPICS = ("ranges", "range_differences")
 
 
 def _robot(run: Run) -> list[NodeSpec]:
     robot = run.values["id"]
     if not robot:
         raise LocalizationError("name this robot's radio: id:=robot_1")
-    own = {"node_ids": (robot,), **run.parameters(SolveConfig, MspaConfig)}
-    agent = NodeSpec("cluster_agent", own, f"cluster_agent_{topic_token(robot)}")
-    standby = merger(run, f"frame_merger_{topic_token(robot)}")
-    return [agent, standby] if run.values["merger"] else [agent]
+    token = topic_token(robot)
+    own = {"node_ids": (robot,), **agent_parameters(run)}
+    agent = NodeSpec("cluster_agent", own, f"cluster_agent_{token}")
+    nodes = [agent]
+    if any(run.parameters(MappingConfig).values()) or run.values["adapter"]:
+        # Only the agent listens to the robot's own topics, so raw readings stay on the robot.
+        remappings = {topic: f"{token}/{topic}" for topic in _RAW_TOPICS}
+        adapter = _adapter(run, node_ids=_radios_of(agent, run))
+        nodes.append(replace(adapter, name=f"range_adapter_{token}", remappings=remappings))
+    if run.values["merger"]:
+        nodes.append(merger(run, f"frame_merger_{token}"))
+    return nodes
+
+
+def _radios_of(agent: NodeSpec, run: Run) -> tuple[str, ...]:
+    """Return the ids that an agent acts for, and those of the other antennas on their robots."""
+    ids, path = agent.parameters["node_ids"], run.parameter(agent, "antennas_file")
+    antennas = io.read_antennas(path) if path else {}
+    mounted = (radio for radio, antenna in antennas.items() if antenna.robot in ids)
+    return tuple(dict.fromkeys([*ids, *mounted]))
+
+
+def _adapter(run: Run, **parameters: Any) -> NodeSpec:
+    TopicMapper(run.settings(MappingConfig))  # it checks the patterns and the paths
+    return NodeSpec("range_adapter", {**run.parameters(MappingConfig), **parameters})
 
 
 def _base_station(run: Run) -> list[NodeSpec]:
-    agent = [NodeSpec("cluster_agent", run.parameters(SolveConfig))] if run.values["agent"] else []
-    return [merger(run), *agent, *_centred_viewers(run)]
+    return _localizers(run, with_agent=run.values["agent"])
 
 
-REPLAY = Graph(
-    [
-        *setting_arguments(PlayerConfig()),
-        *setting_arguments(FileConfig()),
-        *_MERGER,
-        *_ALPHA,
-        RVIZ,
-        _VIEW,
-    ],
-    _replayed,
+def _adapted(run: Run) -> list[NodeSpec]:
+    localizers = _localizers(run, with_agent=True) if run.values["localize"] else []
+    return [replace(_adapter(run), essential=True), *localizers]
+
+
+def _replayed(run: Run) -> list[NodeSpec]:
+    if not run.values["file"]:
+        raise LocalizationError("name the log to replay: file:=ranges.csv")
+    player = NodeSpec("range_player", run.parameters(PlayerConfig, FileConfig), essential=True)
+    return [player, *_localizers(run, with_agent=True)]
+
+
+def _localizers(run: Run, with_agent: bool) -> list[NodeSpec]:
+    """Return a merger, the viewers and perhaps one agent for all radios."""
+    agents = [NodeSpec("cluster_agent", agent_parameters(run))] if with_agent else []
+    half = run.values["view"] / 2
+    return [merger(run), *agents, *viewers(run, (-half, -half), (half, half))]
+
+
+_SITE = (
+    *setting_arguments(SolveConfig(), only=["dim"]),
+    *setting_arguments(
+        MergerConfig(),
+        only=["anchors_file", "heights_file", "height_range", "frame_file", "axes", "still_ids"],
+    ),
+    *setting_arguments(MergerConfig(), only=["map_frame", "map_origin"]),
 )
+_ROBOTS = (
+    *setting_arguments(MergerConfig(), only=["odometry_topics", "robot_tf_topic", "antennas_file"]),
+    *setting_arguments(TrackConfig(), only=["antenna_x", "antenna_y"]),
+)
+_ALPHA = setting_arguments(MspaConfig(), only=["alpha"])
+_VIEW = (RVIZ, Argument("view", 50.0, "Width of what RViz shows at first, in metres."))
 
 ROBOT = Graph(
     [
-        Argument("id", "", "Id of this robot's radio."),
-        Argument(
-            "merger", False, "Also run a merger, which stands by unless it is chosen to lead."
-        ),
-        *_MERGER,
+        Argument("id", "", "Id of this robot's radio, or its name in antennas_file."),
+        Argument("merger", False, "Also run a merger, which stands by until it is chosen to lead."),
+        Argument("adapter", False, "Read this robot's driver; preset and topics imply this."),
+        *setting_arguments(MappingConfig(), only=["preset", "topics"]),
+        *_SITE,
         *_ROBOTS,
         *_ALPHA,
     ],
@@ -86,13 +105,32 @@ ROBOT = Graph(
 
 BASE_STATION = Graph(
     [
-        Argument(
-            "agent", False, "Also run one agent for all radios, if they have none of their own."
-        ),
-        *_MERGER,
+        Argument("agent", False, "Also run one agent for all radios, if they have none."),
+        *_SITE,
         *_ROBOTS,
-        RVIZ,
-        _VIEW,
+        *_VIEW,
     ],
     _base_station,
+)
+
+ADAPTER = Graph(
+    [
+        *setting_arguments(MappingConfig()),
+        Argument("localize", True, "Also run one agent for all radios, a merger and a visualizer."),
+        *_SITE,
+        *_ROBOTS,
+        *_VIEW,
+    ],
+    _adapted,
+)
+
+REPLAY = Graph(
+    [
+        *setting_arguments(PlayerConfig()),
+        *setting_arguments(FileConfig()),
+        *_SITE,
+        *_ALPHA,
+        *_VIEW,
+    ],
+    _replayed,
 )

@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-import json
-import math
 import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeVar
 
 from ...core.errors import LocalizationError
 from ...core.settings import Settings
+from ...io.config import warn
 from ...simulation.gazebo.releases import install_hint
+from .parameter_files import Section, is_file_name, read_sections, write_section
 
 PACKAGE = "wsn_localization"
 S = TypeVar("S", bound=Settings)
+_NAMESPACE = re.compile(r"/*([A-Za-z_]\w*(/[A-Za-z_]\w*)*/*)?", re.ASCII)
+_NEAR_MISS = 0.82  # least similarity to a known name; one wrong letter in six gives 0.83
 
 
 @dataclass(frozen=True)
@@ -35,8 +39,12 @@ class Argument:
             return ",".join(map(str, self.default))
         return str(self.default).lower() if isinstance(self.default, bool) else str(self.default)
 
-    def parse(self, text: str) -> Any:
-        """Return the value of what was typed."""
+    def parse(self, text: Any) -> Any:
+        """Return the value of what was typed. Anything but a text is a value already."""
+        if not isinstance(text, str):
+            return text
+        if is_file_name(self.name) and text.startswith("~/"):
+            return str(Path.home() / text[2:])  # a shell leaves the ~ of name:=~/path as it is
         if not isinstance(self.default, tuple):
             return self._scalar(text, type(self.default))
         items = [item.strip().strip("'\"") for item in text.strip("[] ").split(",")]
@@ -80,6 +88,11 @@ class NodeSpec:
     essential: bool = False
     """Whether the whole launch ends when this does."""
 
+    @property
+    def full_name(self) -> str:
+        """The namespace and the name, as in /wsn/frame_merger."""
+        return "/" + f"{self.namespace.strip('/')}/{self.name or self.executable}".lstrip("/")
+
 
 @dataclass(frozen=True)
 class ProcessSpec:
@@ -101,26 +114,58 @@ class Run:
     """One start of a graph."""
 
     values: Mapping[str, Any]
-    """Every argument."""
+    """Every argument that the graph declares."""
     folder: Path
     """For files that are needed only as long as the run lasts."""
+    given: Collection[str] = ()
+    """The declared arguments that the user gave."""
+    undeclared: Mapping[str, Any] = field(default_factory=dict)
+    """What else the user gave, as typed. Each goes to the nodes that have such a parameter."""
+    sections: Sequence[Section] = ()
+    """The contents of `params_file`."""
+    offered: set[str] = field(default_factory=set)
+    """Collects the names in every kind of settings that the graph has asked for."""
 
     def settings(self, kind: type[S]) -> S:
         """Return the checked settings that the arguments give."""
-        names = [item.name for item in fields(kind) if item.name in self.values]
-        return kind(**{name: self.values[name] for name in names})
+        values = {}
+        for argument in setting_arguments(kind()):
+            name = argument.name
+            self.offered.add(name)
+            if name in self.values:
+                values[name] = self.values[name]
+            elif name in self.undeclared:
+                values[name] = argument.parse(self.undeclared[name])
+        return kind(**values)
 
     def parameters(self, *kinds: type[Settings]) -> dict[str, Any]:
-        """Return the arguments that differ from these settings' defaults, as ROS parameters."""
-        changed = {}
-        for kind in kinds:
-            given, default = vars(self.settings(kind)), vars(kind())
-            changed.update({name: given[name] for name in given if given[name] != default[name]})
-        return changed
+        """Return as ROS parameters the settings that were given, or differ from their defaults."""
+        given = {*self.undeclared, *(name for name in self.given if name in self.values)}
+        return {
+            name: value
+            for kind in kinds
+            for name, value in vars(self.settings(kind)).items()
+            if name in given or value != getattr(kind(), name)
+        }
+
+    def from_file(self, node: NodeSpec) -> dict[str, Any]:
+        """Return what `params_file` sets for a node, as written. A later section wins."""
+        name = replace(node, namespace=node.namespace or self.values["namespace"]).full_name
+        matching = (section for section in self.sections if section.matches(name))
+        return {key: value for section in matching for key, value in section.parameters.items()}
+
+    def parameter(self, node: NodeSpec, name: str) -> str:
+        """Return a node's text parameter from the arguments or `params_file`, or nothing."""
+        given = self.values[name] if name in self.given else self.undeclared.get(name)
+        return str(self.from_file(node).get(name, "") if given is None else given)
+
+    def without(self, *names: str) -> Run:
+        """Return the run for a node whose parameters of these names are not the arguments."""
+        return replace(self, values={key: self.values[key] for key in self.values.keys() - names})
 
 
 _COMMON = (
-    Argument("namespace", "wsn", "Namespace of the nodes and their topics."),
+    Argument("namespace", "wsn", "Namespace of the swarm's nodes and topics."),
     Argument("params_file", "", "YAML file of parameters for any of the nodes; see config/."),
     Argument("use_sim_time", False, "Take the time from /clock."),
 )
@@ -142,19 +187,73 @@ class Graph:
         return arguments
 
     def resolve(self, given: Mapping[str, Any], folder: Path) -> list[Spec]:
-        """Return the processes for these arguments, each of which is a value or its text."""
-        arguments = self.arguments
-        values = {name: argument.default for name, argument in arguments.items()}
-        for name, value in given.items():
-            if name not in arguments:
-                raise LocalizationError(f"unknown argument {name!r}: use {', '.join(arguments)}")
-            values[name] = arguments[name].parse(value) if isinstance(value, str) else value
-        if values["params_file"] and not Path(values["params_file"]).is_file():
-            raise LocalizationError(f"params_file {values['params_file']}: no such file")
-        run = Run(values, folder)
-        return [
-            _placed(spec, run) if isinstance(spec, NodeSpec) else spec for spec in self.build(run)
-        ]
+        """Return the processes for the given arguments, each of which is a value or its text.
+
+        A node's parameter is the argument that was given, else the value in `params_file`, else
+        the graph's default. An argument that has no effect gives an `InputWarning`.
+        """
+        run = self._run(given, folder)
+        try:
+            specs = self.build(run)
+        except LocalizationError:
+            _refuse_near_misses(run)  # a misspelt argument is the likelier cause
+            raise
+        _refuse_near_misses(run)
+        for name in sorted(run.undeclared.keys() - run.offered):
+            warn(f"the argument {name} is ignored: no node of this launch has such a parameter")
+        specs = [self._configured(s, run) if isinstance(s, NodeSpec) else s for s in specs]
+        _check_sections([spec for spec in specs if isinstance(spec, NodeSpec)], run)
+        return specs
+
+    def _run(self, given: Mapping[str, Any], folder: Path) -> Run:
+        values = {
+            name: argument.parse(given[name]) if name in given else argument.default
+            for name, argument in self.arguments.items()
+        }
+        if not _NAMESPACE.fullmatch(values["namespace"]):
+            raise LocalizationError(f"namespace {values['namespace']!r} is no valid ROS name")
+        undeclared = {name: value for name, value in given.items() if name not in values}
+        sections = read_sections(Path(values["params_file"])) if values["params_file"] else []
+        return Run(values, folder, given.keys() & values.keys(), undeclared, sections)
+
+    def _configured(self, spec: NodeSpec, run: Run) -> NodeSpec:
+        """Return the node in its namespace, with the parameters from all three sources."""
+        if spec.package != PACKAGE:
+            installed("lib", spec.package, spec.executable)  # so that nothing starts without it
+        spec = replace(spec, namespace=spec.namespace or run.values["namespace"])
+        parameters = dict(spec.parameters)
+        if run.values["use_sim_time"] or "use_sim_time" in run.given:
+            parameters.setdefault("use_sim_time", run.values["use_sim_time"])
+        defaults = {n: item.default for n, item in self.arguments.items() if n not in run.given}
+        fixed = {name for name, value in parameters.items() if value != defaults.get(name)}
+        parameters |= {n: value for n, value in run.from_file(spec).items() if n not in fixed}
+        return with_parameter_file(replace(spec, parameters=parameters), run.folder)
+
+
+def _near_miss(name: str, run: Run) -> str:
+    """Return the known name of which this one is probably a misspelling, or nothing."""
+    known = {*run.values, *run.offered}
+    spelling = name.lower().replace("-", "_")
+    matches = [] if name in known else get_close_matches(spelling, known, 1, _NEAR_MISS)
+    return matches[0] if matches else ""
+
+
+def _refuse_near_misses(run: Run) -> None:
+    for name in run.undeclared:
+        if meant := _near_miss(name, run):
+            raise LocalizationError(f"unknown argument {name}: did you mean {meant}?")
+
+
+def _check_sections(nodes: Sequence[NodeSpec], run: Run) -> None:
+    """Warn of a `params_file` that addresses none of the nodes, and of misspelt names in it."""
+    names = [node.full_name for node in nodes]
+    used = [section for section in run.sections if any(map(section.matches, names))]
+    where = f"params_file {run.values['params_file']}"
+    if run.sections and not used:
+        warn(f"{where} has no section for {', '.join(names)}; /** addresses every node")
+    for name in sorted({name for section in used for name in section.parameters}):
+        if meant := _near_miss(name, run):
+            warn(f"{where}: no node here has the parameter {name}: did you mean {meant}?")
 
 
 def installed(folder: str, package: str, name: str) -> Path:
@@ -167,44 +266,13 @@ def installed(folder: str, package: str, name: str) -> Path:
     raise LocalizationError(f"{package} is not installed: {hint}")
 
 
-def _placed(spec: NodeSpec, run: Run) -> NodeSpec:
-    if spec.package != PACKAGE:
-        installed("lib", spec.package, spec.executable)  # so that nothing starts without it
-    shared = [run.values["params_file"]] if run.values["params_file"] else []
-    clock = {"use_sim_time": True} if run.values["use_sim_time"] else {}
-    spec = replace(
-        spec,
-        namespace=spec.namespace or run.values["namespace"],
-        parameters={**clock, **spec.parameters},
-        parameter_files=shared,
-    )
-    return with_parameter_file(spec, run.folder)
-
-
 def with_parameter_file(spec: NodeSpec, folder: Path) -> NodeSpec:
-    """Return the node with its full name, and its parameters in a file that overrides others.
-
-    Every string is quoted there, or ROS would read the ids 0010 and 1e3 as numbers.
-    """
+    """Return the node with its name and absolute namespace, and its parameters in a file."""
     spec = replace(
         spec, name=spec.name or spec.executable, namespace="/" + spec.namespace.strip("/")
     )
-    lines = [
-        f"    {name}: {_yaml(value)}\n"
-        for name, value in spec.parameters.items()
-        if not (isinstance(value, tuple | list) and not value)  # ROS cannot type an empty list
-    ]
-    if not lines:
+    if not spec.parameters:
         return spec
-    full_name = f"{spec.namespace.rstrip('/')}/{spec.name}"
-    path = folder / f"{full_name[1:].replace('/', '.')}.yaml"
-    path.write_text(f"{full_name}:\n  ros__parameters:\n{''.join(lines)}", encoding="utf-8")
+    path = folder / f"{spec.full_name[1:].replace('/', '.')}.yaml"
+    write_section(path, spec.full_name, spec.parameters)
     return replace(spec, parameter_files=[*spec.parameter_files, str(path)])
-
-
-def _yaml(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return f"[{', '.join(map(_yaml, value))}]"
-    if isinstance(value, float) and not math.isfinite(value):
-        return repr(float(value)).replace("inf", ".inf").replace("nan", ".nan")
-    return json.dumps(value, ensure_ascii=False, default=str)

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from ... import io
 from ...core.errors import LocalizationError
 from ...core.network import Points
+from ...mspa.config import MspaConfig, UpkeepConfig
 from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
-from ..config import MergerConfig
+from ..config import AgentConfig, MergerConfig
+from ..names import MAP_FRAME
 from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 
 AGENTS = Argument("agents", 2, "Number of cluster_agent processes that share the sensors.")
 RVIZ = Argument("rviz", False, "Open RViz with a ready configuration.")
 _MOST_AGENTS = 24  # discovery on localhost finds 32 processes
+_RADIOS_OWN = ("rate", "radius")  # where a launch file declares these, they describe the radios
 
 
 def agents(ids: Sequence[str], count: int, dim: int = 2, **parameters: Any) -> list[NodeSpec]:
@@ -34,11 +36,16 @@ def agents(ids: Sequence[str], count: int, dim: int = 2, **parameters: Any) -> l
     ]
 
 
+def agent_parameters(run: Run) -> dict[str, Any]:
+    """Return the parameters of `cluster_agent` that the arguments give."""
+    kinds = (AgentConfig, SolveConfig, TrackConfig, MspaConfig, UpkeepConfig)
+    return run.without(*_RADIOS_OWN).parameters(*kinds)
+
+
 def merger(run: Run, name: str = "", **parameters: Any) -> NodeSpec:
-    """Return a merger. `rate` and `radius` are the radios' in every launch file, not its own."""
-    own = {key: value for key, value in run.values.items() if key not in ("rate", "radius")}
-    given = replace(run, values=own).parameters(MergerConfig, SolveConfig, TrackConfig)
-    return NodeSpec("frame_merger", {**given, **parameters}, name, essential=not name)
+    """Return a merger. One with a name of its own is one of several, and the launch outlives it."""
+    given = run.without(*_RADIOS_OWN).parameters(MergerConfig, SolveConfig, TrackConfig)
+    return NodeSpec("frame_merger", {**parameters, **given}, name, essential=not name)
 
 
 def anchors_file(run: Run, anchors: Points) -> dict[str, str]:
@@ -58,7 +65,8 @@ def viewers(
         return [visualizer]
     topic = "/".join(["", *filter(None, run.values["namespace"].split("/")), "markers"])
     shipped = installed("share", PACKAGE, "config/wsn.rviz").read_text(encoding="utf-8")
-    text = shipped.replace("/wsn/markers", topic)
+    frame = run.parameter(NodeSpec("frame_merger"), "map_frame") or MAP_FRAME
+    text = shipped.replace("/wsn/markers", topic).replace(f": {MAP_FRAME}", f": {frame}")
     path = run.folder / "wsn.rviz"
     path.write_text(fitted_config(text, low, high), encoding="utf-8")
     return [visualizer, NodeSpec("rviz2", package="rviz2", arguments=["-d", str(path)])]
