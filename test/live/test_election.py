@@ -6,7 +6,7 @@ import random
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wsn_localization.live.election import Election, Heartbeat
+from wsn_localization.live.merger.election import Election, Heartbeat
 
 TIMEOUT, STEP = 1.5, 0.125
 

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.frame_store import frame_received, frame_to_send, load_frame, save_frame
+from wsn_localization.live.merger.frame_store import (
+    frame_received,
+    frame_to_send,
+    load_frame,
+    save_frame,
+)
 from wsn_localization.tracking.saved_frame import SavedFrame
 
 IDS = tuple(f"n{k}" for k in range(300))

@@ -1,6 +1,6 @@
 import pytest
 
-from wsn_localization.live.pacing import Pace
+from wsn_localization.live.merger.pacing import Pace
 
 
 def test_an_update_follows_the_end_of_a_round():

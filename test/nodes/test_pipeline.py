@@ -81,15 +81,17 @@ def test_a_robots_odom_frame_and_pose_agree_with_the_truth(ros):
     )
     ros.launch(SWARM, robots=2, anchors=4, width=12.0, length=12.0, blocked=0.0, agents=1)
 
+    def items():
+        return [one for tree in trees for one in tree.transforms]
+
     def wheels():
-        return [
-            one for tree in trees for one in tree.transforms if one.header.frame_id == "n5/odom"
-        ]
+        return [one for one in items() if one.header.frame_id == "n5/odom"]
 
     ros.wait_for(lambda: truths and wheels() and poses, "every topic")
     poses.clear()
-    ros.wait_for(lambda: len(poses) > 30 and with_one_stamp(trees, poses), "the robot's poses")
-    transforms, pose = with_one_stamp(trees, poses)
+    ros.wait_for(lambda: len(poses) > 30, "the robot's poses")
+    pose = poses[-1]
+    transforms = ros.wait_for(lambda: [one for one in items() if one.child_frame_id == "n5/odom"])
     time = seconds_of(pose.header.stamp)
 
     def truth_at(moment):
@@ -104,9 +106,11 @@ def test_a_robots_odom_frame_and_pose_agree_with_the_truth(ros):
     assert math.cos(2 * math.atan2(turn.z, turn.w) - math.atan2(step[1], step[0])) > 0.9
     assert np.linalg.eigvalsh(np.reshape(pose.pose.covariance, (6, 6))).min() > 0
 
-    assert not any(item.child_frame_id.endswith("base_link") for item in transforms)
+    assert {one.header.frame_id for one in items() if one.child_frame_id == "n5/base_link"} == {
+        "n5/odom"
+    }
     base = min(wheels(), key=lambda one: abs(seconds_of(one.header.stamp) - time))
-    root, found = look_up([*transforms, base], "n5/base_link")
+    root, found = look_up([transforms[-1], base], "n5/base_link")
     assert root == "wsn_map"
     assert math.dist(found, truth_at(seconds_of(base.header.stamp))) < 0.5
 

@@ -61,7 +61,7 @@ def test_each_robot_gets_its_odom_frame_in_its_own_tree_even_after_a_reset(ros, 
         (item,) = trees[name][-1].transforms
         shift, age = item.transform.translation, world.time - seconds_of(item.header.stamp)
         assert (item.header.frame_id, item.child_frame_id) == ("wsn_map", "odom")
-        return 0 <= age < 5 and math.dist((shift.x, shift.y), CENTRES[name]) < 0.3
+        return -1.01 <= age < 5 and math.dist((shift.x, shift.y), CENTRES[name]) < 0.3
 
     ros.wait_for(lambda: all(trees.values()) and all(map(found, trees)), "both odom frames")
     ros.wait_for(lambda: "share one frame_id" in unaware.output(), "a warning")

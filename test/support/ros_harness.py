@@ -1,5 +1,7 @@
 """Real nodes in processes of their own, watched over real DDS."""
 
+import time
+
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -52,9 +54,10 @@ class Harness(Probe):
 
     def wait_for(self, condition, what="the condition", timeout=PATIENCE):
         """Return the condition's first true value, or fail with what the nodes printed."""
-        value = self.poll(condition, timeout)
-        if not value:
-            pytest.fail(f"timed out waiting for {what}\n{self.output()}")
+        deadline = time.monotonic() + timeout
+        while not (value := self.poll(condition, min(timeout, 3.0))):
+            if time.monotonic() > deadline or "internal error" in self.output():
+                pytest.fail(f"gave up waiting for {what}\n{self.output()}", pytrace=False)
         return value
 
     def latest_solution(self, topic="positions"):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from ..core.errors import LocalizationError
 from ..core.limits import MAX_LIVE_NODES
-from ..core.settings import Settings, setting
+from ..core.settings import Settings, checked_height_range, setting
 from .names import MAP_FRAME, RobotTopics, check_topic_pattern, node_frame
 from .tree import MOST_FRAMES
 
@@ -64,11 +64,7 @@ class RobotConfig(Settings):
             raise LocalizationError(f"map_frame {self.map_frame!r} is no usable name for a frame")
         if len(self.map_origin) != 3 or not all(map(math.isfinite, self.map_origin)):
             raise LocalizationError("map_origin needs three numbers: x, y and yaw in radians")
-        span = self.height_range
-        if span and not (len(span) == 2 and -math.inf < span[0] <= span[1] < math.inf):
-            raise LocalizationError(
-                "height_range needs two numbers: the lowest z, then the highest"
-            )
+        checked_height_range(self.height_range)
 
 
 @dataclass(frozen=True)

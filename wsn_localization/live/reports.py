@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
 
@@ -30,6 +30,18 @@ class RangeReport:
     reference_ids: Sequence[str] = ()
     """A report of time differences of arrival (TDoA) has these and `differences`, and no ranges."""
     differences: Sequence[float] = ()
+
+    def seen_from(self, radios: Container[str]) -> list[RangeReport]:
+        """Return the report with each range to one of `radios` turned into a range from it."""
+        if self.node_id in radios or self.reference_ids:
+            return [self]
+        reports = []
+        for row, name in enumerate(self.neighbor_ids):
+            source, target = (name, self.node_id) if name in radios else (self.node_id, name)
+            columns = self.ranges, self.sigmas, self.rssi
+            ranges, sigmas, rssi = (column[row : row + 1] for column in columns)
+            reports.append(RangeReport(source, [target], ranges, sigmas, rssi, self.stamp))
+        return reports
 
 
 def usable_id(name: str) -> bool:

@@ -29,6 +29,7 @@ def tree_of(
     frames: Iterable[LocalFrame] = (),
     most: int = MOST_FRAMES,
     first: Collection[str] = (),
+    root: str = MAP_FRAME,
 ) -> list[Branch]:
     """Return the branches for at most `most` nodes of frame 0, preferring those in `first`.
 
@@ -44,7 +45,7 @@ def tree_of(
     names = {node: cluster_frame(ids[node], solution.index) for node in np.unique(masters).tolist()}
     offsets = (positions[nodes] - positions[masters]).tolist()
     return [
-        *(Branch(MAP_FRAME, name, tuple(positions[node])) for node, name in names.items()),
+        *(Branch(root, name, tuple(positions[node])) for node, name in names.items()),
         *(
             Branch(names[master], node_frame(ids[node]), tuple(offset))
             for node, master, offset in zip(nodes, masters.tolist(), offsets)

@@ -29,7 +29,8 @@ class SensorHost:
         """The hosted sensors that have a neighbour."""
         self.refused = 0
         """Number of readings left out because the limit on live nodes was reached."""
-        self._names = frozenset(names)
+        self.names = frozenset(names)
+        """The sensors to act for, or none for all."""
         self._config = config or MspaConfig()
         self._upkeep = upkeep or UpkeepConfig()
         self._audiences: dict[str, dict[str, LiveSensor]] = {}
@@ -74,9 +75,10 @@ class SensorHost:
         """Return the hosted sensors that are masters now."""
         return [name for name, sensor in self.sensors.items() if sensor.is_master]
 
-    def changed_views(self) -> list[tuple[str, Network]]:
-        """Return each master that has had news since the last call, with all it knows."""
-        changed = [item for item in self.sensors.values() if item.view_changed and item.reports]
+    def changed_views(self, among: Iterable[str] | None = None) -> list[tuple[str, Network]]:
+        """Return each master that has had news since it was last returned, with all it knows."""
+        sensors = self.sensors.values() if among is None else (self.sensors[name] for name in among)
+        changed = [item for item in sensors if item.view_changed and item.reports]
         for sensor in changed:
             sensor.view_changed = False
         return [(sensor.name, view_of(sensor)) for sensor in changed]
@@ -89,7 +91,7 @@ class SensorHost:
     def _measure(self, now: float, name: str, neighbor: str, distance: float) -> None:
         sensor = self.sensors.get(name)
         if sensor is None:
-            if self._names and name not in self._names:
+            if self.names and name not in self.names:
                 return
             if len(self.sensors) >= MAX_LIVE_NODES:
                 self.refused += 1

@@ -10,7 +10,7 @@ import threading
 import time
 import traceback
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from inspect import iscoroutine
@@ -23,26 +23,29 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from rclpy.qos import QoSProfile
+from rclpy.serialization import deserialize_message
 from rclpy.signals import SignalHandlerOptions
 from rclpy.subscription import Subscription
 from rclpy.task import Future
 from rclpy.timer import Timer
 from rosgraph_msgs.msg import Clock as ClockMessage
-from wsn_localization_msgs.msg import NeighborRanges
+from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
 from ..core.errors import LocalizationError
 from ..core.settings import Settings
 from ..io.ids import printable
 from ..live.reports import RangeReport, cleaned
+from ..live.status import StateLog, waiting_line
 from . import qos
-from .batches import Unwatched, waiting_messages
+from .batches import Unwatched, first_text, waiting_messages
 from .convert import report_of
-from .parameters import declare_settings
+from .parameters import declare_settings, follow_changes
 from .worker import Worker
 
 S = TypeVar("S", bound=Settings)
 Hear = Callable[[list[Any]], None]
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+RANGE_TOPICS = {"ranges": NeighborRanges, "range_differences": RangeDifferences}
 _WARNING_PERIOD = 5.0
 _MOST_CAUSES = 100
 
@@ -59,12 +62,22 @@ class WsnNode(Node):
         self._warned_at: dict[str, float] = {}
         self._warning_lock = threading.Lock()
         self._findings: set[str] = set()
+        self._last_findings: Collection[str] = ()
+        self._state_log = StateLog()
         self._worker: Worker | None = None
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
 
     def settings(self, defaults: S, prefix: str = "", skip: Collection[str] = ()) -> S:
         """Declare a parameter for each field, and return the values that are in force."""
         return declare_settings(self, defaults, prefix, skip)
+
+    def changeable_settings(
+        self, defaults: S, changeable: Collection[str], changed: Callable[[S], None]
+    ) -> S:
+        """As `settings`, but these parameters may be set at run time, which calls `changed`."""
+        settings = declare_settings(self, defaults, "", (), changeable)
+        follow_changes(self, settings, changeable, changed)
+        return settings
 
     def now(self) -> float:
         """Return ROS time in seconds."""
@@ -115,13 +128,47 @@ class WsnNode(Node):
     def subscribe_ranges(
         self, callback: Callable[[list[RangeReport]], None], *, paced: bool = False
     ) -> Subscription:
-        """Subscribe to `ranges`. What cannot be used is dropped, with a warning."""
+        """Subscribe to `ranges`."""
+        return self.subscribe_reports("ranges", callback, paced=paced)
 
-        def clean(messages: list[NeighborRanges]) -> None:
+    def subscribe_reports(
+        self,
+        topic: str,
+        callback: Callable[[list[RangeReport]], None],
+        *,
+        paced: bool = False,
+        skip: Container[str] | None = None,
+    ) -> Subscription:
+        """Subscribe to a topic that ends in one of `RANGE_TOPICS`, and drop what cannot be used.
+
+        The reports of radios in `skip` are not even deserialized. While only those come, the
+        subscription is paced, so that a large field does not wake the executor for each one.
+        """
+        kind, group = RANGE_TOPICS[topic.rpartition("/")[2]], Unwatched()
+
+        def clean(messages: list[Any]) -> None:
             reports = (cleaned(report_of(message), self.warn) for message in messages)
             callback([report for report in reports if report])
 
-        return self.subscribe_batches(NeighborRanges, "ranges", clean, qos.HEARING, paced=paced)
+        if skip is None:
+            return self.subscribe_batches(kind, topic, clean, qos.HEARING, paced=paced)
+
+        def choose(batch: list[bytes]) -> None:
+            chosen = [data for data in batch if first_text(data) not in skip]
+            group.watched = 2 * len(chosen) > len(batch)
+            clean([deserialize_message(data, kind) for data in chosen])
+
+        def drain(first: bytes) -> None:
+            batch = [first, *waiting_messages(subscription)]
+            self._catch_up_clock()
+            choose(batch)
+
+        group.watched = True
+        subscription = self.create_subscription(
+            kind, topic, drain, qos.HEARING, callback_group=group, raw=True
+        )
+        self._paced[subscription] = choose
+        return subscription
 
     def destroy_subscription(self, subscription: Subscription) -> bool:
         self._paced.pop(subscription, None)
@@ -146,6 +193,22 @@ class WsnNode(Node):
             if finding not in self._findings:
                 self.get_logger().warning(printable(finding))
         self._findings = set(findings)
+
+    def mention_lasting(self, findings: Collection[str]) -> None:
+        """As `mention`, but what is gone by the next call, like a late anchor, is not logged."""
+        self.mention([finding for finding in findings if finding in self._last_findings])
+        self._last_findings = findings
+
+    def tell(self, state: str) -> None:
+        """Log a line about the node's state, if that has changed."""
+        if self._state_log.changed(state, time.monotonic()):
+            self.get_logger().info(printable(state))
+
+    def report_no_ranges(self, values: Mapping[str, object]) -> None:
+        """Say in the terminal and on /diagnostics that the node is waiting for its input."""
+        topic = self.resolve_topic_name("ranges")
+        self.tell(waiting_line(topic, self.count_publishers(topic)))
+        self.diagnose(WARN, f"no ranges on {topic}", values)
 
     def diagnose(self, level: bytes, summary: str, values: Mapping[str, object]) -> None:
         """Publish the node's state on /diagnostics, with the count of each warning so far."""

@@ -1,108 +1,178 @@
-"""MSPA's clustering for some sensors: `ranges`, M1 and M2 in; M1, M2 and `local_frames` out."""
+"""Ranges and odometry in; summaries, local frames and its own robots' poses and transforms out."""
 
 from __future__ import annotations
 
+import secrets
 import sys
-import time
-from collections.abc import Callable, Iterator, Sequence
-from functools import partial
-from typing import Any
+from collections.abc import Collection
+from dataclasses import replace
 
 from wsn_localization_msgs import msg
 
 from ..core.limits import MAX_LIVE_NODES
+from ..live.agent.localizer import Localizer
+from ..live.agent.summarizer import Summarizer
 from ..live.config import AgentConfig
-from ..live.merging import FRAME_REPEAT
-from ..live.reports import RangeReport, Warn
-from ..mspa.clustering import M1, M2, Message
+from ..live.poses import BodyPose
+from ..live.reports import RangeReport
+from ..live.site import Site
+from ..live.status import robots_line
 from ..mspa.config import MspaConfig, UpkeepConfig
 from ..mspa.hosting import SensorHost
-from ..mspa.local_frames import local_frames_of
-from ..mspa.paper import VARIANTS
-from ..mspa.paper_frames import paper_frames_of
 from ..solver import SolveConfig
+from ..tracking.config import TrackConfig
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .protocol_messages import frame_message, m1_message, m1_of, m2_message, m2_of
+from .clustering import Clustering
+from .robots.inputs import RobotInputs
+from .robots.outputs import RobotOutputs
+from .summary_messages import map_of, poses_of, summary_message
 
-_TICK = 0.05  # seconds
-_LAYOUT_PERIOD = 0.5  # seconds
-_PER_MESSAGE = 40
+_CHANGEABLE = ("map_origin", "transform_tolerance")
+_SUMMARY_TICK = 0.05  # seconds
+_POSE_PERIOD = 0.1  # seconds
 
 
 class ClusterAgent(WsnNode):
-    """Carries the messages of a `SensorHost`, and lays out the frames of its masters."""
+    """Acts for the radios in `node_ids` or, if there are none, for every radio that it hears."""
 
     def __init__(self) -> None:
         super().__init__("cluster_agent")
+        config = self.changeable_settings(AgentConfig(), _CHANGEABLE, self._change)
         solving = self.settings(SolveConfig(), skip=("radius",))
-        frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
-        self._frames_of = partial(frames_of, dim=solving.dim)
-        self._host = SensorHost(
-            self.settings(AgentConfig()).node_ids,
-            self.settings(MspaConfig(), skip=("trilaterate",)),
-            self.settings(UpkeepConfig()),
+        self._own_site = Site.read(config, solving, self.settings(TrackConfig()))
+        self._named = frozenset(config.node_ids)
+        self._radios = set(self._named)
+        self._own_topics: set[str] = set()
+        clusters = self.settings(MspaConfig(), skip=("trilaterate",)), self.settings(UpkeepConfig())
+        self._host = SensorHost(self._named, *clusters)
+        agent_id = secrets.token_hex(4)
+        self._summarizer = Summarizer(agent_id)
+        self._localizer = Localizer(agent_id, self._own_site, self._named)
+        self._poses: dict[str, BodyPose] = {}
+        self._epoch, self._heard = 0, False
+        self._clustering = Clustering(self, self._host, solving)
+        self._inputs = RobotInputs(self, self)
+        self._outputs = RobotOutputs(self, self, self._inputs)
+        self._summaries = self.create_publisher(msg.AgentSummary, "summaries", qos.LOSSY)
+        self.subscribe_ranges(self._hear_shared_ranges, paced=True)
+        self.subscribe_reports("range_differences", self._hear_shared_ranges, paced=True)
+        self.subscribe_batches(msg.SharedMap, "shared_map", self._hear_map, qos.LATCHED, paced=True)
+        self.subscribe_batches(
+            msg.SharedPoses, "shared_poses", self._hear_poses, qos.LOSSY, paced=True
         )
-        self._frames: dict[str, tuple[msg.LocalFrame, float]] = {}  # with when it is next due
-        self._sent = {"M1 sent": 0, "M2 sent": 0}
-        self._m1 = self.create_publisher(msg.M1Array, "m1", qos.LOSSY)
-        self._m2 = self.create_publisher(msg.M2Array, "m2", qos.LOSSY)
-        self._local_frames = self.create_publisher(msg.LocalFrames, "local_frames", qos.LOSSY)
-        self._ranges = self.subscribe_ranges(self._hear_ranges, paced=True)
-        for kind, topic, convert in ((msg.M1Array, "m1", m1_of), (msg.M2Array, "m2", m2_of)):
-            self.subscribe_batches(kind, topic, partial(self._hear, convert), qos.LOSSY, paced=True)
-        self.every(_TICK, self._broadcast)
-        self.every(_LAYOUT_PERIOD, self._lay_out)
+        self._note_radios()
+        self.every(_SUMMARY_TICK, self._summarize)
+        self.every(_POSE_PERIOD, self._localize)
         self.every(1.0, self._report_state)
 
-    def _hear_ranges(self, reports: list[RangeReport]) -> None:
+    @property
+    def site(self) -> Site:
+        """The agent's own settings, completed with the leader's."""
+        return self._localizer.site
+
+    def known_robots(self) -> Collection[str]:
+        """Return the robots that the leader has named."""
+        return self._localizer.shared_robots
+
+    def cares_for(self, robot: str) -> bool:
+        """Say whether a robot or a radio is this agent's."""
+        return not self._named or robot in self._radios
+
+    wants_odometry = cares_for
+
+    def wants_ranges(self, radio: str) -> bool:
+        """Say whether a radio was named. The topics of others are left to a merger."""
+        return radio in self._radios
+
+    def hear_own_ranges(self, radio: str, reports: list[RangeReport]) -> None:
+        """Take the reports on a radio's own topic, whichever end of a link has sent them."""
+        self._own_topics.add(radio)
+        reports = [one for report in reports for one in report.seen_from(self._radios)]
+        self._hear(reports, reports)
+
+    def speaks(self) -> bool:
+        """An agent always publishes for the robots that it serves."""
+        return True
+
+    def served_robots(self) -> Collection[str]:
+        """Return the robots whose poses and transforms this agent publishes."""
+        return self._localizer.served(self.now())
+
+    def frame_conflicts(self) -> Collection[str]:
+        """Return the robots that have the same odom frame as another."""
+        return self._localizer.frame_conflicts
+
+    def _change(self, config: AgentConfig) -> None:
+        self._localizer.reconfigure(replace(self._own_site, config=config))
+
+    def _note_radios(self) -> None:
+        """Act also for the other antennas of a robot that was named."""
+        self._radios = self.site.radios_of(map(self.site.robot_of, self._named))
+        self._host.names = frozenset(self._radios)
+
+    def _hear_shared_ranges(self, reports: list[RangeReport]) -> None:
+        self._hear(reports, [report for report in reports if self.cares_for(report.node_id)])
+
+    def _hear(self, reports: list[RangeReport], spoken_for: list[RangeReport]) -> None:
         now = self.now()
-        for report in reports:
-            self._host.measure(now, report.node_id, report.neighbor_ids, report.ranges)
+        self._heard = self._heard or bool(spoken_for)
+        self._clustering.measure(reports, now)
+        self._summarizer.add_reports(spoken_for, now)
+        self._localizer.add_reports(reports, now)
 
-    def _hear(self, convert: Callable[[Any, Warn], Message | None], batch: list[Any]) -> None:
-        items = (item for array in batch for item in array.messages)
-        foreign = (item for item in items if item.sender not in self._host.sensors)
-        self._host.receive(self.now(), filter(None, (convert(one, self.warn) for one in foreign)))
+    def _hear_map(self, messages: list[msg.SharedMap]) -> None:
+        self._localizer.hear_map(map_of(messages[-1]))
+        self._note_radios()
 
-    def _broadcast(self) -> None:
-        messages = self._host.poll(self.now())
-        m1s = [m1_message(message) for message in messages if isinstance(message, M1)]
-        m2s = [m2_message(message) for message in messages if isinstance(message, M2)]
-        for part in _parts(m1s):
-            self._m1.publish(msg.M1Array(messages=part))
-        for part in _parts(m2s):
-            self._m2.publish(msg.M2Array(messages=part))
-        self._sent["M1 sent"] += len(m1s)
-        self._sent["M2 sent"] += len(m2s)
+    def _hear_poses(self, messages: list[msg.SharedPoses]) -> None:
+        self._localizer.hear_poses(poses_of(messages[-1]), self.now())
 
-    async def _lay_out(self) -> None:
-        """Send the frames that have changed, and repeat the others in case they were lost."""
-        if views := self._host.changed_views():
-            frames = await self.in_background(partial(self._frames_of, views))
-            self._frames.update({frame.master: (frame_message(frame), 0.0) for frame in frames})
-        now, masters = time.monotonic(), set(self._host.masters())
-        self._frames = {name: last for name, last in self._frames.items() if name in masters}
-        due = [frame for frame, when in self._frames.values() if when <= now]
-        self._frames.update({frame.master: (frame, now + FRAME_REPEAT) for frame in due})
-        for part in _parts(due):
-            self._local_frames.publish(msg.LocalFrames(frames=part))
+    def _gather_odometry(self) -> None:
+        poses = self._inputs.take_odometry()
+        self._summarizer.add_odometry(poses)
+        self._localizer.add_odometry(poses)
+
+    def _summarize(self) -> None:
+        self._gather_odometry()
+        self._summarizer.links.set_roles(self._localizer.mapped, self._localizer.robot_radios)
+        frames = self._inputs.odom_frames()
+        for summary in self._summarizer.poll(self.now(), self._radios, self._own_topics, frames):
+            self._summaries.publish(summary_message(summary))
+
+    def _localize(self) -> None:
+        self._gather_odometry()
+        self._localizer.add_initial_poses(self._inputs.take_initial_poses())
+        self._poses = self._localizer.update(self.now())
+        if self._epoch != self._localizer.epoch:
+            self._epoch = self._localizer.epoch
+            self._outputs.forget()
+        served = self.served_robots()
+        self._outputs.update(
+            {name: self._poses[name] for name in served if name in self._poses}, served
+        )
 
     def _report_state(self) -> None:
-        sensors, masters = len(self._host.sensors), len(self._host.masters())
-        if self._host.refused:
-            self._host.refused = 0
-            self.warn(f"dropped ranges of nodes past the limit of {MAX_LIVE_NODES:,} live nodes")
-        values = {"sensors": sensors, "masters": masters, **self._sent}
-        if sensors:
-            self.diagnose(OK, f"{sensors} sensors, of which {masters} are masters", values)
+        values: dict[str, object] = {**self._clustering.figures()}
+        if self._summarizer.links.refused:
+            self._summarizer.links.refused = 0
+            self.warn(f"dropped readings past the limit on links or of {MAX_LIVE_NODES:,} nodes")
+        heard, self._heard = self._heard, False
+        robots, headless = self.served_robots(), self._localizer.headless(self._poses, self.now())
+        if not (values["sensors"] or heard or robots):
+            self.report_no_ranges(values)
+            return
+        if estimate := self._localizer.estimate:
+            self.mention_lasting(estimate.solution.report.warnings)
+        values |= {f"no pose for {name}": reason for name, reason in headless.items()}
+        summary = f"{values['sensors']} sensors, of which {values['masters']} are masters"
+        if robots:
+            line = f"{len(robots) - len(headless)} of {len(robots)} robots have a pose"
+            self.tell("; ".join(filter(None, (line, robots_line(headless)))))
+            summary = f"{summary}; {line}"
         else:
-            self.diagnose(WARN, f"no ranges of its sensors on {self._ranges.topic_name}", values)
-
-
-def _parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
-    """Split a broadcast, since one lost packet takes the whole of its message with it."""
-    return (items[first : first + _PER_MESSAGE] for first in range(0, len(items), _PER_MESSAGE))
+            self.tell(f"summarizing the ranges of {values['sensors']} radios")
+        self.diagnose(WARN if headless else OK, summary, values)
 
 
 def main() -> int:

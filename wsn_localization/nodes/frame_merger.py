@@ -1,45 +1,57 @@
-"""`local_frames`, `ranges` and odometry in; `positions`, `/tf` and robots' poses out."""
+"""Agents' summaries and local frames in, or raw ranges and odometry; the map and positions out."""
 
 from __future__ import annotations
 
+import math
 import sys
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from tf2_msgs.msg import TFMessage
-from wsn_localization_msgs.msg import LocalFrames, NodePositions
+from wsn_localization_msgs import msg
 
 from .. import io
 from ..core.errors import LocalizationError
-from ..live.config import MergerConfig
-from ..live.frame_store import load_frame, save_frame
-from ..live.merging import Inbox, Merger
-from ..live.pacing import Pace
-from ..live.reports import RangeReport
+from ..live.config import KEYFRAME_PERIOD, PEER_TIMEOUT, MergerConfig
+from ..live.inbox import Inbox
+from ..live.merger.frame_store import load_frame, save_frame
+from ..live.merger.merging import Merger, shared_poses
+from ..live.merger.pacing import Pace
+from ..live.poses import BodyPose, body_poses
+from ..live.protocol import SharedMap, SharedPoses
+from ..live.site import Site
+from ..live.status import nodes_line, robots_line
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .convert import positions_message, stamp_of, tree_message
-from .protocol_messages import frame_of
-from .robot_links import RobotLinks
-from .succession import Succession
+from .merger.inputs import MergerInputs
+from .merger.outputs import MapOutputs
+from .merger.services import MapServices
+from .merger.succession import Succession
+from .robots.outputs import RobotOutputs
+from .summary_messages import map_of, poses_message
 
+_CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
 _EXPORT_PERIOD = 0.3  # seconds
 _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
+_STAND_IN = 0.5  # share of leader_timeout after which the successor keeps the robots' topics going
+_SILENCE = 6.0  # seconds without ranges that are worth a line: longer than slow radios take
 _MOST_LISTED = 50
 
 
 @dataclass(frozen=True)
 class _Update:
     estimate: Estimate
+    poses: dict[str, BodyPose]
+    epoch: int
     frame: SavedFrame | None
-    messages: tuple[NodePositions, TFMessage] | None
+    shared_map: SharedMap | None
 
 
 class FrameMerger(WsnNode):
@@ -47,103 +59,134 @@ class FrameMerger(WsnNode):
 
     def __init__(self) -> None:
         super().__init__("frame_merger")
-        config, solving = self.settings(MergerConfig()), self.settings(SolveConfig())
-        self._merger = Merger(config, solving, self.settings(TrackConfig()))
-        self._dim = solving.dim
+        self._config = config = self.changeable_settings(MergerConfig(), _CHANGEABLE, self._change)
+        site = Site.read(config, self.settings(SolveConfig()), self.settings(TrackConfig()))
+        self._merger = Merger(config, site)
         self._file = Path(config.frame_file).expanduser() if config.frame_file else None
-        self._inbox = Inbox(offered=load_frame(self._file, self.warn) if self._file else None)
-        self._estimate: Estimate | None = None
+        saved = load_frame(self._file, self.warn) if self._file else None
+        self._last: _Update | None = None
         self._unsaved: SavedFrame | None = None
-        self._last_findings: list[str] = []
-        self._pace, self._next_export = Pace(config.rate), 0.0
-        self._positions = self.create_publisher(NodePositions, "positions", qos.LATCHED)
-        self._tf = self.create_publisher(TFMessage, "/tf", qos.TF)
-        self._robots = RobotLinks(self, config, self._tf, self._hear_odometry)
+        self._pace, self._next_export, self._poses_shared_at = Pace(config.rate), 0.0, -math.inf
+        self._map_is_shared = False
+        self._inputs = MergerInputs(self, self._merger, self._wake)
+        self._robots = RobotOutputs(self, self, self._inputs.robots)
+        self._outputs = MapOutputs(self, self._merger, self._robots.tf_publisher("/tf"))
+        self._map_services = MapServices(self, self._merger)
+        self._shared_poses = self.create_publisher(msg.SharedPoses, "shared_poses", qos.LOSSY)
         self._succession = Succession(self, config.leader_timeout, self._offer, self._change_role)
-        if saved := self._inbox.offered:  # so that it goes before one that starts with no frame
+        if saved:
+            self._offer(saved)
+            # So that it goes before a merger that starts with no frame.
             self._succession.election.inherit(float(len(saved.ids)))
-        self._ranges = self.subscribe_ranges(self._hear_ranges)
-        self.subscribe_batches(
-            LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
-        )
+        self.subscribe_batches(msg.SharedMap, "shared_map", self._follow, qos.LATCHED, paced=True)
         self._timer = self.every(1 / config.rate, self._update)
         self.every(1.0, self._report_state)
         self.every(_SAVE_PERIOD, partial(self.in_background, self._save))
+
+    @property
+    def site(self) -> Site:
+        """The present settings and anchors."""
+        return self._merger.site
+
+    def speaks(self) -> bool:
+        """Say whether the robots' poses and transforms are this merger's to publish."""
+        election, silence = self._succession.election, _STAND_IN * self._config.leader_timeout
+        return election.leading or election.stands_in(time.monotonic(), silence)
+
+    def served_robots(self) -> Collection[str]:
+        """Return the robots that no agent publishes for."""
+        publishers = self._inputs.sources.publishers(self.now())
+        return {robot for robot, agent_id in publishers.items() if not agent_id}
+
+    def frame_conflicts(self) -> Collection[str]:
+        """Return the robots that have the same odom frame as another."""
+        return self._inputs.sources.frame_conflicts(self._inputs.robots.odom_frames(), self.now())
 
     def finish(self) -> None:
         """Save the frame once more."""
         self._save()
 
-    def _hear_ranges(self, reports: list[RangeReport]) -> None:
-        self._inbox.make_room(sum(1 + len(report.neighbor_ids) for report in reports))
-        self._inbox.reports.append((reports, self.now()))
-        self._pace.hear(time.monotonic())
-        # Never put it off, or a backlog of ranges would keep the timer from ever firing.
-        if self._pace.wait(time.monotonic()) * 1e9 < self._timer.time_until_next_call():
-            self._schedule()
-
-    def _hear_odometry(self, name: str, stamp: float, x: float, y: float, yaw: float) -> None:
-        self._inbox.make_room(1)
-        self._inbox.odometry.append((name, stamp, x, y, yaw, self.now()))
-
-    def _hear_frames(self, messages: list[LocalFrames]) -> None:
-        for item in (item for message in messages for item in message.frames):
-            try:
-                self._inbox.make_room(len(item.ids))
-                self._inbox.frames[item.master] = frame_of(item, self._dim)
-            except LocalizationError as error:
-                self.warn(str(error))
+    def _change(self, config: MergerConfig) -> None:
+        self._config, self._pace.rate = config, config.rate
+        self.in_background(partial(self._merger.reconfigure, config))
 
     def _offer(self, frame: SavedFrame) -> None:
-        self._inbox.offered = frame
+        self._inputs.inbox.offered = frame
+
+    def _follow(self, messages: list[msg.SharedMap]) -> None:
+        if messages[-1].epoch > self._merger.epoch:
+            self.in_background(partial(self._merger.follow, map_of(messages[-1])))
 
     def _change_role(self, leading: bool) -> None:
         self.get_logger().info("leading" if leading else "another merger leads")
-        if not leading:  # or a late subscriber would be handed this merger's last positions
-            self.destroy_publisher(self._positions)
-            self._positions = self.create_publisher(NodePositions, "positions", qos.LATCHED)
+        self._map_services.offer(leading)
+        self._map_is_shared = False
+        if not leading:
+            self._outputs.withdraw()
+
+    def _wake(self, more_to_come: bool) -> None:
+        self._pace.hear(time.monotonic(), more_to_come=more_to_come)
+        # Never put it off, or a backlog of ranges would keep the timer from ever firing.
+        if self._pace.wait(time.monotonic()) * 1e9 < self._timer.time_until_next_call():
+            self._schedule()
 
     def _schedule(self) -> None:
         self._timer.timer_period_ns = round(max(self._pace.wait(time.monotonic()), 1e-3) * 1e9)
         self._timer.reset()
 
     async def _update(self) -> None:
+        self._inputs.gather_odometry()
         if self._pace.wait(time.monotonic()):
             self._schedule()
             return
         self._pace.begin(time.monotonic())
-        election, inbox, self._inbox = self._succession.election, self._inbox, Inbox()
-        solving = partial(self._solve, inbox, self.now(), election.leading)
+        inputs, now, leading = self._inputs, self.now(), self._succession.election.leading
+        solving = partial(self._solve, inputs.take(), now, leading, inputs.robots.requested)
         update = await self.in_background(solving, _USUAL_UPDATE)
-        estimate = self._estimate = update.estimate
-        solution = estimate.solution
-        self._succession.trusted = int(solution.trusted.sum())
+        estimate, last, self._last = update.estimate, self._last, update
+        self._succession.trusted = int(estimate.solution.trusted.sum())
         if update.frame:
             self._succession.frame = self._unsaved = update.frame
-        if update.messages and election.leading:
-            self._publish(estimate, *update.messages)
-        self._pace.finish(solution)
+        if last and last.epoch != update.epoch:
+            self._robots.forget()
+        publishers = inputs.sources.publishers(now)
+        own = {name: pose for name, pose in update.poses.items() if not publishers.get(name)}
+        self._robots.update(own, inputs.robots.with_odometry())
+        if leading and self._succession.election.leading:
+            self._publish(update)
+        moving = bool(estimate.moving.any() or estimate.poses or estimate.headless)
+        raw = abs(now - inputs.sources.last_raw) < PEER_TIMEOUT or not inputs.sources.agent_count(
+            now
+        )
+        self._pace.finish(len(estimate.solution.ids), moving=moving, raw=raw)
         self._schedule()
 
-    def _solve(self, inbox: Inbox, now: float, leading: bool) -> _Update:
+    def _solve(self, inbox: Inbox, now: float, leading: bool, requested: set[str]) -> _Update:
         """Runs on the worker, which alone touches the tracker."""
-        estimate, frame = self._merger.update(inbox, now), None
+        merger, frame, shared_map = self._merger, None, None
+        estimate = merger.update(inbox, now)
         if time.monotonic() >= self._next_export:
             self._next_export = time.monotonic() + _EXPORT_PERIOD
-            frame = self._merger.tracker.export()
-        emptied = self._estimate is not None and self._estimate.solution.ids
-        if not (leading and (estimate.solution.ids or emptied)):
-            return _Update(estimate, frame, None)
-        stamp = stamp_of(estimate.time)
-        tree = tree_message(self._merger.tree(estimate), stamp)
-        return _Update(estimate, frame, (positions_message(estimate.solution, stamp), tree))
+            frame = merger.tracker.export()
+        if leading:
+            self._outputs.prepare(estimate, self._config.max_frames)
+            shared_map = merger.changed_map(now, anyway=not self._map_is_shared)
+        poses = body_poses(estimate, requested)
+        poses = {name: pose for name, pose in poses.items() if merger.site.robot_of(name) == name}
+        return _Update(estimate, poses, merger.epoch, frame, shared_map)
 
-    def _publish(self, estimate: Estimate, positions: NodePositions, tree: TFMessage) -> None:
-        odom_frames = self._robots.publish(estimate)
-        tree.transforms.extend(tree_message(odom_frames, positions.header.stamp).transforms)
-        if tree.transforms:
-            self._tf.publish(tree)
-        self._positions.publish(positions)
+    def _publish(self, update: _Update) -> None:
+        self._outputs.publish(update.estimate, update.poses)
+        if update.shared_map:
+            self._outputs.share(update.shared_map)
+            self._map_is_shared = True
+        now = update.estimate.time
+        publishers = self._inputs.sources.publishers(now)
+        due = abs(now - self._poses_shared_at) > 0.8 * KEYFRAME_PERIOD
+        if publishers and due and self._shared_poses.get_subscription_count():
+            self._poses_shared_at = now
+            robots = shared_poses(publishers, self.frame_conflicts(), update.poses)
+            self._shared_poses.publish(poses_message(SharedPoses(now, update.epoch, robots)))
 
     def _save(self) -> None:
         frame, self._unsaved = self._unsaved, None
@@ -154,23 +197,31 @@ class FrameMerger(WsnNode):
             self.warn(str(error))
 
     def _report_state(self) -> None:
-        election, estimate = self._succession.election, self._estimate
-        role = "leader" if election.leading else "follower"
-        values = {"role": role, "leader": election.leader, "mergers": election.size}
-        if estimate is None or not estimate.solution.ids:
-            self.diagnose(WARN, f"no ranges on {self._ranges.topic_name}", values)
+        election, sources, now = self._succession.election, self._inputs.sources, self.now()
+        values = {
+            "role": "leader" if election.leading else "follower",
+            "leader": election.leader,
+            "mergers": election.size,
+            "agents": sources.agent_count(now),
+            **sources.dropped,
+        }
+        if self._last is None or sources.last_heard == -math.inf:
+            self.report_no_ranges(values)
             return
+        estimate = self._last.estimate
         solution, report = estimate.solution, estimate.solution.report
         values |= io.report_values(solution)
         for name, reason in list(estimate.headless.items())[:_MOST_LISTED]:
             values[f"no pose for {name}"] = reason
         suspects = [f"suspect anchor {name}: {why}" for name, why in report.suspect_anchors.items()]
-        findings = [*report.warnings, *suspects]
-        # What is gone within a second, like anchors whose first report is late, is not logged.
-        self.mention([finding for finding in findings if finding in self._last_findings])
-        self._last_findings = findings
+        self.mention_lasting([*report.warnings, *suspects])
+        silence = "ranges have stopped" if abs(now - sources.last_heard) > _SILENCE else ""
+        parts = silence, nodes_line(solution), robots_line(estimate.headless)
+        self.tell("; ".join(filter(None, parts)))
         trusted, count = int(solution.trusted.sum()), len(solution.ids)
-        well = trusted == count and not (report.warnings or suspects or estimate.headless)
+        well = trusted == count and not (
+            silence or report.warnings or suspects or estimate.headless
+        )
         self.diagnose(OK if well else WARN, f"{trusted} of {count} nodes ok", values)
 
 

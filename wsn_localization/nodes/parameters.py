@@ -1,14 +1,20 @@
-"""Read-only ROS parameters, with descriptions and ranges, derived from `Settings`."""
+"""ROS parameters, with descriptions and ranges, derived from `Settings`."""
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import Field, fields, replace
 from typing import Any, TypeVar
 
-from rcl_interfaces.msg import FloatingPointRange, IntegerRange, ParameterDescriptor
+from rcl_interfaces.msg import (
+    FloatingPointRange,
+    IntegerRange,
+    ParameterDescriptor,
+    SetParametersResult,
+)
 from rclpy.node import Node
+from rclpy.parameter import Parameter
 
 from ..core.errors import LocalizationError
 from ..core.settings import Settings
@@ -18,8 +24,10 @@ _LARGEST_INTEGER = 2**63 - 1
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "a text in quotes"}
 
 
-def declare_settings(node: Node, defaults: S, prefix: str, skip: Collection[str]) -> S:
-    """Declare a parameter for each setting, and return the checked values."""
+def declare_settings(
+    node: Node, defaults: S, prefix: str, skip: Collection[str], changeable: Collection[str] = ()
+) -> S:
+    """Declare a parameter for each setting, read-only unless `changeable`. Return the values."""
     offered = (item for item in fields(defaults) if item.metadata and item.name not in skip)
     items = {prefix + item.name: item for item in offered}
     new = [name for name in items if not node.has_parameter(name)]
@@ -32,8 +40,35 @@ def declare_settings(node: Node, defaults: S, prefix: str, skip: Collection[str]
     for name in new:
         value = getattr(settings, items[name].name)
         sent = list(value) if isinstance(value, tuple) else value
-        node.declare_parameter(name, sent, _descriptor(items[name], value), ignore_override=True)
+        descriptor = _descriptor(items[name], value)
+        if name in changeable:  # with any type, so that 2 may be given for 2.0
+            descriptor.read_only, descriptor.dynamic_typing = False, True
+        node.declare_parameter(name, sent, descriptor, ignore_override=True)
     return settings
+
+
+def follow_changes(
+    node: Node, settings: S, changeable: Collection[str], changed: Callable[[S], None]
+) -> None:
+    """Call `changed` with the new settings when a parameter is set. A bad value is refused."""
+    items = {item.name: item for item in fields(settings) if item.name in changeable}
+
+    def apply(parameters: list[Parameter]) -> SetParametersResult:
+        nonlocal settings
+        try:
+            values = {
+                one.name: _typed(node, one.name, one.value, getattr(settings, one.name), item)
+                for one in parameters
+                if (item := items.get(one.name))
+            }
+            settings = replace(settings, **values)
+        except LocalizationError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        if values:
+            changed(settings)
+        return SetParametersResult(successful=True)
+
+    node.add_on_set_parameters_callback(apply)
 
 
 def _override(node: Node, name: str) -> Any:
@@ -47,8 +82,8 @@ def _override(node: Node, name: str) -> Any:
 def _typed(node: Node, name: str, given: Any, default: Any, item: Field[Any]) -> Any:
     if not isinstance(default, tuple):
         return _scalar(node, name, given, type(default))
-    if isinstance(given, str | int | float):
-        given = [] if given == "" else [given]
+    if given is None or isinstance(given, str | int | float):
+        given = [] if given in ("", None) else [given]
     kind = float if "float" in str(item.type) else str
     return tuple(_scalar(node, name, value, kind) for value in given)
 

@@ -27,3 +27,6 @@ uint16[] robots
 float64[] odometry        # x, y, z, roll, pitch and yaw in the robot's odom frame
 float32[] odometry_offsets
 uint16[] odometry_waits
+
+# For each robot above, in ascending order of index: its TF topic, a space and its odom frame.
+string[] odom_frames

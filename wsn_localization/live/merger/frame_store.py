@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import io
-from ..core.errors import LocalizationError
-from ..tracking.saved_frame import SavedFrame
-from .reports import Warn
+from ... import io
+from ...core.errors import LocalizationError
+from ...tracking.saved_frame import SavedFrame
+from ..reports import Warn
 
 _LARGEST_FILE = 50_000_000  # bytes
 _MOST_SENT = 20  # nodes: one or two packets, which get through where many are lost

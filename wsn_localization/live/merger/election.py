@@ -50,6 +50,11 @@ class Election:
         """The number of mergers that are heard, this one included."""
         return len(self._peers) + 1
 
+    def stands_in(self, now: float, silence: float) -> bool:
+        """Say whether the leader has been silent for this long, and this merger will succeed it."""
+        rivals = (peer.rank for peer in self._others() if not peer.leading)
+        return now - self._last_led > silence and all(self._own().rank > rank for rank in rivals)
+
     def hear(self, now: float, peer: Heartbeat) -> None:
         """Take in a heartbeat, and step down if it is from a leader that ranks higher."""
         room = peer.merger_id in self._peers or len(self._peers) < _MOST_PEERS

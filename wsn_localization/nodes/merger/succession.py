@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 from wsn_localization_msgs.msg import MergerState
 
-from ..live.election import Election, Heartbeat
-from ..live.frame_store import frame_received, frame_to_send
-from ..tracking.saved_frame import SavedFrame
-from . import qos
-from .base import WsnNode
+from ...live.merger.election import Election, Heartbeat
+from ...live.merger.frame_store import frame_received, frame_to_send
+from ...tracking.saved_frame import SavedFrame
+from .. import qos
+from ..base import WsnNode
 
 _BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
 

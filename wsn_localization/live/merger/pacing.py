@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 
-from ..core.network import Solution
+from ..config import KEYFRAME_PERIOD
 
 _QUIET = 0.004  # seconds without a message that end a round
 _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet
+_AGENTS_GATHERING = 0.15  # seconds to wait for the other agents' summaries of a keyframe
 _IDLE = 0.125  # seconds between updates without new ranges
 _STILL_NODES_PER_SECOND = 2000  # what is spent on repeating a field in which nothing moves
 _LONGEST_PAUSE = 1.0  # seconds
@@ -17,25 +18,35 @@ class Pace:
     """A fixed timer would add up to its period to the time from a range to its position."""
 
     def __init__(self, rate: float) -> None:
-        self._period = self._pause = 1 / rate
+        self.rate = rate
+        """Most updates a second."""
+        self._pause, self._idle = 1 / rate, _IDLE
         self._began = -math.inf
         self._first = self._last = math.inf
+        self._more_to_come = False
 
-    def hear(self, now: float) -> None:
-        """Note that ranges have arrived."""
+    def hear(self, now: float, *, more_to_come: bool = False) -> None:
+        """Note that ranges have arrived, and whether other agents have yet to send theirs."""
         self._first, self._last = min(self._first, now), now
+        self._more_to_come = more_to_come
 
     def begin(self, now: float) -> None:
         """Note that an update has taken all that had arrived."""
         self._began, self._first, self._last = now, math.inf, math.inf
 
-    def finish(self, solution: Solution) -> None:
-        """Note the update's result: a large still field is repeated less often."""
-        still = 0 if solution.report.figures.get("tracked") else len(solution.ids)
-        self._pause = max(self._period, min(still / _STILL_NODES_PER_SECOND, _LONGEST_PAUSE))
+    def finish(self, nodes: int, *, moving: bool, raw: bool) -> None:
+        """Note the update's result: a large still field is repeated less often.
+
+        With no `raw` input there is no update between keyframes, where it could only extrapolate.
+        """
+        repeat = 0.0 if moving else min(nodes / _STILL_NODES_PER_SECOND, _LONGEST_PAUSE)
+        self._pause = max(1 / self.rate, repeat)
+        self._idle = _IDLE if raw else KEYFRAME_PERIOD + _AGENTS_GATHERING
 
     def wait(self, now: float) -> float:
         """Return the seconds until the next update is due."""
         gathered = min(self._last + _QUIET, self._first + _LONGEST_GATHERING)
-        due = gathered if gathered < math.inf else self._began + _IDLE
+        if self._more_to_come:
+            gathered = self._first + _AGENTS_GATHERING
+        due = gathered if gathered < math.inf else self._began + self._idle
         return max(due - now, self._began + self._pause - now, 0.0)

@@ -1,0 +1,224 @@
+"""Which measurements a merger takes raw and which from summaries, so that none counts twice.
+
+A moving radio's raw ranges are used whenever they arrive, since they are the fresher. Those of a
+radio that its agent calls steady are skipped unread. A row of a summary is used only if all the
+readings behind it came later than anything that was taken for that radio from another source.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.limits import MAX_LIVE_NODES
+from ...core.readings import Readings
+from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
+from ..poses import OdometryPose
+from ..protocol import Flag, Summary
+from ..reports import RangeReport
+
+_CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
+_AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
+_TRANSIT = 0.1  # seconds by which one message may reach the agent later than the merger
+_MOST_AGENTS = MAX_LIVE_NODES
+
+
+@dataclass
+class _Agent:
+    heard: float
+    sequence: int
+
+
+@dataclass
+class _Feed:
+    """Where one radio's ranges, or one robot's odometry, come from."""
+
+    opened: float
+    raw: float = -math.inf
+    """When a raw message was last used."""
+    agent_id: str = ""
+    dedicated: bool = False
+    claimed: float = -math.inf
+    """When that agent last spoke for it."""
+    handed_over: float = -math.inf
+    """When the agent before it last did."""
+
+    @property
+    def covered(self) -> float:
+        """The time up to which other sources than the present agent have been used."""
+        return max(self.raw, self.handed_over) + _TRANSIT
+
+
+class Sources:
+    """Each `now` is in seconds on the merger's clock. The agents' clocks need not agree with it."""
+
+    def __init__(self) -> None:
+        self.steady: set[str] = set()
+        """The radios whose raw ranges are to be skipped."""
+        self.dropped: Counter[str] = Counter()
+        self.last_raw = self.last_heard = -math.inf
+        """When a raw measurement was last used, and when any range last arrived."""
+        self._agents: dict[str, _Agent] = {}
+        self._radios: dict[str, _Feed] = {}
+        self._robots: dict[str, _Feed] = {}
+        self._dedicated: dict[str, float] = {}
+        self._on_shared_topic: dict[str, float] = {}
+        self._odom_frames: dict[str, str] = {}
+
+    def note_reports(self, reports: Sequence[RangeReport], now: float, *, shared: bool) -> None:
+        """Note raw reports that are used. `shared` is false for those on a robot's own topic."""
+        self.last_raw = self.last_heard = now
+        for report in reports:
+            _feed(self._radios, report.node_id, now).raw = now
+        if shared and self._dedicated:
+            names = {name for one in reports for name in (one.node_id, *one.neighbor_ids)}
+            self._on_shared_topic.update(dict.fromkeys(names, now))
+
+    def note_odometry(self, poses: Iterable[OdometryPose], now: float) -> None:
+        """Note raw odometry that is used."""
+        for robot in {pose.robot for pose in poses}:
+            self.last_raw = _feed(self._robots, robot, now).raw = now
+
+    def accept(self, summary: Summary, now: float) -> tuple[Readings, list[OdometryPose]] | None:
+        """Return the part of a summary that is new to this merger, or None for a repeat."""
+        if not self._is_new(summary, now):
+            return None
+        readings, ids = summary.readings, summary.readings.ids
+        covered, dedicated = np.full(len(ids), np.inf), set()
+        for node in np.flatnonzero(summary.flags).tolist():
+            name, flags = ids[node], int(summary.flags[node])
+            if flags & Flag.DEDICATED.value:
+                dedicated.add(name)
+            feed = _feed(self._radios, name, now) if flags & Flag.SPOKEN_FOR.value else None
+            if feed and self._claim(feed, summary.agent_id, name in dedicated, now):
+                covered[node] = feed.covered
+                (self.steady.add if flags & Flag.STEADY.value else self.steady.discard)(name)
+        self._dedicated.update(dict.fromkeys(dedicated, now))
+        if len(readings):
+            self.last_heard = now
+        new = np.flatnonzero(now - summary.waits > covered[readings.sources])
+        if len(new) < len(readings):
+            spoken = [ids[node] for node in np.flatnonzero(np.isfinite(covered)).tolist()]
+            readings = readings.take(new)
+            readings = replace(readings, ids=tuple(dict.fromkeys([*readings.ids, *spoken])))
+        return readings, self._new_odometry(summary, dedicated, now)
+
+    def all_reported(self, now: float) -> bool:
+        """Say whether every live agent's summary of the present keyframe has come."""
+        ages = (abs(now - agent.heard) for agent in self._agents.values())
+        return not any(KEYFRAME_PERIOD / 2 < age < PEER_TIMEOUT for age in ages)
+
+    def agent_count(self, now: float) -> int:
+        """Return the number of live agents."""
+        return sum(self._alive(agent_id, now) for agent_id in self._agents)
+
+    def wants_ranges(self, radio: str, now: float) -> bool:
+        """Say whether to subscribe to a radio's own topic of ranges, since it has no agent."""
+        return abs(now - self._dedicated.get(radio, -math.inf)) > PEER_TIMEOUT
+
+    def wants_odometry(self, robot: str, radios: Collection[str], now: float) -> bool:
+        """Say whether to subscribe to a robot's odometry: if its raw ranges come here anyway."""
+        feed = self._robots.get(robot)
+        if not (feed and feed.dedicated and abs(now - feed.claimed) < PEER_TIMEOUT):
+            return True
+        return any(radio in self._on_shared_topic for radio in radios)
+
+    def publishers(self, now: float) -> dict[str, str]:
+        """Return for each robot the agent that is to publish its pose, or "" for the leader.
+
+        That is the robot's own agent, or else the leader if the raw odometry reaches it.
+        """
+        publishers = {}
+        for robot, feed in self._robots.items():
+            claimed, raw = (abs(now - time) < PEER_TIMEOUT for time in (feed.claimed, feed.raw))
+            only_there = not raw and now - feed.opened > PEER_TIMEOUT
+            if claimed or raw:
+                publishers[robot] = (
+                    feed.agent_id if claimed and (feed.dedicated or only_there) else ""
+                )
+        return publishers
+
+    def frame_conflicts(self, own: Mapping[str, str], now: float) -> set[str]:
+        """Return the robots that share an odom frame. `own` has the frames of raw odometry."""
+        frames = {**own, **self._odom_frames}
+        frames = {robot: frames[robot] for robot in self.publishers(now) if frames.get(robot)}
+        users = Counter(frames.values())
+        return {robot for robot, frame in frames.items() if users[frame] > 1}
+
+    def expire(self, now: float) -> None:
+        """Forget what has fallen silent. Raw ranges are read again once their agent has."""
+
+        def recent(time: float, timeout: float = _CLAIM_TIMEOUT) -> bool:
+            return abs(now - time) < timeout
+
+        self._agents = {
+            k: one for k, one in self._agents.items() if recent(one.heard, _AGENT_MEMORY)
+        }
+        self._radios, self._robots = (
+            {name: feed for name, feed in feeds.items() if recent(max(feed.raw, feed.claimed))}
+            for feeds in (self._radios, self._robots)
+        )
+        self._dedicated, self._on_shared_topic = (
+            {name: time for name, time in times.items() if recent(time)}
+            for times in (self._dedicated, self._on_shared_topic)
+        )
+        self._odom_frames = {
+            k: frame for k, frame in self._odom_frames.items() if k in self._robots
+        }
+        alive = {agent_id for agent_id in self._agents if self._alive(agent_id, now)}
+        self.steady.intersection_update(
+            name for name, feed in self._radios.items() if feed.agent_id in alive
+        )
+
+    def _alive(self, agent_id: str, now: float) -> bool:
+        return agent_id in self._agents and abs(now - self._agents[agent_id].heard) < PEER_TIMEOUT
+
+    def _is_new(self, summary: Summary, now: float) -> bool:
+        known = self._agents.get(summary.agent_id)
+        if known and summary.sequence <= known.sequence:
+            self.dropped["repeated or overtaken summaries"] += 1
+            return False
+        if not known and len(self._agents) >= _MOST_AGENTS:
+            self.dropped["summaries past the limit on agents"] += 1
+            return False
+        if known and summary.sequence > known.sequence + 1:
+            self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
+        self._agents[summary.agent_id] = _Agent(now, summary.sequence)
+        return True
+
+    def _claim(self, feed: _Feed, agent_id: str, dedicated: bool, now: float) -> bool:
+        """Let an agent speak for a feed unless a live one with as good a right does already."""
+        if feed.agent_id != agent_id:
+            held = self._alive(feed.agent_id, now) and abs(now - feed.claimed) < _CLAIM_TIMEOUT
+            if held and feed.dedicated >= dedicated:
+                return False
+            feed.agent_id, feed.handed_over = agent_id, feed.claimed
+        feed.dedicated, feed.claimed = dedicated, now
+        return True
+
+    def _new_odometry(
+        self, summary: Summary, dedicated: Collection[str], now: float
+    ) -> list[OdometryPose]:
+        covered = {}
+        for robot, frame in summary.odom_frames.items():
+            feed = _feed(self._robots, robot, now)
+            if self._claim(feed, summary.agent_id, robot in dedicated, now):
+                covered[robot], self._odom_frames[robot] = feed.covered, frame
+        return [
+            pose._replace(arrival=now)
+            for pose in summary.odometry
+            if now + pose.arrival > covered.get(pose.robot, math.inf)
+        ]
+
+
+def _feed(feeds: dict[str, _Feed], name: str, now: float) -> _Feed:
+    feed = feeds.get(name)
+    if feed is None or feed.opened > now:  # it is new, or the clock was set back
+        feed = _Feed(now)
+        if name in feeds or len(feeds) < MAX_LIVE_NODES:
+            feeds[name] = feed
+    return feed

@@ -1,0 +1,87 @@
+"""What agents and mergers tell each other, beside MSPA's own messages.
+
+Summaries go from each agent to the mergers. The map and the robots' poses go from the leading
+merger to the agents.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from enum import IntFlag
+
+import numpy as np
+
+from ..core.network import Floats, Ints, Points
+from ..core.readings import Readings
+from .poses import OdometryPose, Transform
+
+
+class Flag(IntFlag):
+    """What a summary says of an id. The values are those of `AgentSummary.msg`."""
+
+    SPOKEN_FOR = 1
+    STEADY = 2
+    DEDICATED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """One row for each link that was due, and some odometry poses. No reading is in two."""
+
+    agent_id: str
+    sequence: int
+    stamp: float
+    readings: Readings
+    flags: Ints
+    """Sums of `Flag`, one for each of `readings.ids`."""
+    waits: Floats
+    """For each row, the seconds for which its first reading had waited in the agent."""
+    odometry: Sequence[OdometryPose] = ()
+    """Their robots are among `readings.ids`, and each `arrival` is relative to `stamp`."""
+    odom_frames: dict[str, str] = field(default_factory=dict)
+    """For each of those robots, its TF topic and its odom frame."""
+
+
+@dataclass(frozen=True, eq=False)
+class SharedMap:
+    """The anchors, which come first in `points`, and the still nodes that the leader has mapped."""
+
+    epoch: int
+    settings: str
+    points: Points
+    anchor_count: int
+
+    @property
+    def anchors(self) -> Points:
+        """The points that were given, not mapped."""
+        return selected(self.points, np.arange(self.anchor_count))
+
+
+@dataclass(frozen=True)
+class SharedPose:
+    """What the leader knows of one robot. A sigma of 0 stands for "not known"."""
+
+    robot: str
+    agent_id: str = ""
+    """The agent that is to publish this robot's pose and transform; empty for the leader."""
+    frame_conflict: bool = False
+    position: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    sigma: float = 0.0
+    map_to_odom: Transform = field(default_factory=Transform)
+    yaw_sigma: float = 0.0
+
+
+@dataclass(frozen=True)
+class SharedPoses:
+    """Every robot that sends odometry, at one moment."""
+
+    stamp: float
+    epoch: int
+    robots: Sequence[SharedPose]
+
+
+def selected(points: Points, rows: Ints) -> Points:
+    """Return the points with these (k,) indices."""
+    ids = tuple(points.ids[row] for row in rows.tolist())
+    return Points(ids, points.positions[rows], points.sigmas[rows])

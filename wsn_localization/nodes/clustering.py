@@ -1,0 +1,98 @@
+"""An agent's part in MSPA's clustering: M1 and M2 in and out, and its masters' frames out."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from wsn_localization_msgs import msg
+
+from ..core.limits import MAX_LIVE_NODES
+from ..live.config import frame_repeat
+from ..live.reports import RangeReport, Warn
+from ..mspa.clustering import M1, M2, Message
+from ..mspa.hosting import SensorHost
+from ..mspa.local_frames import local_frames_of
+from ..mspa.paper import VARIANTS
+from ..mspa.paper_frames import paper_frames_of
+from ..solver import SolveConfig
+from . import qos
+from .base import WsnNode
+from .protocol_messages import frame_message, m1_message, m1_of, m2_message, m2_of
+
+_TICK = 0.05  # seconds
+_LAYOUT_PERIOD = 0.5  # seconds
+_PER_MESSAGE = 40
+
+
+class Clustering:
+    """Carries the messages of a `SensorHost`, and lays out the frames of its masters."""
+
+    def __init__(self, node: WsnNode, host: SensorHost, solving: SolveConfig) -> None:
+        self._node, self._host = node, host
+        frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
+        self._frames_of = partial(frames_of, dim=solving.dim)
+        self._frames: dict[str, tuple[msg.LocalFrame, float]] = {}  # with when it is next due
+        self._sent = {"M1 sent": 0, "M2 sent": 0}
+        self._m1 = node.create_publisher(msg.M1Array, "m1", qos.LOSSY)
+        self._m2 = node.create_publisher(msg.M2Array, "m2", qos.LOSSY)
+        self._local_frames = node.create_publisher(msg.LocalFrames, "local_frames", qos.LOSSY)
+        for kind, topic, convert in ((msg.M1Array, "m1", m1_of), (msg.M2Array, "m2", m2_of)):
+            node.subscribe_batches(kind, topic, partial(self._hear, convert), qos.LOSSY, paced=True)
+        node.every(_TICK, self._broadcast)
+        node.every(_LAYOUT_PERIOD, self._lay_out)
+
+    def measure(self, reports: Sequence[RangeReport], now: float) -> None:
+        """Tell the sensors of their ranges."""
+        for report in reports:
+            self._host.measure(now, report.node_id, report.neighbor_ids, report.ranges)
+
+    def figures(self) -> dict[str, int]:
+        """Return the counts for /diagnostics."""
+        if self._host.refused:
+            self._host.refused = 0
+            limit = f"the limit of {MAX_LIVE_NODES:,} live nodes"
+            self._node.warn(f"dropped ranges of nodes past {limit}")
+        sensors, masters = len(self._host.sensors), len(self._host.masters())
+        return {"sensors": sensors, "masters": masters, **self._sent}
+
+    def _hear(self, convert: Callable[[Any, Warn], Message | None], batch: list[Any]) -> None:
+        items = (item for array in batch for item in array.messages)
+        foreign = (item for item in items if item.sender not in self._host.sensors)
+        messages = (convert(one, self._node.warn) for one in foreign)
+        self._host.receive(self._node.now(), filter(None, messages))
+
+    def _broadcast(self) -> None:
+        messages = self._host.poll(self._node.now())
+        m1s = [m1_message(message) for message in messages if isinstance(message, M1)]
+        m2s = [m2_message(message) for message in messages if isinstance(message, M2)]
+        for part in _parts(m1s):
+            self._m1.publish(msg.M1Array(messages=part))
+        for part in _parts(m2s):
+            self._m2.publish(msg.M2Array(messages=part))
+        self._sent["M1 sent"] += len(m1s)
+        self._sent["M2 sent"] += len(m2s)
+
+    async def _lay_out(self) -> None:
+        """Send each master's frame when it is new, and then at a slow refresh.
+
+        A frame is laid out again only when it is due and its master has had news.
+        """
+        now, masters = time.monotonic(), self._host.masters()
+        kept = {name: self._frames[name] for name in masters if name in self._frames}
+        due = [name for name in masters if name not in kept or kept[name][1] <= now]
+        frames = {name: kept[name][0] for name in due if name in kept}
+        if views := self._host.changed_views(due):
+            laid_out = await self._node.in_background(partial(self._frames_of, views))
+            frames.update({frame.master: frame_message(frame) for frame in laid_out})
+        again = now + frame_repeat(len(masters))
+        self._frames = kept | {name: (frame, again) for name, frame in frames.items()}
+        for part in _parts(list(frames.values())):
+            self._local_frames.publish(msg.LocalFrames(frames=part))
+
+
+def _parts(items: Sequence[Any]) -> Iterator[Sequence[Any]]:
+    """Split a broadcast, since one lost packet takes the whole of its message with it."""
+    return (items[first : first + _PER_MESSAGE] for first in range(0, len(items), _PER_MESSAGE))

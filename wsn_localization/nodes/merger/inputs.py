@@ -1,0 +1,116 @@
+"""Everything that a merger hears, sorted by `Sources` and queued for its next update."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection
+from functools import partial
+
+from wsn_localization_msgs import msg
+
+from ...core.errors import LocalizationError
+from ...live.inbox import Inbox
+from ...live.merger.merging import Merger
+from ...live.merger.sources import Sources
+from ...live.reports import RangeReport
+from ...live.site import Site
+from .. import qos
+from ..base import RANGE_TOPICS, WsnNode
+from ..protocol_messages import frame_of
+from ..robots.inputs import RobotInputs
+from ..summary_messages import summary_of
+
+_EXPIRY_PERIOD = 0.5  # seconds
+
+
+class MergerInputs:
+    """`wake` is called when ranges have come, with whether other agents' are about to."""
+
+    def __init__(self, node: WsnNode, merger: Merger, wake: Callable[[bool], None]) -> None:
+        self.inbox = Inbox()
+        self.sources = Sources()
+        self.robots = RobotInputs(node, self)
+        self._node, self._merger, self._wake = node, merger, wake
+        for topic in RANGE_TOPICS:
+            hear = partial(self._hear_reports, shared=True)
+            node.subscribe_reports(topic, hear, skip=self.sources.steady)
+        node.subscribe_batches(msg.AgentSummary, "summaries", self._hear_summaries, qos.HEARING)
+        node.subscribe_batches(
+            msg.LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
+        )
+        node.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
+
+    def take(self) -> Inbox:
+        """Return all that has come, and begin a new inbox."""
+        inbox, self.inbox = self.inbox, Inbox()
+        inbox.initial_poses = self.robots.take_initial_poses()
+        return inbox
+
+    def gather_odometry(self) -> None:
+        """Move the raw odometry to the inbox. It must be there before a summary is judged."""
+        poses = self.robots.take_odometry()
+        self.inbox.make_room(len(poses))
+        self.sources.note_odometry(poses, self._node.now())
+        self.inbox.odometry += poses
+
+    @property
+    def site(self) -> Site:
+        """The merger's present settings."""
+        return self._merger.site
+
+    def known_robots(self) -> Collection[str]:
+        """Return the robots whose odometry comes, raw or in summaries."""
+        return self.sources.publishers(self._node.now()).keys()
+
+    def cares_for(self, robot: str) -> bool:
+        """A merger follows every robot."""
+        return True
+
+    def wants_odometry(self, robot: str) -> bool:
+        """Say whether a robot's raw odometry is needed here."""
+        return self.sources.wants_odometry(robot, self.site.radios_of([robot]), self._node.now())
+
+    def wants_ranges(self, radio: str) -> bool:
+        """Say whether a radio's own topic has no agent."""
+        return self.sources.wants_ranges(radio, self._node.now())
+
+    def hear_own_ranges(self, radio: str, reports: list[RangeReport]) -> None:
+        """Take the reports of a radio that has no agent."""
+        own = self.site.radios_of([self.site.robot_of(radio)])
+        self._hear_reports(
+            [one for report in reports for one in report.seen_from(own)], shared=False
+        )
+
+    def _hear_reports(self, reports: list[RangeReport], *, shared: bool) -> None:
+        if not reports:
+            return
+        now = self._node.now()
+        self.inbox.make_room(sum(1 + len(report.neighbor_ids) for report in reports))
+        self.inbox.reports.append((reports, now))
+        self.sources.note_reports(reports, now, shared=shared)
+        self._wake(False)
+
+    def _hear_summaries(self, messages: list[msg.AgentSummary]) -> None:
+        self.gather_odometry()
+        now, news = self._node.now(), False
+        for message in messages:
+            try:
+                self.inbox.make_room(len(message.ids) + len(message.sources) + len(message.robots))
+                new = self.sources.accept(summary_of(message), now)
+            except LocalizationError as error:
+                self._node.warn(str(error))
+                continue
+            if new:
+                readings, odometry = new
+                news = news or bool(len(readings) or odometry)
+                self.inbox.readings.append((readings, now))
+                self.inbox.odometry += odometry
+        if news:
+            self._wake(not self.sources.all_reported(now))
+
+    def _hear_frames(self, messages: list[msg.LocalFrames]) -> None:
+        for item in (item for message in messages for item in message.frames):
+            try:
+                self.inbox.make_room(len(item.ids))
+                self.inbox.frames[item.master] = frame_of(item, self.site.solving.dim)
+            except LocalizationError as error:
+                self._node.warn(str(error))
