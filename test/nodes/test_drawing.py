@@ -11,11 +11,13 @@ from visualization_msgs.msg import Marker
 
 from wsn_localization.core.antennas import Antenna
 from wsn_localization.core.network import Points, Solution, Status
+from wsn_localization.live.picture_config import PictureConfig
 from wsn_localization.live.reports import reports_of
 from wsn_localization.nodes.drawing import shapes
+from wsn_localization.nodes.drawing.history import RecentTruth
 from wsn_localization.nodes.drawing.markers import marker_array
 from wsn_localization.nodes.drawing.overlay import Marginals, overlay
-from wsn_localization.nodes.drawing.picture import Picture, PictureConfig
+from wsn_localization.nodes.drawing.picture import Picture
 from wsn_localization.simulation.fields import FieldConfig, place
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
@@ -167,3 +169,12 @@ def test_a_link_ends_at_the_antenna_that_measured_it():
     antenna = TRUTH.positions[0] - (0.3, 0, 0)
     assert points(layers["antennas"][0]) == pytest.approx(antenna[None])
     assert points(layers["links"][0]) == pytest.approx(np.array([antenna, TRUTH.positions[1]]))
+
+
+def test_a_late_estimate_meets_the_truth_of_its_own_time():
+    truth = RecentTruth()
+    for time in range(10):
+        truth.add(Points(("a",), [[time**2, 0, 0]]), time)
+    assert [truth.at(time).positions[0, 0] for time in (0, 6.5, 9, 50)] == [16, 42.5, 81, 98]
+    truth.add(Points(("b",), [[1, 0, 0]]), 0.0)
+    assert truth.at(6.5).ids == ("b",)

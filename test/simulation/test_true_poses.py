@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from wsn_localization.core.network import Points
 from wsn_localization.simulation.true_poses import TruePoses
 
 
@@ -26,12 +25,9 @@ def test_a_leap_or_a_reset_is_no_velocity():
         assert poses.at(last[0] + 0.1).positions[0, 0] == 9
 
 
-def test_bodies_go_when_silent_or_left_out():
+def test_bodies_go_when_silent():
     poses = seen((10.0, 0.0))
     poses.forget(11.0, timeout=2.0)
     assert len(poses) == 1
     poses.forget(0.0, timeout=2.0)
     assert poses.at(0.0).ids == ()
-    poses = seen((10.0, 0.0))
-    poses.replace(Points(("b",), np.ones((1, 3))), 10.1)
-    assert poses.at(10.1).ids == ("b",)

@@ -33,23 +33,25 @@ def run(args: argparse.Namespace) -> int:
     layout = io.read_points(args.layout) if args.layout else None
     scene = build_scene(flags.settings_from(args, SceneConfig), layout)
     release, anchors = RELEASES[args.release], args.folder / "anchors.csv"
-    if args.layout and len(scene.anchors) and args.folder.is_dir():
-        io.check_outputs([anchors], [args.layout])
+    antennas = args.folder / "antennas.csv"
+    if args.layout and args.folder.is_dir():
+        tables = {anchors: len(scene.anchors), antennas: len(scene.antennas)}
+        io.check_outputs([path for path, rows in tables.items() if rows], [args.layout])
     args.folder.mkdir(parents=True, exist_ok=True)
     world, bridge = write_world(scene, release, args.folder)
-    print(f"world:   {' '.join(release.command)} -r {world}")
+    print(f"world:    {' '.join(release.command)} -r {world}")
     print(
-        "bridge:  ros2 run ros_gz_bridge parameter_bridge"
+        "bridge:   ros2 run ros_gz_bridge parameter_bridge"
         f" --ros-args -r __ns:=/wsn -p config_file:={bridge}"
     )
     if len(scene.anchors):
         io.write_points(anchors, scene.anchors)
-        print(f"anchors: {anchors}")
+        print(f"anchors:  {anchors}")
     if scene.antennas:
-        write_antennas(args.folder / "antennas.csv", scene.antennas)
-        print(f"antennas: {args.folder / 'antennas.csv'}")
+        write_antennas(antennas, scene.antennas)
+        print(f"antennas: {antennas}")
     if scene.beacons:
-        print(f"beacons: {' '.join(scene.beacons)}")
+        print(f"beacons:  {' '.join(scene.beacons)}")
     if scene.walls:
-        print(f"walls:   {format_walls(scene.walls)}")
+        print(f"walls:    {format_walls(scene.walls)}")
     return 0

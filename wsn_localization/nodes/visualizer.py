@@ -17,14 +17,15 @@ from ..core.errors import LocalizationError
 from ..core.limits import MAX_LIVE_NODES
 from ..live.config import frame_expiry
 from ..live.names import MAP_FRAME
+from ..live.picture_config import PictureConfig
 from ..live.reports import RangeReport
-from ..simulation.true_poses import TruePoses
 from . import qos
 from .base import OK, WARN, WsnNode, run
 from .convert import points_of, seconds_of, solution_of
+from .drawing.history import RecentTruth
 from .drawing.markers import marker_array
 from .drawing.overlay import Marginals, Overlay, overlay
-from .drawing.picture import Picture, PictureConfig
+from .drawing.picture import Picture
 
 _RANGED, _RANGE_FREE = "positions", "tcrl/positions"
 _REST = 4.0  # times as long as a picture took, so that a large field leaves the solver its CPU
@@ -40,7 +41,7 @@ class Visualizer(WsnNode):
         self._picture = Picture(self._config, io.read_antennas(path) if path else {})
         self._marginals = Marginals()
         self._estimates: dict[str, NodePositions] = {}
-        self._truth = TruePoses()
+        self._truth = RecentTruth()
         self._clusters: dict[str, tuple[Sequence[str], float]] = {}
         self._rest_until = 0.0
         self._news = False
@@ -58,9 +59,7 @@ class Visualizer(WsnNode):
         self._estimates[topic], self._news = message, True
 
     def _hear_truth(self, message: NodePositions) -> None:
-        self._truth.replace(
-            points_of(self._bodies(message).nodes), seconds_of(message.header.stamp)
-        )
+        self._truth.add(points_of(self._bodies(message).nodes), seconds_of(message.header.stamp))
         self._news = True
 
     def _hear_marginals(self, message: NodeCovariances) -> None:
@@ -125,7 +124,7 @@ class Visualizer(WsnNode):
         self._rest_until = time.monotonic() + _REST * (time.process_time() - started)
 
     def _report_score(self) -> None:
-        overlays = self._overlays() if len(self._truth) else {}
+        overlays = self._overlays() if len(self._truth.at(self.now())) else {}
         scores = {topic: laid.score for topic, laid in overlays.items() if laid.score}
         values = {
             f"{topic.removesuffix(_RANGED)}{name}": value if type(value) is bool else f"{value:.6g}"

@@ -44,12 +44,6 @@ class TruePoses:
             velocity = step if step @ step <= 4 * (before @ before) else before
         self._last[name] = _Sample(position, stamp, received, step, velocity)
 
-    def replace(self, points: Points, stamp: float) -> None:
-        """Note the positions of all the bodies there are."""
-        self._last = {name: self._last[name] for name in points.ids if name in self._last}
-        for name, position in zip(points.ids, points.positions):
-            self.add(name, position, stamp, stamp)
-
     def forget(self, now: float, timeout: float) -> None:
         """Drop the bodies that were last received more than `timeout` from `now`."""
         self._last = {

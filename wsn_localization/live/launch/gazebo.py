@@ -9,13 +9,21 @@ from ...simulation.autopilot import DriverConfig
 from ...simulation.gazebo.commands import aim_window, until_loaded
 from ...simulation.gazebo.releases import RELEASES, Release, installed_release
 from ...simulation.gazebo.world import pose_rate
+from ...simulation.live_field import SimulatorConfig
 from ...simulation.radio import RadioConfig
 from ...simulation.scenes import Scene, SceneConfig, build_scene
 from ...simulation.walls import format_walls
 from ...solver import RANGE_FREE_METHODS, SolveConfig
 from .graph import Argument, Graph, NodeSpec, ProcessSpec, Run, Spec, setting_arguments
 from .parts import AGENTS, RVIZ, anchors_file, viewers
-from .simulated_parts import ELLIPSE_SCALE, MERGERS, antennas_file, body_agents, drawing, mergers
+from .simulated_parts import (
+    ELLIPSE_SCALE,
+    MERGERS,
+    antennas_file,
+    body_agents,
+    chosen_antennas,
+    mergers,
+)
 from .world_files import write_world
 
 _RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
@@ -27,17 +35,19 @@ _MARGIN = 0.1  # share of the place that the robots leave free at each edge
 def _gazebo(run: Run) -> list[Spec]:
     range_free = run.settings(SolveConfig).method in RANGE_FREE_METHODS
     scene = _scene(run, range_free)
+    scene = replace(scene, antennas=chosen_antennas(run, scene.antennas))
     radius = run.values["radius"] or scene.radius
     run = replace(run, values={**run.values, "radius": radius, "range_free": range_free})
     shared = {"walls": format_walls(scene.walls), **antennas_file(run, scene.antennas)}
     radios = {"source": "gazebo", "rate": pose_rate(scene), "seed": run.values["seed"]}
-    radios |= {"beacon_ids": scene.beacons, **shared, **run.parameters(RadioConfig)}
+    radios |= {"beacon_ids": scene.beacons, **shared}
+    radios |= run.without("robots", "walls").parameters(RadioConfig, SimulatorConfig)
     nodes = [
         *(_solvers(run, scene) if run.values["localize"] else ()),
         *(_drivers(run, scene) if run.values["autopilot"] else ()),
     ]
     if run.values["localize"] or run.values["rviz"]:  # a base station brings its own visualizer
-        nodes += viewers(run, scene.low, scene.high, **shared, **drawing(run))
+        nodes += viewers(run, scene.low, scene.high, **shared)
     return [
         *nodes,
         *_simulator(run, scene, installed_release(run.values["release"])),
@@ -84,7 +94,7 @@ def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
         return [NodeSpec("tcrl_server", {**known, **timed}, essential=True)]
     bodies = (*scene.sensors.ids, *scene.robots.ids)
     return [
-        *body_agents(run, bodies, scene.antennas, method=known["method"]),
+        *body_agents(run, bodies, scene.antennas),
         *mergers(run, **known, **antennas_file(run, scene.antennas)),
     ]
 

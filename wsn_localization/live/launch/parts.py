@@ -13,6 +13,7 @@ from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
 from ..config import AgentConfig, MergerConfig
 from ..names import MAP_FRAME
+from ..picture_config import PictureConfig
 from .graph import PACKAGE, Argument, NodeSpec, Run, installed
 from .rviz_view import fitted_config
 
@@ -60,7 +61,8 @@ def viewers(
     run: Run, low: Sequence[float], high: Sequence[float], **parameters: Any
 ) -> list[NodeSpec]:
     """Return the visualizer and, with `rviz:=true`, RViz looking at the box from low to high."""
-    visualizer = NodeSpec("visualizer", parameters)
+    given = run.without("rate").parameters(PictureConfig)
+    visualizer = NodeSpec("visualizer", {**given, **parameters})
     if not run.values["rviz"]:
         return [visualizer]
     topic = "/".join(["", *filter(None, run.values["namespace"].split("/")), "markers"])

@@ -6,15 +6,23 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ... import io
 from ...core.antennas import Antenna
 from ...core.errors import LocalizationError
 from ...simulation.mounts import radio_ids
-from .graph import Argument, NodeSpec, Run
-from .parts import agents, merger
+from ..picture_config import PictureConfig
+from .graph import Argument, NodeSpec, Run, setting_arguments
+from .parts import agent_parameters, agents, merger
 from .world_files import write_antennas
 
 MERGERS = Argument("mergers", 1, "Number of mergers. One leads, and the others stand by.")
-ELLIPSE_SCALE = Argument("ellipse_scale", 1.0, "How many times RViz magnifies the ellipses.")
+(ELLIPSE_SCALE,) = setting_arguments(PictureConfig(), only=["ellipse_scale"])
+
+
+def chosen_antennas(run: Run, default: Mapping[str, Antenna]) -> Mapping[str, Antenna]:
+    """Return the antennas in the user's `antennas_file`, or else the default ones."""
+    path = run.without("rate").settings(PictureConfig).antennas_file
+    return io.read_antennas(path) if path else default
 
 
 def antennas_file(run: Run, antennas: Mapping[str, Antenna]) -> dict[str, str]:
@@ -30,7 +38,7 @@ def body_agents(
 ) -> list[NodeSpec]:
     """Return agents that share the sensors and robots. One agent has all radios of a robot."""
     specs = []
-    for spec in agents(bodies, run.values["agents"], **parameters):
+    for spec in agents(bodies, run.values["agents"], **parameters | agent_parameters(run)):
         own = radio_ids(spec.parameters["node_ids"], antennas)
         specs.append(replace(spec, parameters={**spec.parameters, "node_ids": own}))
     return specs
@@ -43,9 +51,3 @@ def mergers(run: Run, **parameters: Any) -> list[NodeSpec]:
         raise LocalizationError(f"mergers must be at least 1, not {count}")
     names = [f"frame_merger_{k}" for k in range(count)] if count > 1 else [""]
     return [merger(run, name, **parameters) for name in names]
-
-
-def drawing(run: Run) -> dict[str, float]:
-    """Return the visualizer's parameters that the arguments change."""
-    scale = run.values.get("ellipse_scale", 1.0)
-    return {} if scale == 1 else {"ellipse_scale": scale}

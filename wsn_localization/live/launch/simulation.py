@@ -17,7 +17,14 @@ from ...simulation.radio import RadioConfig
 from ..config import MergerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import AGENTS, RVIZ, anchors_file, viewers
-from .simulated_parts import ELLIPSE_SCALE, MERGERS, antennas_file, body_agents, drawing, mergers
+from .simulated_parts import (
+    ELLIPSE_SCALE,
+    MERGERS,
+    antennas_file,
+    body_agents,
+    chosen_antennas,
+    mergers,
+)
 
 _RADIO = ("radius", "noise", "loss", "offset", "blocked")
 
@@ -40,16 +47,17 @@ def _swarm(run: Run) -> list[NodeSpec]:
 def _simulation(
     run: Run, antennas: Mapping[str, Antenna] | None = None, **merging: Any
 ) -> list[NodeSpec]:
-    field, antennas = run.settings(FieldConfig), antennas or {}
-    LiveField(field, run.settings(MotionConfig), run.settings(SimulatorConfig))  # it checks them
+    field, antennas = run.settings(FieldConfig), chosen_antennas(run, antennas or {})
+    motion, config = run.settings(MotionConfig), run.settings(SimulatorConfig)
+    LiveField(field, motion, config, antennas)  # it checks them
     truth, mounted = place(field), antennas_file(run, antennas)
     known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth)), **mounted}
     radios = run.parameters(FieldConfig, RadioConfig, MotionConfig, SimulatorConfig)
     return [
         NodeSpec("range_simulator", {**radios, **mounted}, essential=True),
-        *body_agents(run, truth.ids, antennas, dim=field.dim, **run.parameters(MspaConfig)),
+        *body_agents(run, truth.ids, antennas, dim=field.dim),
         *mergers(run, **known, **merging),
-        *viewers(run, (0, 0), (field.width, field.length), **drawing(run), **mounted),
+        *viewers(run, (0, 0), (field.width, field.length), **mounted),
     ]
 
 

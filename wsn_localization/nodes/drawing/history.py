@@ -1,15 +1,16 @@
-"""What the picture remembers between messages: recent links and paths. Both stay bounded."""
+"""What the picture remembers between messages: recent links, paths and truths, all bounded."""
 
 from __future__ import annotations
 
 import math
+from bisect import bisect
 from collections import deque
 from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 
 from ...core.limits import MAX_LIVE_NODES
-from ...core.network import Floats, Ints, Solution
+from ...core.network import Floats, Ints, Points, Solution
 
 _MAX_PAIRS = 10 * MAX_LIVE_NODES
 _MOVING_LINK_SECONDS = 0.5  # an older range of a moving node says nothing of where it is now
@@ -18,6 +19,8 @@ _TRAIL_POINTS = 60
 _TRAIL_SECONDS = 20.0
 _STRIDE_SIGMAS = 3.0  # a shorter step may be noise
 _JUMP_SPEED = 10.0  # m/s; a faster step is a relocation, not motion
+_TRUTH_SECONDS = 5.0  # longer than any estimate lags
+_MAX_TRUTHS = 500
 
 
 class RecentLinks:
@@ -49,6 +52,32 @@ class RecentLinks:
             ]
         ).reshape(-1, 3)
         return table[:, :2].astype(int), np.where(table[:, 2] > 0, table[:, 2], np.nan)
+
+
+class RecentTruth:
+    """The last few seconds of the truth, since an estimate arrives some time after its stamp."""
+
+    def __init__(self) -> None:
+        self._truths: deque[tuple[float, Points]] = deque(maxlen=_MAX_TRUTHS)
+
+    def add(self, truth: Points, stamp: float) -> None:
+        """Note every true position at one time. A clock that ran backwards clears the rest."""
+        if self._truths and stamp <= self._truths[-1][0]:
+            self._truths.clear()
+        self._truths.append((stamp, truth))
+        while stamp - self._truths[0][0] > _TRUTH_SECONDS:
+            self._truths.popleft()
+
+    def at(self, stamp: float) -> Points:
+        """Return the truth by linear interpolation, or extrapolated by at most one step."""
+        if len(self._truths) < 2:
+            return self._truths[0][1] if self._truths else Points()
+        later = bisect([time for time, _ in self._truths], stamp, 1, len(self._truths) - 1)
+        (start, before), (end, after) = self._truths[later - 1], self._truths[later]
+        if before.ids != after.ids:
+            return after
+        share = np.clip((stamp - start) / (end - start), 0, 2)
+        return Points(after.ids, before.positions + share * (after.positions - before.positions))
 
 
 class Trails:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.antennas import Antenna
 from ...core.network import Floats, Status
-from ...core.settings import Settings, setting
-from ...simulation.walls import WALLS_HELP, parse_walls
+from ...live.picture_config import PictureConfig
+from ...simulation.walls import parse_walls
 from . import layers
 from .history import RecentLinks, Trails
 from .overlay import Overlay
@@ -19,24 +18,6 @@ from .shapes import WHITE, Kind, Shape
 _NODE_SHARE = 0.17  # of the spacing of the nodes
 _LARGEST_NODE = 0.022  # of the field's size
 _SMALLEST_FIELD = 1.0  # metres
-
-
-@dataclass(frozen=True)
-class PictureConfig(Settings):
-    """How the visualizer draws."""
-
-    rate: float = setting(5.0, "Most pictures a second", low=0.01, high=60)
-    align: bool = setting(True, "Lay the estimate over the truth; false keeps it where TF has it")
-    node_size: float = setting(
-        0.0, "Diameter of a node in metres; 0 to suit the field", low=0, high=1e6
-    )
-    ellipse_scale: float = setting(
-        1.0, "How many times the covariance ellipses are magnified", low=0.01, high=1000
-    )
-    max_labels: int = setting(40, "Most ids that are written out", low=0, high=1000)
-    expiry: float = setting(10.0, "Seconds until a silent link is not drawn", low=0.1)
-    walls: str = setting("", WALLS_HELP)
-    antennas_file: str = setting("", "File of the radios that robots carry: id,robot,x,y[,z]")
 
 
 class Picture:
