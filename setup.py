@@ -11,6 +11,7 @@ NODES = (
     "frame_merger",
     "range_adapter",
     "range_player",
+    "range_serial",
     "range_simulator",
     "swarm_driver",
     "tcrl_server",

@@ -14,6 +14,13 @@
     variance_field: ""
     rssi_field: ""
 
+    # For TDoA, in place of range_field: the distance to the peer, less that to the reference.
+    difference_field: ""
+    reference_field: ""
+
+    # On one robot of several: pass on only the readings of these radios.
+    # node_ids: ["robot_1"]
+
     # Ids that no field or topic gives, or a prefix for those that one does.
     from_id: ""         # "robot_1", or "tag{}"
     to_id: ""           # "anchor{}"

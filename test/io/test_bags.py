@@ -11,12 +11,13 @@ from driver_messages import DEFINITIONS, PACKAGE, SAMPLES
 
 from wsn_localization import io
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.io.bags.definitions import OWN_DEFINITION, OWN_TYPE
+from wsn_localization.io.bags.definitions import OWN_DEFINITIONS
 from wsn_localization.io.config import PRESET_NAMES
 from wsn_localization.io.drivers.presets import PRESETS
 from wsn_localization.io.drivers.topics import match_topic
 
 RANGE, ODOMETRY = "sensor_msgs/msg/Range", "nav_msgs/msg/Odometry"
+OWN_TYPE, OWN_TDOA = OWN_DEFINITIONS
 
 
 def rows(path, **settings):
@@ -39,15 +40,55 @@ def test_every_preset_has_a_name_and_a_sample():
 
 
 def test_the_packages_own_messages_are_read_even_from_a_bag_without_definitions(tmp_path):
-    text = (Path(__file__).parents[2] / f"{OWN_TYPE}.msg").read_text()
-    assert OWN_DEFINITION.split() == [w for x in text.splitlines() for w in x.split("#")[0].split()]
+    for kind, definition in OWN_DEFINITIONS.items():
+        lines = (Path(__file__).parents[2] / f"{kind}.msg").read_text().splitlines()
+        assert definition.split() == [word for line in lines for word in line.split("#")[0].split()]
     records = [
         ("/wsn/ranges", OWN_TYPE, {"node_id": "a", "neighbor_ids": ["b", "c"], "ranges": ranges})
         for ranges in ([1, 2], [], [1, 2, 3])
     ]
-    bag = write_bag(tmp_path, records, "humble", {OWN_TYPE: text})
+    bag = write_bag(tmp_path, records, "humble", OWN_DEFINITIONS)
     assert [row[1:3] for row in rows(bag)] == [("b", 1), ("c", 2), ("b", 0), ("c", 0)]
     assert io.load(bag).dropped["message with lists of unequal length"] == 1
+
+
+def test_time_differences_are_read_beside_ranges_and_by_a_mapping(tmp_path):
+    ends = {"node_id": "t", "neighbor_ids": ["a"]}
+    records = [
+        ("/ranges", OWN_TYPE, ends | {"ranges": [2]}),
+        ("/range_differences", OWN_TDOA, ends | {"reference_ids": ["b"], "differences": [-1.5]}),
+        ("/cf/tdoa", "lab/msg/Tdoa", {"id_a": 0, "id_b": 1, "data": 0}),
+    ]
+    types = OWN_DEFINITIONS | {"lab/msg/Tdoa": "int8 id_a\nint8 id_b\nfloat32 data"}
+    bag = write_bag(tmp_path, records, "mcap", types)
+    own = io.read_readings(bag)
+    np.testing.assert_array_equal([own.ranges, own.differences], [[2, np.nan], [np.nan, -1.5]])
+    assert own.ids[own.references[1]] == "b"
+    fields = {"difference_field": "data", "to_field": "id_b", "from_id": "cf", "to_id": "A{}"}
+    mapped = io.read_readings(bag, io.FileConfig(**fields, reference_field="id_a"))
+    assert (mapped.ids, mapped.references[0], mapped.differences[0]) == (("cf", "A1", "A0"), 2, 0)
+    with pytest.raises(LocalizationError, match="TDoA needs both"):
+        rows(bag, **fields)
+
+
+def test_nooploops_tag_and_anchor_of_one_number_stay_apart_from_the_start(tmp_path):
+    kind = "nlink_parser/msg/LinktrackNodeframe3"
+    types = {
+        "nlink_parser/msg/Node": "uint8 role\nuint8 id\nfloat32 dis",
+        kind: "uint8 role\nuint8 id\nNode[] nodes",
+    }
+    records = [
+        ("/frames", kind, {"role": 2, "id": tag, "nodes": [{"role": 1, "id": anchor, "dis": 2}]})
+        for tag, anchor in [(1, 0), (1, 1), (9, 1)]
+    ]
+    found = rows(write_bag(tmp_path, records, "mcap", types))
+    assert [row[:2] for row in found] == [("tag1", "0"), ("tag1", "1"), ("9", "1")]
+
+
+def test_the_dwm1001_drivers_topic_names_its_tag(tmp_path):
+    _, kind, (message,), readings = SAMPLES["dwm1001"]
+    bag = write_bag(tmp_path, [("/uwb/twr/ID_5772/distances", kind, message)])
+    assert set(rows(bag)) == readings
 
 
 def test_a_bag_without_definitions_asks_for_the_drivers_files(tmp_path):

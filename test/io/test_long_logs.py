@@ -10,7 +10,7 @@ from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.limits import MAX_FILE_BYTES
 from wsn_localization.core.readings import Readings
 from wsn_localization.io import source
-from wsn_localization.io.spool import concatenated, reduced
+from wsn_localization.io.logs.spool import concatenated, reduced
 from wsn_localization.io.tables import names
 
 

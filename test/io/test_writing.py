@@ -100,7 +100,7 @@ def test_a_plot_has_the_format_of_its_name(tmp_path, suffix, start):
     assert (tmp_path / f"plot.{suffix}").read_bytes().startswith(start)
 
 
-@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.filterwarnings("error::UserWarning", "ignore:.*no installed font")
 def test_a_plot_shows_any_id_as_text_with_links_status_and_errors(tmp_path):
     from matplotlib import rc_context
 

@@ -12,7 +12,7 @@ import pytest
 from driver_messages import DEFINITIONS, PACKAGE, SAMPLES
 from sensor_msgs.msg import Range
 from std_msgs.msg import Float64MultiArray, String
-from wsn_localization_msgs.msg import NeighborRanges, NodePositions
+from wsn_localization_msgs.msg import NeighborRanges, NodePositions, RangeDifferences
 
 from wsn_localization import io
 from wsn_localization.io.bags.bag import open_bag
@@ -92,6 +92,20 @@ def test_a_mapping_of_ones_own_drops_bad_readings_and_says_what_it_cannot_read(r
     ros.wait_for(lambda: heard and all(cause in adapter.output() for cause in causes), "warnings")
     assert readings_in(heard) == {("1", "2", 2.5, 0, 0)}
     assert adapter.stop() == 0
+
+
+def test_one_robots_adapter_passes_on_its_own_time_differences_and_leaves_other_topics(ros):
+    heard = ros.listen(RangeDifferences, "range_differences")
+    roles = enumerate(("from", "to", "reference", "difference"))
+    paths = {f"{role}_field": f"data[{k}]" for k, role in roles}
+    ros.start("range_adapter", topics="/radio/*", node_ids=("1",), **paths)
+    own, other = (ros.publisher(Float64MultiArray, f"/radio/{name}") for name in "ab")
+    ros.every(0.1, lambda: own.publish(Float64MultiArray(data=[1.0, 7.0, 8.0, -2.5])))
+    ros.every(0.1, lambda: other.publish(Float64MultiArray(data=[2.0, 7.0, 8.0, 1.0])))
+    ros.wait_for(lambda: "reading /radio/b" in ros.output(), "both topics to be tried")
+    ros.wait_for(lambda: len(heard) > 9 and not other.get_subscription_count(), "one to be left")
+    rows = {(m.node_id, *m.neighbor_ids, *m.reference_ids, *m.differences) for m in list(heard)}
+    assert rows == {("1", "7", "8", -2.5)}
 
 
 def test_a_bad_pattern_ends_it_with_one_line(ros):

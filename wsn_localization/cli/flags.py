@@ -76,6 +76,17 @@ def add_still_frame(parser: argparse.ArgumentParser) -> None:
     add_side_file(parser, "heights", "known heights, id,z: solve in 2D from slant ranges")
 
 
+def add_height_range(parser: argparse.ArgumentParser) -> None:
+    """Add `--height-range`."""
+    parser.add_argument(
+        "--height-range",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the heights between which the unknown nodes lie",
+    )
+
+
 def read_heights_flag(args: argparse.Namespace) -> dict[str, float]:
     """Return the heights that `--heights` gives, if any."""
     return read_heights(args.heights, side_file_config(args, "heights")) if args.heights else {}

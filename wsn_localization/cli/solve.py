@@ -25,10 +25,13 @@ TOO_FEW_OK = 3
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the subcommand's arguments."""
     parser.add_argument(
-        "file", metavar="FILE", help="a log, a workbook, a matrix, a bag, or - for standard input"
+        "file",
+        metavar="FILE",
+        help="a table, a matrix, a radio's capture, a bag, or - for standard input",
     )
     flags.add_anchors(parser)
     flags.add_still_frame(parser)
+    flags.add_height_range(parser)
     flags.add_side_file(parser, "truth", "true positions, to score against and to plot errors")
     flags.add_settings(parser, SolveConfig)
     parser.add_argument(
@@ -65,7 +68,12 @@ def run(args: argparse.Namespace) -> int:
         origin = network.anchors.origin if isinstance(network.anchors, io.Anchors) else None
         truth = _truth(args, config.dim, origin)
         solution = solve(
-            network, **vars(config), axes=args.axes, config=method_config, progress=progress
+            network,
+            **vars(config),
+            axes=args.axes,
+            height_range=args.height_range,
+            config=method_config,
+            progress=progress,
         )
     score = None if truth is None else evaluate(solution, truth)
     _write(args, solution, network, score, origin)

@@ -3,7 +3,7 @@
 from .atomic import atomic_file, check_outputs, write_text
 from .config import FileConfig, InputWarning, MappingConfig
 from .geodetic import GeodeticOrigin
-from .loading import load, read_readings
+from .loading import load, read_log, read_readings
 from .odometry import read_odometry
 from .positions import (
     Anchors,
@@ -36,6 +36,7 @@ __all__ = [
     "read_anchors",
     "read_antennas",
     "read_heights",
+    "read_log",
     "read_odometry",
     "read_points",
     "read_readings",

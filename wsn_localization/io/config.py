@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 
 from ..core.settings import Settings, setting
 
@@ -22,7 +22,7 @@ PRESET_NAMES = (
     "crazyflie",
     "wsn",
 )
-FOR_TABLES = ("columns", "unit", "sheet", "encoding", "decimal", "dates")
+FOR_TABLES = ("columns", "unit", "sheet", "encoding", "decimal", "dates", "capture_rate")
 PER_FILE = ("columns", "unit", "sheet", "topics")
 """The settings that differ between the files of one run."""
 
@@ -50,6 +50,18 @@ class MappingConfig(Settings):
     to_id: str = setting("", "The peer's id; {} in it stands for the field's, topic's or slot's")
     slot_ids: tuple[str, ...] = setting((), "The peer of each slot; otherwise its number from 0")
     drop_repeats: bool = setting(False, "Drop a range that equals the pair's last one")
+    _: KW_ONLY  # so that the fields of `FileConfig` keep their released places
+    difference_field: str = setting(
+        "", "For TDoA, path of the distance to the peer less that to the reference"
+    )
+    reference_field: str = setting("", "For TDoA, path of the reference's id")
+
+
+@dataclass(frozen=True)
+class AdapterConfig(MappingConfig):
+    """The parameters of `range_adapter`."""
+
+    node_ids: tuple[str, ...] = setting((), "The radios whose readings to pass on; otherwise all")
 
 
 @dataclass(frozen=True)
@@ -68,6 +80,9 @@ class FileConfig(MappingConfig):
     dates: str = setting("", "Order of a date such as 01/02/2024", choices=("", "dmy", "mdy"))
     flag_prefix: str = "--"
     """How the flags for this file begin, for messages."""
+    capture_rate: float = setting(
+        0.0, "Ranging rounds per second, to give times to a log that has none", low=0, high=1e4
+    )
 
     def beside(self, name: str) -> FileConfig:
         """Return the config for another file of the same run, given as `--NAME`."""

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable, Collection
 
 # A spreadsheet runs a cell that starts with one of =+-@. An apostrophe in front stops that. Ids
 # that already look guarded get one more, so that reading takes away exactly what writing added.
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN = re.compile(r"0|[1-9][0-9]{0,10}|[A-Za-z_][\w.:/-]*")
 _PLAIN_TOKEN = re.compile(r"(?!id_)[A-Za-z][A-Za-z0-9]*(_[A-Za-z0-9]+)*")
+_SPELLINGS: dict[str, Callable[[str], str]] = {
+    "letter case": str.casefold,
+    "the prefix 0x": lambda name: name.casefold().removeprefix("0x"),
+    "leading zeros or 0x": lambda name: name.casefold().removeprefix("0x").lstrip("0"),
+    "a prefix": lambda name: re.sub(r"^(anchor|dw|id)_?", "", name.casefold()),
+}
 
 
 def csv_cell(name: str) -> str:
@@ -53,3 +60,19 @@ def id_of_token(token: str) -> str:
         return token
     raw = re.sub(rb"x([0-9A-F]{2})", lambda match: bytes([int(match[1], 16)]), token[3:].encode())
     return raw.decode(errors="replace")
+
+
+def near_misses(anchors: Collection[str], measured: Collection[str]) -> str:
+    """Return a warning if anchors are absent from the measurements only by their spelling."""
+    absent = set(anchors).difference(measured)
+    others = set(measured).difference(anchors) if absent else set()
+    for difference, form in _SPELLINGS.items():
+        by_form = {form(name): name for name in sorted(others)}
+        if pairs := [
+            (name, by_form[form(name)]) for name in sorted(absent) if form(name) in by_form
+        ]:
+            return (
+                f"the anchor {pairs[0][0]!r} and the measurements' {pairs[0][1]!r} differ only by "
+                f"{difference}, but ids must match exactly; {len(pairs):,} anchors are unused"
+            )
+    return ""

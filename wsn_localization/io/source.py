@@ -63,7 +63,7 @@ class Source:
 
     def chunks(self) -> Iterator[tuple[int, str]]:
         """Yield the number of a line, and whole lines from there on, each ended by a line feed."""
-        encoding, number = self._encoding(), 1
+        encoding, number = self.encoding, 1
         lenient = encoding == "utf-8" and not self.config.encoding
         self.file.seek(0)
         stream = io.TextIOWrapper(self.file, encoding, "surrogateescape" if lenient else "strict")
@@ -86,7 +86,17 @@ class Source:
         for number, text in self.chunks():
             yield from enumerate(text[:-1].split("\n"), number)
 
-    def _encoding(self) -> str:
+    def raw_chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
+        """Yield the bytes from the start, undecoded."""
+        self.file.seek(0)
+        while data := self.file.read(size):
+            yield data
+            if self._progress:
+                self._progress("reading", self.file.tell() / self.size)
+
+    @property
+    def encoding(self) -> str:
+        """The encoding that a mark, the user or the pattern of zero bytes gives."""
         for mark, encoding in _MARKS:
             if self.start.startswith(mark):
                 return encoding
@@ -133,7 +143,10 @@ class Source:
                 raise self.error(f"this is {what}")
         sample = text[:4096].rstrip("\x00") or text[:4096]
         if len(_CONTROL.findall(sample)) > 2 + len(sample) / 20:
-            raise self.error("this is not text, a workbook or a bag")
+            raise self.error(
+                "this is not text, a workbook, a bag or a radio's format that is read; "
+                "if it is a capture, check the baud rate"
+            )
 
     def _cleaned(self, text: str) -> str:
         if not text.isascii() and _STRAY_BYTE.search(text):
@@ -176,7 +189,10 @@ def _open(path: Path, stack: ExitStack) -> BinaryIO:
     status = path.stat()
     check_size(path, status.st_size)
     if stat.S_ISCHR(status.st_mode) or stat.S_ISBLK(status.st_mode):
-        raise LocalizationError(f"{path}: this is a device: save its output to a file first")
+        raise LocalizationError(
+            f"{path}: this is a device: `wsn-localize track` reads a radio's port, and its "
+            "--record saves the output to a file"
+        )
     file = stack.enter_context(path.open("rb"))
     return file if stat.S_ISREG(status.st_mode) else _copy(file, path, stack)
 

@@ -1,32 +1,31 @@
-"""A driver's own messages in, `ranges` out."""
+"""A driver's own messages in, `ranges` and `range_differences` out."""
 
 from __future__ import annotations
 
-import math
 import re
 import sys
+import time
+import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from importlib import import_module
 from typing import Any
 
-from wsn_localization_msgs.msg import NeighborRanges
-
 from ..core.errors import LocalizationError
-from ..io.config import MappingConfig
-from ..io.drivers.converter import Converter, Reading
+from ..io.config import AdapterConfig, InputWarning
+from ..io.drivers.converter import Converter
 from ..io.drivers.fields import Member
 from ..io.drivers.mapping import TopicMapper
-from ..live.reports import RangeReport, cleaned
+from ..io.drivers.ownership import OwnReadings
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .convert import ranges_message, seconds_of
+from .convert import seconds_of
+from .range_output import RangeOutput
 
 _SEARCH_PERIOD = 0.5  # seconds
 _PATIENCE = 10  # searches without a topic before that is logged
-_LARGEST_FLOAT32 = 3.4e38
+_OWN_TYPES = ("/NeighborRanges", "/RangeDifferences")
 _FIELD_TYPE = re.compile(r"(sequence<)?([\w/]+)[^\[]*(\[)?")
 
 
@@ -35,13 +34,13 @@ class RangeAdapter(WsnNode):
 
     def __init__(self) -> None:
         super().__init__("range_adapter")
-        self._config = self.settings(MappingConfig())
+        self._config = self.settings(AdapterConfig())
         self._mapper = TopicMapper(self._config)
-        self._ranges = self.create_publisher(NeighborRanges, "ranges", qos.SENDING)
+        self._output, self._own = RangeOutput(self), OwnReadings(self._config.node_ids)
         self._listeners: dict[tuple[str, str], Any] = {}
         """The subscription to each topic and type that was seen, or None if it is not read."""
         self._faults: dict[tuple[str, str], str] = {}
-        self._readings = self._searches = 0
+        self._searches = 0
         self.every(_SEARCH_PERIOD, self._search)
 
     def _search(self) -> None:
@@ -49,7 +48,9 @@ class RangeAdapter(WsnNode):
             (topic, kind)
             for topic, kinds in self.get_topic_names_and_types()
             for kind in kinds
-            if topic != self._ranges.topic_name and self.count_publishers(topic)
+            if topic not in self._output.topics
+            and self.count_publishers(topic)
+            and not self._own.is_foreign(topic, time.monotonic())
         }
         for key in self._listeners.keys() - present:
             self._faults.pop(key, None)
@@ -65,10 +66,10 @@ class RangeAdapter(WsnNode):
         self._report_state()
 
     def _subscribe(self, topic: str, kind: str) -> Any:
-        if kind.endswith("/NeighborRanges") and not self._config.topics:
+        if kind.endswith(_OWN_TYPES) and not self._config.topics:
             return None  # two adapters would feed each other
         converter = self._mapper.converter(topic, kind, _members)
-        if converter is None:
+        if converter is None or not self._own.may_own(converter.named_ids()):
             return None
         self.get_logger().info(f"reading {topic} ({kind})")
         callback = partial(self._convert, topic, converter)
@@ -79,12 +80,14 @@ class RangeAdapter(WsnNode):
 
     def _convert(self, topic: str, converter: Converter, messages: Sequence[Any]) -> None:
         dropped: Counter[str] = Counter()
-        for message in messages:
-            stamp = _stamp_of(message) or self.now()
-            for report in _reports(converter.readings(message, dropped)):
-                if (kept := cleaned(report, self.warn)) and kept.neighbor_ids:
-                    self._ranges.publish(ranges_message(replace(kept, stamp=stamp)))
-                    self._readings += len(kept.neighbor_ids)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InputWarning)
+            for message in messages:
+                records = converter.readings(message, dropped)
+                kept = self._own.kept(topic, records, time.monotonic())
+                self._output.publish(kept, _stamp_of(message) or self.now())
+        for warning in caught:
+            self.warn(str(warning.message))
         for cause in dropped.elements():
             self.warn(f"dropped: {cause}", f"on {topic}")
 
@@ -95,7 +98,7 @@ class RangeAdapter(WsnNode):
         summary = summary or "no topic of ranges yet: start the driver, or set preset or topics"
         if not topics and self._searches == _PATIENCE:
             self.get_logger().warning(summary)
-        values = {"topics": topics, "unreadable": len(self._faults), "readings": self._readings}
+        values = {"topics": topics, "unreadable": len(self._faults), "readings": self._output.count}
         self.diagnose(OK if topics else WARN, summary, values)
 
 
@@ -119,25 +122,6 @@ def _members(kind: str) -> Iterator[Member]:
 def _stamp_of(message: Any) -> float:
     stamp = getattr(getattr(message, "header", message), "stamp", None)
     return seconds_of(stamp) if hasattr(stamp, "nanosec") else 0.0
-
-
-def _reports(readings: Sequence[Reading]) -> Iterator[RangeReport]:
-    """Yield a report for each sender. A number too large for the message becomes infinite."""
-    by_source: dict[str, list[Reading]] = {}
-    for reading in readings:
-        by_source.setdefault(reading.source, []).append(reading)
-    for source, rows in by_source.items():
-        _, targets, distances, *others = zip(*rows)
-        ranges, sigmas, rssi = (
-            [math.inf if abs(value) > _LARGEST_FLOAT32 else value for value in column]
-            for column in (distances, *map(_zero_for_unknown, others))
-        )
-        yield RangeReport(source, targets, ranges, sigmas, rssi)
-
-
-def _zero_for_unknown(values: Sequence[float]) -> list[float]:
-    known = [0.0 if math.isnan(value) else value for value in values]
-    return known if any(known) else []
 
 
 def main() -> int:

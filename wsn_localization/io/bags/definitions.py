@@ -13,14 +13,22 @@ from ...core.errors import LocalizationError
 from ..drivers.fields import Member
 from ..optional import require
 
-OWN_TYPE = "wsn_localization_msgs/msg/NeighborRanges"
-OWN_DEFINITION = """std_msgs/Header header
+OWN_DEFINITIONS = {
+    "wsn_localization_msgs/msg/NeighborRanges": """std_msgs/Header header
 string node_id
 string[] neighbor_ids
 float32[] ranges
 float32[] sigmas
 float32[] rssi
-"""
+""",
+    "wsn_localization_msgs/msg/RangeDifferences": """std_msgs/Header header
+string node_id
+string[] neighbor_ids
+string[] reference_ids
+float32[] differences
+float32[] sigmas
+""",
+}
 _IDL_HEADING = re.compile(r"^={80}\nIDL: .*\n", re.MULTILINE)
 
 
@@ -84,8 +92,8 @@ class Definitions:
                 return from_msg(embedded.data, message_type)
             texts = filter(str.strip, _IDL_HEADING.split(embedded.data))
             return {k: v for idl in texts for k, v in self._typesys.get_types_from_idl(idl).items()}
-        if message_type == OWN_TYPE:
-            return from_msg(OWN_DEFINITION, message_type)
+        if message_type in OWN_DEFINITIONS:
+            return from_msg(OWN_DEFINITIONS[message_type], message_type)
         if message_type in self._standard:
             return {message_type: self._standard[message_type]}
         file = self._file(message_type)

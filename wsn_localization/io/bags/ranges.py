@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-
-import numpy as np
+from collections.abc import Iterator, Mapping
 
 from ...core.errors import LocalizationError
-from ...core.limits import MAX_NODES
 from ...core.network import Progress
 from ...core.readings import Readings
 from ...core.report import listed
 from ..config import warn
-from ..drivers.converter import Converter, Reading
+from ..drivers.converter import Converter
 from ..drivers.mapping import TopicMapper
+from ..records import Record, readings_of
 from .bag import Bag
 
 Topic = tuple[str, str]
@@ -26,9 +24,9 @@ _DAMAGED = "message that does not fit its type"
 def bag_readings(bag: Bag, progress: Progress | None = None) -> Iterator[Readings]:
     """Yield the readings in parts, in the order in which they were recorded."""
     converters = _converters(bag)
+    _learn_roles(bag, converters)
     index: dict[str, int] = {}
-    rows: list[Reading] = []
-    times: list[float] = []
+    rows: list[Record] = []
     dropped: Counter[str] = Counter()
     damaged: Counter[Topic] = Counter()
     total: Counter[Topic] = Counter()
@@ -38,36 +36,25 @@ def bag_readings(bag: Bag, progress: Progress | None = None) -> Iterator[Reading
             damaged[topic] += 1
             dropped[_DAMAGED] += 1
             continue
-        rows += converters[topic].readings(message, dropped)
-        times += [time] * (len(rows) - len(times))
+        rows += (row._replace(time=time) for row in converters[topic].readings(message, dropped))
         if len(rows) >= _ROWS_IN_PART:
-            yield _part(bag, index, rows, times, dropped)
-            rows, times, dropped = [], [], Counter()
+            yield readings_of(rows, index, dropped)
+            rows, dropped = [], Counter()
     for (name, kind), count in damaged.items():
         if 2 * count > total[name, kind]:  # then the rest fit by chance
             raise bag.error(f"the messages on {name} do not fit the definition of {kind}")
     if not (index or rows):
         causes = "".join(f"; {count:,} {cause}" for cause, count in dropped.items())
         raise bag.error(f"no reading on {listed(name for name, _ in converters)}{causes}")
-    yield _part(bag, index, rows, times, dropped)
+    yield readings_of(rows, index, dropped)
 
 
-def _part(
-    bag: Bag,
-    index: dict[str, int],
-    rows: Sequence[Reading],
-    times: Sequence[float],
-    dropped: Mapping[str, int],
-) -> Readings:
-    ends = [index.setdefault(name, len(index)) for row in rows for name in row[:2]]
-    if len(index) > MAX_NODES:
-        raise bag.error(f"past the limit of {MAX_NODES:,} nodes")
-    sources, targets = np.array(ends, int).reshape(-1, 2).T
-    ranges, sigmas, rssi = np.array([row[2:] for row in rows]).reshape(-1, 3).T
-    pdr = np.full(len(rows), np.nan)
-    return Readings(
-        tuple(index), sources, targets, ranges, sigmas, rssi, pdr, np.array(times), dropped
-    )
+def _learn_roles(bag: Bag, converters: Mapping[Topic, Converter]) -> None:
+    """Find every anchor first, so that a tag has one id from the start of the bag to its end."""
+    with_roles = [topic for topic, converter in converters.items() if converter.has_roles]
+    for topic, _, message in bag.messages(with_roles):
+        if message is not None:
+            converters[topic].learn_roles(message)
 
 
 def _converters(bag: Bag) -> dict[Topic, Converter]:

@@ -13,6 +13,8 @@ class Preset:
 
     types: tuple[str, ...]
     mapping: MappingConfig
+    role_fields: tuple[str, ...] = ()
+    """Paths of the sender's and the peer's role, where tags and anchors are numbered apart."""
 
 
 PRESETS = {
@@ -24,11 +26,14 @@ PRESETS = {
             range_field="nodes.dis",
             rssi_field="nodes.rx_rssi",
         ),
+        role_fields=("role", "nodes.role"),
     ),
     "dwm1001": Preset(
         ("UWBMeas",),
         MappingConfig(
-            topics="{from}/distances", to_field="measurements.id", range_field="measurements.dist"
+            topics="ID_{from}/distances,{from}/distances",
+            to_field="measurements.id",
+            range_field="measurements.dist",
         ),
     ),
     "mrs": Preset(
@@ -75,7 +80,7 @@ PRESETS = {
         MappingConfig(topics="cf{from}/rang*", range_field="values", drop_repeats=True),
     ),
     "wsn": Preset(
-        ("NeighborRanges",),
+        ("NeighborRanges", "RangeDifferences"),
         MappingConfig(
             from_field="node_id",
             to_field="neighbor_ids",
@@ -85,6 +90,25 @@ PRESETS = {
         ),
     ),
 }
+
+
+_OWN_DIFFERENCES = Preset(
+    ("RangeDifferences",),
+    MappingConfig(
+        from_field="node_id",
+        to_field="neighbor_ids",
+        reference_field="reference_ids",
+        difference_field="differences",
+        sigma_field="sigmas",
+    ),
+)
+
+
+def preset_named(name: str, message_type: str) -> Preset:
+    """Return a preset as it applies to a type. No name gives an empty one."""
+    if name == "wsn" and message_type.rpartition("/")[2] in _OWN_DIFFERENCES.types:
+        return _OWN_DIFFERENCES
+    return PRESETS[name] if name else Preset((), MappingConfig())
 
 
 def preset_for(message_type: str) -> str:

@@ -80,6 +80,8 @@ class Grid(ABC):
 
     delimiter = ""
     sheet = ""
+    is_unpivoted = False
+    """Whether the file has a column for each anchor, and this grid a row for each cell."""
 
     def __init__(self, source: Source) -> None:
         self.source = source

@@ -61,7 +61,7 @@ def _by_names(grid: Grid, schema: Schema, choices: Choices) -> Layout | None:
     """Take the first plain row that names the columns, or else the comment that does it best."""
     head, headers = grid.head, {}
     for k, row in enumerate(head):
-        names = _names(row, grid.delimiter)
+        names = names_in(row, grid.delimiter)
         found = _roles(names, schema, choices) if _may_be_header(row) else {}
         if found and _suits_next_row(names, head[k + 1 :], grid.delimiter):
             headers[k] = names, found
@@ -77,10 +77,13 @@ def _by_names(grid: Grid, schema: Schema, choices: Choices) -> Layout | None:
             flag = f"{grid.source.config.flag('columns')} {role}={columns[0] + 1}"
             cause = f"both {options} could be {role}: choose by name or number, as in {flag}"
             raise grid.source.error(cause, head[k].number or None)
-    return _layout(grid, k, names, {role: found[role][0] for role in schema.roles if role in found})
+    return layout_under(
+        grid, k, names, {role: found[role][0] for role in schema.roles if role in found}
+    )
 
 
-def _names(row: Row, delimiter: str) -> list[str]:
+def names_in(row: Row, delimiter: str) -> list[str]:
+    """Return a row's cells as the names of columns, without a comment's mark."""
     if not row.commented:
         return row.cells
     first = row.cells[0].lstrip("#%/ \t")
@@ -114,7 +117,7 @@ def _suits_next_row(names: Sequence[str], below: Sequence[Row], delimiter: str) 
     return not lined_up and max(widths) > 1
 
 
-def _layout(grid: Grid, k: int, names: list[str], columns: Mapping[str, int]) -> Layout:
+def layout_under(grid: Grid, k: int, names: list[str], columns: Mapping[str, int]) -> Layout:
     """Return the layout under the header in row `k` of the head."""
     head = grid.head
     below = [row for row in head[k + 1 :] if not row.commented]
@@ -133,7 +136,7 @@ def _layout(grid: Grid, k: int, names: list[str], columns: Mapping[str, int]) ->
 
 def _units_row(row: Row, delimiter: str, columns: Mapping[str, int]) -> dict[str, str]:
     """Return the units that a row such as `-,-,[cm]` states."""
-    cells = [cell.strip(" []()").casefold() for cell in _names(row, delimiter)]
+    cells = [cell.strip(" []()").casefold() for cell in names_in(row, delimiter)]
     units = {
         role: cells[k]
         for role, k in columns.items()
@@ -166,7 +169,7 @@ def _by_numbers(grid: Grid, choices: Choices) -> Layout | None:
     if start is None or 2 * len(wide) < sum(not row.commented for row in grid.head[start:]):
         return None
     if start and len(grid.head[start - 1].cells) > max(columns.values()):
-        return _layout(grid, start - 1, grid.head[start - 1].cells, columns)
+        return layout_under(grid, start - 1, grid.head[start - 1].cells, columns)
     titles = "\n".join(" ".join(row.cells) for row in grid.head[:start])
     row = grid.head[start]
     return Layout(row.number, [""] * len(row.cells), columns, {}, titles)

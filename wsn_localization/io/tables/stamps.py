@@ -58,12 +58,13 @@ class StampReader:
         times = np.empty(len(cells))
         for k, cell in enumerate(cells):
             try:
-                times[k] = math.nan if is_missing(cell) else self._seconds(cell.strip()[:100])
+                times[k] = math.nan if is_missing(cell) else self.seconds(cell.strip()[:100])
             except ValueError as error:
                 raise CellError(k, str(error)) from None
         return times
 
-    def _seconds(self, cell: str) -> float:
+    def seconds(self, cell: str) -> float:
+        """Return one stamp as `read` does, or raise `ValueError`."""
         match = _CLOCK.fullmatch(cell)
         if not match:
             return self._midnight(cell)

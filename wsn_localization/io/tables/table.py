@@ -18,6 +18,7 @@ from .delimited import delimited_grids
 from .document import document_grid
 from .grid import Block, Grid, Layout
 from .header import find_layout, missing_columns
+from .json_lines import JsonLinesGrid, is_json_lines
 from .names import NameTable
 from .numbers import CellError, NumberReader, is_number
 from .stamps import StampReader, has_stamps, in_seconds, may_be_days
@@ -33,6 +34,8 @@ def grids_of(source: Source) -> list[Grid]:
     """Return the ways to see a file as rows, the likeliest first."""
     if source.is_workbook:
         return sheet_grids(source)
+    if is_json_lines(source):
+        return [JsonLinesGrid(source)]
     return [document_grid(source)] if source.is_document else delimited_grids(source)
 
 
@@ -41,6 +44,7 @@ class Table:
 
     def __init__(self, grid: Grid, layout: Layout, choices: Choices) -> None:
         self.grid, self.layout, self.source = grid, layout, grid.source
+        self.choices = choices
         self.names = NameTable(self.source, escaped=bool(grid.delimiter))
         self.units = self._units(choices)
         """The unit of each role for which one was stated."""
@@ -76,10 +80,12 @@ class Table:
 
     def name_of(self, role: str) -> str:
         """Return what the header calls a role's column."""
-        return self.layout.header[self.layout.columns[role]].strip() or role
+        column = self.layout.columns.get(role)
+        return role if column is None else self.layout.header[column].strip() or role
 
     def blocks(self) -> Iterator[Block]:
         """Yield the rows of data, of which there must be some."""
+        self._in_first_block = True
         for block in self.grid.blocks(self.layout):
             if block.numbers:
                 for role, cells in block.cells.items():

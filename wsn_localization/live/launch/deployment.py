@@ -1,4 +1,4 @@
-"""The graphs for real radios: a robot, a base station, a driver's adapter and a log's replay."""
+"""The graphs for real radios: a robot, a base station, a driver, a serial port and a replay."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from ...core.errors import LocalizationError
 from ...io.config import FileConfig, MappingConfig
 from ...io.drivers.mapping import TopicMapper
 from ...io.ids import topic_token
+from ...io.radios.port import SerialConfig
 from ...mspa.config import MspaConfig
 from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
@@ -29,9 +30,12 @@ def _robot(run: Run) -> list[NodeSpec]:
     own = {"node_ids": (robot,), **agent_parameters(run)}
     agent = NodeSpec("cluster_agent", own, f"cluster_agent_{token}")
     nodes = [agent]
-    if any(run.parameters(MappingConfig).values()) or run.values["adapter"]:
-        # Only the agent listens to the robot's own topics, so raw readings stay on the robot.
-        remappings = {topic: f"{token}/{topic}" for topic in _RAW_TOPICS}
+    # Only the agent listens to the robot's own topics, so raw readings stay on the robot.
+    remappings = {topic: f"{token}/{topic}" for topic in _RAW_TOPICS}
+    if run.values["port"]:
+        reading = {"from_id": robot, **run.parameters(SerialConfig)}
+        nodes.append(NodeSpec("range_serial", reading, f"range_serial_{token}", remappings))
+    elif any(run.parameters(MappingConfig).values()) or run.values["adapter"]:
         adapter = _adapter(run, node_ids=_radios_of(agent, run))
         nodes.append(replace(adapter, name=f"range_adapter_{token}", remappings=remappings))
     if run.values["merger"]:
@@ -61,6 +65,11 @@ def _adapted(run: Run) -> list[NodeSpec]:
     return [replace(_adapter(run), essential=True), *localizers]
 
 
+def _from_port(run: Run) -> list[NodeSpec]:
+    localizers = _localizers(run, with_agent=True) if run.values["localize"] else []
+    return [NodeSpec("range_serial", run.parameters(SerialConfig), essential=True), *localizers]
+
+
 def _replayed(run: Run) -> list[NodeSpec]:
     if not run.values["file"]:
         raise LocalizationError("name the log to replay: file:=ranges.csv")
@@ -88,6 +97,9 @@ _ROBOTS = (
     *setting_arguments(TrackConfig(), only=["antenna_x", "antenna_y"]),
 )
 _ALPHA = setting_arguments(MspaConfig(), only=["alpha"])
+_LOCALIZE = Argument(
+    "localize", True, "Also run one agent for all radios, a merger and a visualizer."
+)
 _VIEW = (RVIZ, Argument("view", 50.0, "Width of what RViz shows at first, in metres."))
 
 ROBOT = Graph(
@@ -96,6 +108,7 @@ ROBOT = Graph(
         Argument("merger", False, "Also run a merger, which stands by until it is chosen to lead."),
         Argument("adapter", False, "Read this robot's driver; preset and topics imply this."),
         *setting_arguments(MappingConfig(), only=["preset", "topics"]),
+        *setting_arguments(SerialConfig(), only=["port"]),
         *_SITE,
         *_ROBOTS,
         *_ALPHA,
@@ -116,12 +129,16 @@ BASE_STATION = Graph(
 ADAPTER = Graph(
     [
         *setting_arguments(MappingConfig()),
-        Argument("localize", True, "Also run one agent for all radios, a merger and a visualizer."),
+        _LOCALIZE,
         *_SITE,
         *_ROBOTS,
         *_VIEW,
     ],
     _adapted,
+)
+
+SERIAL = Graph(
+    [*setting_arguments(SerialConfig()), _LOCALIZE, *_SITE, *_ROBOTS, *_VIEW], _from_port
 )
 
 REPLAY = Graph(

@@ -4,35 +4,41 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints
-from ..core.readings import Readings
-from .config import warn
-from .tables.columns import Schema, roles_of, split_unit
-from .tables.grid import Block, Grid
-from .tables.names import NO_ID
-from .tables.numbers import is_number
-from .tables.table import Table
-from .units import LENGTH
+from ...core.errors import LocalizationError
+from ...core.network import Bools, Floats, Ints
+from ...core.readings import Readings
+from ..config import warn
+from ..tables.columns import roles_of, split_unit
+from ..tables.grid import Block
+from ..tables.names import NO_ID
+from ..tables.numbers import is_number
+from ..tables.table import Table
+from ..units import LENGTH
+from .ends import Ends
+from .finding import TDOA, VALUES
+from .spool import BATCH_ROWS
 
-_VALUES = ("range", "sigma", "rssi", "pdr")
-_TDOA = ("reference", "difference")
-_STILL = Schema(("from", "to"), (*_VALUES, "unit", *_TDOA))
-_TIMED = Schema(_STILL.required, (*_VALUES, "unit", "time", "date", "nanosec", *_TDOA))
+_HIGHEST_RATIO = 1.5  # duplicated packets raise a delivery ratio a little over 1; percent, far
 _OTHER_MEASUREMENT = re.compile(
     r"bearing|azimuth|elevation|angle|doppler|phase|(?<![a-z])(aoa|aod|[pt]?doa|to[af])(?![a-z])"
 )
 
 
-def table_readings(grids: Sequence[Grid], timed: bool) -> Iterator[Readings]:
-    """Yield a log's rows in order. Without `timed`, its stamps are not looked at."""
-    table = Table.find(grids, _TIMED if timed else _STILL)
+def table_readings(table: Table, needs_times: bool) -> Iterator[Readings]:
+    """Yield a log's rows in order.
+
+    Without `needs_times`, stamps only serve to notice motion, so those that cannot be read and
+    those past the first batch of a long log are left out.
+    """
     _check_unused_columns(table)
-    has_ranges = False
+    ends, has_ranges, count = Ends(table), False, 0
     for block in table.blocks():
-        readings = _readings(table, block)
+        times = table.times(block) if needs_times else _optional_times(table, block, count)
+        readings, count = _readings(table, block, *ends.of(block), times), count + len(times)
         has_ranges |= bool((readings.ranges > 0).any() or (readings.references != NO_ID).any())
         yield readings
     if not table.names.ids:
@@ -41,18 +47,34 @@ def table_readings(grids: Sequence[Grid], timed: bool) -> Iterator[Readings]:
         warn(f"{table.source.name}: its column of ranges holds no positive number")
 
 
-def _readings(table: Table, block: Block) -> Readings:
-    sources, targets = table.indices(block, "from"), table.indices(block, "to")
-    ranges, sigmas, rssi, pdr = (table.values(block, role) for role in _VALUES)
+def _optional_times(table: Table, block: Block, rows_before: int) -> Floats:
+    if rows_before <= BATCH_ROWS:
+        with suppress(LocalizationError):
+            return table.times(block)
+    return np.full(len(block.numbers), np.nan)
+
+
+def _readings(table: Table, block: Block, sources: Ints, targets: Ints, times: Floats) -> Readings:
+    ranges, sigmas, rssi, pdr = (table.values(block, role) for role in VALUES)
     flag = table.source.config.flag("columns")
     cause = f"is not from 0 to 1: for percent, give {flag} 'pdr[%]=COLUMN'"
-    table.refuse_any(block, "pdr", pdr > 1, cause)
+    table.refuse_any(block, "pdr", pdr > _HIGHEST_RATIO, cause)
+    if (pdr > 1).any():
+        warn(f"{table.source.name}: delivery ratios that are a little over 1 are taken as 1")
     undelivered = pdr < 0
     references, differences = _differences(table, block, np.isnan(ranges))
     rows = (sources != NO_ID) & (targets != NO_ID)
     broken = rows & np.isnan(ranges) & (references == NO_ID) & ("range" not in table)
-    broken &= all(role in table for role in _TDOA)
+    broken &= all(role in table for role in TDOA)
     rows &= ~broken
+    unnamed = int((~rows & ~broken).sum())
+    if table.grid.is_unpivoted:  # there, an empty cell or 0 stands for an anchor that was not heard
+        rows &= ~np.isnan(ranges) & (ranges != 0)
+    if (same := rows & (sources == targets) & (ranges > 0)).any():
+        warn(
+            f"{table.source.name}: {table.names.ids[sources[same][0]]!r} has a range to itself; "
+            "if tags and anchors are numbered apart, give --from-id 'tag{}'"
+        )
     return Readings(
         table.names.ids,
         sources[rows],
@@ -60,10 +82,10 @@ def _readings(table: Table, block: Block) -> Readings:
         ranges[rows],
         sigmas[rows],
         rssi=np.where(rssi == 0, np.nan, rssi)[rows],  # as in the messages, 0 dBm means unknown
-        pdr=np.where(undelivered, np.nan, pdr)[rows],
-        times=table.times(block)[rows],
+        pdr=np.where(undelivered, np.nan, np.minimum(pdr, 1))[rows],
+        times=times[rows],
         dropped={
-            "row without both ids": int((~rows & ~broken).sum()),
+            "row without both ids": unnamed,
             "row without both a reference and a difference": int(broken.sum()),
             "negative pdr": int(undelivered.sum()),
         },
@@ -79,7 +101,7 @@ def _differences(table: Table, block: Block, unranged: Bools) -> tuple[Ints, Flo
     to hold the true distance and the error.
     """
     references, differences = np.full(len(unranged), NO_ID), np.full(len(unranged), np.nan)
-    if all(role in table for role in _TDOA):
+    if all(role in table for role in TDOA):
         differences[unranged] = table.values(block.where(unranged), "difference")
         given = np.isfinite(differences)
         references[given] = table.indices(block.where(given), "reference")
@@ -89,13 +111,15 @@ def _differences(table: Table, block: Block, unranged: Bools) -> tuple[Ints, Flo
 def _check_unused_columns(table: Table) -> None:
     """Name the columns that seem to hold measurements and are not read."""
     layout, config = table.layout, table.source.config
+    if table.grid.is_unpivoted:
+        return
     rows = [row.cells for row in table.grid.head if row.number >= layout.first_row]
     names = []
     for k, name in enumerate(map(str.strip, layout.header)):
         cells = (cell for row in rows for cell in row[k : k + 1])
         if name and k not in layout.columns.values() and any(map(is_number, cells)):
             names.append(name)
-    if "range" not in table and not all(role in table for role in _TDOA) and not config.columns:
+    if "range" not in table and not all(role in table for role in TDOA) and not config.columns:
         _check_has_no_ranges(table, [name for name in names if not roles_of(name)])
     for name in names:
         if _OTHER_MEASUREMENT.search(name.casefold()):

@@ -8,13 +8,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.readings import Readings
-from .config import warn
-from .tables.columns import Choices, Schema, candidates, split_unit
-from .tables.grid import SPACES, Block, Grid, Layout, Rearranged, Row
-from .tables.numbers import is_missing, is_number
-from .tables.table import Table
-from .units import LENGTH
+from ...core.readings import Readings
+from ..config import warn
+from ..tables.columns import Choices, Schema, candidates, split_unit
+from ..tables.grid import SPACES, Block, Grid, Layout, Rearranged, Row
+from ..tables.numbers import is_missing, is_number
+from ..tables.table import Table
+from ..units import LENGTH
 
 _MOST_TITLES = 20
 _ROWS_TO_CHECK = 5

@@ -17,9 +17,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.errors import LocalizationError
-from ..core.network import Floats, Ints, Network
-from ..core.readings import Readings, group_medians
+from ...core.errors import LocalizationError
+from ...core.network import Floats, Ints, Network
+from ...core.readings import Readings, group_medians
 
 Rows = NDArray[Any]
 """A structured array with the two ends of each reading and some of `_VALUES`."""

@@ -1,0 +1,1 @@
+"""Logs of measurements in every layout, and their reduction to a network."""
