@@ -111,7 +111,8 @@ def test_a_bag_is_read_by_any_of_its_files_and_without_its_metadata(tmp_path, st
     expected = rows(bag)
     assert rows(bag / "metadata.yaml") == rows(next(bag.glob(f"*.{suffix}"))) == expected
     (bag / "metadata.yaml").unlink()
-    assert rows(bag) == expected
+    with pytest.warns(io.InputWarning, match="did not close it"):
+        assert rows(bag) == expected
 
 
 def test_names_from_ros_1_fit_the_same_preset(tmp_path):

@@ -11,7 +11,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 START = 1_700_000_000
 
 
-def write_bag(folder, records, storage="sqlite3", definitions=None):
+def write_bag(folder, records, storage="sqlite3", definitions=None, compression=None):
     """Write (topic, type, fields) records, 0.1 s apart, and return the bag's path.
 
     The storage `humble` is sqlite3 without the types' definitions.
@@ -27,6 +27,10 @@ def write_bag(folder, records, storage="sqlite3", definitions=None):
         path, serialize = folder / "log", store.serialize_cdr
         plugin = rosbag2.StoragePlugin["MCAP" if storage == "mcap" else "SQLITE3"]
         writer = rosbag2.Writer(path, version=8, storage_plugin=plugin)
+    if compression and storage == "ros1":
+        writer.set_compression(writer.CompressionFormat[compression])
+    elif compression:
+        writer.set_compression(rosbag2.CompressionMode[compression], rosbag2.CompressionFormat.ZSTD)
     with writer:
         connections = {}
         for k, (topic, kind, values) in enumerate(records):

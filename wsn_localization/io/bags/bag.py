@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import re
+import tempfile
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -11,12 +12,15 @@ from typing import Any
 
 from ...core.errors import LocalizationError
 from ...core.network import Progress
-from ..config import FileConfig, FilePath
+from ..config import FileConfig, FilePath, warn
 from ..optional import require
 from ..source import check_size
 from .definitions import Definitions
+from .recovery import SQLITE_JOURNALS, recovered
 
 _STORAGE_SUFFIXES = (".db3", ".mcap", ".bag")
+_ENDINGS = (*_STORAGE_SUFFIXES, ".db3.zstd", ".mcap.zstd", ".bag.active")
+_PART_ENDING = re.compile(r"(_\d+)?\.(db3|mcap|bag)(\.zstd|\.active)?$")
 _MESSAGES_PER_UPDATE = 2000
 
 
@@ -59,7 +63,7 @@ class Bag:
 def is_bag(path: FilePath) -> bool:
     """Whether a path is a folder, or is named as a part of a bag."""
     path = Path(path)
-    named = path.suffix in _STORAGE_SUFFIXES or path.name == "metadata.yaml"
+    named = path.name.endswith(_ENDINGS) or path.name == "metadata.yaml"
     try:
         return path.is_dir() or (named and path.is_file())
     except OSError:
@@ -68,38 +72,87 @@ def is_bag(path: FilePath) -> bool:
 
 @contextmanager
 def open_bag(path: FilePath, config: FileConfig | None = None) -> Iterator[Bag]:
-    """Open a bag's folder, its metadata.yaml, or one .db3, .mcap or .bag file."""
-    parts = _parts(Path(path))
-    first, second = (require(f"rosbags.rosbag{k}", "reading a bag") for k in (1, 2))
+    """Open a bag's folder, its metadata.yaml, or one .db3, .mcap or .bag file.
+
+    Of a bag that was not closed, or is damaged, what can be read is used, with a warning.
+    """
+    name, place = str(path), Path(path)
+    place = place.parent if place.name == "metadata.yaml" else place
+    files, readers, cause = _files(place), [], "its recorder did not close it"
+    require("rosbags", "reading a bag")
     with ExitStack() as stack:
-        with _as_bag(str(path)):
-            readers = [
-                stack.enter_context((first if _is_ros1(part) else second).Reader(part))
-                for part in parts
-            ]
-        yield Bag(str(path), readers, config or FileConfig())
+        if _was_closed(place, files):
+            try:
+                readers = [stack.enter_context(_reader(place))]
+            except Exception as error:  # as in `_as_bag`
+                cause = _one_line(error)
+        if not readers:
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+            readers = list(_recovered_readers(name, files, folder, stack))
+            count = sum(reader.message_count for reader in readers)
+            if not count:
+                raise LocalizationError(f"{name}: not a readable bag: {cause}")
+            warn(f"{name}: {cause}; {count:,} messages could be read, and the end may be missing")
+        yield Bag(name, readers, config or FileConfig())
 
 
-def _is_ros1(part: Path) -> bool:
-    return part.suffix == ".bag" and part.is_file()
+def _reader(path: Path) -> Any:
+    version = 1 if path.suffix == ".bag" and path.is_file() else 2
+    return require(f"rosbags.rosbag{version}", "reading a bag").Reader(path)
 
 
-def _parts(path: Path) -> list[Path]:
-    """Return what to open. A recorder that was killed leaves its files with no metadata.yaml."""
-    path = path.parent if path.name == "metadata.yaml" else path
+def _recovered_readers(
+    name: str, files: Sequence[Path], folder: Path, stack: ExitStack
+) -> Iterator[Any]:
+    for file in files:
+        try:
+            copy = recovered(file, Path(tempfile.mkdtemp(dir=folder)))
+            yield stack.enter_context(_reader(copy))
+        except LocalizationError:
+            raise
+        except Exception as error:  # as in `_as_bag`
+            if len(files) > 1:
+                warn(f"{name}: nothing could be read of {file.name}: {_one_line(error)}")
+
+
+def _files(path: Path) -> list[Path]:
+    """Return the files that hold a bag's messages."""
     files = sorted(path.iterdir()) if path.is_dir() else [path]
-    files = [file for file in files if file.suffix in (*_STORAGE_SUFFIXES, ".zstd")]
+    # A file whose compression was under way is there twice.
+    files = [
+        file
+        for file in files
+        if file.name.endswith(_ENDINGS)
+        and not (file.suffix == ".zstd" and file.with_suffix("") in files)
+    ]
     for file in files:
         check_size(file, file.stat().st_size)
     if (path / "metadata.yaml").is_file():
-        return [path]
+        return files
     if not files:
         inner = next(path.glob("*/metadata.yaml"), None)
         hint = f"; {inner.parent} is one" if inner else ""
         raise LocalizationError(f"{path}: this is a folder, but not a bag{hint}")
-    if len({re.sub(r"_\d+$", "", file.stem) for file in files}) > 1:
+    if len({_PART_ENDING.sub("", file.name) for file in files}) > 1:
         raise LocalizationError(f"{path}: this folder holds several bags: name one of them")
     return files
+
+
+def _was_closed(path: Path, files: Sequence[Path]) -> bool:
+    """A killed recorder leaves a journal, or no metadata.yaml, or one that lacks its last part."""
+    journals = (Path(f"{file}{ending}") for file in files for ending in SQLITE_JOURNALS)
+    if any(journal.is_file() and journal.stat().st_size for journal in journals):
+        return False
+    if not path.is_dir():
+        return path.suffix in _STORAGE_SUFFIXES
+    if not (path / "metadata.yaml").is_file():
+        return False
+    text = (path / "metadata.yaml").read_text(errors="replace")
+    return all(file.name in text for file in files if _PART_ENDING.sub("", file.name) in text)
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())[:200].rstrip(".") or type(error).__name__
 
 
 @contextmanager
@@ -109,5 +162,4 @@ def _as_bag(name: str) -> Iterator[None]:
     except (LocalizationError, BrokenPipeError):
         raise
     except Exception as error:  # a damaged bag fails in SQLite, YAML, zstd or any record
-        cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise LocalizationError(f"{name}: not a readable bag: {cause}") from None
+        raise LocalizationError(f"{name}: not a readable bag: {_one_line(error)}") from None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 from ...core.errors import LocalizationError
 from ..drivers.fields import Member
 from ..optional import require
+from .recovery import ZSTD_MAGIC, decompressed
 
 OWN_DEFINITIONS = {
     "wsn_localization_msgs/msg/NeighborRanges": """std_msgs/Header header
@@ -60,6 +62,8 @@ class Definitions:
         """Return a message of a type that `members` knows, or None if the data does not fit it."""
         store, is_ros2 = self._store, hasattr(connection.ext, "serialization_format")
         try:
+            if is_ros2 and data[:4] == ZSTD_MAGIC:  # only a bag's metadata.yaml would have said so
+                data = b"".join(decompressed("zstd", io.BytesIO(data)))
             decode = store.deserialize_cdr if is_ros2 else store.deserialize_ros1
             return decode(data, connection.msgtype)
         except Exception:  # generated code, which fails in many ways on bytes of another layout
