@@ -20,7 +20,7 @@ from .mspa.paper import VARIANTS, solve_paper
 from .range_free.config import TcrlConfig
 from .range_free.mixed import add_heard_links
 from .range_free.solve import solve_range_free
-from .static.robust import solve_robust
+from .static.solve import solve_robust
 
 RANGED_METHODS = ("robust", *VARIANTS)
 RANGE_FREE_METHODS = ("likelihood", "tcrl", "dv-hop", "dv-rnd", "dv-ndr")
@@ -72,7 +72,7 @@ def solve(
         LocalizationError: for input that cannot be used.
     """
     SolveConfig(dim, method, float(radius))
-    checked_height_range(height_range)
+    heights = checked_height_range(height_range)
     if not network.ids:
         raise LocalizationError("there are no nodes to localize")
     if axes:
@@ -86,7 +86,7 @@ def solve(
     progress = progress or (lambda stage, share: None)
 
     def robust() -> Solution:
-        return solve_robust(network, dim, start, frames, progress)
+        return solve_robust(network, dim, start, frames, heights, progress)
 
     if method in RANGE_FREE_METHODS:
         tcrl = _config_of(config, TcrlConfig)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from wsn_localization.estimation.factors.constant_velocity import ConstantVelocityFactor
+from wsn_localization.estimation.factors.linear import LinearFactor
 from wsn_localization.estimation.factors.odometry import OdometryFactor
 from wsn_localization.estimation.factors.prior import PriorFactor
 from wsn_localization.estimation.factors.range import RangeFactor
@@ -28,6 +29,7 @@ def examples(random):
     ones = np.ones(COUNT)
     return {
         "prior": PriorFactor(indices=indices(), means=numbers(), sigmas=ones),
+        "linear": LinearFactor(indices=indices(3), coefficients=numbers()[:3], sigmas=ones),
         "range": RangeFactor(
             first=moving(),
             second=StillSites(indices(3)),

@@ -1,4 +1,4 @@
-"""A layout that an earlier step got wrong is put right, or gives up the wrong part."""
+"""An embedding that an earlier step got wrong is put right, or gives up the wrong part."""
 
 from itertools import combinations
 
@@ -7,22 +7,22 @@ import pytest
 from ranged_networks import field, measured
 
 from wsn_localization.core.geometry import norms
-from wsn_localization.static.layout import LOOSE, Layout
-from wsn_localization.static.problem import Problem
-from wsn_localization.static.second_opinion import reconsidered
-from wsn_localization.static.settling import settle
+from wsn_localization.static.embedding import UNPLACED, Embedding
+from wsn_localization.static.growth.refinement import refine
+from wsn_localization.static.growth.relaxation import reembed
+from wsn_localization.static.ranges import RangeData
 
 
-def settled_from(drawn, points):
-    """Start the solver with all nodes in one piece, at these points."""
-    problem = Problem.of(drawn.network(), 2)
-    pieces = np.ones(len(points), int)
-    layout = Layout(
-        problem.graph, drawn.truth[problem.order] / problem.unit, pieces, problem.prior_noise()
+def refined_from(drawn, points):
+    """Start the solver with all nodes in one component, at these points."""
+    data = RangeData.of(drawn.network(), 2)
+    components = np.ones(len(points), int)
+    embedding = Embedding(
+        data.graph, drawn.truth[data.order] / data.unit, components, data.prior_noise()
     )
-    layout.learn_noise()
-    layout.positions = points[problem.order] / problem.unit
-    return problem, settle(layout)
+    embedding.learn_noise()
+    embedding.positions = points[data.order] / data.unit
+    return data, refine(embedding)
 
 
 @pytest.mark.parametrize(
@@ -35,10 +35,10 @@ def test_a_sparse_network_that_first_comes_out_with_a_seam(count, side, seed):
     assert np.quantile(drawn.errors(solution), 0.95) < 2
 
 
-def test_a_right_layout_stands():
+def test_a_right_embedding_stands():
     drawn = field(200, (65, 65))
-    settled = settled_from(drawn, drawn.truth)[1]
-    assert reconsidered(settled) is settled
+    refined = refined_from(drawn, drawn.truth)[1]
+    assert reembed(refined) is refined
 
 
 def test_a_node_comes_loose_with_the_neighbours_that_held_it():
@@ -48,8 +48,8 @@ def test_a_node_comes_loose_with_the_neighbours_that_held_it():
     among_walls = main.links[::2]  # so that missing links decide no mirror
     links = [*among_walls, *zip(edge, range(100, 103)), (100, 101), (100, 102)]
     drawn = measured([*main.truth, *outside], links)
-    problem, settled = settled_from(drawn, drawn.truth)
-    assert (settled.layout.pieces[problem.rank[100:]] == LOOSE).all()
+    data, refined = refined_from(drawn, drawn.truth)
+    assert (refined.embedding.components[data.rank[100:]] == UNPLACED).all()
 
 
 def test_a_group_that_is_hardly_held_does_not_spoil_the_other_sigmas():
@@ -59,8 +59,8 @@ def test_a_group_that_is_hardly_held_does_not_spoil_the_other_sigmas():
     wing = [*facing, (80, 14), (80, 26), (62, 20)]
     links = [*main.links, *combinations(range(100, 106), 2), *zip(edge, range(100, 103))]
     drawn = measured([*main.truth, *wing], links, noise=0.01)
-    problem, settled = settled_from(drawn, drawn.truth)
+    data, refined = refined_from(drawn, drawn.truth)
     assert (
-        settled.layout.pieces[problem.rank[100:]] != settled.layout.pieces[problem.rank[0]]
+        refined.embedding.components[data.rank[100:]] != refined.embedding.components[data.rank[0]]
     ).all()
-    assert np.median(settled.sigmas) * problem.unit < 0.02
+    assert np.median(refined.sigmas) * data.unit < 0.02

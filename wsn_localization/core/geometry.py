@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .network import Floats, Ints
+from .network import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +121,18 @@ def rank_in_group(groups: Ints) -> Ints:
     """Number the entries of each run of equal values from 0."""
     places = np.arange(len(groups))
     return places - np.maximum.accumulate(places * (np.diff(groups, prepend=-1) != 0))
+
+
+def padded_table(groups: Ints, size: int, most: int | None = None) -> tuple[Ints, Bools]:
+    """Return (size, k) the indices of each group's first `most` entries, and which are no padding.
+
+    `groups` is sorted, and no group is empty. The padding repeats a group's first index.
+    """
+    slots = rank_in_group(groups)
+    kept = np.flatnonzero(slots < (len(groups) if most is None else most))
+    table = np.full((size, slots[kept].max(initial=0) + 1), -1)
+    table[groups[kept], slots[kept]] = kept
+    return np.where(table < 0, table[:, :1], table), table >= 0
 
 
 def groups_by_size(labels: Ints) -> list[Ints]:

@@ -124,7 +124,7 @@ class Network:
     """The TDoA measurements. They make no entry in `links`."""
     drifts: Floats = field(default_factory=lambda: np.zeros(0))
     """(m,) standard deviation of the slow change in a link's readings, where that clearly exceeds
-    their noise, and otherwise 0. It is empty unless the readings have times."""
+    their noise, and otherwise 0. It may be empty, which stands for all 0."""
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -138,6 +138,19 @@ class Network:
     def with_heights(self, heights: Mapping[str, float]) -> Network:
         """Return the same network with these known heights."""
         return replace(self, heights=dict(heights))
+
+    def known_heights(self) -> Floats:
+        """Return (n,) each node's given z for a 2D solve, or NaN. An anchor's z is its height.
+
+        Anchors without a z are at 0, unless other nodes have heights.
+        """
+        points, heights = self.anchors.positions, np.full(len(self.ids), np.nan)
+        tops = points[:, 2] if points.shape[1] == 3 else np.zeros(len(points))
+        of_anchors = dict(zip(self.anchors.ids, tops)) if tops.any() or not self.heights else {}
+        for name, height in {**of_anchors, **self.heights}.items():
+            if name in self.index:
+                heights[self.index[name]] = height
+        return heights
 
     def linked_anchors(self, dim: int) -> tuple[Ints, Floats, Floats]:
         """Return node indices (k,), positions (k, dim) and sigmas (k,) of the anchors in `ids`."""

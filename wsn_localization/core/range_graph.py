@@ -34,10 +34,17 @@ class RangeGraph:
     def degrees(self) -> Ints:
         return np.bincount(self.links.ravel(), minlength=self.count)
 
-    def with_stays(self, links: Ints, lengths: Floats, scales: Floats) -> RangeGraph:
+    def with_virtual_links(self, links: Ints, lengths: Floats, scales: Floats) -> RangeGraph:
         """Return the graph with further links at the end, which stand for other evidence."""
         ranges, scales = np.append(self.ranges, lengths), np.append(self.scales, scales)
         return replace(self, links=np.vstack([self.links, links]), ranges=ranges, scales=scales)
+
+    def with_links_beyond(self, other: RangeGraph) -> RangeGraph:
+        """Return the graph with the virtual links that `other` has after these links."""
+        extra = slice(len(self.links), None)
+        if len(other.links) == len(self.links):
+            return self
+        return self.with_virtual_links(other.links[extra], other.ranges[extra], other.scales[extra])
 
     @property
     def connected(self) -> bool:

@@ -17,6 +17,7 @@ MAD_TO_SIGMA = 1.4826
 LEAST_REPEATS = 5
 """Readings of one pair from which on their spread says something about the noise."""
 
+_LEAST_SERIES = 12  # steps between readings, below which white noise can look like a drift
 _DRIFT_TIMES_NOISE = 3.0  # the spread of white noise is its noise; three times that is no chance
 _SPIKE_SIGMAS = 6.0
 _SPIKE_SHARE = 0.1  # of the range: quantized radios can repeat one value with no spread at all
@@ -190,16 +191,20 @@ def group_medians(groups: Ints, values: Floats, size: int) -> Floats:
 
 
 def _drifts(groups: Ints, values: Floats, times: Floats, spreads: Floats) -> Floats:
-    """Return each group's spread where it far exceeds the steps between successive readings."""
-    rows = np.flatnonzero(np.isfinite(values) & np.isfinite(times))
-    if not len(rows):
-        return np.zeros(0)
-    rows = rows[np.lexsort((times[rows], groups[rows]))]
+    """Return each group's spread where it far exceeds the steps between successive readings.
+
+    Rows with no time are taken in the order given, unless that is the order of their values.
+    """
+    size = len(spreads)
+    rows = np.flatnonzero(np.isfinite(values) & (spreads > 0)[groups])
+    rows = rows[np.lexsort((np.nan_to_num(times[rows]), groups[rows]))]
     same = np.diff(groups[rows]) == 0
-    owners, steps = groups[rows][1:][same], abs(np.diff(values[rows]))[same]
-    noise = MAD_TO_SIGMA / np.sqrt(2) * group_medians(owners, steps, len(spreads))
-    lasting = np.bincount(owners, np.diff(times[rows])[same] > 0, len(spreads)) >= 2 * LEAST_REPEATS
-    return np.where(lasting & (spreads > _DRIFT_TIMES_NOISE * noise), spreads, 0.0)
+    owners, steps = groups[rows][1:][same], np.diff(values[rows])[same]
+    noise = MAD_TO_SIGMA / np.sqrt(2) * group_medians(owners, abs(steps), size)
+    timed = np.bincount(owners, np.diff(times[rows])[same] > 0, size) > 0
+    unsorted = (np.bincount(owners, steps > 0, size) * np.bincount(owners, steps < 0, size)) > 0
+    series = (np.bincount(owners, minlength=size) >= _LEAST_SERIES) & (timed | unsorted)
+    return np.where(series & (spreads > _DRIFT_TIMES_NOISE * noise), spreads, 0.0)
 
 
 def _check_ids(ids: tuple[str, ...]) -> None:

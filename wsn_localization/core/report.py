@@ -42,6 +42,10 @@ class Report:
     warnings: tuple[str, ...] = ()
     figures: Mapping[str, float] = field(default_factory=dict)
     """Figures of the method's own, such as messages sent or the fitted radius."""
+    scale: float | None = None
+    """The share by which every range was taken to read too long; 0 if nothing shows one."""
+    notes: tuple[str, ...] = ()
+    """Sentences on the errors that many links share, and on what the scale rests on."""
 
 
 def listed(items: Iterable[str], most: int = 8) -> str:

@@ -11,19 +11,28 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import cholesky, cholesky_banded, lapack
+from scipy.linalg import cho_solve, cholesky, cholesky_banded, lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse.linalg import splu
 
 from ..core.network import Bools, Floats, Ints
 
+_MOST_GRADIENT_STEPS = 6  # a new factor costs about ten
+_SOLVED = 1e-3  # what is left of the fall in cost, when conjugate gradients stop
+
 
 class Ordering:
-    """The order of elimination for matrices with this (n, n) pattern and (n,) border."""
+    """The order of elimination for matrices with this (n, n) pattern and (n,) border.
 
-    def __init__(self, pattern: sparse.csr_matrix, border: Bools) -> None:
+    Without a pattern, the matrix is taken as dense.
+    """
+
+    def __init__(self, pattern: sparse.csr_matrix | None, border: Bools) -> None:
         inner = np.flatnonzero(~border)
         self.inner, self.band = len(inner), 1
-        if len(inner):
+        if pattern is None:
+            self.band = max(len(inner), 1)
+        elif len(inner):
             banded = pattern[inner][:, inner] if border.any() else pattern
             order = reverse_cuthill_mckee(banded, symmetric_mode=True)
             rank, entries, inner = np.argsort(order), banded.tocoo(), inner[order]
@@ -82,3 +91,65 @@ class Cholesky:
     def log_determinant(self) -> float:
         """Return the logarithm of the matrix's determinant, as a marginal likelihood needs it."""
         return 2 * float(np.log(self.band[0]).sum() + np.log(np.diag(self.corner)).sum())
+
+
+class SparseCholesky(Cholesky):
+    """The same with SuperLU's minimum-degree factor for A, where the band would be too wide.
+
+    It solves and gives the determinant. It has no band, so `Covariance` cannot use it.
+    """
+
+    def __init__(self, matrix: sparse.csr_matrix, ordering: Ordering, damping: float = 0.0) -> None:
+        self.ordering = ordering
+        inner, border = self._parts = (
+            np.sort(ordering.order[: ordering.inner]),
+            ordering.order[ordering.inner :],
+        )
+        if damping:
+            matrix = matrix + sparse.diags(damping * matrix.diagonal())
+        edge = matrix[border].toarray()
+        block = matrix[inner][:, inner] if len(border) else matrix
+        try:
+            self._factor = splu(
+                block.T.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}
+            )
+        except RuntimeError as error:
+            raise np.linalg.LinAlgError(str(error)) from None
+        self._gain = self._factor.solve(edge[:, inner].T)
+        self.corner = np.linalg.cholesky(edge[:, border] - edge[:, inner] @ self._gain)
+
+    def solve(self, right_sides: Floats) -> Floats:
+        """Return the solutions for right-hand sides of shape (n,) or (n, k)."""
+        inner, border = self._parts
+        if not len(border):
+            return np.ascontiguousarray(self._factor.solve(right_sides))
+        solved, rest = np.empty(right_sides.shape), right_sides[inner]
+        solved[border] = cho_solve((self.corner, True), right_sides[border] - self._gain.T @ rest)
+        solved[inner] = self._factor.solve(rest) - self._gain @ solved[border]
+        return solved
+
+    def log_determinant(self) -> float:
+        """Return the logarithm of the matrix's determinant."""
+        pivots = abs(self._factor.U.diagonal())
+        return float(np.log(pivots).sum() + 2 * np.log(np.diag(self.corner)).sum())
+
+
+def conjugate_gradients(
+    matrix: sparse.csr_matrix, right_side: Floats, preconditioner: Cholesky, damping: float = 0.0
+) -> Floats:
+    """Solve for (n,) `right_side` roughly, with the factor of a similar matrix.
+
+    The matrix's diagonal is multiplied by 1 + `damping`.
+    """
+    solution, direction = np.zeros((2, len(right_side)))
+    rest, last, extra = right_side, np.inf, damping * matrix.diagonal()
+    for _ in range(_MOST_GRADIENT_STEPS):
+        guess = preconditioner.solve(rest)
+        left = float(rest @ guess)
+        if left <= _SOLVED * float(solution @ right_side):
+            break
+        direction, last = guess + left / last * direction, left
+        image = matrix @ direction + extra * direction
+        size = left / float(direction @ image)
+        solution, rest = solution + size * direction, rest - size * image
+    return solution

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..core.network import Floats
-from .linear import Cholesky
+from .linear import Cholesky, conjugate_gradients
 from .problem import Evaluation, NormalEquations, Problem
+
+Adapt = Callable[[Evaluation], None]
 
 _STEP_SHARES = (1.0, 0.3)  # of a step that are tried, since that is cheaper than a new factor
 _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-5, 30.0, 1e6
@@ -29,19 +32,39 @@ class Fit:
 
 
 def optimize(
-    problem: Problem, values: Floats, iterations: int = 20, tolerance: float = 0.01
+    problem: Problem,
+    values: Floats,
+    iterations: int = 20,
+    tolerance: float = 0.01,
+    *,
+    adapt: Adapt | None = None,
+    project: Callable[[Floats], Floats] | None = None,
+    preconditioner: Cholesky | None = None,
 ) -> Fit:
     """Change the unknowns in `values`, in place, to a local minimum of the robust cost.
 
     It stops once a step lowers the cost by less than `tolerance` for each unknown. That is the mean
     square of the step in standard deviations.
+
+    Args:
+        adapt: called before each iteration. It may change the factors' sigmas and losses.
+        project: applied to each step (n,), as to take a gauge motion out of it.
+        preconditioner: an earlier factor of this problem. With it, steps come from conjugate
+            gradients, nothing is factored, and the result holds this factor.
     """
     evaluation, damping, converged = problem.evaluate(values), 0.0, False
     for _ in range(max(iterations, 1)):
+        if adapt:
+            adapt(evaluation)
         weights = problem.weights(evaluation)
         equations = problem.normal_equations(values, evaluation, weights)
-        cholesky, damping = _factorize(problem, equations, damping)
-        step, used_damping = cholesky.solve(equations.gradient), damping
+        if preconditioner:
+            cholesky, used_damping = preconditioner, 0.0
+            step = conjugate_gradients(equations.information, equations.gradient, cholesky, damping)
+        else:
+            cholesky, damping = _factorize(problem, equations, damping)
+            step, used_damping = cholesky.solve(equations.gradient), damping
+        step = project(step) if project else step
         small = step @ equations.gradient <= tolerance * len(step)
         improved = _take_step(problem, values, step, evaluation, weights)
         evaluation = improved or evaluation

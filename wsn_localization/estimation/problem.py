@@ -4,16 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from ..core.network import Bools, Floats, Ints
 from .factors.base import Factor
-from .linear import Cholesky, Ordering
+from .linear import Cholesky, Ordering, SparseCholesky
 
 Evaluation = list[tuple[Floats, Floats]]
 """Each factor's residuals (m,) and Jacobian (m, k)."""
+
+_MOST_BANDED_WORK = 4e9  # operations, past which a general sparse factor is faster
+_DENSE_UP_TO = 160  # unknowns that are factored sooner than a good order is found
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,7 @@ class MarginalPrior:
     def cost(self, values: Floats) -> float:
         """Return the cost at these values of all variables."""
         change = values[self.indices] - self.origin
-        return float(change @ (self.information @ change - 2 * self.gradient))
+        return float(change @ (self.information @ change - 2 * self.gradient)) if len(change) else 0
 
     def gradient_at(self, values: Floats) -> Floats:
         """Return g (n,) with the origin moved to these values of all variables."""
@@ -61,6 +65,8 @@ class Problem:
             calibration. They are eliminated last. Of several masks, the cheapest is used.
         ridge: information that is added to every unknown about its present value. It keeps the
             equations solvable where the factors leave something open, such as the gauge.
+        banded: whether the factor must be a band, as `Covariance` needs it. If not, a general
+            sparse factor is used where that is faster.
     """
 
     def __init__(
@@ -70,6 +76,7 @@ class Problem:
         prior: MarginalPrior | None = None,
         borders: Sequence[Bools] = (),
         ridge: float = 1e-6,
+        banded: bool = True,
     ) -> None:
         self.factors, self.prior, self.ridge = factors, prior or MarginalPrior.empty(), ridge
         columns, used = [factor.columns() for factor in factors], np.zeros(len(free), bool)
@@ -89,7 +96,7 @@ class Problem:
         self._starts = np.concatenate([[0], np.cumsum(self._counts)])
         self._fixed_part = self._prior_and_ridge()
         self._borders = [border[self.unknowns] for border in borders]
-        self._ordering: Ordering | None = None
+        self._banded = banded
 
     def evaluate(self, values: Floats) -> Evaluation:
         """Return each factor's residuals and Jacobian at these values."""
@@ -118,24 +125,41 @@ class Problem:
         transposed = jacobian.T.tocsr()
         gradient = transposed @ (roots * residuals_of(evaluation))
         places = self.places[self.prior.indices]
-        gradient[places[places >= 0]] += self.prior.gradient_at(values)[places >= 0]
+        if len(places):
+            gradient[places[places >= 0]] += self.prior.gradient_at(values)[places >= 0]
         return NormalEquations(transposed @ jacobian + self._fixed_part, gradient, jacobian)
 
     def factorize(self, information: sparse.csr_matrix, damping: float = 0.0) -> Cholesky:
         """Factor an information matrix of this problem, its diagonal times 1 + `damping`."""
-        if self._ordering is None:
-            ones = self._matrix(np.ones(len(self._columns), np.float32))
-            pattern = ones.T.tocsr() @ ones + abs(self._fixed_part)
-            borders = self._borders or [np.zeros(len(self.unknowns), bool)]
-            self._ordering = min((Ordering(pattern, b) for b in borders), key=lambda o: o.work)
-        return Cholesky(information, self._ordering, damping)
+        general = not self._banded and self.work > _MOST_BANDED_WORK
+        return (SparseCholesky if general else Cholesky)(information, self._ordering, damping)
+
+    @property
+    def work(self) -> float:
+        """About how many floating-point operations a banded factorization takes."""
+        return self._ordering.work
+
+    @cached_property
+    def _ordering(self) -> Ordering:
+        borders = self._borders or [np.zeros(len(self.unknowns), bool)]
+        if len(self.unknowns) <= _DENSE_UP_TO and not self._banded:
+            return Ordering(None, borders[0])
+        ones = self._matrix(np.ones(len(self._columns), np.float32))
+        pattern = ones.T.tocsr() @ ones
+        if len(self.prior.indices):
+            pattern = pattern + abs(self._fixed_part)
+        return min((Ordering(pattern, border) for border in borders), key=lambda o: o.work)
 
     def _matrix(self, entries: Floats) -> sparse.csr_matrix:
         shape = (len(self._counts), len(self.unknowns))
         return sparse.csr_matrix((entries, self._columns, self._starts), shape)
 
     def _prior_and_ridge(self) -> sparse.csr_matrix:
-        prior, size = self.prior.information.tocoo(), len(self.unknowns)
+        size = len(self.unknowns)
+        if not len(self.prior.indices):
+            steps = np.arange(size + 1)
+            return sparse.csr_matrix((np.full(size, self.ridge), steps[:-1], steps), (size, size))
+        prior = self.prior.information.tocoo()
         places, diagonal = self.places[self.prior.indices], np.arange(size)
         rows, columns = places[prior.row], places[prior.col]
         kept = (rows >= 0) & (columns >= 0)

@@ -9,8 +9,9 @@ import numpy as np
 from ..core.geometry import rank_in_group
 from ..core.network import Floats, Ints, Network
 from ..core.range_graph import RangeGraph
+from ..estimation.mds import classical_mds
 from .frame import LocalFrame
-from .patches import AdaptiveLoss, Patches, classical_scaling, path_lengths, relax
+from .patches import AdaptiveLoss, Patches, path_lengths, relax
 
 BATCH = 128
 """Clusters laid out at once: enough to hide Python's overhead, few enough to stay in cache."""
@@ -61,7 +62,7 @@ def two_hop_members(graph: RangeGraph, masters: Ints) -> Ints:
 def lay_out(patches: Patches, dim: int, start: Floats | None = None) -> Floats:
     """Return (B, K, dim) positions that fit each patch's ranges, from `start` if there is one."""
     if start is None:
-        start = classical_scaling(path_lengths(patches), dim)
+        start = classical_mds(path_lengths(patches), dim)
     return relax(patches, start, AdaptiveLoss(patches, dim), _STEPS)
 
 

@@ -13,12 +13,13 @@ from scipy.sparse import csr_matrix
 from ..core.geometry import directions, norms, outer
 from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import RangeGraph, find, incidence
+from ..estimation.losses import Cauchy
 
 Weigh = Callable[[Floats], Floats]
 """Takes each link's error over its scale, and returns the link's weight between 0 and 1."""
 
 _FINEST_NOISE = 1e-7
-_TAIL = 2.0  # degrees of freedom of the Student loss
+_STUDENT = Cauchy(2**0.5, 2 * 2**0.5)  # the weights of two degrees of freedom
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,8 +66,10 @@ class Patches:
     def freedom(self, dim: int) -> Floats:
         """(B,) how many links it takes to hold each patch's nodes in place."""
         degrees = np.bincount(self.links.ravel(), minlength=self.members.size)
-        held = np.minimum(degrees, dim).reshape(self.members.shape).sum(axis=1)
-        return np.maximum(held - dim * (dim + 1) / 2, 1)
+        held = np.minimum(degrees, dim).reshape(self.members.shape)
+        # A star has no rigid motions to take off: each of its links is needed.
+        tree = np.count_nonzero(held, axis=1) - 1
+        return np.maximum(held.sum(axis=1) - dim * (dim + 1) / 2, np.maximum(tree, 1))
 
     def square(self, values: Floats | Bools, empty: float) -> Floats:
         """Spread a value of each link over symmetric (B, K, K) matrices."""
@@ -92,23 +95,6 @@ def path_lengths(patches: Patches) -> Floats:
     return lengths
 
 
-def classical_scaling(lengths: Floats, dim: int) -> Floats:
-    """Embed what slot 0 reaches of each (K, K) matrix of distances: (B, K, dim)."""
-    reached = np.isfinite(lengths[:, 0])
-    both = reached[:, :, None] & reached[:, None, :]
-    squares = np.where(both, lengths, 0).astype(float) ** 2
-    sizes = reached.sum(axis=1)[:, None]
-    means = squares.sum(axis=2) / sizes
-    means -= means.sum(axis=1, keepdims=True) / sizes / 2
-    values, vectors = np.linalg.eigh(both * (means[:, :, None] + means[:, None, :] - squares) / 2)
-    kept = min(dim, lengths.shape[1])
-    positions = np.zeros((*reached.shape, dim))
-    # A flat start could never leave its plane, so no axis is given no extent at all.
-    spans = np.sqrt(np.maximum(values[:, None, -kept:], 1e-4))
-    positions[:, :, :kept] = (vectors[:, :, -kept:] * spans)[:, :, ::-1]
-    return positions
-
-
 class AdaptiveLoss:
     """A Student loss whose width follows each patch's own residuals down.
 
@@ -132,8 +118,7 @@ class AdaptiveLoss:
 
     def _weights(self, errors: Floats) -> Floats:
         assert self.widths is not None
-        widths = self.widths[self._patches.owners] * np.where(errors > 0, 1.0, 2.0)
-        return 1 / (1 + (errors / widths) ** 2 / _TAIL)
+        return _STUDENT.weights(errors, self.widths[self._patches.owners])
 
 
 def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:

@@ -1,12 +1,6 @@
-"""How ranges err, learned from the residuals.
+"""The core's NLOS mixture with its parameters learned from the residuals, by EM.
 
-With e = measured - true range, a link is one of three kinds:
-
-    good      e ~ Normal(0, sigma)
-    blocked   e > 0, log-logistic with median `excess`
-    wild      e ~ Cauchy, half a typical range wide, so it may read short too
-
-Every cost in this package is -2 log(likelihood), so a lead of 12 means odds of 400 to 1.
+Lengths are in median ranges.
 """
 
 from __future__ import annotations
@@ -16,106 +10,111 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core.network import Floats
+from ..core.readings import MAD_TO_SIGMA
+from ..estimation.losses import Cauchy, NlosMixture
 
-DECISIVE = 12.0
-"""The lead in cost at which one layout is believed over another."""
+SOFT = Cauchy()
+"""The loss far from a minimum: a bad link loses weight, but not so fully that a loop stays open."""
 
-FINEST = 1e-7
-"""Least noise, in median ranges: the precision of a float32."""
+TYPICAL_SIGMA = 0.02
+"""The noise that is assumed while no redundant link measures it."""
 
-_WILD_WIDTH = 0.5
-_UNKNOWN_SIGMA = 0.02  # assumed while no link is spare to measure the noise with
-_PRIOR_LINKS = 50.0
+_FINEST = 1e-7  # the precision of a float32
+_PRIOR_LINKS = 50.0  # what the default shares of NLOS links and outliers count for
+_STATED_LINKS = 4.0  # what a sigma that the radios state counts for
+_MOST_NLOS, _MOST_OUTLIERS = 0.45, 0.2  # shares: line of sight must stay the largest kind
+_SAMPLE = 20_000  # residuals that EM looks at
 
 
 @dataclass(frozen=True)
-class Noise:
-    """The mixture above, in units of the median range."""
+class Noise(NlosMixture):
+    """The mixture, and the standard deviation `sigma` of a typical link with line of sight."""
 
-    sigma: float = _UNKNOWN_SIGMA
-    blocked: float = 0.01
-    wild: float = 0.002
+    nlos: float = 0.01
     excess: float = 0.3
-    stated: float | None = None
-    """The sigma that the radios claim. It counts as much as a few spare links."""
-    spare: float = 0.0
-    """Number of links beyond those that hold the nodes in place, which `sigma` rests on."""
+    outliers: float = 0.002
+    outlier_width: float = 0.5
+    sigma: float = TYPICAL_SIGMA
+    expected: float = TYPICAL_SIGMA
+    """The prior's sigma."""
+    stated: bool = False
+    """Whether the radios state `expected`. If not, it counts only while redundancy is below 3."""
+    redundancy: float = 0.0
+    """Number of links beyond those that the unknowns take up, which `sigma` rests on."""
+    floor: float = 0.0
+    """Least sigma for decisions, since corrections that were fitted make residuals too small."""
 
     @property
     def cautious_sigma(self) -> float:
         """Sigma for decisions: wider when few links stand behind it, and never next to zero."""
-        return max(self.sigma * (1 + 2 / (self.spare + 1)) ** 0.5, 1e-4)
+        return max(self.sigma * (1 + 2 / (self.redundancy + 1)) ** 0.5, self.floor, 1e-4)
 
     @property
     def clean(self) -> bool:
         """Whether bad links are so rare that one which nothing checks can be believed."""
-        return self.blocked + self.wild < 0.0033
+        return self.nlos + self.outliers < 0.0033
 
-    def densities(self, errors: Floats, sigmas: Floats | float) -> tuple[Floats, Floats, Floats]:
-        """Return each error's density as a good, a blocked and a wild link, shares included."""
-        share = (1 - self.blocked - self.wild) / np.sqrt(2 * np.pi)
-        good = share / sigmas * np.exp(-np.minimum(0.5 * (errors / sigmas) ** 2, 80))
-        ratio = np.maximum(errors, 0) / self.excess
-        blocked = 2 * self.blocked / self.excess * ratio / (1 + ratio**2) ** 2
-        wild = self.wild * _WILD_WIDTH / np.pi / (_WILD_WIDTH**2 + errors**2)
-        return good, blocked, wild
-
-    def costs(self, errors: Floats, sigmas: Floats | float) -> Floats:
-        good, blocked, wild = self.densities(errors, sigmas)
-        return -2 * np.log(good + blocked + wild)
-
-    def trust(self, errors: Floats, sigmas: Floats | float) -> Floats:
-        """Return the probability that each link is good, which is its least-squares weight."""
-        good, blocked, wild = self.densities(errors, sigmas)
-        return good / (good + blocked + wild)
+    @property
+    def prior_cost(self) -> float:
+        """-2 log of the prior of sigma, which is about as strong as one redundant link."""
+        ratio = (self.cautious_sigma / self.expected) ** 2
+        weight = _STATED_LINKS if self.stated else float(self.redundancy < 3)
+        return weight * (np.log(ratio) + 1 / ratio - 1)
 
     def chance_of_fault(self, least: Floats, most: Floats) -> Floats:
         """Return the probability that a link errs grossly, by between `least` and `most`."""
-        blocked = 1 / (1 + (least / self.excess) ** 2) - 1 / (1 + (most / self.excess) ** 2)
-        wild = (np.arctan(most / _WILD_WIDTH) - np.arctan(least / _WILD_WIDTH)) * 2 / np.pi
-        return np.maximum(self.blocked * blocked + self.wild * wild, 0)
+        nlos = 1 / (1 + (least / self.excess) ** 2) - 1 / (1 + (most / self.excess) ** 2)
+        width = self.outlier_width
+        outlier = (np.arctan(most / width) - np.arctan(least / width)) * 2 / np.pi
+        return np.maximum(self.nlos * nlos + self.outliers * outlier, 0)
 
-    def learn(self, errors: Floats, scales: Floats, unknowns: float) -> Noise:
-        """Fit the mixture to the residuals of a fit that had this many unknowns."""
-        count = len(errors)
+    def learn(self, residuals: Floats, scales: Floats, unknowns: float) -> Noise:
+        """Fit the mixture to the residuals (m,) of a fit that had this many unknowns.
+
+        `scales` (m,) is each link's noise over that of a typical link.
+        """
+        count = len(residuals)
         if count - unknowns < 1:
-            return replace(self, sigma=self.stated or self.sigma, spare=4.0 * bool(self.stated))
-        stride = -(-count // 20_000)
-        errors, scales = errors[::stride], scales[::stride]
-        count, unknowns = len(errors), unknowns / stride
-        typical = 1.48 * np.median(abs(errors / scales)) * np.sqrt(count / (count - unknowns))
-        noise = replace(self, sigma=max(float(typical), FINEST), blocked=max(self.blocked, 0.02))
+            sigma = self.expected if self.stated else self.sigma
+            return replace(self, sigma=sigma, redundancy=_STATED_LINKS * self.stated)
+        stride = -(-count // _SAMPLE)
+        residuals, scales = residuals[::stride], scales[::stride]
+        count, unknowns = len(residuals), unknowns / stride
+        typical = MAD_TO_SIGMA * np.median(abs(residuals / scales))
+        typical *= np.sqrt(count / (count - unknowns))
+        noise = replace(self, sigma=max(float(typical), _FINEST), nlos=max(self.nlos, 0.02))
         for _ in range(8):
-            noise, last = noise._maximize(errors, scales, unknowns), noise
-            if (
-                abs(noise.sigma / last.sigma - 1) < 0.003
-                and abs(noise.blocked - last.blocked) < 2e-3
-            ):
+            noise, last = noise._maximize(residuals, scales, unknowns), noise
+            if abs(noise.sigma / last.sigma - 1) < 0.003 and abs(noise.nlos - last.nlos) < 2e-3:
                 break
         return noise
 
-    def _maximize(self, errors: Floats, scales: Floats, unknowns: float) -> Noise:
+    def _maximize(self, residuals: Floats, scales: Floats, unknowns: float) -> Noise:
         """Take one step of expectation-maximization."""
-        good, blocked, wild = self.densities(errors, self.cautious_sigma * scales)
-        total = good + blocked + wild
-        good, blocked, wild = good / total, blocked / total, wild / total
-        spare = max(float(good.sum()) - unknowns, 0.0)
-        squares = float(good @ (errors / scales) ** 2)
-        prior_sigma = self.stated or _UNKNOWN_SIGMA
-        prior = 4.0 if self.stated else max(3.0 - spare, 0.0) / 2
-        sigma = max(np.sqrt((squares + prior * prior_sigma**2) / (spare + prior)), FINEST)
-        logs = float(blocked @ np.log(np.maximum(errors, FINEST))) + 2 * np.log(Noise.excess)
-        links = len(errors) + _PRIOR_LINKS
-        return Noise(
+        sight, nlos, outlier = self.densities(residuals, self.cautious_sigma * scales)
+        total = sight + nlos + outlier
+        sight, nlos, outlier = sight / total, nlos / total, outlier / total
+        redundancy = max(float(sight.sum()) - unknowns, 0.0)
+        squares = float(sight @ (residuals / scales) ** 2)
+        prior = _STATED_LINKS if self.stated else max(3.0 - redundancy, 0.0) / 2
+        sigma = max(np.sqrt((squares + prior * self.expected**2) / (redundancy + prior)), _FINEST)
+        logs = float(nlos @ np.log(np.maximum(residuals, _FINEST))) + 2 * np.log(Noise.excess)
+        links = len(residuals) + _PRIOR_LINKS
+        outliers = (float(outlier.sum()) + _PRIOR_LINKS * Noise.outliers) / links
+        return replace(
+            self,
             sigma=float(sigma),
-            blocked=min((float(blocked.sum()) + _PRIOR_LINKS * Noise.blocked) / links, 0.45),
-            wild=min((float(wild.sum()) + _PRIOR_LINKS * Noise.wild) / links, 0.2),
-            excess=float(max(np.exp(logs / (blocked.sum() + 2)), 6 * sigma)),
-            stated=self.stated,
-            spare=spare + 4.0 * bool(self.stated),
+            nlos=min((float(nlos.sum()) + _PRIOR_LINKS * Noise.nlos) / links, _MOST_NLOS),
+            outliers=min(outliers, _MOST_OUTLIERS),
+            excess=float(max(np.exp(logs / (nlos.sum() + 2)), 6 * sigma)),
+            redundancy=redundancy + _STATED_LINKS * self.stated,
         )
 
+    def largest_sigma(self, multiple: float) -> float:
+        """Return the largest error of a position at which a node counts as held in place.
 
-def soft_weights(errors: Floats, sigmas: Floats | float) -> Floats:
-    """Return Cauchy weights: a bad link loses its pull, but not so fully that a loop stays open."""
-    return 1 / (1 + (errors / sigmas / np.where(errors > 0, 2.0, 4.0)) ** 2)
+        It is about `multiple` times the noise. Beyond sqrt(sigma * range), only the curvature of
+        the links would hold the node.
+        """
+        sigma = self.cautious_sigma
+        return multiple * min(max(sigma, 0.003), 5 * sigma, sigma**0.5 / 8)

@@ -1,0 +1,1 @@
+"""Checking the anchors against the ranges, and moving the network into their frame."""

@@ -1,0 +1,162 @@
+"""Move the network into the anchors' frame, using only anchors that the ranges agree with."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.geometry import groups_by_size, procrustes, robust_procrustes
+from ...core.network import Floats
+from ...estimation.hypothesis import DECISIVE
+from ..calibration import thresholds
+from ..calibration.joint_fit import JointFit
+from ..calibration.model import Term
+from ..calibration.selection import calibrate, for_decisions
+from ..embedding import ANCHORED, UNPLACED, Embedding
+from ..growth.incremental import dissolve_fragments
+from ..growth.refinement import Refined, refine
+from ..ranges import RangeData
+from .checks import AnchorCheck, check_anchors, check_units, misfitting
+from .given import Anchors
+from .mirror import decides_mirror, is_ceiling, reflection
+
+_MOST_RETRIED = 2000  # nodes up to which suspect anchors get a second fit, in which all count
+
+
+@dataclass(frozen=True, eq=False)
+class Anchoring:
+    """A refined embedding and what came of its anchors, if it has any."""
+
+    data: RangeData
+    refined: Refined
+    origin: Floats | None = None
+    """The point of the anchors' frame that is the embedding's zero. None if they were not used."""
+    suspects: dict[int, str] = field(default_factory=dict)
+    """The nodes whose given position is not believed, and why."""
+    swap_guessed: bool = False
+    """Whether the frame rests on the guess that two anchors are swapped."""
+
+
+def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
+    """Check the anchors, move the components onto the sound ones, and calibrate on them.
+
+    `sigmas` (n,) is each node's error within its component, without that of the scale.
+    """
+    anchors, shape = Anchors.of(data), refined.embedding
+    check_units(shape, anchors)
+    check = check_anchors(data, shape, anchors, sigmas)
+    result = _fit_to_anchors(data, shape, anchors, check, sigmas)
+    if check.suspects and shape.graph.count <= _MOST_RETRIED:
+        # A shared error that only the anchors can show may have put them under suspicion.
+        trusting = _fit_to_anchors(data, shape, anchors, AnchorCheck(check.scale), sigmas)
+        if _fits_as_well(trusting, result):
+            result = trusting
+    return _without_misfits(result)
+
+
+def _fit_to_anchors(
+    data: RangeData, shape: Embedding, anchors: Anchors, check: AnchorCheck, sigmas: Floats
+) -> Anchoring:
+    embedding = shape.copy()
+    if check.scale != 1:
+        scale = check.scale * (1 + data.calibration.scale) - 1
+        data = data.with_calibration(scale=scale, terms=data.calibration.terms | {Term.SCALE})
+        embedding.graph, embedding.positions = data.graph, embedding.positions / check.scale
+    usable = anchors.only(~np.isin(anchors.nodes, list(check.suspects)))
+    swap_guessed = bool(check.swaps) and len(usable.nodes) <= data.dim
+    if swap_guessed:
+        usable = anchors.swapped(*check.swaps[-1])
+    if len(usable.nodes) < data.dim:
+        _lay_roughly(embedding, anchors)
+    else:
+        embedding.height_range = _height_range(data, usable, embedding)
+        _lay_components(embedding, usable, sigmas)
+    if not data.calibration.empty:
+        fit = JointFit(data, embedding).converge()
+        data, embedding = fit.data, for_decisions(fit)
+    refined = refine(embedding)
+    if calibrated := calibrate(data, refined):
+        data, refined = calibrated[0], refine(calibrated[1])
+    return Anchoring(data, refined, anchors.origin, check.suspects, swap_guessed)
+
+
+def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:
+    """Compare two fits by Akaike's criterion, over the links that both have placed."""
+    first, second = (one.refined.embedding.internal_links() for one in (trusting, doubting))
+    if first.sum() < 0.95 * second.sum():
+        return False
+
+    def criterion(one: Anchoring) -> float:
+        data, embedding, links = one.data, one.refined.embedding, np.flatnonzero(first & second)
+        noise = data.calibration.noise or embedding.noise
+        residuals = data.slant_residuals(embedding)[links]
+        cost = noise.costs(residuals, noise.cautious_sigma * data.scales[links]).sum()
+        cost += thresholds.SPREAD_COST * (
+            len(data.calibration.terms) + data.calibration.faulty.sum()
+        )
+        return float(cost + 2 * (embedding.unknowns(links) + data.calibration.unknowns))
+
+    if doubting.swap_guessed:
+        return criterion(trusting) < criterion(doubting) - thresholds.SPREAD_COST
+    return criterion(trusting) < criterion(doubting) + DECISIVE / 2
+
+
+def _without_misfits(result: Anchoring) -> Anchoring:
+    """Stop believing the anchors that most of their own ranges contradict."""
+    embedding = result.refined.embedding
+    nodes = misfitting(embedding)
+    if not len(nodes):
+        return result
+    embedding.anchor_sigmas[nodes], embedding.components[nodes] = np.inf, UNPLACED
+    more = dict.fromkeys(nodes.tolist(), "most of its ranges do not fit its given position")
+    return replace(result, refined=refine(embedding), suspects=result.suspects | more)
+
+
+def _height_range(
+    data: RangeData, anchors: Anchors, embedding: Embedding
+) -> tuple[float, float] | None:
+    """Return the bounds on z in 3D: the user's, or else below a ceiling of anchors."""
+    if data.dim == 2:
+        return None
+    if data.height_range:
+        low, high = np.array(data.height_range) - anchors.origin[2] / data.unit
+        return low, high
+    sigmas = np.hypot(anchors.sigmas, embedding.noise.cautious_sigma)
+    if is_ceiling(anchors.points, sigmas) and not decides_mirror(anchors.points, sigmas):
+        return -np.inf, float(anchors.points[:, 2].mean())
+    return None
+
+
+def _lay_components(embedding: Embedding, anchors: Anchors, sigmas: Floats) -> None:
+    """Move the anchors, and every component whose pose they decide, into `ANCHORED`."""
+    labels, positions = embedding.components, embedding.positions
+    members = {int(labels[group[0]]): group for group in groups_by_size(labels)}
+    for rows in groups_by_size(labels[anchors.nodes]):
+        nodes, targets = anchors.nodes[rows], anchors.points[rows]
+        errors = np.hypot(sigmas[nodes], anchors.sigmas[rows]) + embedding.noise.cautious_sigma / 2
+        component = members[int(labels[nodes[0]])]
+        points = procrustes(positions[nodes], targets, errors**-2)(positions[component])
+        if not decides_mirror(targets, errors):
+            if not (embedding.height_range and is_ceiling(targets, errors)):
+                continue
+            images = points, reflection(targets)(points)
+            costs = [embedding.height_costs(at, sigmas[component]).sum() for at in images]
+            if abs(costs[0] - costs[1]) < DECISIVE:
+                continue
+            points = images[int(np.argmin(costs))]
+        positions[component], labels[component] = points, ANCHORED
+    # The other components give up their anchors, and can join on the links to them.
+    positions[anchors.nodes] = embedding.anchor_positions[anchors.nodes] = anchors.points
+    labels[anchors.nodes], embedding.anchor_sigmas[anchors.nodes] = ANCHORED, anchors.sigmas
+    dissolve_fragments(embedding)
+
+
+def _lay_roughly(embedding: Embedding, anchors: Anchors) -> None:
+    """Put the component with the most anchors as near to them as it goes, believing none."""
+    for rows in groups_by_size(embedding.components[anchors.nodes])[:1]:
+        nodes = anchors.nodes[rows]
+        members = embedding.components == embedding.components[nodes[0]]
+        motion = robust_procrustes(embedding.positions[nodes], anchors.points[rows])
+        embedding.positions[members] = motion(embedding.positions[members])
+        embedding.components[members] = ANCHORED

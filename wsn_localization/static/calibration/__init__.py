@@ -1,0 +1,1 @@
+"""Errors that many links share: offsets, scale, heights and walls."""

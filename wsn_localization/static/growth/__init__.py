@@ -1,0 +1,1 @@
+"""Growing and joining rigid components by steps that leave no flip ambiguity."""

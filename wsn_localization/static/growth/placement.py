@@ -1,0 +1,125 @@
+"""Robust multilateration of single nodes, with a test for flip ambiguities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ...core.geometry import norms
+from ...core.network import Bools, Floats, Ints
+from ...estimation.hypothesis import DECISIVE
+from ...estimation.losses import Loss
+from ...estimation.multilateration import Spheres, information
+from ..embedding import ANCHORED, Embedding
+from ..missing_links import MissingLinks, NodeIndex, pooled
+from ..noise import SOFT, Noise
+from .thresholds import MOST_MISFIT, MOST_RISK, SAME_PLACE
+
+_RIVALS = 4
+_BATCH = 1024
+_LINKS_PER_AXIS = 8
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """The best place for each of N nodes. `positions` is (N, dim), and the others are (N,)."""
+
+    positions: Floats
+    links: Ints
+    """Number of links into the component."""
+    margin: Floats
+    """Cost of the best other place, less that of this one."""
+    rival_gap: Floats
+    """Distance to that other place."""
+    sigma: Floats
+    """Standard deviation in the direction that the links constrain least."""
+    risk: Floats
+    """Chance that a fault which no other link exposes has moved the node."""
+    misfit: Floats
+    """Share of the links that do not fit."""
+
+    def decided(self, embedding: Embedding, dilution: float) -> Bools:
+        """Say which places are unambiguous, and known to within `dilution` times the noise."""
+        firm = self.sigma <= embedding.noise.largest_sigma(dilution)
+        unique = (self.margin >= DECISIVE) & (self.links >= embedding.graph.dim)
+        return firm & unique & (self.risk <= MOST_RISK) & (self.misfit < MOST_MISFIT)
+
+
+def place(embedding: Embedding, missing: MissingLinks, nodes: Ints, labels: Ints) -> Placement:
+    """Place each of the nodes (N,) in its component of `labels` (N,), where it has a neighbour."""
+    index = NodeIndex(embedding)
+    parts = [
+        _place_batch(index, missing, nodes[first : first + _BATCH], labels[first : first + _BATCH])
+        for first in range(0, len(nodes), _BATCH)
+    ]
+    columns = ([getattr(part, item.name) for part in parts] for item in fields(Placement))
+    return Placement(*map(np.concatenate, columns))
+
+
+def _place_batch(index: NodeIndex, missing: MissingLinks, nodes: Ints, labels: Ints) -> Placement:
+    embedding, noise, rows = index.embedding, index.embedding.noise, np.arange(len(nodes))
+    spheres = embedding.spheres(nodes, labels, _LINKS_PER_AXIS * embedding.graph.dim)
+    sigmas, valid = spheres.sigmas[:, None], spheres.valid[:, None]
+    curvature = 0.5 / noise.cautious_sigma  # bounds the error at about sqrt(sigma * range)
+    schedule: list[tuple[Loss, float]] = [
+        (SOFT, 1),
+        (noise, 2),
+        (noise, 1.5),
+        (noise, 1),
+        (noise, 1),
+    ]
+    points = spheres.refine(_best_distinct(spheres, noise), schedule, curvature)
+    residuals, units = spheres.linearize(points)
+    inliers = valid * noise.weights(residuals, sigmas)
+    informations = information(units, inliers / sigmas**2, curvature)
+    errors = np.linalg.eigvalsh(informations)[:, :, 0] ** -0.5
+    costs = (valid * noise.costs(residuals, sigmas)).sum(axis=2)
+    costs += pooled(missing.cost(index, nodes[:, None], labels[:, None], points, errors))
+    costs += (labels == ANCHORED)[:, None] * embedding.height_costs(points, errors)
+
+    best = costs.argmin(axis=1)
+    sigma, gaps = errors[rows, best], norms(points - points[rows, best][:, None])
+    elsewhere = gaps > SAME_PLACE * sigma[:, None]
+    margins = np.where(elsewhere, costs - costs[rows, best][:, None], np.inf)
+    rival, links = margins.argmin(axis=1), spheres.valid.sum(axis=1)
+    inliers, units = inliers[rows, best], units[rows, best]
+    gains = units @ np.linalg.inv(informations[rows, best])
+    gains *= (inliers / spheres.sigmas**2)[..., None]
+    leverages = (gains * units).sum(axis=2)
+    risks = hidden_fault_risk(noise, spheres.sigmas, leverages, norms(gains), sigma[:, None])
+    return Placement(
+        positions=points[rows, best],
+        links=links,
+        margin=margins[rows, rival],
+        rival_gap=gaps[rows, rival],
+        sigma=sigma,
+        risk=(inliers * risks).sum(axis=1),
+        misfit=1 - inliers.sum(axis=1) / links,
+    )
+
+
+def hidden_fault_risk(
+    noise: Noise, sigmas: Floats, leverages: Floats, gains: Floats, error: Floats | float
+) -> Floats:
+    """Return, per link, the chance of a fault too small to show and large enough to matter.
+
+    This is Baarda's reliability. A fault b moves the fit by `gains` times b, which matters beyond
+    four times the fit's `error`, and it shows as b sqrt(1 - leverage) / sigma.
+    """
+    harmful = np.maximum(4 * error, 0.1) / np.maximum(gains, 1e-9)
+    # The curvature term in the information keeps a sole link's leverage just below 1.
+    visible = 2.5 * sigmas / np.sqrt(np.maximum(0.98 - leverages, 1e-12))
+    return noise.chance_of_fault(harmful, visible)
+
+
+def _best_distinct(spheres: Spheres, noise: Noise) -> Floats:
+    """Return (N, rivals, dim) the best intersections of the spheres that lie apart."""
+    points = spheres.intersections()
+    residuals = spheres.radii[:, None] - norms(points[:, :, None] - spheres.centres[:, None])
+    costs = (spheres.valid[:, None] * noise.costs(residuals, 2 * spheres.sigmas[:, None])).sum(2)
+    rows, apart, kept = np.arange(len(points)), 2 * SAME_PLACE * spheres.sigmas.mean(axis=1), []
+    for _ in range(_RIVALS):
+        kept.append(points[rows, costs.argmin(axis=1)])
+        costs = costs + 1e6 * (norms(points - kept[-1][:, None]) < apart[:, None])
+    return np.stack(kept, axis=1)

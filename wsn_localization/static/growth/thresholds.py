@@ -1,0 +1,34 @@
+"""When a step of growth counts as decided. Lengths are in median ranges.
+
+A place must also beat every other by `estimation.hypothesis.DECISIVE`.
+"""
+
+SAME_PLACE = 3.0
+"""Sigmas within which two results are one place, not rivals: noise stays within them in 99.7 %."""
+
+MOST_RISK = 0.01
+"""Highest accepted chance that a bad link, which no other link could expose, moves a node."""
+
+MOST_MISFIT = 0.55
+"""Share of a node's links that may be rejected. With more, the rest could agree by chance."""
+
+LEAST_JOIN_FIT = 0.55
+"""Share of the links between two components that must fit."""
+
+FIRM_NODE, WEAK_NODE = 4.0, 8.0
+"""Error over noise (dilution of precision) of the nodes that are added first, and last."""
+
+KEPT_NODE = 1.15 * WEAK_NODE
+"""The same for a node to stay. It is larger, so that a node at the limit does not come and go."""
+
+FIRM_JOIN, WEAK_JOIN = 12.0, 20.0
+"""The same for the nodes next to a join. A weak join is tested more thoroughly."""
+
+UNCONSTRAINED = 2.0
+"""Error beyond which a placed node is held in name only."""
+
+WHOLE_REFIT = 1500
+"""Nodes up to which every join is followed by a fit of the whole network."""
+
+SMALL_COMPONENT = 10
+"""Nodes below which a component is first taken over node by node, which is quicker than a join."""

@@ -1,0 +1,110 @@
+"""Small networks have false minima: fit from many starts, and keep what the best ones agree on."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.geometry import norms, robust_procrustes
+from ...core.network import Bools, Floats
+from ...core.range_graph import RangeGraph
+from ...estimation.hypothesis import DECISIVE
+from ...estimation.mds import classical_mds
+from ...mspa.patches import AdaptiveLoss, Patches, path_lengths, relax
+from ..embedding import UNPLACED, Embedding
+from ..growth.thresholds import WEAK_NODE
+from ..missing_links import missing_link_costs
+from ..noise import Noise
+from .rigidity import globally_rigid_part
+
+SMALL = 40
+"""Most nodes for which many starts cost next to nothing."""
+
+_STARTS = 48
+_HINGES = 2000
+_MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
+
+
+def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | None]:
+    """Return the best (n, dim) positions, and an embedding of the nodes that they are certain for.
+
+    There is no embedding if too few nodes are certain.
+    """
+    random = np.random.default_rng(0)
+    patches = Patches.cut(graph, np.tile(np.arange(graph.count), (_STARTS, 1)))
+    scaled = classical_mds(path_lengths(patches)[:1], graph.dim)
+    shakes = np.geomspace(0.01, 2, _STARTS)[:, None, None]
+    fits = scaled + shakes * random.normal(size=(_STARTS, graph.count, graph.dim))
+    fits = relax(patches, fits, np.ones_like, 6)
+    fits = relax(patches, fits, AdaptiveLoss(patches, graph.dim), 12)
+    noise = _noise_of_best(patches, fits, noise)
+    fits = _best_first(graph, _polished(patches, fits, noise), noise)
+    for _ in range(4):
+        folds = _folded(graph, fits[0], noise.cautious_sigma, random)
+        folds = relax(patches, folds, AdaptiveLoss(patches, graph.dim), 7)
+        before = _costs(graph, fits[0], noise)
+        fits = _best_first(graph, np.concatenate([fits, _polished(patches, folds, noise)]), noise)
+        if _costs(graph, fits[0], noise) > before - 1:
+            break
+        noise = _noise_of_best(patches, fits[:_STARTS], noise)
+    costs = _costs(graph, fits, noise)
+    fits, costs = (values[costs < costs[0] + 2 * DECISIVE] for values in (fits, costs))
+    costs = costs + missing_link_costs(graph, fits, noise, np.ones(graph.count, bool))
+    best = fits[costs.argmin()]
+    certain = _certain(graph, best, fits[costs < costs.min() + DECISIVE], noise)
+    embedding = Embedding(graph, best.copy(), np.where(certain, 1, UNPLACED), noise)
+    return best, embedding if certain.any() else None
+
+
+def _errors(graph: RangeGraph, fits: Floats) -> Floats:
+    return graph.ranges - norms(fits[..., graph.links[:, 0], :] - fits[..., graph.links[:, 1], :])
+
+
+def _costs(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
+    return noise.costs(_errors(graph, fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
+
+
+def _best_first(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
+    return fits[np.argsort(_costs(graph, fits, noise), kind="stable")]
+
+
+def _noise_of_best(patches: Patches, fits: Floats, noise: Noise) -> Noise:
+    """Learn the noise from the fit that is best under a loss that needs no noise level."""
+    errors, scales = (
+        rows.reshape(len(fits), -1) for rows in (patches.errors(fits), patches.scales)
+    )
+    width = np.quantile(abs(errors), 0.75, axis=1).min() + 1e-9
+    best = np.log1p((errors / width) ** 2).sum(axis=1).argmin()
+    return noise.learn(errors[best] * scales[0], scales[0], patches.freedom(fits.shape[2])[0])
+
+
+def _polished(patches: Patches, fits: Floats, noise: Noise) -> Floats:
+    sigmas = noise.cautious_sigma * patches.scales
+    return relax(patches, fits, lambda errors: noise.weights(errors * patches.scales, sigmas), 4)
+
+
+def _folded(graph: RangeGraph, points: Floats, sigma: float, random: np.random.Generator) -> Floats:
+    """Fold a fit along lines or planes through its nodes. Return the folds that strain it least."""
+    count, dim = points.shape
+    hinges = points[np.unique(np.sort(random.integers(count, size=(_HINGES, dim))), axis=0)]
+    normals = np.linalg.svd(hinges - hinges[:, :1])[2][:, -1:]
+    heights = ((points - hinges[:, :1]) * normals).sum(axis=2, keepdims=True)
+    folds = points - 2 * np.maximum(heights, 0) * normals
+    strains = np.log1p((_errors(graph, folds) / (3 * sigma * graph.scales)) ** 2).sum(axis=1)
+    trivial = np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < 3 * sigma
+    return folds[np.resize(np.argsort(strains + 1e9 * trivial), _STARTS)]
+
+
+def _certain(graph: RangeGraph, best: Floats, rivals: Floats, noise: Noise) -> Bools:
+    """Mark the nodes that every rival puts in one place, and whose good links allow one shape."""
+    certain, apart = np.ones(graph.count, bool), noise.largest_sigma(WEAK_NODE)
+    shapes = norms(rivals[:, :, None] - rivals[:, None]) - norms(best[:, None] - best)
+    for rival in rivals[abs(shapes).max(axis=(1, 2)) > apart / 4]:
+        certain &= norms(robust_procrustes(rival, best)(rival) - best) < apart
+    errors = _errors(graph, best)
+    good = noise.weights(errors, noise.cautious_sigma * graph.scales) > 0.5
+    good |= (errors > 0) & (errors < _MILD)
+    while True:
+        rigid = globally_rigid_part(graph.links[good & certain[graph.links].all(axis=1)], graph)
+        if (rigid == certain).all():
+            return certain
+        certain = rigid

@@ -1,0 +1,136 @@
+"""Missing links as evidence: nodes that would sit close together yet do not hear each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..core.geometry import norms
+from ..core.network import Bools, Floats, Ints
+from ..core.range_graph import RangeGraph
+from .embedding import UNPLACED, Embedding
+from .noise import Noise
+
+_BINS = 40
+_SAMPLE = 1500  # nodes whose surroundings the table is learned from
+_APART = 1e6  # how far the components are set from each other in the k-d tree
+
+
+@dataclass(frozen=True, eq=False)
+class MissingLinks:
+    """The cost of a missing link at each distance, as this network's own links show it.
+
+    With disc-like radios one missing link can settle a mirror. Among walls it says little.
+    """
+
+    distances: Floats
+    costs: Floats
+
+    @staticmethod
+    def learn(embedding: Embedding) -> MissingLinks:
+        """Count the pairs with and without a link inside the components."""
+        graph, inner = embedding.graph, embedding.internal_links()
+        if not inner.any():
+            return MissingLinks(np.array([0.0, 1.0]), np.zeros(2))
+        first, second = graph.links[inner].T
+        lengths = norms(embedding.positions[first] - embedding.positions[second])
+        farthest = 1.1 * float(np.quantile(lengths, 0.99)) + 1e-9
+        index = NodeIndex(embedding)
+        sample = index.nodes[:: -(-len(index.nodes) // _SAMPLE)]
+        most = int(min(3 * np.quantile(graph.degrees[sample], 0.9) + 8, 200))
+        gaps, others = index.near(
+            embedding.positions[sample], embedding.components[sample], farthest, most
+        )
+        rows, columns = np.nonzero((others >= 0) & (others != sample[:, None]))
+        nodes, others = sample[rows], others[rows, columns]
+        # Anchors often do not range each other, and no decision hangs on such a pair.
+        counted = graph.could_hear(nodes, others) & ~(
+            embedding.is_anchor[nodes] & embedding.is_anchor[others]
+        )
+        shares = counted * np.where(np.isin(others, sample), 0.5, 1.0)
+        bins = np.minimum(gaps[rows, columns] / farthest * _BINS, _BINS - 1).astype(int)
+        pairs = np.bincount(bins, shares, _BINS)
+        missing = np.bincount(bins, shares * ~graph.hear(nodes, others), _BINS)
+        costs = -2 * np.log(_rising_shares(missing, pairs))
+        return MissingLinks((np.arange(_BINS + 1) + 0.5) * farthest / _BINS, np.append(costs, 0))
+
+    def cost(
+        self, index: NodeIndex, nodes: Ints, components: Ints, points: Floats, sigmas: Floats
+    ) -> Floats:
+        """Return the cost of each missing link, (..., k), were `nodes` at `points` in `components`.
+
+        `sigmas` is how far off each point may be. All but `points` broadcast to its leading shape.
+        """
+        gaps, others = index.near(
+            points, components, float(self.distances[-1]), 8 * points.shape[-1]
+        )
+        own = np.broadcast_to(nodes[..., None], others.shape)
+        absent = (others >= 0) & (others != own)
+        absent[absent] = index.embedding.graph.unheard(own[absent], others[absent])
+        variances = np.broadcast_to(sigmas[..., None] ** 2, others.shape)[absent]
+        margins = 2 * np.sqrt(variances + index.embedding.local_variances(others[absent]))
+        costs = np.zeros(others.shape)
+        costs[absent] = np.interp(gaps[absent] + margins, self.distances, self.costs)
+        return costs
+
+
+def pooled(costs: Floats) -> Floats:
+    """Add up the costs of missing links along the last axis.
+
+    One wall hides many neighbours, so k alike count as sqrt(k) of them and not as k.
+    """
+    return np.sqrt(costs.sum(axis=-1) * costs.max(axis=-1, initial=0))
+
+
+def missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise, placed: Bools) -> Floats:
+    """Return what the placed pairs without a link cost each of (S, n, dim) fits.
+
+    The fit that keeps them furthest apart shows the radios' reach, and costs 0.
+    """
+    nodes, within = np.flatnonzero(placed), 1.5 * float(np.quantile(graph.ranges, 0.99))
+    close = np.vstack([cKDTree(f[nodes]).query_pairs(within, output_type="ndarray") for f in fits])
+    first, second = nodes[np.array(np.divmod(np.unique(close @ (len(nodes), 1)), len(nodes)))]
+    absent = graph.unheard(first, second)
+    gaps = norms(fits[:, first[absent]] - fits[:, second[absent]])
+    roomiest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
+    missing = MissingLinks.learn(
+        Embedding(graph, fits[roomiest], np.where(placed, 1, UNPLACED), noise)
+    )
+    costs = np.interp(gaps + 3 * noise.cautious_sigma, missing.distances, missing.costs)
+    extra = costs - costs[roomiest]
+    return pooled(np.maximum(extra, 0)) - pooled(np.maximum(-extra, 0))
+
+
+class NodeIndex:
+    """A k-d tree of the placed nodes, by component. It is stale once the embedding changes."""
+
+    def __init__(self, embedding: Embedding) -> None:
+        self.embedding = embedding
+        self.nodes = np.flatnonzero(embedding.components != UNPLACED)
+        points = np.column_stack([embedding.positions, _APART * embedding.components])[self.nodes]
+        self._tree = cKDTree(points, balanced_tree=False, compact_nodes=False)
+
+    def near(
+        self, points: Floats, components: Ints, radius: float, most: int
+    ) -> tuple[Floats, Ints]:
+        """Return distances to, and indices of, the `most` nearest nodes; -1 pads."""
+        level = np.broadcast_to(_APART * components, points.shape[:-1])[..., None]
+        query = np.concatenate([points, level], axis=-1)
+        gaps, found = self._tree.query(query, most, distance_upper_bound=min(radius, _APART / 2))
+        return gaps, np.append(self.nodes, -1)[found]
+
+
+def _rising_shares(missing: Floats, pairs: Floats) -> Floats:
+    """Return the share of missing links per bin, made to rise with distance (isotonic fit)."""
+    pools: list[tuple[float, float, int]] = []
+    for lost, total in zip(missing.tolist(), pairs.tolist()):
+        width = 1
+        while pools and pools[-1][0] * total >= lost * pools[-1][1]:
+            more_lost, more_total, more_width = pools.pop()
+            lost, total, width = lost + more_lost, total + more_total, width + more_width
+        pools.append((lost, total, width))
+    lost_sums, totals, widths = np.array(pools).T
+    shares = np.repeat((lost_sums + 0.5) / (totals + 0.5), widths.astype(int))
+    return np.maximum.accumulate(shares)

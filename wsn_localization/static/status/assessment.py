@@ -1,0 +1,103 @@
+"""Decide each node's status: `ok` only if nothing speaks against its place."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.geometry import norms
+from ...core.network import Floats
+from ...estimation.hypothesis import DECISIVE
+from ..anchors.alignment import Anchoring
+from ..anchors.mirror import anchors_decide_frame, is_ceiling, reflection, settled_by_heights
+from ..calibration.faulty_radios import fit_alone
+from ..embedding import ANCHORED, UNPLACED, Embedding
+from ..ranges import RangeData
+from .causes import Assessment, Cause
+from .guesses import guess_the_rest
+
+_MOST_BENDING = 0.3  # median ranges by which the noise may move an `ok` node
+_BENDING_SIGMAS = 8.0  # noisy radios may have more: this many times their noise
+_SHAPELESS_NOISE = 0.15  # median ranges
+_SHAPELESS_SHARE = 0.8  # of the ranges' own standard deviation
+
+
+def assess(anchoring: Anchoring, bending: Floats) -> Assessment:
+    """Guess the unplaced nodes, and find what speaks against each node.
+
+    `bending` (n,) is the part of each sigma that comes from the noise alone.
+    """
+    data, embedding = anchoring.data, anchoring.refined.embedding
+    assessment = Assessment(anchoring.refined.sigmas.copy(), np.zeros(len(data.order), int))
+    _flag_shapeless_ranges(embedding, assessment)
+    guess_the_rest(embedding, assessment)
+    _flag_offsets(embedding, assessment)
+    _flag_conflicts(data, embedding, assessment)
+    if anchoring.origin is not None:
+        _flag_open_frame(anchoring, assessment)
+    of_anchors = embedding.anchor_sigmas[embedding.is_anchor].max(initial=0)
+    limit = max(_MOST_BENDING, _BENDING_SIGMAS * max(embedding.noise.sigma, of_anchors))
+    assessment.flag((bending > limit) & assessment.sure, Cause.BENDING)
+    _flag_movers(data, embedding, assessment)
+    return assessment
+
+
+def _flag_shapeless_ranges(embedding: Embedding, assessment: Assessment) -> None:
+    """Trust nothing if the embedding explains the ranges hardly better than their mean does."""
+    noise, ranges = embedding.noise, embedding.graph.ranges
+    if noise.redundancy and noise.sigma > max(_SHAPELESS_NOISE, _SHAPELESS_SHARE * ranges.std()):
+        placed = (embedding.components != UNPLACED) & ~embedding.is_anchor
+        assessment.flag(placed, Cause.NO_SHAPE, 1.0)
+
+
+def _flag_offsets(embedding: Embedding, assessment: Assessment) -> None:
+    """Name an offset as the cause where one would make a node's contradictory ranges fit."""
+    nodes = np.flatnonzero(assessment.causes == Cause.MISFIT)
+    if len(nodes):
+        assessment.flag(nodes[fit_alone(embedding, nodes)[2] > DECISIVE], Cause.OFFSET)
+
+
+def _flag_conflicts(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
+    """Flag the nodes that have too few other links to decide between a link's two directions."""
+    internal = embedding.internal_links()[: len(data.links)]
+    others = np.bincount(data.links[internal & ~data.conflicts].ravel(), minlength=len(data.order))
+    for link in np.flatnonzero(data.conflicts & internal):
+        ends, gap = data.links[link], np.ptp(data.network.directed[data.rows[link]]) / data.unit
+        weak = (others[ends] <= data.dim) & ~embedding.is_anchor[ends]
+        assessment.flag(ends[weak], Cause.CONFLICT, gap / 2)
+
+
+def _flag_open_frame(anchoring: Anchoring, assessment: Assessment) -> None:
+    """Flag the nodes in the anchors' frame, where the anchors leave that frame open."""
+    embedding, bounded = anchoring.refined.embedding, anchoring.data.height_range is not None
+    inside, positions = embedding.components == ANCHORED, embedding.positions
+    if anchoring.swap_guessed:
+        embedding.anchor_sigmas[list(anchoring.suspects)] = np.inf
+        assessment.flag(inside & ~embedding.is_anchor, Cause.SWAPPED, 1.0)
+        return
+    nodes, points = inside & ~embedding.is_anchor, embedding.anchor_positions[embedding.is_anchor]
+    sigmas = anchoring.refined.sigmas + embedding.noise.cautious_sigma
+    if bounded:
+        outside = embedding.height_costs(positions, sigmas) > DECISIVE
+        assessment.flag(nodes & outside & assessment.sure, Cause.OUTSIDE_HEIGHTS)
+    if anchors_decide_frame(embedding):
+        return
+    cause, gaps = Cause.ANCHORS, 2 * norms(positions)
+    if len(points) >= embedding.graph.dim:
+        gaps = norms(reflection(points)(positions) - positions)
+        if is_ceiling(points, embedding.noise.cautious_sigma):
+            cause, nodes = (
+                Cause.CEILING,
+                nodes & (assessment.sure | (assessment.causes == Cause.MIRROR)),
+            )
+            if bounded:
+                nodes &= ~settled_by_heights(embedding, sigmas)
+    # Half the time the node is at its mirror image.
+    assessment.flag(nodes, cause, gaps[nodes] / np.sqrt(2))
+
+
+def _flag_movers(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
+    """Flag the nodes whose ranges change over time."""
+    nodes, spans = data.moving & (embedding.components != UNPLACED), np.zeros(len(data.order))
+    if nodes.any():
+        np.maximum.at(spans, data.links.ravel(), np.repeat(data.drifts, 2))
+        assessment.flag(nodes, Cause.MOVING, np.sqrt(data.dim) * spans[nodes])
