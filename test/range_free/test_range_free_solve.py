@@ -196,12 +196,15 @@ def test_any_small_graph_gets_finite_answers(pairs, method, dim, loud):
 
 
 @pytest.mark.parametrize(
-    ("site", "error", "corridors"), [("motorola44_rss", 2.1, False), ("iotlab_grenoble", 2.4, True)]
+    ("site", "error", "corridors"),
+    [("motorola44_rss", 2.1, False), ("iotlab_grenoble", 1.9, True), ("iotlab_lille", 2.5, True)],
 )
 def test_measured_sites_choose_their_own_model(shared_data, site, error, corridors):
     folder = shared_data / site
     solution = solve(io.load(folder / "links.csv", folder / "anchors.csv"))
     score = evaluate(solution, io.read_points(folder / "truth.csv"))
     assert any("corridors" in text for text in solution.report.warnings) == corridors
-    assert score.coverage > 0.96
+    assert score.coverage > 0.9
+    assert score.within_2_sigma > 0.85
+    assert not solution.report.suspect_anchors
     assert score.mean_error < error

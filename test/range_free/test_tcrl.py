@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 
-from wsn_localization.range_free.baselines import BASELINES, locate_by_paths, multilaterate
 from wsn_localization.range_free.config import STARTS, TcrlConfig
-from wsn_localization.range_free.distances import ndr, overlap, tcrl_lengths
 from wsn_localization.range_free.graph import separations
-from wsn_localization.range_free.tcrl import Search, has_right_neighbours, locate_by_tcrl
+from wsn_localization.range_free.overlap import overlap
+from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths, multilaterate
+from wsn_localization.range_free.paper.link_lengths import ndr, tcrl_lengths
+from wsn_localization.range_free.paper.tcrl import Search, has_right_neighbours, locate_by_tcrl
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import RadioConfig
 

@@ -1,17 +1,18 @@
-"""Whether anchors fix a frame, how a shape lies on them, and which of them do not fit it."""
+"""The geometry of the anchors: whether they fix a frame, and how a shape lies on them."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.geometry import norms, procrustes, robust_procrustes, spans
+from ..core.geometry import norms, procrustes, spans
 from ..core.network import Bools, Floats
 
 _FLAT = 1e-3  # of the anchors' longest extent
-_NEIGHBOURS = 6
-_DOUBT_RADII = 0.8
-_DOUBT_MEDIANS = 4.0
+_HULL_DIRECTIONS = 64  # in which the extent of the anchors is measured
+NEARBY_ANCHORS = 6  # one ring of anchors around each, over which a shape bends little
 
 
 def fixes_frame(known: Floats) -> bool:
@@ -20,7 +21,7 @@ def fixes_frame(known: Floats) -> bool:
 
 
 def frame_fault(known: Floats, connected: Floats) -> str:
-    """Say why no frame is fixed, given all anchors and the most that one piece connects."""
+    """Say why no frame is fixed, given all anchors and the most that one component connects."""
     dim = known.shape[1]
     if len(known) <= dim:
         return (
@@ -45,33 +46,31 @@ def scale_between(points: Floats, known: Floats) -> float:
 
     Only the nearer pairs count, since paths between far ones go round holes.
     """
-    distances, others = cKDTree(known).query(known, min(_NEIGHBOURS, len(known)))
+    distances, others = cKDTree(known).query(known, min(NEARBY_ANCHORS, len(known)))
     return float(distances.sum() / max(norms(points[others] - points[:, None]).sum(), 1e-3))
 
 
-def placed(shape: Floats, points: Floats, known: Floats, *, mirrored: bool = False) -> Floats:
-    """Move a shape so that its `points` lie on `known`, or else in the mirror image of that."""
-    moved = procrustes(points, known)(shape)
-    if not mirrored:
-        return moved
+def aligned(shape: Floats, points: Floats, known: Floats) -> Floats:
+    """Move a shape (n, dim) rigidly so that its `points` (k, dim) lie closest to `known`."""
+    return procrustes(points, known)(shape)
+
+
+def reflected(positions: Floats, known: Floats) -> Floats:
+    """Return the mirror image (n, dim) in the line or plane that best fits the anchors `known`."""
     centre = known.mean(axis=0)
     normal = np.linalg.eigh((known - centre).T @ (known - centre))[1][:, 0]
-    return moved - 2 * np.outer((moved - centre) @ normal, normal)
+    return positions - 2 * np.outer((positions - centre) @ normal, normal)
 
 
-def doubtful(points: Floats, known: Floats) -> Bools:
-    """Mark the anchors that lie far from their `points` (k, dim) in a shape of unit radius.
+def anchor_folds(known: Floats, most: int) -> Iterator[Bools]:
+    """Yield the anchors (k,) to hold out in cross-validation. Those of a fold lie apart along x."""
+    ranks = np.argsort(np.lexsort(known.T[::-1]))
+    for fold in range(min(most, len(ranks))):
+        yield ranks % most == fold
 
-    A shape bends over long distances, so each anchor is compared with those around it.
-    """
-    count, dim = known.shape
-    if count < dim + 3:
-        return np.zeros(count, bool)
-    spreads = [np.median(norms(at - np.median(at, axis=0))) for at in (points, known)]
-    scaled = known * spreads[0] / (spreads[1] or 1.0)
-    gaps = robust_procrustes(scaled, points)(scaled) - points
-    if count > 2 * _NEIGHBOURS:
-        gaps = gaps - np.median(gaps[cKDTree(points).query(points, _NEIGHBOURS + 1)[1]], axis=1)
-    sizes = norms(gaps)
-    marked = sizes > max(_DOUBT_RADII, _DOUBT_MEDIANS * np.median(sizes))
-    return marked & fixes_frame(known[~marked])
+
+def outside_hull(points: Floats, known: Floats) -> Floats:
+    """Return how far (n,) points lie outside the anchors' convex hull, which may be flat."""
+    normals = np.random.default_rng(0).normal(size=(_HULL_DIRECTIONS, points.shape[1]))
+    normals /= norms(normals)[:, None]
+    return np.maximum((points @ normals.T - (known @ normals.T).max(axis=0)).max(axis=1), 0)

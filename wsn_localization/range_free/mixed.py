@@ -8,11 +8,11 @@ import numpy as np
 
 from ..core.network import Bools, Floats, Ints, Network, Solution, Status
 from ..core.range_graph import components
-from .evidence import Evidence
-from .pieces import Piece, assemble, solve_pieces, split
-from .unfolding import link_lengths
+from .components import Component, assemble, solve_components, split
+from .likelihood.initialization import link_lengths
+from .observations import Observations
 
-_CONTEXT_HOPS = 3
+_CONTEXT_HOPS = 3  # around an open node, which hold the missing links that bear on it
 _SMALL_BASE = 0.25  # share of the nodes: fewer fix a frame worse than all the links do
 
 
@@ -21,29 +21,29 @@ def add_heard_links(network: Network, ranged: Solution, radius: float = 0.0) -> 
 
     The nodes that `ranged` fixed stay where they are, and serve as anchors.
     """
-    evidence = _evidence(network, ranged)
-    open_nodes = _open_nodes(evidence)
+    observed = _observations(network, ranged)
+    open_nodes = _open_nodes(observed)
     if not open_nodes.any():
         return ranged
-    links, nearby = evidence.links, open_nodes.copy()
+    links, nearby = observed.links, open_nodes.copy()
     for _ in range(_CONTEXT_HOPS):
         nearby[links[nearby[links].any(axis=1)]] = True
-    parts = split(evidence.keeping_links(nearby[links[:, 0]] & nearby[links[:, 1]]))
-    pieces = solve_pieces(parts, radius or link_lengths(evidence)[1])
-    heard = assemble(network, evidence, pieces)
-    taken = np.zeros(evidence.count, bool)
-    for piece in pieces:
-        taken[piece.nodes] = open_nodes[piece.nodes] & _improved(piece, ranged, heard)
-    return _merged(ranged, heard, taken, pieces[0].fit.channel.radius)
+    parts = split(observed.keeping_links(nearby[links[:, 0]] & nearby[links[:, 1]]))
+    solved = solve_components(parts, radius or link_lengths(observed)[1])
+    heard = assemble(network, observed, solved)
+    taken = np.zeros(observed.count, bool)
+    for component in solved:
+        taken[component.nodes] = open_nodes[component.nodes] & _improved(component, ranged, heard)
+    return _merged(ranged, heard, taken, solved[0].fit.channel.radius)
 
 
-def _evidence(network: Network, ranged: Solution) -> Evidence:
+def _observations(network: Network, ranged: Solution) -> Observations:
     """Return all links, with what the ranges fixed in place of the anchors."""
     fixed = np.flatnonzero(ranged.trusted)
     if len(fixed) < _SMALL_BASE * len(ranged.ids) and not (ranged.status == Status.ANCHOR).any():
         fixed = fixed[:0]
     return replace(
-        Evidence.of(network, ranged.dim),
+        Observations.of(network, ranged.dim),
         ranges=_level_ranges(network, ranged),
         anchors=fixed,
         known=ranged.positions[fixed, : ranged.dim],
@@ -60,18 +60,18 @@ def _level_ranges(network: Network, ranged: Solution) -> Floats:
     return np.sqrt(np.maximum(ranges**2 - (heights[:, 0] - heights[:, 1]) ** 2, 0))
 
 
-def _open_nodes(evidence: Evidence) -> Bools:
+def _open_nodes(observed: Observations) -> Bools:
     """Mark the groups of nodes that are not fixed, and of which one has a link with no range."""
-    links, free = evidence.links, evidence.free
-    groups = components(links[free[links].all(axis=1)], evidence.count)
-    return free & np.isin(groups, groups[links[np.isnan(evidence.ranges)]])
+    links, free = observed.links, observed.free
+    groups = components(links[free[links].all(axis=1)], observed.count)
+    return free & np.isin(groups, groups[links[np.isnan(observed.ranges)]])
 
 
-def _improved(piece: Piece, ranged: Solution, heard: Solution) -> Bools:
-    """Say for each node of a piece whether all links place it better than the ranges did."""
-    nodes = piece.nodes
+def _improved(component: Component, ranged: Solution, heard: Solution) -> Bools:
+    """Say for each node of a component whether all links place it better than the ranges did."""
+    nodes = component.nodes
     was_ok, is_ok = (one.status[nodes] >= Status.OK for one in (ranged, heard))
-    if len(piece.evidence.anchors):
+    if len(component.observed.anchors):
         closer = ~(ranged.sigmas[nodes] < heard.sigmas[nodes]) | (ranged.frames[nodes] > 0)
         return is_ok | (~was_ok & closer)
     largest = np.bincount(ranged.frames[nodes], was_ok).max()

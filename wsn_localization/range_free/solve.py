@@ -1,4 +1,4 @@
-"""A network with no ranges in, a `Solution` out: pieces, frames, status and the report."""
+"""A network with no ranges in, a `Solution` out: components, frames, status and the report."""
 
 from __future__ import annotations
 
@@ -10,12 +10,16 @@ from ..core.errors import LocalizationError
 from ..core.network import Ints, Network, Progress, Solution
 from ..core.report import listed
 from .anchors import fixes_frame, frame_fault
-from .baselines import locate_by_paths
+from .components import Component, assemble, solve_components, split
 from .config import TcrlConfig
-from .evidence import Evidence
-from .likelihood import Fit
-from .pieces import Piece, assemble, solve_pieces, split
-from .tcrl import locate_by_tcrl
+from .likelihood import thresholds
+from .likelihood.fit import Fit
+from .observations import Observations
+from .paper.baselines import locate_by_paths
+from .paper.tcrl import locate_by_tcrl
+
+_NOTABLE_WEIGHT = 0.05  # of the centroids; less hardly moves a node
+_NOTABLE_GAINS = 0.08  # spread of log(reach); alike radios show up to this much by chance
 
 
 def solve_range_free(
@@ -27,70 +31,75 @@ def solve_range_free(
     progress: Progress | None = None,
 ) -> Solution:
     """Localize from who hears whom, and how well. A `radius` of 0 is fitted."""
-    evidence, parts = anchored_parts(network, dim)
-    pieces = solve_pieces(parts, radius, progress)
+    observed, parts = anchored_parts(network, dim)
+    solved = solve_components(parts, radius, progress)
     if method != "likelihood":
-        pieces = [_by_method(piece, method, radius, config or TcrlConfig()) for piece in pieces]
-    solution = assemble(network, evidence, pieces)
-    main = pieces[0].fit
+        solved = [
+            _by_method(component, method, radius, config or TcrlConfig()) for component in solved
+        ]
+    solution = assemble(network, observed, solved)
+    main = solved[0].fit
     report = replace(
         solution.report,
         method=method,
         warnings=(
-            *_lonely_anchors(network, evidence),
-            *_disputed_anchors(network, pieces),
+            *_unlinked_anchors(network, observed),
+            *_contested_anchors(network, solved),
             *_warnings(main, radius),
         ),
-        figures=_figures(pieces[0], network),
+        figures=_figures(solved[0], network),
     )
     return replace(solution, report=report)
 
 
-def anchored_parts(network: Network, dim: int) -> tuple[Evidence, list[tuple[Ints, Evidence]]]:
-    """Return the evidence and its pieces, or refuse if no piece's anchors fix a frame."""
-    evidence = Evidence.of(network, dim)
-    parts = split(evidence)
+def anchored_parts(
+    network: Network, dim: int
+) -> tuple[Observations, list[tuple[Ints, Observations]]]:
+    """Return the observations and their components. Refuse if anchors fix the frame of none."""
+    observed = Observations.of(network, dim)
+    parts = split(observed)
     if any(fixes_frame(part.known) for _, part in parts):
-        return evidence, parts
-    fullest = max((part.known for _, part in parts), key=len, default=evidence.known[:0])
-    linked = evidence.keeping_anchors(evidence.degrees[evidence.anchors] > 0)
+        return observed, parts
+    fullest = max((part.known for _, part in parts), key=len, default=observed.known[:0])
+    linked = observed.keeping_anchors(observed.degrees[observed.anchors] > 0)
     absent = set(network.anchors.ids).difference(network.ids[node] for node in linked.anchors)
     hint = f" (in no link: {listed(sorted(absent))})" if absent else ""
     raise LocalizationError(frame_fault(linked.known, fullest) + hint)
 
 
-def _by_method(piece: Piece, method: str, radius: float, config: TcrlConfig) -> Piece:
+def _by_method(component: Component, method: str, radius: float, config: TcrlConfig) -> Component:
     """These methods have no measure of their own error, so the posterior judges their answer."""
-    evidence, fit = piece.evidence.keeping_anchors(piece.fit.believed), piece.fit
-    if not fixes_frame(evidence.known):
-        return piece
-    graph = evidence.links, evidence.count, evidence.anchors, evidence.known
+    observed, fit = component.observed.keeping_anchors(component.fit.inliers), component.fit
+    if not fixes_frame(observed.known):
+        return component
+    graph = observed.links, observed.count, observed.anchors, observed.known
     positions = (
         locate_by_tcrl(*graph, radius or fit.channel.radius, config)
         if method == "tcrl"
         else locate_by_paths(method, *graph)
     )
-    return piece.answered(positions)
+    return component.with_positions(positions)
 
 
-def _lonely_anchors(network: Network, evidence: Evidence) -> list[str]:
+def _unlinked_anchors(network: Network, observed: Observations) -> list[str]:
     """Warn of anchors that report, but hear no one. The solver names those that are absent."""
-    names = [network.ids[node] for node in evidence.anchors if not evidence.degrees[node]]
+    names = [network.ids[node] for node in observed.anchors if not observed.degrees[node]]
     return [f"these anchors appear in no link: {listed(names)}"] if names else []
 
 
-def _disputed_anchors(network: Network, pieces: list[Piece]) -> list[str]:
-    names = [network.ids[node] for piece in pieces for node in piece.disputed()]
+def _contested_anchors(network: Network, solved: list[Component]) -> list[str]:
+    names = [network.ids[node] for component in solved for node in component.contested_anchors()]
     text = "links are missing near these anchors, because of a wall or a wrong position"
     return [f"{text}: {listed(names)}"] if names else []
 
 
 def _warnings(fit: Fit, radius: float) -> list[str]:
     warnings = []
-    if fit.centroids:
+    if fit.centroid_weight > thresholds.MOSTLY_CENTROIDS:
         warnings.append(
-            "links depend on more than distance here, as in corridors: left-out anchors were"
-            " found best from each node's closest neighbours, so that model was used"
+            "links depend on more than distance here, as with walls or corridors: held-out anchors"
+            " were found best as the centroid of their closest neighbours, so the positions rest"
+            " mainly on that"
         )
     elif fit.radius_refuted:
         warnings.append(
@@ -100,11 +109,16 @@ def _warnings(fit: Fit, radius: float) -> list[str]:
     return warnings
 
 
-def _figures(piece: Piece, network: Network) -> dict[str, float]:
+def _figures(component: Component, network: Network) -> dict[str, float]:
     figures: dict[str, float] = {}
-    channel = piece.fit.channel
-    if piece.evidence.shows_radius:
+    channel, weight = component.fit.channel, component.fit.centroid_weight
+    if component.observed.shows_radius:
         figures.update(radius=channel.radius, irregularity=channel.reception.deviation)
     if channel.path_loss and np.isfinite(network.rssi).any():
         figures["path-loss exponent"] = channel.path_loss.exponent
-    return {} if piece.fit.centroids else figures
+        if channel.gain_spread > _NOTABLE_GAINS:
+            figures["gain spread in dB"] = channel.gain_spread * channel.path_loss.slope
+    elif channel.gain_spread > _NOTABLE_GAINS:
+        figures["spread of reach between radios"] = channel.gain_spread
+    blend = {"weight of centroids": weight} if weight >= _NOTABLE_WEIGHT else {}
+    return blend if weight > thresholds.MOSTLY_CENTROIDS else figures | blend

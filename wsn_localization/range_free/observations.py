@@ -1,4 +1,4 @@
-"""What the range-free methods know of a network, as arrays that can be cut into pieces."""
+"""What the range-free methods know of a network, as arrays that can be split into components."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ from functools import cached_property
 import numpy as np
 
 from ..core.network import Bools, Floats, Ints, Network
-from .graph import degrees
+from ..estimation.laplacian import degrees
 
 _TWO_WAY_SHARE = 0.3  # a file with fewer links in both directions just lists each pair once
-_REPORTING_SHARE = 0.1
+_REPORTING_SHARE = 0.1  # with more two-way links than this, a radio without any never reports
 _CLIPPED_DB = 1.0  # radios report the same lowest RSSI for every weaker signal
-_ALL_HEAR_ALL = 0.9
-_FEWEST_STRENGTHS = 10
+_ALL_HEAR_ALL = 0.9  # share of linked pairs past which too few are missing to show the radius
+_FEWEST_STRENGTHS = 10  # to fit the three parameters of the path loss
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Observations:
     """The m links of `count` nodes, and k anchors. NaN stands for "not measured"."""
 
     count: int
@@ -29,6 +29,7 @@ class Evidence:
     rssi: Floats
     """(m,) in dB. Where no link has one, the ranks of the delivery ratios stand in."""
     ranges: Floats
+    """(m,) only in a mixed network."""
     kinds: Ints
     """(count,) two nodes of one kind above 0 would not be linked however close they stood."""
     anchors: Ints
@@ -36,16 +37,17 @@ class Evidence:
     known: Floats
     """(k, dim) positions of the anchors."""
     known_sigmas: Floats
+    """(k,) their root-mean-square errors."""
 
     @staticmethod
-    def of(network: Network, dim: int) -> Evidence:
+    def of(network: Network, dim: int) -> Observations:
         """Gather a network's links, signal strengths and anchors, leaving out its ranges."""
         no_ranges = np.full(len(network.links), np.nan)
         rssi = _usable_rssi(network.rssi)
         pdr = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, np.nan)
         if np.isnan(rssi).all():
-            rssi, pdr = _as_loudness(pdr), no_ranges
-        return Evidence(
+            rssi, pdr = _as_rssi(pdr), no_ranges
+        return Observations(
             len(network.ids),
             network.links,
             np.nan_to_num(pdr, nan=1.0) * _two_way_shares(network),
@@ -78,6 +80,11 @@ class Evidence:
         return bool(len(self.links) < _ALL_HEAR_ALL * pairs)
 
     @property
+    def hears_only_anchors(self) -> bool:
+        """Whether every link ends at an anchor, as with tags among beacons."""
+        return not self.free[self.links].all(axis=1).any()
+
+    @property
     def has_ranges(self) -> bool:
         """Whether any link has a range."""
         return bool(np.isfinite(self.ranges).any())
@@ -93,15 +100,15 @@ class Evidence:
         rssi = self.rssi[np.isfinite(self.rssi)]
         return len(rssi) >= _FEWEST_STRENGTHS and bool(np.ptp(rssi) > 0)
 
-    def renumbered(self, nodes: Ints) -> Evidence:
-        """Return the same evidence on the sorted `nodes`, which hold all its links and anchors."""
+    def renumbered(self, nodes: Ints) -> Observations:
+        """Return the same observations on the sorted `nodes`, which hold all links and anchors."""
         links, anchors = (np.searchsorted(nodes, old) for old in (self.links, self.anchors))
         return replace(
             self, count=len(nodes), links=links, kinds=self.kinds[nodes], anchors=anchors
         )
 
-    def keeping_links(self, kept: Bools | Ints) -> Evidence:
-        """Return the same evidence with only these (m,) of its links."""
+    def keeping_links(self, kept: Bools | Ints) -> Observations:
+        """Return the same observations with only these (m,) of its links."""
         return replace(
             self,
             links=self.links[kept],
@@ -110,8 +117,8 @@ class Evidence:
             ranges=self.ranges[kept],
         )
 
-    def keeping_anchors(self, kept: Bools | Ints) -> Evidence:
-        """Return the same evidence with only these (k,) of its anchors."""
+    def keeping_anchors(self, kept: Bools | Ints) -> Observations:
+        """Return the same observations with only these (k,) of its anchors."""
         return replace(
             self,
             anchors=self.anchors[kept],
@@ -119,8 +126,8 @@ class Evidence:
             known_sigmas=self.known_sigmas[kept],
         )
 
-    def without_anchors(self) -> Evidence:
-        """Return the same evidence with no anchor."""
+    def without_anchors(self) -> Observations:
+        """Return the same observations with no anchor."""
         return self.keeping_anchors(np.zeros(len(self.anchors), bool))
 
 
@@ -151,14 +158,14 @@ def _usable_rssi(rssi: Floats) -> Floats:
     return np.where(known & (rssi > lowest + _CLIPPED_DB), rssi, np.nan)
 
 
-def _as_loudness(pdr: Floats) -> Floats:
+def _as_rssi(pdr: Floats) -> Floats:
     """Return a stand-in for RSSI: the share of links that are better grows as a power of length."""
-    loudness, known = np.full(len(pdr), np.nan), np.isfinite(pdr)
-    loudness[known] = -10 * np.log10(better_shares(pdr[known]))
-    return loudness
+    rssi, known = np.full(len(pdr), np.nan), np.isfinite(pdr)
+    rssi[known] = -10 * np.log10(survival_ranks(pdr[known]))
+    return rssi
 
 
-def better_shares(values: Floats) -> Floats:
+def survival_ranks(values: Floats) -> Floats:
     """Return the share of `values` that is larger than each, with half of those that are equal."""
     _, level, ties = np.unique(-values, return_inverse=True, return_counts=True)
     return (np.cumsum(ties) - ties / 2)[level] / len(values)

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial.distance import cdist
 
-from ..core.network import Floats, Ints
-from .distances import ndr, rnd
-from .graph import adjacency
+from ...core.network import Floats, Ints
+from ...estimation.laplacian import adjacency
+from .link_lengths import ndr, rnd
 
 BASELINES = ("dv-hop", "dv-rnd", "dv-ndr")
 

@@ -7,13 +7,14 @@ from itertools import islice
 
 import numpy as np
 
-from ..core.geometry import norms
-from ..core.network import Bools, Floats, Ints
-from ..core.range_graph import incidence
+from ...core.geometry import norms
+from ...core.network import Bools, Floats, Ints
+from ...core.range_graph import incidence
+from ...estimation.laplacian import degrees
+from ..config import TcrlConfig
+from ..graph import separations, unlinked_within
 from .baselines import locate_by_paths
-from .config import TcrlConfig
-from .distances import tcrl_lengths
-from .graph import degrees, separations, unlinked_within
+from .link_lengths import tcrl_lengths
 
 _GROWING_STEPS = 150
 _JITTER = 0.3  # of the mean link

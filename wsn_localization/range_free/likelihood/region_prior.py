@@ -1,7 +1,8 @@
 """The prior that nodes fill some region of unknown size and shape.
 
-With no prior, the nodes at the edge drift outwards, where there is more room. Nodes spread
+With no prior, the nodes at the edge drift outwards, where there is more room. n nodes spread
 evenly over a region of volume V have a density of V^-n, which presses on the region's faces.
+Anchors do not count in n: people choose their places, and counting them would shrink the map.
 The region is the convex hull less its large voids: a hull's pressure would bend a C shut.
 """
 
@@ -13,50 +14,54 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import Delaunay, cKDTree
 
-from ..core.geometry import norms
-from ..core.network import Floats
+from ...core.geometry import norms
+from ...core.network import Floats
 
-_SOFTNESS = 0.04  # radii
-_LEAST_VOLUME = 0.1  # radii^dim: keeps the pressure on a flat layout finite
+_SOFTNESS = 0.04  # radii: width of the soft maximum that says where a face is
+_LEAST_VOLUME = 0.1  # radii^dim: keeps the pressure on a flat region finite
 _VOID = 5.0  # spacings of nodes: a simplex with a longer edge is outside
-_BEARERS = 12  # nodes near a face, beside its corners, on which it may come to lean
+_CANDIDATES = 12  # nodes near a face, beside its corners, that may become the outermost
 
 
-class Outline:
-    """The pressure on the faces of a layout's region, for layouts near that one."""
+class RegionPrior:
+    """The cost n log(V), linearized in the region's faces at the given positions (n, dim)."""
 
-    def __init__(self, positions: Floats, radius: float) -> None:
+    def __init__(self, positions: Floats, radius: float, unknown: int) -> None:
         count, dim = positions.shape
         faces, normals, volume = _faces(positions, radius)
-        pressure = count / (volume + _LEAST_VOLUME * radius**dim)
+        pressure = unknown / (volume + _LEAST_VOLUME * radius**dim)
         areas = norms(normals)
-        nearest = cKDTree(positions).query(positions[faces].mean(axis=1), min(_BEARERS, count))[1]
+        nearest = cKDTree(positions).query(positions[faces].mean(axis=1), min(_CANDIDATES, count))[
+            1
+        ]
         nodes = np.hstack([faces, nearest])
         units = normals / (areas[:, None] * _SOFTNESS * radius + np.finfo(float).tiny)
         entries = np.tile(units, nodes.shape[1]).ravel()
         columns = (nodes[:, :, None] * dim + np.arange(dim)).ravel()
         starts = dim * np.arange(nodes.size + 1)
-        self._lifts = sparse.csr_matrix((entries, columns, starts), (nodes.size, positions.size))
-        self._pushes = self._lifts.T
-        heights = (self._lifts @ positions.ravel()).reshape(nodes.shape)
+        self._to_heights = sparse.csr_matrix(
+            (entries, columns, starts), (nodes.size, positions.size)
+        )
+        self._from_heights = self._to_heights.T
+        heights = (self._to_heights @ positions.ravel()).reshape(nodes.shape)
         idle = (heights > heights[:, :1]) | (nodes[:, :, None] == faces[:, None]).any(axis=2)
         idle[:, :dim] = False
         self._offsets = np.where(idle, -np.inf, -heights[:, :1])
-        self._works = pressure * areas * _SOFTNESS * radius
+        self._weights = pressure * areas * _SOFTNESS * radius
 
     def value(self, positions: Floats) -> float:
         """Return the prior's cost, up to a constant."""
-        return float(self._works @ np.logaddexp.reduce(self._heights(positions), axis=1))
+        return float(self._weights @ np.logaddexp.reduce(self._heights(positions), axis=1))
 
     def gradient(self, positions: Floats) -> Floats:
-        """Return the prior's derivative (n, dim). A face leans on its outermost nodes."""
+        """Return the prior's derivative (n, dim). It acts on each face's outermost nodes."""
         heights = self._heights(positions)
         shares = np.exp(heights - heights.max(axis=1, keepdims=True))
-        shares *= (self._works / shares.sum(axis=1))[:, None]
-        return (self._pushes @ shares.ravel()).reshape(positions.shape)
+        shares *= (self._weights / shares.sum(axis=1))[:, None]
+        return (self._from_heights @ shares.ravel()).reshape(positions.shape)
 
     def _heights(self, positions: Floats) -> Floats:
-        return (self._lifts @ positions.ravel()).reshape(self._offsets.shape) + self._offsets
+        return (self._to_heights @ positions.ravel()).reshape(self._offsets.shape) + self._offsets
 
 
 def _faces(positions: Floats, radius: float) -> tuple[Floats, Floats, float]:

@@ -1,25 +1,25 @@
-"""The radio model of the default method, as functions of u = log(distance / radius).
+"""The radio channel, as functions of u = log(distance / radius) - gain[i] - gain[j].
 
 A pair is linked with probability `ceiling / (1 + exp(u / width))`. A link's RSSI is
 `level - slope * u` plus logistic noise, cut off below the weakest signal that radios report.
-Costs are negative log-likelihoods.
+A radio's gain thus makes its links both louder and longer. Costs are negative log-likelihoods.
 """
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..core.network import Floats
+from ...core.network import Floats
 
-_HIGHEST_CEILING = 0.99995
+_HIGHEST_CEILING = 0.99995  # below 1, so that a missing link has a finite cost
 _CEILING_LOGITS = (-1.0, np.log(_HIGHEST_CEILING / (1 - _HIGHEST_CEILING)))
-_WIDTHS = (0.003, 0.5)
+_WIDTHS = (0.003, 0.5)  # from a disc to a reach that varies by a factor of 2.5
 _SMALLEST_SPREAD = 0.015  # of the slope: finer than this, the sampler's steps are too long
-_SMEAR = 4.0
-_LARGEST_STEP = 0.4
+_SMEAR = 4.0  # blurs by which a pair moves in one trajectory of the sampler
+_LARGEST_STEP = 0.4  # of the logarithm of any parameter
 
 
 def sigmoid(values: Floats) -> Floats:
@@ -47,7 +47,7 @@ class Reception:
         """The standard deviation of log(reach) from link to link."""
         return float(self.width * np.pi / np.sqrt(3))
 
-    def chances(self, u: Floats, blur: Floats) -> Floats:
+    def probabilities(self, u: Floats, blur: Floats) -> Floats:
         """Return the probability that each pair is linked."""
         return self.ceiling * sigmoid(-u / np.maximum(self.width, blur))
 
@@ -56,12 +56,12 @@ class Reception:
         logs = math.log(self.ceiling) - softplus(u / np.maximum(self.width, blur))
         return -delivery * logs - (1 - delivery) * np.log1p(-np.exp(np.maximum(logs, -30.0)))
 
-    def slopes(self, u: Floats, delivery: Floats, blur: Floats) -> Floats:
+    def derivatives(self, u: Floats, delivery: Floats, blur: Floats) -> Floats:
         """Return the derivative of each pair's cost by u."""
         widths = np.maximum(self.width, blur)
         inside = sigmoid(-u / widths)
-        chances = self.ceiling * inside
-        return (delivery - chances) * (1 - inside) / ((1 - chances) * widths)
+        linked = self.ceiling * inside
+        return (delivery - linked) * (1 - inside) / ((1 - linked) * widths)
 
     def information(self, u: Floats, blur: Floats) -> Floats:
         """Return each pair's Fisher information on u, smeared over the pair's likely motion."""
@@ -72,10 +72,10 @@ class Reception:
 
     def refitted(self, u: Floats, delivery: Floats, blur: Floats) -> Reception:
         """Return the model after one step towards the best fit."""
-        slopes = self.slopes(u, delivery, blur)
-        chances = self.chances(u, blur)
-        by_width = slopes * u * (self.width >= blur)
-        by_ceiling = (delivery - chances) / (1 - chances) * (1 - self.ceiling)
+        derivatives = self.derivatives(u, delivery, blur)
+        linked = self.probabilities(u, blur)
+        by_width = derivatives * u * (self.width >= blur)
+        by_ceiling = (delivery - linked) / (1 - linked) * (1 - self.ceiling)
         step = _scoring_step(np.column_stack([by_width, by_ceiling]))
         logit = np.log(self.ceiling / (1 - self.ceiling)) + 3 * step[1]
         width = np.clip(self.width * np.exp(step[0]), max(_WIDTHS[0], blur.min()), _WIDTHS[1])
@@ -84,7 +84,7 @@ class Reception:
 
 @dataclass(frozen=True)
 class PathLoss:
-    """How loud a link is. All four are in dB; `spread` is the scale of the logistic noise."""
+    """The log-distance path-loss model, in dB. `spread` is the scale of its logistic noise."""
 
     level: float
     slope: float
@@ -109,7 +109,7 @@ class PathLoss:
         residuals, margins = self._standardized(u, rssi)
         return residuals + 2 * softplus(-residuals) - softplus(-margins)
 
-    def slopes(self, u: Floats, rssi: Floats) -> Floats:
+    def derivatives(self, u: Floats, rssi: Floats) -> Floats:
         """Return the derivative of each link's cost by u."""
         residuals, margins = self._standardized(u, rssi)
         return (2 * sigmoid(residuals) - 1 - sigmoid(-margins)) * (self.slope / self.spread)
@@ -121,9 +121,9 @@ class PathLoss:
     def refitted(self, u: Floats, rssi: Floats) -> PathLoss:
         """Return the model after one step towards the best fit."""
         residuals, margins = self._standardized(u, rssi)
-        pulls, cut = 2 * sigmoid(residuals) - 1, sigmoid(-margins)
-        by_level = (pulls - cut) * self.slope / self.spread
-        by_spread = pulls * residuals - 1 + cut * margins
+        scores, cut = 2 * sigmoid(residuals) - 1, sigmoid(-margins)
+        by_level = (scores - cut) * self.slope / self.spread
+        by_spread = scores * residuals - 1 + cut * margins
         step = _scoring_step(np.column_stack([by_level, -by_level * u, by_spread]))
         slope = self.slope * math.exp(step[1])
         spread = max(self.spread * math.exp(step[2]), _SMALLEST_SPREAD * slope)
@@ -137,7 +137,7 @@ class PathLoss:
         return (rssi - means) / self.spread, (means - self.floor) / self.spread
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Channel:
     """The whole model. `radius` is the distance at which half of the pairs are linked."""
 
@@ -146,21 +146,28 @@ class Channel:
     path_loss: PathLoss | None = None
     range_spread: float = 0.0
     """Scale of the logistic noise on a range."""
+    gains: Floats = field(default_factory=lambda: np.zeros(0))
+    """(n,) log of the factor by which each radio lengthens its links; empty if all are alike."""
+    gain_spread: float = 0.0
+    """Standard deviation of the gains' normal prior, or 0 if there are none."""
+
+    def with_gains_of(self, other: Channel) -> Channel:
+        """Return this channel with the gains of another."""
+        return replace(self, gains=other.gains, gain_spread=other.gain_spread)
 
     def scaled(self, factor: float) -> Channel:
-        """Return the channel with a radius this many times as large, and the same loudness."""
+        """Return the channel with a radius this many times as large, and the same RSSI."""
         loss = self.path_loss
         loss = loss and replace(loss, level=loss.level - loss.slope * math.log(factor))
         return replace(self, radius=self.radius * factor, path_loss=loss)
 
     def blurred(self, width: float) -> Channel:
-        """Return the channel with an edge at least this wide, and readings at least as vague."""
+        """Return the channel with an edge at least this wide, and readings at least as noisy."""
         reception = replace(self.reception, width=max(width, self.reception.width))
         loss = self.path_loss
         loss = loss and replace(loss, spread=max(loss.spread, width * loss.slope))
-        return Channel(
-            self.radius, reception, loss, max(self.range_spread, width * self.radius / 2)
-        )
+        range_spread = max(self.range_spread, width * self.radius / 2)
+        return replace(self, reception=reception, path_loss=loss, range_spread=range_spread)
 
 
 def _scoring_step(scores: Floats) -> Floats:

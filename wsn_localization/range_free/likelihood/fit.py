@@ -1,0 +1,144 @@
+"""Positions of one connected component, as the posterior mean given who hears whom and how well."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.geometry import extents, norms, thickness
+from ...core.network import Bools, Floats
+from ..observations import Observations
+from . import thresholds
+from .anchor_tests import (
+    far_from_centroids,
+    far_from_shape,
+    reject_wrong_anchors,
+    with_stretched_links,
+)
+from .centroids import centroid_weights
+from .channel import Channel
+from .initialization import initial_shape, link_lengths
+from .sampling import RadiusPrior, sample_posterior
+from .search import Mode, find_best_mode
+from .validation import Validation, cross_validate
+
+_GIVEN_RADIUS_SPREAD = 0.02  # of log(radius): a radius that the user gave is all but fixed
+_FREE_RADIUS_SPREAD = 0.5  # of log(radius): this only keeps the sampler from running away
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The estimate for a component of n nodes and k anchors."""
+
+    positions: Floats
+    """(n, dim)"""
+    sigmas: Floats
+    """(n,) expected root-mean-square error."""
+    ambiguities: Floats
+    """(n,) distance to another place that fits about as well, or 0."""
+    channel: Channel
+    inliers: Bools
+    """(k,) whether each anchor agrees with its links. The others were solved for."""
+    radius_refuted: bool = False
+    centroid_weight: float = 0.0
+    """Share of the weighted centroids in `positions`. It is 0 where the channel model holds."""
+    anchors_too_flat: bool = False
+    """Whether errors that links share are larger than the anchors' spread off a line or plane."""
+
+    @property
+    def reach(self) -> float:
+        """The radius, or the size of the component if all of it is within one radius."""
+        return min(self.channel.radius, 1.5 * float(norms(extents(self.positions))))
+
+
+def fit_component(observed: Observations, radius: float, advance: Callable[[float], None]) -> Fit:
+    """Localize a connected component.
+
+    It needs anchors that fix its frame, or else a `radius` and no anchor. A `radius` of 0 is
+    fitted. `advance` is called with the share of the work that is done.
+    """
+    lengths, radius_by_ranges = link_lengths(observed)
+    shape = initial_shape(observed, lengths)
+    search = _cached_search(observed, shape, radius_by_ranges or radius)
+    advance(0.1)
+
+    inliers = np.ones(len(observed.anchors), bool)
+    if not observed.has_ranges:
+        inliers = ~far_from_shape(shape[observed.anchors, :-1], observed.known)
+        inliers[inliers] = ~with_stretched_links(observed.keeping_anchors(inliers), search(inliers))
+    advance(0.3)
+
+    mode = search(np.ones_like(inliers))
+    validation = cross_validate(observed, mode, lengths)
+    if validation.correlated and validation.centroid_weight > thresholds.MOSTLY_CENTROIDS:
+        # The channel model fits this site too badly to accuse an anchor by itself.
+        inliers |= ~far_from_centroids(observed, centroid_weights(observed, lengths))
+    if not inliers.all():
+        validation = cross_validate(observed.keeping_anchors(inliers), search(inliers), lengths)
+        mode, inliers = reject_wrong_anchors(observed, inliers, validation.error, search)
+        validation = cross_validate(observed.keeping_anchors(inliers), mode, lengths)
+    advance(0.5)
+
+    fit = _posterior(observed, mode, inliers, radius, lambda done: advance((1 + done) / 2))
+    fit = _with_model_error(fit, validation, observed)
+    return replace(fit, sigmas=np.maximum(fit.sigmas, thresholds.AMBIGUITY_SIGMA * fit.ambiguities))
+
+
+def _cached_search(observed: Observations, shape: Floats, radius: float) -> Callable[[Bools], Mode]:
+    """Return the search as a function of the anchors (k,) to use. It runs once for each choice."""
+    found: dict[bytes, Mode] = {}
+
+    def search(used: Bools) -> Mode:
+        if (key := used.tobytes()) not in found:
+            found[key] = find_best_mode(observed.keeping_anchors(used), shape, radius)
+        return found[key]
+
+    return search
+
+
+def _posterior(
+    observed: Observations,
+    mode: Mode,
+    inliers: Bools,
+    radius: float,
+    advance: Callable[[float], None],
+) -> Fit:
+    """Return the posterior around a mode. A given radius is its prior, unless it is refuted."""
+    observed, fitted = observed.keeping_anchors(inliers), mode.channel.radius
+    given = radius if observed.shows_radius and not observed.has_ranges else 0.0
+    refuted = _refutes_radius(observed, fitted, given)
+    prior = RadiusPrior(fitted, _FREE_RADIUS_SPREAD)
+    if given and not refuted:
+        prior = RadiusPrior(given, _GIVEN_RADIUS_SPREAD)
+    found = sample_posterior(observed, mode.positions, mode.channel, prior, advance)
+    return Fit(found.positions, found.sigmas, mode.ambiguities, found.channel, inliers, refuted)
+
+
+def _refutes_radius(observed: Observations, fitted: float, given: float) -> bool:
+    """Whether the anchors are far enough apart to show that the given radius is wrong."""
+    if not given or not len(observed.anchors):
+        return False
+    baseline = norms(extents(observed.known)) * np.sqrt(len(observed.anchors))
+    return bool(abs(np.log(fitted / given)) > thresholds.WRONG_RADIUS + fitted / baseline)
+
+
+def _with_model_error(fit: Fit, validation: Validation, observed: Observations) -> Fit:
+    """Widen sigma by the channel model's error, and shrink towards the weighted centroids."""
+    if not observed.free.any():
+        return fit
+    weight, known = validation.centroid_weight, observed.known[fit.inliers]
+    median = float(np.median(fit.sigmas[observed.free]))
+    factor = max(np.hypot(1, validation.model_error / median), validation.design_factor)
+    # The weight is an inverse variance, so it gives the centroids' variance from the median's.
+    variances = factor**2 * (1 - weight) * ((1 - weight) * fit.sigmas**2 + weight * median**2)
+    flat = len(known) > 0 and thickness(known) < factor * median / np.sqrt(observed.dim)
+    return replace(
+        fit,
+        positions=fit.positions + weight * (validation.centroids - fit.positions),
+        sigmas=np.sqrt(variances + (weight * validation.centroid_biases) ** 2),
+        ambiguities=(1 - weight) * fit.ambiguities,
+        centroid_weight=weight,
+        anchors_too_flat=flat and validation.correlated,
+    )

@@ -1,0 +1,124 @@
+"""How far the channel model is from the site, by cross-validation and by correlated residuals.
+
+Walls stop a signal and corridors guide it, so that many links share an error. The posterior
+takes them as independent: it is then too sure, and it pushes groups of nodes apart. Weighted
+centroids assume less and err the other way, inwards, so a mean of the two beats either.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ...core.geometry import norms
+from ...core.network import Floats
+from ...estimation.laplacian import adjacency, degrees
+from ..anchors import anchor_folds, outside_hull
+from ..graph import separations
+from ..observations import Observations
+from . import thresholds
+from .centroids import centroid_weights, held_out_centroid_errors, weighted_centroids
+from .cost import Cost
+from .descent import Descent
+from .sampling import laplace_sigmas
+from .search import Mode
+
+_LIKELIHOOD_FOLDS = 4  # each costs two descents and a factorization
+_WIDTHS = (0.12, 0.05)  # a soft edge first, or a held-out anchor would stay where it is
+_RMS_OVER_MEDIAN = 1.2  # of the length of a normal error in 2D
+_CORRELATED_NODES = 8  # one ring of nodes around each
+_LARGEST_DESIGN_FACTOR = 4.0  # held-out anchors measure any larger error better than it does
+_PRIOR_PAIRS = 100  # of links with no correlation, which keep a small network from showing any
+_CENTROID_ERROR = 0.5  # of a tag's root-mean-square distance to the anchors that place it
+
+
+@dataclass(frozen=True, eq=False)
+class Validation:
+    """What held-out anchors showed. All errors are lengths, and 0 if nothing was held out."""
+
+    centroids: Floats
+    """(n, dim) the weighted centroids."""
+    design_factor: float = 1.0
+    """Factor on sigma that the correlation of the residuals calls for."""
+    error: float = 0.0
+    """Median error of a held-out anchor under the likelihood."""
+    model_error: float = 0.0
+    """The part of its root-mean-square error that the posterior does not predict."""
+    centroid_weight: float = 0.0
+    """The inverse-variance weight of the centroids against that error, from 0 to 1."""
+    centroid_biases: Floats | float = 0.0
+    """(n,) how far each node lies outside the anchors' hull, which a centroid cannot leave."""
+
+    @property
+    def correlated(self) -> bool:
+        """Whether the residuals show errors that links share."""
+        return self.design_factor > thresholds.CORRELATED_ERRORS
+
+
+def cross_validate(observed: Observations, mode: Mode, lengths: Floats) -> Validation:
+    """Validate a mode, given each link's rough length (m,). A disc that fits needs no test."""
+    count, spare = len(observed.anchors), len(observed.anchors) - observed.dim - 1
+    disc = mode.channel.reception.width < thresholds.IRREGULAR_WIDTH and not observed.has_rssi
+    design_factor = _design_factor(observed, mode)
+    if disc or observed.has_ranges or spare < 1 or not observed.free.any():
+        return Validation(mode.positions, design_factor)
+    error, predicted = np.median(_likelihood_errors(observed, mode), axis=1)
+    design_factor = min(design_factor, _LARGEST_DESIGN_FACTOR)
+    excess = error**2 - (thresholds.VALIDATION_MARGIN * predicted) ** 2
+    if excess <= 0:
+        return Validation(mode.positions, design_factor, error)
+    model_error = _RMS_OVER_MEDIAN * np.sqrt(excess)
+
+    weights = centroid_weights(observed, lengths)
+    centroids = weighted_centroids(observed, weights)
+    outside = outside_hull(mode.positions, observed.known)
+    bias = max(np.sqrt(np.mean(outside[observed.free] ** 2)) - model_error, 0.0)
+    variance = _centroid_error(observed, weights, centroids) ** 2 + bias**2
+    weight = model_error**2 / (model_error**2 + variance)
+    # With few anchors to spare, both errors are known too roughly to move far from the model.
+    weight *= np.sqrt(spare / count)
+    biases = np.maximum(outside - model_error, 0)
+    return Validation(centroids, design_factor, error, model_error, float(weight), biases)
+
+
+def _likelihood_errors(observed: Observations, mode: Mode) -> Floats:
+    """Return (2, k): each anchor's error when it is held out, and the sigma predicted for it."""
+    errors = np.zeros((2, len(observed.anchors)))
+    for out in anchor_folds(observed.known, _LIKELIHOOD_FOLDS):
+        rest, nodes = observed.keeping_anchors(~out), observed.anchors[out]
+        positions, channel = Descent(rest).annealed(mode.positions, mode.channel, _WIDTHS)
+        errors[0, out] = norms(positions[nodes] - observed.known[out])
+        errors[1, out] = laplace_sigmas(rest, positions, channel)[nodes]
+    return errors
+
+
+def _centroid_error(observed: Observations, weights: Floats, centroids: Floats) -> float:
+    """Return the root-mean-square error of the centroids (n, dim) inside the anchors' hull."""
+    if observed.hears_only_anchors:  # a held-out anchor would be a centroid of centroids
+        links, count = observed.links, observed.count
+        squares = degrees(links, count, weights * separations(links, centroids) ** 2)
+        spreads = np.sqrt(squares / degrees(links, count, weights))
+        return _CENTROID_ERROR * float(np.median(spreads[observed.free]))
+    errors, outside = held_out_centroid_errors(observed, weights)
+    return _RMS_OVER_MEDIAN * float(np.median(errors - outside))
+
+
+def _design_factor(observed: Observations, mode: Mode) -> float:
+    """Return the factor on sigma for RSSI residuals that nearby nodes share (a design effect).
+
+    With correlations ρ to its nearest nodes, each end of a link repeats its error 1 + Σρ times.
+    The fit hides part of ρ, and more nodes share it, so this multiplies sigma, not the variance.
+    """
+    channel, count, measured = mode.channel, observed.count, np.isfinite(observed.rssi)
+    if not channel.path_loss or count <= _CORRELATED_NODES:
+        return 1.0
+    scores = Cost(observed, mode.positions, channel).rssi_scores(mode.positions, channel)
+    links = observed.links[measured]
+    residuals, present = adjacency(links, count, scores / scores.std()), adjacency(links, count)
+    total = 0.0
+    for nearest in cKDTree(mode.positions).query(mode.positions, _CORRELATED_NODES + 1)[1].T[1:]:
+        pairs = present.multiply(present[nearest]).sum()
+        total += residuals.multiply(residuals[nearest]).sum() / (pairs + _PRIOR_PAIRS)
+    return float(1 + max(total, 0)) ** (1 if observed.hears_only_anchors else 2)
