@@ -41,12 +41,17 @@ def far_from_shape(points: Floats, known: Floats) -> Bools:
 
 
 def with_stretched_links(observed: Observations, mode: Mode) -> Bools:
-    """Mark the anchors (k,) whose links cost far more than those of any other node."""
+    """Mark the anchors (k,) whose links cost far more than those of any other node.
+
+    An implausibly high gain counts too, since that is how the fit explains overlong links.
+    """
     channel = mode.channel.blurred(_TEST_WIDTH)
     costs = Cost(observed, mode.positions, channel).of_links(mode.positions, channel)
     excess = costs - observed.degrees * np.median(costs / observed.degrees)
     largest = excess[observed.free].max(initial=thresholds.STRETCHED_COST)
     marked = excess[observed.anchors] > thresholds.STRETCHED_RATIO * largest
+    if channel.gain_spread:
+        marked |= channel.gains[observed.anchors] > thresholds.SUSPECT_GAIN * channel.gain_spread
     spare = len(marked) >= observed.dim + 3 and fixes_frame(observed.known[~marked])
     return marked & spare
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.network import Floats
+from ...core.network import Floats, Ints
 from ...core.range_graph import incidence
 from ...estimation.laplacian import degrees
 from ..graph import separations, unlinked_within
@@ -22,6 +22,7 @@ _SKIN_RANGE = (0.2, 1.0)
 _RADIUS_STEPS = 4
 _MOST_GROWTH = 0.4  # of log(radius), past which the list of pairs would be out of date
 _CORE = 0.03  # radii: keeps log(distance) finite
+_RSSI_CORE = 0.07  # radii: RSSI is so steep below this distance that the sampler would stall
 _FINEST_ANCHOR = 0.01  # radii: an exact anchor would make the sampler stiff
 _MEAN_LOGISTIC_SIZE = 2 * np.log(2)
 _FINEST_RANGE = 0.005  # radii: the same for exact ranges
@@ -53,10 +54,10 @@ class Cost:
         self._rssi = observed.rssi[self._with_rssi].astype(_FAST)
         self._ranged = np.flatnonzero(np.isfinite(observed.ranges))
         self._ranges = observed.ranges[self._ranged]
-        self._core = float(_CORE * channel.radius) ** 2
         longest = 2 * float(separations(observed.links, positions).mean())
         self.length_scale = min(channel.radius, longest) or channel.radius
         """The radius, or less where the whole network lies well within it."""
+        self._core = float((_RSSI_CORE if channel.path_loss else _CORE) * self.length_scale) ** 2
         finest = _FINEST_ANCHOR * self.length_scale
         variances = observed.known_sigmas**2 / observed.dim + finest**2
         self.anchor_weights = 1 / variances
@@ -68,9 +69,10 @@ class Cost:
         return shares + self._gain_costs(channel)
 
     def of_links(self, positions: Floats, channel: Channel) -> Floats:
-        """Return the cost (n,) of the links that each node has, without the missing ones."""
+        """Return the cost (n,) of each node's gain and of its links, without the missing ones."""
         links = self.observed.links
-        return degrees(links, len(positions), self._pair_costs(positions, channel)[: len(links)])
+        costs = self._pair_costs(positions, channel)[: len(links)]
+        return degrees(links, len(positions), costs) + self._gain_costs(channel)
 
     def value(self, positions: Floats, channel: Channel) -> float:
         """Return the cost."""
@@ -124,10 +126,13 @@ class Cost:
         """Return the Fisher information (n,) on each node's gain, if all else were known."""
         return self._totals @ self.information(positions, channel)[1]
 
-    def rssi_scores(self, positions: Floats, channel: Channel) -> Floats:
-        """Return a bounded residual of mean 0 for each link that has an RSSI."""
-        u = self._geometry(positions, channel)[2][self._with_rssi]
-        return channel.path_loss.derivatives(u, self._rssi) if channel.path_loss else 0 * u
+    def scores(self, positions: Floats, channel: Channel) -> tuple[Ints, Floats]:
+        """Return pairs (q, 2) and their bounded residuals: of RSSI if known, or of reception."""
+        u = self._geometry(positions, channel)[2]
+        if channel.path_loss:
+            rows = self._with_rssi
+            return self.pairs[rows], channel.path_loss.derivatives(u[rows], self._rssi)
+        return self.pairs, self._delivery - channel.reception.probabilities(u, self._blur)
 
     def _gain_costs(self, channel: Channel) -> Floats | float:
         return (channel.gains / channel.gain_spread) ** 2 / 2 if channel.gain_spread else 0.0

@@ -70,15 +70,18 @@ def fit_component(observed: Observations, radius: float, advance: Callable[[floa
         inliers[inliers] = ~with_stretched_links(observed.keeping_anchors(inliers), search(inliers))
     advance(0.3)
 
+    def validate(used: Bools, mode: Mode) -> Validation:
+        return cross_validate(observed.keeping_anchors(used), mode, shape, lengths)
+
     mode = search(np.ones_like(inliers))
-    validation = cross_validate(observed, mode, lengths)
-    if validation.correlated and validation.centroid_weight > thresholds.MOSTLY_CENTROIDS:
+    validation = cross_validate(observed, mode, shape, lengths)
+    if validation.centroid_weight > thresholds.MOSTLY_CENTROIDS and not observed.hears_only_anchors:
         # The channel model fits this site too badly to accuse an anchor by itself.
         inliers |= ~far_from_centroids(observed, centroid_weights(observed, lengths))
     if not inliers.all():
-        validation = cross_validate(observed.keeping_anchors(inliers), search(inliers), lengths)
-        mode, inliers = reject_wrong_anchors(observed, inliers, validation.error, search)
-        validation = cross_validate(observed.keeping_anchors(inliers), mode, lengths)
+        usual_error = validate(inliers, search(inliers)).error
+        mode, inliers = reject_wrong_anchors(observed, inliers, usual_error, search)
+        validation = validate(inliers, mode)
     advance(0.5)
 
     fit = _posterior(observed, mode, inliers, radius, lambda done: advance((1 + done) / 2))
@@ -130,7 +133,7 @@ def _with_model_error(fit: Fit, validation: Validation, observed: Observations) 
         return fit
     weight, known = validation.centroid_weight, observed.known[fit.inliers]
     median = float(np.median(fit.sigmas[observed.free]))
-    factor = max(np.hypot(1, validation.model_error / median), validation.design_factor)
+    factor = max(np.hypot(1, validation.model_error / median), validation.sigma_factor)
     # The weight is an inverse variance, so it gives the centroids' variance from the median's.
     variances = factor**2 * (1 - weight) * ((1 - weight) * fit.sigmas**2 + weight * median**2)
     flat = len(known) > 0 and thickness(known) < factor * median / np.sqrt(observed.dim)

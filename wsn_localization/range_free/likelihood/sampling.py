@@ -129,7 +129,7 @@ def sample_posterior(
         following = Cost(observed, path[-1], proposed)
         error += following.value(path[-1], proposed) - cost.value(path[-1], proposed)
         if not error < 3 * allowed:  # the steps were too long to follow the cost
-            step *= 0.7
+            step, cost = 0.7 * step, Cost(observed, positions, channel)
             continue
         step = min(step * np.exp(0.1 * min(1 - error / allowed, 1)), 2 * _STEP)
         if not len(observed.anchors):

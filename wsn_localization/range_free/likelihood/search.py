@@ -13,6 +13,7 @@ import numpy as np
 from ...core.geometry import norms, thickness
 from ...core.network import Floats
 from ...core.range_graph import components
+from ...estimation.laplacian import adjacency
 from ..anchors import aligned, reflected, scale_between
 from ..graph import separations
 from ..observations import Observations
@@ -64,6 +65,8 @@ def find_best_mode(observed: Observations, shape: Floats, radius: float) -> Mode
     for start in starts:
         mode = _try_start(descent, mode, start, _WIDTHS)
     mode = _try_restarts(descent, mode)
+    if mode.channel.gain_spread > _FIRST_GAIN_SPREAD:
+        mode = _try_start(descent, mode, _towards_neighbours(observed, mode.positions), _WIDTHS)
     layers = flap_layers(observed)
     for flaps, sideways in product(layers, (True, False)):
         mode = _try_start(descent, mode, reflect_flaps(mode.positions, flaps, sideways=sideways))
@@ -129,6 +132,15 @@ def _fit_gains(descent: Descent, mode: Mode) -> Mode:
             return replace(mode, positions=positions, channel=channel.with_gains_of(mode.channel))
         channel = replace(channel, gain_spread=spread)
     return replace(mode, positions=positions, channel=channel)
+
+
+def _towards_neighbours(observed: Observations, positions: Floats) -> Floats:
+    """Return each node but the anchors at the mean of its neighbours.
+
+    Without gains, a weak radio fits best outside the network, and no descent brings it back in.
+    """
+    means = adjacency(observed.links, observed.count) @ positions / observed.degrees[:, None]
+    return np.where(observed.free[:, None], means, positions)
 
 
 def _refitted(observed: Observations, positions: Floats, channel: Channel) -> Channel:
@@ -216,4 +228,5 @@ def _try_start(
         channel = replace(channel, gains=np.where(taken, other_channel.gains, channel.gains))
     if taken.any():
         channel = _refitted(observed, positions, channel)
-    return Mode(positions, channel, ambiguities, mode.contested, mode.improvements + improved.any())
+    improvements = mode.improvements + int(improved.any())
+    return Mode(positions, channel, ambiguities, mode.contested, improvements)

@@ -29,6 +29,8 @@ SUSPECT_MEDIANS = 4.0
 """The same limit, as a multiple of the median anchor's distance from the initial layout."""
 STRETCHED_RATIO = 3.0
 """An anchor is also tested if its links cost this many times more than any other node's."""
+SUSPECT_GAIN = 3.7
+"""Or if its gain is this many standard deviations high, as it is by chance once in 10,000."""
 WRONG_ANCHOR_ERRORS = 6.0
 """A wrong anchor is off by this many times the cross-validation error of the median anchor."""
 WRONG_ANCHOR_SPACINGS = 2.0

@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 from ...core.geometry import norms
 from ...core.network import Floats
 from ...estimation.laplacian import adjacency, degrees
-from ..anchors import anchor_folds, outside_hull
+from ..anchors import aligned, anchor_folds, outside_hull, scale_between
 from ..graph import separations
 from ..observations import Observations
 from . import thresholds
@@ -26,7 +26,7 @@ from .sampling import laplace_sigmas
 from .search import Mode
 
 _LIKELIHOOD_FOLDS = 4  # each costs two descents and a factorization
-_WIDTHS = (0.12, 0.05)  # a soft edge first, or a held-out anchor would stay where it is
+_WIDTHS = (0.12, 0.05)  # of the edge of reception, from blurred to sharp
 _RMS_OVER_MEDIAN = 1.2  # of the length of a normal error in 2D
 _CORRELATED_NODES = 8  # one ring of nodes around each
 _LARGEST_DESIGN_FACTOR = 4.0  # held-out anchors measure any larger error better than it does
@@ -40,8 +40,10 @@ class Validation:
 
     centroids: Floats
     """(n, dim) the weighted centroids."""
-    design_factor: float = 1.0
-    """Factor on sigma that the correlation of the residuals calls for."""
+    sigma_factor: float = 1.0
+    """The least factor by which sigma must grow."""
+    correlated: bool = False
+    """Whether the residuals show errors that links share."""
     error: float = 0.0
     """Median error of a held-out anchor under the likelihood."""
     model_error: float = 0.0
@@ -51,25 +53,29 @@ class Validation:
     centroid_biases: Floats | float = 0.0
     """(n,) how far each node lies outside the anchors' hull, which a centroid cannot leave."""
 
-    @property
-    def correlated(self) -> bool:
-        """Whether the residuals show errors that links share."""
-        return self.design_factor > thresholds.CORRELATED_ERRORS
 
+def cross_validate(
+    observed: Observations, mode: Mode, shape: Floats, lengths: Floats
+) -> Validation:
+    """Validate a mode, given the initial `shape` (n, dim + 1) and the links' `lengths` (m,).
 
-def cross_validate(observed: Observations, mode: Mode, lengths: Floats) -> Validation:
-    """Validate a mode, given each link's rough length (m,). A disc that fits needs no test."""
+    Where one disc explains every link, there is nothing to test.
+    """
     count, spare = len(observed.anchors), len(observed.anchors) - observed.dim - 1
     disc = mode.channel.reception.width < thresholds.IRREGULAR_WIDTH and not observed.has_rssi
+    if (disc and not mode.channel.gain_spread) or observed.has_ranges or not observed.free.any():
+        return Validation(mode.positions)
     design_factor = _design_factor(observed, mode)
-    if disc or observed.has_ranges or spare < 1 or not observed.free.any():
-        return Validation(mode.positions, design_factor)
-    error, predicted = np.median(_likelihood_errors(observed, mode), axis=1)
-    design_factor = min(design_factor, _LARGEST_DESIGN_FACTOR)
-    excess = error**2 - (thresholds.VALIDATION_MARGIN * predicted) ** 2
-    if excess <= 0:
-        return Validation(mode.positions, design_factor, error)
-    model_error = _RMS_OVER_MEDIAN * np.sqrt(excess)
+    correlated = design_factor > thresholds.CORRELATED_ERRORS
+    if spare < 1:
+        return Validation(mode.positions, design_factor, correlated)
+    error, predicted = np.median(_likelihood_errors(observed, mode, shape[:, :-1]), axis=1)
+    allowed = thresholds.VALIDATION_MARGIN * predicted
+    model_error = _RMS_OVER_MEDIAN * np.sqrt(max(error**2 - allowed**2, 0))
+    if observed.has_rssi and not correlated:  # what misfit is left shows at the edge, not inside
+        return Validation(mode.positions, max(design_factor, error / allowed), correlated, error)
+    if not (model_error and correlated):
+        return Validation(mode.positions, design_factor, correlated, error, model_error)
 
     weights = centroid_weights(observed, lengths)
     centroids = weighted_centroids(observed, weights)
@@ -80,15 +86,21 @@ def cross_validate(observed: Observations, mode: Mode, lengths: Floats) -> Valid
     # With few anchors to spare, both errors are known too roughly to move far from the model.
     weight *= np.sqrt(spare / count)
     biases = np.maximum(outside - model_error, 0)
-    return Validation(centroids, design_factor, error, model_error, float(weight), biases)
+    return Validation(
+        centroids, design_factor, correlated, error, model_error, float(weight), biases
+    )
 
 
-def _likelihood_errors(observed: Observations, mode: Mode) -> Floats:
+def _likelihood_errors(observed: Observations, mode: Mode, shape: Floats) -> Floats:
     """Return (2, k): each anchor's error when it is held out, and the sigma predicted for it."""
     errors = np.zeros((2, len(observed.anchors)))
     for out in anchor_folds(observed.known, _LIKELIHOOD_FOLDS):
         rest, nodes = observed.keeping_anchors(~out), observed.anchors[out]
-        positions, channel = Descent(rest).annealed(mode.positions, mode.channel, _WIDTHS)
+        descent, start = Descent(rest), mode.positions
+        if not observed.has_rssi:  # links alone give a flat cost, on which the anchor would stay
+            start = shape * scale_between(shape[rest.anchors], rest.known)
+            start = descent.warped_onto_anchors(aligned(start, start[rest.anchors], rest.known))
+        positions, channel = descent.annealed(start, mode.channel, _WIDTHS)
         errors[0, out] = norms(positions[nodes] - observed.known[out])
         errors[1, out] = laplace_sigmas(rest, positions, channel)[nodes]
     return errors
@@ -106,19 +118,19 @@ def _centroid_error(observed: Observations, weights: Floats, centroids: Floats) 
 
 
 def _design_factor(observed: Observations, mode: Mode) -> float:
-    """Return the factor on sigma for RSSI residuals that nearby nodes share (a design effect).
+    """Return the factor on sigma for residuals that nearby nodes share (a design effect).
 
     With correlations ρ to its nearest nodes, each end of a link repeats its error 1 + Σρ times.
     The fit hides part of ρ, and more nodes share it, so this multiplies sigma, not the variance.
     """
-    channel, count, measured = mode.channel, observed.count, np.isfinite(observed.rssi)
-    if not channel.path_loss or count <= _CORRELATED_NODES:
+    positions, count = mode.positions, observed.count
+    if count <= _CORRELATED_NODES:
         return 1.0
-    scores = Cost(observed, mode.positions, channel).rssi_scores(mode.positions, channel)
-    links = observed.links[measured]
-    residuals, present = adjacency(links, count, scores / scores.std()), adjacency(links, count)
-    total = 0.0
-    for nearest in cKDTree(mode.positions).query(mode.positions, _CORRELATED_NODES + 1)[1].T[1:]:
-        pairs = present.multiply(present[nearest]).sum()
-        total += residuals.multiply(residuals[nearest]).sum() / (pairs + _PRIOR_PAIRS)
-    return float(1 + max(total, 0)) ** (1 if observed.hears_only_anchors else 2)
+    pairs, scores = Cost(observed, positions, mode.channel).scores(positions, mode.channel)
+    residuals = adjacency(pairs, count, scores / (scores.std() or 1.0))
+    present, total = adjacency(pairs, count), 0.0
+    for nearest in cKDTree(positions).query(positions, _CORRELATED_NODES + 1)[1].T[1:]:
+        shared = present.multiply(present[nearest]).sum()
+        total += residuals.multiply(residuals[nearest]).sum() / (shared + _PRIOR_PAIRS)
+    ends = 1 if observed.hears_only_anchors else 2
+    return min(float(1 + max(total, 0)) ** ends, _LARGEST_DESIGN_FACTOR)
