@@ -14,8 +14,8 @@ import numpy as np
 
 from wsn_localization.cli import plan as plan_command
 from wsn_localization.cli.flags import settings_from
-from wsn_localization.experiments.plan_text import plan_text
-from wsn_localization.experiments.planner import PlanConfig, plan_deployment
+from wsn_localization.experiments.planning.planner import PlanConfig, plan_deployment
+from wsn_localization.experiments.planning.text import plan_text
 from wsn_localization.experiments.workers import all_cores
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import RadioConfig

@@ -16,8 +16,8 @@ from dataclasses import replace
 import numpy as np
 
 from wsn_localization import FieldConfig, RadioConfig, evaluate, simulate, solve
-from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths
 from wsn_localization.range_free.config import TcrlConfig
+from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths
 from wsn_localization.range_free.paper.tcrl import locate_by_tcrl
 from wsn_localization.simulation.radio import Wall
 

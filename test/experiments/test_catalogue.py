@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.experiments import mspa_trials, tcrl_trials
-from wsn_localization.experiments.catalogue import STUDIES, studies_named
-from wsn_localization.experiments.study import ExperimentConfig, run_studies
+from wsn_localization.experiments.studies import mspa_trials, tcrl_trials
+from wsn_localization.experiments.studies.catalogue import STUDIES, studies_named
+from wsn_localization.experiments.studies.study import ExperimentConfig, run_studies
 
 
 def shortened(sweep):

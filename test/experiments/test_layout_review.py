@@ -4,9 +4,9 @@ from scipy.spatial import cKDTree
 
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.network import Points
-from wsn_localization.experiments import spots
-from wsn_localization.experiments.layout_review import review_layout
-from wsn_localization.experiments.plan_text import review_text
+from wsn_localization.experiments.planning import candidates
+from wsn_localization.experiments.planning.layout_review import review_layout
+from wsn_localization.experiments.planning.text import review_text
 from wsn_localization.simulation.radio import RadioConfig
 
 RADIO = RadioConfig(radius=10, noise=0.05)
@@ -36,7 +36,7 @@ def test_in_a_sound_layout_one_more_radio_lowers_the_error():
 def test_the_spot_between_two_halves_is_the_first_choice():
     points = np.vstack([GRID, GRID + np.array([27.5, 3])])
     links = cKDTree(points).query_pairs(10, output_type="ndarray")
-    assert 18 < spots.promising_spots(points, links, np.ones(32), 10)[0, 0] < 27.5
+    assert 18 < candidates.candidate_spots(points, links, np.ones(32), 10)[0, 0] < 27.5
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.scoring import evaluate
-from wsn_localization.experiments import deployments, forecast
-from wsn_localization.experiments.planner import PlanConfig, plan_deployment, search
+from wsn_localization.experiments.planning import deployments, formulas
+from wsn_localization.experiments.planning.planner import PlanConfig, plan_deployment, search
 from wsn_localization.mspa.analysis import EdgeCorrected
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import RadioConfig
@@ -21,19 +21,19 @@ YARD = FieldConfig(width=30, length=30)
 @given(st.integers(1, 3000), st.integers(5, 2000))
 def test_the_search_ends_just_above_the_threshold(threshold, guess):
     found = search(lambda nodes: nodes >= threshold, guess, 2000)
-    lowest = np.clip(threshold, forecast.FEWEST_NODES, 2000)
+    lowest = np.clip(threshold, formulas.FEWEST_NODES, 2000)
     assert lowest <= found <= 1.04 * lowest + 1
 
 
 @pytest.mark.parametrize("coverage", [0.5, 0.95, 0.9999])
 def test_the_formula_gives_the_fewest_nodes(coverage):
-    nodes = forecast.nodes_for(coverage, 50, 200, 10)
+    nodes = formulas.nodes_for(coverage, 50, 200, 10)
     fewer, enough = (EdgeCorrected(n, 50, 200, 10).at_least(4) for n in (nodes - 1, nodes))
     assert fewer < coverage <= enough
 
 
 def test_the_papers_guideline_gives_its_own_field():
-    assert forecast.nodes_by_paper(0.9949, 20, 20, 2) in (400, 401)
+    assert formulas.nodes_by_paper(0.9949, 20, 20, 2) in (400, 401)
 
 
 @pytest.mark.parametrize("halfway", [25, 45, 120], ids=["fewer", "as many", "more"])
@@ -55,7 +55,7 @@ def test_a_plan_keeps_its_promise_however_wrong_the_formula_is(monkeypatch, half
 
 def test_the_error_formula_is_near_the_solvers_error():
     network, truth = simulate(FieldConfig(150, 45, 45))
-    expected = forecast.expected_error(EdgeCorrected(150, 45, 45, 10), RadioConfig.noise)
+    expected = formulas.expected_error(EdgeCorrected(150, 45, 45, 10), RadioConfig.noise)
     assert evaluate(solve(network), truth).rms_error == pytest.approx(expected, rel=0.3)
 
 

@@ -5,8 +5,8 @@ from functools import partial
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.experiments.study import ExperimentConfig, Study, Sweep, run_studies
-from wsn_localization.experiments.table import Table
+from wsn_localization.experiments.studies.study import ExperimentConfig, Study, Sweep, run_studies
+from wsn_localization.experiments.studies.table import Table
 from wsn_localization.experiments.workers import all_cores, in_turn
 
 

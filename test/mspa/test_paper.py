@@ -11,12 +11,16 @@ from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.core.readings import Readings
 from wsn_localization.core.scoring import evaluate
-from wsn_localization.mspa import paper_frames
 from wsn_localization.mspa.config import MspaConfig
 from wsn_localization.mspa.hosting import view_of
-from wsn_localization.mspa.paper import VARIANTS, run_paper, solve_paper
-from wsn_localization.mspa.paper_frames import paper_frames_of
-from wsn_localization.mspa.paper_merging import transformation
+from wsn_localization.mspa.paper import (
+    VARIANTS,
+    paper_frames_of,
+    run_paper,
+    solve_paper,
+    triangulation,
+)
+from wsn_localization.mspa.paper.merging import transformation
 from wsn_localization.mspa.protocol import run_clustering
 from wsn_localization.simulation.fields import FieldConfig, simulate
 from wsn_localization.simulation.radio import Radio, RadioConfig
@@ -160,6 +164,6 @@ def test_refusals_name_their_cause(monkeypatch):
         solve_paper(network, 2, variant="dspa")
     with pytest.raises(LocalizationError, match="only in 2D"):
         solve_paper(network, 3, variant="cspa")
-    monkeypatch.setattr(paper_frames, "MAX_ROWS", 100)
+    monkeypatch.setattr(triangulation, "MAX_ROWS", 100)
     with pytest.raises(LocalizationError, match="more than 100 pairs"):
         solve_paper(network, 2)

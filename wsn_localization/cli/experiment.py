@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from ..experiments.catalogue import STUDIES, studies_named
-from ..experiments.study import ExperimentConfig, Study, run_studies
-from ..experiments.table import Table
+from ..experiments.studies.catalogue import STUDIES, studies_named
+from ..experiments.studies.study import ExperimentConfig, Study, run_studies
+from ..experiments.studies.table import Table
 from ..experiments.workers import all_cores
 from ..io import check_outputs, write_table
 from ..io.optional import require

@@ -8,10 +8,10 @@ from dataclasses import asdict, fields
 from .. import io
 from ..core.errors import LocalizationError
 from ..core.settings import Settings
-from ..experiments.layout_plot import plot_review
-from ..experiments.layout_review import review_layout
-from ..experiments.plan_text import plan_text, review_dict, review_text
-from ..experiments.planner import PlanConfig, plan_deployment
+from ..experiments.planning.layout_plot import plot_review
+from ..experiments.planning.layout_review import review_layout
+from ..experiments.planning.planner import PlanConfig, plan_deployment
+from ..experiments.planning.text import plan_text, review_dict, review_text
 from ..experiments.workers import all_cores
 from ..io.plots.figures import check_figure, save_figure
 from ..io.writing import FORMAT_VERSION

@@ -15,8 +15,7 @@ from ..live.reports import RangeReport, Warn
 from ..mspa.clustering import M1, M2, Message
 from ..mspa.hosting import SensorHost
 from ..mspa.local_frames import local_frames_of
-from ..mspa.paper import VARIANTS
-from ..mspa.paper_frames import paper_frames_of
+from ..mspa.paper import VARIANTS, paper_frames_of
 from ..solver import SolveConfig
 from . import qos
 from .base import WsnNode

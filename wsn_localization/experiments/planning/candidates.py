@@ -1,4 +1,4 @@
-"""Where one more radio is worth trying, judged from the geometry alone."""
+"""Where one more radio is worth trying, by A-optimal design on the geometry alone."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from ..core.geometry import directions, norms, rigid_modes
-from ..core.network import Floats, Ints
+from ...core.geometry import directions, norms, rigid_modes
+from ...core.network import Floats, Ints
 
 _STEPS_PER_RADIUS = 5
 _SPOTS_OF_A_KIND = 4
@@ -16,7 +16,7 @@ _LOOSE_VARIANCE = 100.0  # of a coordinate that no link holds, in variances of a
 _TIES = 3  # links with which a new radio is fixed, or fixes a piece
 
 
-def promising_spots(points: Floats, links: Ints, ok_rates: Floats, radius: float) -> Floats:
+def candidate_spots(points: Floats, links: Ints, ok_rates: Floats, radius: float) -> Floats:
     """Return a few spots (k, 2), those that lower the layout's variance most coming first.
 
     Some are chosen for that, and some for the nodes not yet `ok` that they could tie to the rest.
@@ -26,20 +26,20 @@ def promising_spots(points: Floats, links: Ints, ok_rates: Floats, radius: float
     covariance = _covariance(points, links)
     spread = _without_rigid_motion(covariance, points)
     squared = spread.T @ spread
-    gains = np.array(
+    reductions = np.array(
         [
-            _gain(points[nodes] - spot, nodes, covariance, squared)
+            _variance_reduction(points[nodes] - spot, nodes, covariance, squared)
             for spot, nodes in zip(spots, heard)
         ]
     )
-    doubt = 1 - ok_rates
-    piece_doubt = _doubt_of_pieces(links, doubt)
-    rescues = np.array([_rescue(nodes, doubt, piece_doubt) for nodes in heard])
+    failures = 1 - ok_rates
+    group_failures = _group_failures(links, failures)
+    gained = np.array([_nodes_gained(nodes, failures, group_failures) for nodes in heard])
     chosen = {
-        *_best_apart(spots, np.argsort(-gains, kind="stable"), radius / 2),
-        *_best_apart(spots, np.lexsort((-gains, -rescues.round(2))), radius / 2),
+        *_best_apart(spots, np.argsort(-reductions, kind="stable"), radius / 2),
+        *_best_apart(spots, np.lexsort((-reductions, -gained.round(2))), radius / 2),
     }
-    return spots[sorted(chosen, key=lambda spot: (-gains[spot], spot))]
+    return spots[sorted(chosen, key=lambda spot: (-reductions[spot], spot))]
 
 
 def _grid_near(points: Floats, radius: float) -> Floats:
@@ -69,7 +69,7 @@ def _without_rigid_motion(covariance: Floats, points: Floats) -> Floats:
     return covariance - modes @ (modes.T @ covariance)
 
 
-def _gain(offsets: Floats, nodes: Ints, covariance: Floats, squared: Floats) -> float:
+def _variance_reduction(offsets: Floats, nodes: Ints, covariance: Floats, squared: Floats) -> float:
     """Return by how much the trace of the covariance falls with a radio that hears `nodes`.
 
     Two of its k ranges go to fix the radio itself, so it adds k - 2 measurements H. By Woodbury's
@@ -85,21 +85,21 @@ def _gain(offsets: Floats, nodes: Ints, covariance: Floats, squared: Floats) -> 
     return float(np.trace(np.linalg.solve(innovation, added @ squared[block] @ added.T)))
 
 
-def _doubt_of_pieces(links: Ints, doubt: Floats) -> Floats:
-    """Return for each node (n,) the summed doubt of the linked doubtful nodes that it is among."""
-    inner = links[(doubt[links] > 0).all(axis=1)]
-    graph = csr_matrix((np.ones(len(inner)), tuple(inner.T)), (len(doubt),) * 2)
+def _group_failures(links: Ints, failures: Floats) -> Floats:
+    """Return for each node (n,) the summed failure rates of its connected group of weak nodes."""
+    inner = links[(failures[links] > 0).all(axis=1)]
+    graph = csr_matrix((np.ones(len(inner)), tuple(inner.T)), (len(failures),) * 2)
     labels = connected_components(graph, directed=False)[1]
-    return np.bincount(labels, doubt)[labels]
+    return np.bincount(labels, failures)[labels]
 
 
-def _rescue(nodes: Ints, doubt: Floats, piece_doubt: Floats) -> float:
-    """Guess how many nodes become `ok`: that takes links to sound nodes and to doubtful ones."""
-    doubtful = doubt[nodes].sum()
-    sound = len(nodes) - doubtful
+def _nodes_gained(nodes: Ints, failures: Floats, group_failures: Floats) -> float:
+    """Guess how many nodes become `ok`: that takes links to sound nodes and to weak ones."""
+    weak = failures[nodes].sum()
+    sound = len(nodes) - weak
     # Sound links count twice: a radio that is not fixed itself fixes no other.
-    ties = min(sound, _TIES) ** 2 * min(doubtful, _TIES) / _TIES**3
-    return float(ties * piece_doubt[nodes].max(initial=0))
+    ties = min(sound, _TIES) ** 2 * min(weak, _TIES) / _TIES**3
+    return float(ties * group_failures[nodes].max(initial=0))
 
 
 def _best_apart(spots: Floats, order: Ints, distance: float) -> list[int]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Floats
+from ...core.network import Floats
 
 Row = Mapping[str, Any]
 

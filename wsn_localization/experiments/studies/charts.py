@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Floats
-from ..io.plots.figures import new_figure
+from ...core.network import Floats
+from ...io.plots.figures import new_figure
 from .table import Table
 
 DEFAULT = "default"

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.geometry import robust_procrustes
-from ..mspa.config import MspaConfig
-from ..mspa.protocol import run_clustering
+from ...core.geometry import robust_procrustes
+from ...mspa.config import MspaConfig
+from ...mspa.protocol import run_clustering
 from .charts import DEFAULT, legend_beside, panels
 from .mspa_trials import ALPHA, RADIUS, SIDE, locate, paper_field
 from .study import Study, Sweep

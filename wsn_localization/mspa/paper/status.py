@@ -1,7 +1,7 @@
 """Status and sigma for the paper's methods, which have no notion of error themselves.
 
-Positions that fit every range exactly prove themselves. Any others keep their coordinates but are
-held against a least-squares solution: their distance from it goes into sigma and decides `ok`.
+Positions that fit every range exactly are `ok`. Any others keep their coordinates but are
+compared with a least-squares solution: their distance from it goes into sigma and decides `ok`.
 """
 
 from __future__ import annotations
@@ -11,18 +11,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.geometry import groups_by_size, norms, procrustes
-from ..core.network import Bools, Floats, Ints, Network, Solution, Status
+from ...core.geometry import groups_by_size, norms, procrustes
+from ...core.network import Bools, Floats, Ints, Network, Solution, Status
 
-# Lengths below are shares of the median range.
-_EXACT = 1e-7
-_NEAR = 0.1
-_SEEDS = 24
-_SEED_SIZE = 12
-_REFITS = 4
+_EXACT = 1e-7  # of the median range: what rounding adds up to over a chain of merges
+_NEAR = 0.1  # of the median range: a node this close to the least-squares solution is ok
+_SEEDS = 24  # patches from which the alignment starts
+_SEED_SIZE = 12  # nodes in a patch: about one cluster, which is rigid
+_REFITS = 4  # of the alignment to its inliers
 
 
-def vetted(
+def with_status(
     solution: Solution,
     network: Network,
     reference: Callable[[], Solution] | None,
@@ -33,17 +32,17 @@ def vetted(
     open_nodes = solution.status == Status.AMBIGUOUS
     residuals = _residuals(solution, network)
     if not len(residuals):
-        return _judged(solution, np.zeros(len(open_nodes)), np.zeros_like(open_nodes), {})
+        return _decided(solution, np.zeros(len(open_nodes)), np.zeros_like(open_nodes), {})
     scale = float(np.nanmedian(network.ranges))
     median, high = np.percentile(residuals, [50, 95]).tolist()
     report = replace(solution.report, residual_median=median, residual_p95=high)
     solution = replace(solution, report=report)
     if residuals.max() <= _EXACT * scale and not may_flip:
-        return _judged(solution, np.full(len(open_nodes), residuals.max()), open_nodes, {})
+        return _decided(solution, np.full(len(open_nodes), residuals.max()), open_nodes, {})
     if reference is None:
         sigmas = np.full(len(open_nodes), max(scale, high))
         reason = "there is no least-squares solution to check it against"
-        return _judged(solution, sigmas, np.zeros_like(open_nodes), {reason: open_nodes})
+        return _decided(solution, sigmas, np.zeros_like(open_nodes), {reason: open_nodes})
 
     fitted = reference()
     gaps = _gaps(solution, fitted, _NEAR * scale)
@@ -56,7 +55,7 @@ def vetted(
         "triangulation and merging put it far from where the ranges fit best": decided & ~near,
     }
     solution = replace(solution, report=replace(report, noise=fitted.report.noise))
-    return _judged(solution, sigmas, decided & near, reasons)
+    return _decided(solution, sigmas, decided & near, reasons)
 
 
 def _residuals(solution: Solution, network: Network) -> Floats:
@@ -67,7 +66,7 @@ def _residuals(solution: Solution, network: Network) -> Floats:
     return residuals[(solution.frames[first] == solution.frames[second]) & np.isfinite(residuals)]
 
 
-def _judged(solution: Solution, sigmas: Floats, good: Bools, why: dict[str, Bools]) -> Solution:
+def _decided(solution: Solution, sigmas: Floats, good: Bools, why: dict[str, Bools]) -> Solution:
     open_nodes = solution.status == Status.AMBIGUOUS
     reasons = dict(solution.report.reasons)
     for reason, nodes in why.items():
@@ -98,7 +97,7 @@ def _gaps(solution: Solution, fitted: Solution, tolerance: float) -> Floats:
 
 def _gaps_after_fit(points: Floats, targets: Floats, tolerance: float) -> Floats:
     """Return the distances (k,) under the rigid motion that brings the most points within
-    `tolerance`. Flipped or sheared parts may be the majority, so patches are tried one by one.
+    `tolerance`. Flipped or sheared parts may be the majority, so this is RANSAC on patches.
     """
 
     def gaps_from(fitting: Ints) -> Floats:

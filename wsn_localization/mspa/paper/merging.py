@@ -9,8 +9,8 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..core.network import Bools, Floats, Ints
-from .paper_frames import Clusters, ragged_ranges
+from ...core.network import Bools, Floats, Ints
+from .triangulation import Clusters, ragged_ranges
 from .trilateration import IN_LINE, best_rows, spanning_rows
 
 
@@ -24,41 +24,41 @@ class Border(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """Nodes in pieces, each piece with a coordinate system of its own."""
+class MergedFrames:
+    """The result of phase II: components of merged clusters, each in its own coordinates."""
 
     positions: Floats
-    """(n, dim), NaN for a node in no piece."""
-    pieces: Ints
-    """(n,) 0 for the largest piece, and so on; -1 for none."""
+    """(n, dim), NaN for a node in no component."""
+    components: Ints
+    """(n,) 0 for the largest component, and so on; -1 for none."""
     masters: Ints
     """(n,) the master whose frame placed the node, or -1."""
     merges: int = 0
 
 
-def merge_clusters(clusters: Clusters, count: int, border: Border) -> Layout:
-    """Merge as far as the border nodes allow. A node in several pieces goes to the largest."""
+def merge_clusters(clusters: Clusters, count: int, border: Border) -> MergedFrames:
+    """Merge as far as the border nodes allow. A node in several components goes to the largest."""
     size, dim = len(clusters.masters), clusters.positions.shape[1]
-    positions, (pieces, masters) = np.full((count, dim), np.nan), np.full((2, count), -1)
+    positions, (components, masters) = np.full((count, dim), np.nan), np.full((2, count), -1)
     if not len(clusters.node):
-        return Layout(positions, pieces, masters)
+        return MergedFrames(positions, components, masters)
     pairs, corners = _border_corners(clusters, border)
     graph = csr_matrix((_merge_costs(corners), tuple(pairs.T)), (size, size))
-    piece = _pieces_by_size(graph, clusters, count)
-    by_piece = np.argsort(piece, kind="stable")
+    component = _components_by_size(graph, clusters, count)
+    by_piece = np.argsort(component, kind="stable")
     members = np.bincount(clusters.cluster, minlength=size)
-    roots = by_piece[best_rows(piece[by_piece], members[by_piece])[0]]
+    roots = by_piece[best_rows(component[by_piece], members[by_piece])[0]]
     costs, parents, _ = dijkstra(graph, False, roots, return_predecessors=True, min_only=True)
     matrices = _chain_matrices(pairs, corners, parents)
 
     own = clusters.node == clusters.masters[clusters.cluster]
-    order = np.lexsort((costs[clusters.cluster], ~own, piece[clusters.cluster], clusters.node))
+    order = np.lexsort((costs[clusters.cluster], ~own, component[clusters.cluster], clusters.node))
     rows = order[np.diff(clusters.node[order], prepend=-1) != 0]
     node, cluster = clusters.node[rows], clusters.cluster[rows]
     moved = np.einsum("ki,kij->kj", _homogeneous(clusters.positions[rows]), matrices[cluster])
-    positions[node], pieces[node] = moved[:, :dim], piece[cluster]
+    positions[node], components[node] = moved[:, :dim], component[cluster]
     masters[node] = clusters.masters[cluster]
-    return Layout(positions, pieces, masters, int((parents >= 0).sum()))
+    return MergedFrames(positions, components, masters, int((parents >= 0).sum()))
 
 
 def transformation(source: Floats, target: Floats) -> Floats:
@@ -125,8 +125,8 @@ def _merge_costs(corners: Floats) -> Floats:
     return (volumes.max(initial=0) / volumes) ** 2
 
 
-def _pieces_by_size(graph: csr_matrix, clusters: Clusters, count: int) -> Ints:
-    """Return the piece (c,) of each cluster, numbered by falling number of nodes."""
+def _components_by_size(graph: csr_matrix, clusters: Clusters, count: int) -> Ints:
+    """Return the component (c,) of each cluster, numbered by falling number of nodes."""
     number, labels = connected_components(graph, directed=False)
     members = np.unique(labels[clusters.cluster].astype(np.int64) * count + clusters.node)
     sizes = np.bincount(members // count, minlength=number)

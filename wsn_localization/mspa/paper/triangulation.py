@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import LocalizationError
-from ..core.network import Floats, Ints, Network
-from .frame import LocalFrame
+from ...core.errors import LocalizationError
+from ...core.network import Floats, Ints, Network
+from ..frame import LocalFrame
 from .trilateration import (
     IN_LINE,
     best_rows,
@@ -76,14 +76,14 @@ def paper_frames_of(views: Sequence[tuple[str, Network]], dim: int) -> list[Loca
 def triangulate_clusters(links: Ints, ranges: Floats, masters: Ints, dim: int) -> Clusters:
     """Build the frames of `masters` (c,) from `links` (m, 2) and `ranges` (m,), NaN if unknown."""
     ranged = np.isfinite(ranges)
-    stars = _Stars.around(masters, links[ranged], ranges[ranged])
-    positions = _place_from_axes(stars, dim)
-    while _place_from_placed(stars, positions):
+    around = _Neighbourhoods.around(masters, links[ranged], ranges[ranged])
+    positions = _place_from_axes(around, dim)
+    while _place_from_placed(around, positions):
         pass
     placed = ~np.isnan(positions[:, 0])
-    framed = np.unique(stars.cluster[placed])
-    cluster = np.concatenate([framed, stars.cluster[placed]])
-    node = np.concatenate([masters[framed], stars.node[placed]])
+    framed = np.unique(around.cluster[placed])
+    cluster = np.concatenate([framed, around.cluster[placed]])
+    node = np.concatenate([masters[framed], around.node[placed]])
     positions = np.vstack([np.zeros((len(framed), dim)), positions[placed]])
     order = np.argsort(cluster, kind="stable")
     return Clusters(masters, cluster[order], node[order], positions[order])
@@ -101,7 +101,7 @@ def ragged_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True, eq=False)
-class _Stars:
+class _Neighbourhoods:
     """What the masters know: k slaves, sorted by cluster, and the t links between fellow slaves."""
 
     cluster: Ints
@@ -114,7 +114,7 @@ class _Stars:
     length: Floats
 
     @staticmethod
-    def around(masters: Ints, links: Ints, ranges: Floats) -> _Stars:
+    def around(masters: Ints, links: Ints, ranges: Floats) -> _Neighbourhoods:
         count = max(links.max(initial=0), masters.max(initial=0)) + 1
         sources, targets = np.vstack([links, links[:, ::-1]]).T
         order = np.lexsort((targets, sources))
@@ -127,49 +127,49 @@ class _Stars:
         keys, sought = cluster * count + node, cluster[near] * count + targets[onward]
         far = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
         inside = keys[far] == sought
-        return _Stars(
+        return _Neighbourhoods(
             cluster, node, ranges[spokes], near[inside], far[inside], ranges[onward[inside]]
         )
 
 
-def _place_from_axes(stars: _Stars, dim: int) -> Floats:
+def _place_from_axes(around: _Neighbourhoods, dim: int) -> Floats:
     """Choose p and q, and place them and all slaves that hear both. The rest of (k, dim) is NaN.
 
     The paper leaves the choice open. Each axis goes to the slave with the largest product of its
     distance from the axes so far and the number of slaves that could still be placed.
     """
-    size = len(stars.node)
+    size = len(around.node)
     coordinates = np.zeros((size, dim))
     hears_all, on_axis = np.ones(size, bool), np.zeros(size, bool)
     for axis in range(dim):
-        heights = np.sqrt(np.maximum(stars.distance**2 - (coordinates**2).sum(axis=1), 0))
-        eligible = hears_all & (heights > IN_LINE * stars.distance)
-        fellows = np.bincount(stars.near, hears_all[stars.far], size)
-        rows, place = best_rows(stars.cluster, eligible * heights * (fellows + (axis == dim - 1)))
+        heights = np.sqrt(np.maximum(around.distance**2 - (coordinates**2).sum(axis=1), 0))
+        eligible = hears_all & (heights > IN_LINE * around.distance)
+        fellows = np.bincount(around.near, hears_all[around.far], size)
+        rows, place = best_rows(around.cluster, eligible * heights * (fellows + (axis == dim - 1)))
         chosen = rows[place]
         apart = np.full(size, np.nan)
-        to_chosen = stars.far == chosen[stars.near]
-        apart[stars.near[to_chosen]] = stars.length[to_chosen]
+        to_chosen = around.far == chosen[around.near]
+        apart[around.near[to_chosen]] = around.length[to_chosen]
         hears_all &= eligible[chosen] & ~np.isnan(apart)
-        products = cosine_rule(stars.distance, stars.distance[chosen], apart)
+        products = cosine_rule(around.distance, around.distance[chosen], apart)
         products -= np.einsum("ij,ij->i", coordinates, coordinates[chosen])
         coordinates[hears_all, axis] = products[hears_all] / heights[chosen[hears_all]]
         coordinates[rows, axis] = heights[rows]
         on_axis[rows] = True
         on_axis &= eligible[chosen]
-    coordinates[hears_all] = keep_distance(coordinates[hears_all], stars.distance[hears_all])
+    coordinates[hears_all] = keep_distance(coordinates[hears_all], around.distance[hears_all])
     coordinates[~(hears_all | on_axis)] = np.nan
     return coordinates
 
 
-def _place_from_placed(stars: _Stars, positions: Floats) -> bool:
+def _place_from_placed(around: _Neighbourhoods, positions: Floats) -> bool:
     """Place each slave that hears dim placed ones not in line with the master. Say if any was."""
     placed = ~np.isnan(positions[:, 0])
-    usable = np.flatnonzero(~placed[stars.near] & placed[stars.far])
-    rows, spans = spanning_rows(stars.near[usable], positions[stars.far[usable]])
+    usable = np.flatnonzero(~placed[around.near] & placed[around.far])
+    rows, spans = spanning_rows(around.near[usable], positions[around.far[usable]])
     if not spans.any():
         return False
     chosen = usable[rows[spans]]
-    slaves, references = stars.near[chosen[:, 0]], positions[stars.far[chosen]]
-    positions[slaves] = triangulate(stars.distance[slaves], references, stars.length[chosen])
+    slaves, references = around.near[chosen[:, 0]], positions[around.far[chosen]]
+    positions[slaves] = triangulate(around.distance[slaves], references, around.length[chosen])
     return True

@@ -6,7 +6,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 
-from ..mspa.analysis import EdgeCorrected, Theorem1, Traffic
+from ...mspa.analysis import EdgeCorrected, Theorem1, Traffic
 
 ENOUGH_NEIGHBORS = 4
 """The MSPA paper's guideline: a sensor with this many neighbours can be localized."""

@@ -10,26 +10,26 @@ from typing import NoReturn
 import numpy as np
 from scipy.optimize import brentq
 
-from ..core.errors import LocalizationError
-from ..core.limits import MAX_NODES
-from ..core.network import Progress
-from ..core.settings import Settings, setting
-from ..mspa.analysis import EdgeCorrected, Theorem1, Traffic
-from ..simulation.fields import FieldConfig
-from ..simulation.radio import RadioConfig
-from . import forecast
+from ...core.errors import LocalizationError
+from ...core.limits import MAX_NODES
+from ...core.network import Progress
+from ...core.settings import Settings, setting
+from ...mspa.analysis import EdgeCorrected, Theorem1, Traffic
+from ...simulation.fields import FieldConfig
+from ...simulation.radio import RadioConfig
+from ..workers import RunJobs, in_turn
+from . import formulas
 from .deployments import Deployments, Sample
-from .workers import RunJobs, in_turn
 
 _ALPHAS = (math.inf, 10.0, 5.0, 3.0, 2.0, 1.5, 1.0)
 _STRIDE = 1.15  # of the node count, until the search has a count on each side
-_RESOLUTION = 1.04
+_RESOLUTION = 1.04  # of the node count: finer than this, the samples cannot tell
 _MARGIN = 0.1  # of the uncovered share: the search aims high, since a failed confirmation is dear
-_SEARCH_DOUBT, _FINAL_DOUBT = 0.008, 0.005  # standard errors of the coverage
+_SEARCH_ERROR, _FINAL_ERROR = 0.008, 0.005  # standard errors of the coverage
 _SEARCH_SHARE = 0.15  # of the trials, for each count that the search looks at
 _NODES_TO_CONFIRM = 16_000  # a field that breaks in two is rare, and small samples miss it
-_MOST_NEIGHBORS = 60
-_NOISIEST = 0.25  # of the radius
+_MOST_NEIGHBORS = 60  # past which more radios do not help
+_NOISIEST = 0.25  # of the radius: noisier ranges say no more than the links themselves
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class PlanConfig(Settings):
 
     coverage: float = setting(0.95, "Wanted share of nodes that are ok", low=0.5, high=1)
     max_nodes: int = setting(
-        MAX_NODES, "Most radios that may be used", low=forecast.FEWEST_NODES, high=MAX_NODES
+        MAX_NODES, "Most radios that may be used", low=formulas.FEWEST_NODES, high=MAX_NODES
     )
     send_energy: float = setting(0.2, "Millijoules to send a message", low=0, high=1e9)
     receive_energy: float = setting(0.1, "Millijoules to receive a message", low=0, high=1e9)
@@ -68,7 +68,7 @@ class Plan:
     simulated: Outcome
     trials: int
     coverage_doubt: float
-    """Standard error of the simulated coverage."""
+    """Standard error of the simulated coverage. The name is a key of the JSON output."""
     low_coverage: float
     """What nine deployments in ten reach."""
     by_formula: Outcome
@@ -88,7 +88,7 @@ def plan_deployment(
     """Find the fewest radios, placed at random in the field's rectangle, that give the coverage."""
     outline = field.width, field.length, radio.radius
     _check(radio, config)
-    guess = forecast.nodes_for(config.coverage, *outline)
+    guess = formulas.nodes_for(config.coverage, *outline)
     if guess > 2 * config.max_nodes:
         _refuse_for_nodes(field, radio, config, guess)
     deployments = Deployments(field, radio, run_jobs, progress)
@@ -107,17 +107,17 @@ def plan_deployment(
         masters=round(counts["masters"]),
         simulated=outcome(sample.coverage, sample.error, counted),
         trials=len(sample),
-        coverage_doubt=sample.doubt,
+        coverage_doubt=sample.standard_error,
         low_coverage=float(np.percentile(sample.coverages, 10)),
         by_formula=outcome(
-            law.at_least(forecast.ENOUGH_NEIGHBORS),
-            forecast.expected_error(law, radio.noise),
-            forecast.expected_traffic(law, counts["masters"]),
+            law.at_least(formulas.ENOUGH_NEIGHBORS),
+            formulas.expected_error(law, radio.noise),
+            formulas.expected_traffic(law, counts["masters"]),
         ),
         neighbors=law.mean,
         neighbors_by_paper=Theorem1(nodes / (field.width * field.length), radio.radius).mean,
         nodes_by_formula=guess,
-        nodes_by_paper=forecast.nodes_by_paper(config.coverage, *outline),
+        nodes_by_paper=formulas.nodes_by_paper(config.coverage, *outline),
     )
 
 
@@ -130,15 +130,15 @@ def _fewest_nodes(
     most = min(config.max_nodes, math.ceil(_MOST_NEIGHBORS / in_reach))
 
     def clear(sample: Sample) -> bool:
-        return sample.doubt <= max(_SEARCH_DOUBT, abs(sample.coverage - aim) / 2)
+        return sample.standard_error <= max(_SEARCH_ERROR, abs(sample.coverage - aim) / 2)
 
     def enough(nodes: int) -> bool:
         trials = max(4, round(_SEARCH_SHARE * config.trials))
         return deployments.solve(nodes, trials, clear).coverage >= aim
 
     def confirmed(sample: Sample) -> bool:
-        precise = sample.doubt <= _FINAL_DOUBT and len(sample) * nodes >= _NODES_TO_CONFIRM
-        return precise or sample.coverage + 2 * sample.doubt < wanted
+        precise = sample.standard_error <= _FINAL_ERROR and len(sample) * nodes >= _NODES_TO_CONFIRM
+        return precise or sample.coverage + 2 * sample.standard_error < wanted
 
     nodes = search(enough, min(guess, most), most)
     while (sample := deployments.solve(nodes, config.trials, confirmed)).coverage < wanted:
@@ -163,8 +163,8 @@ def search(enough: Callable[[int], bool], guess: int, most: int) -> int:
             low = nodes
         if not high and low < most:
             nodes = min(math.ceil(low * _STRIDE), most)
-        elif not low and high > forecast.FEWEST_NODES:
-            nodes = max(int(high / _STRIDE), forecast.FEWEST_NODES)
+        elif not low and high > formulas.FEWEST_NODES:
+            nodes = max(int(high / _STRIDE), formulas.FEWEST_NODES)
         elif low and high > max(low * _RESOLUTION, low + 1):
             nodes = (low + high) // 2
         else:

@@ -9,24 +9,24 @@ from functools import partial
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.errors import LocalizationError
-from ..core.network import Bools, Floats, Ints, Points, Progress
-from ..simulation.radio import Radio, RadioConfig
-from ..solver import solve
-from .spots import promising_spots
-from .workers import RunJobs, in_turn
+from ...core.errors import LocalizationError
+from ...core.network import Bools, Floats, Ints, Points, Progress
+from ...simulation.radio import Radio, RadioConfig
+from ...solver import solve
+from ..workers import RunJobs, in_turn
+from .candidates import candidate_spots
 
 MAX_LAYOUT_NODES = 2_500
 """Ranking the spots inverts a dense matrix with two rows for each node."""
 
-_RUNS = 10
-_RUNS_FOR_A_SPOT = 3
+_RUNS = 10  # draws of the range noise
+_RUNS_FOR_A_SPOT = 3  # enough to rank the candidates
 _RELIABLE = 0.9  # share of the runs in which a sound node is `ok`
-_VAGUE = 2.0  # times the median sigma
+_WEAK_SIGMA = 2.0  # times the median sigma
 
 
 @dataclass(frozen=True, eq=False)
-class Rehearsal:
+class NoiseTrials:
     """How the nodes of a layout fared over several draws of the range noise."""
 
     ok_rates: Floats
@@ -50,7 +50,7 @@ class Rehearsal:
         """(n,) whether a node is often not `ok`, or far less certain than most."""
         weak = self.ok_rates < _RELIABLE
         if not weak.all():
-            weak |= np.nan_to_num(self.sigmas) > _VAGUE * np.nanmedian(self.sigmas)
+            weak |= np.nan_to_num(self.sigmas) > _WEAK_SIGMA * np.nanmedian(self.sigmas)
         return weak
 
 
@@ -60,10 +60,10 @@ class LayoutReview:
 
     layout: Points
     links: Ints
-    before: Rehearsal
+    before: NoiseTrials
     spot: Floats
     """(2,) where to put one more radio."""
-    after: Rehearsal
+    after: NoiseTrials
 
     @property
     def neighbors(self) -> Ints:
@@ -88,22 +88,22 @@ def review_layout(
     _check(points, radio.radius)
     links = cKDTree(points).query_pairs(radio.radius, output_type="ndarray")
 
-    def rehearse(extra: Sequence[Floats], runs: int) -> Rehearsal:
+    def simulate(extra: Sequence[Floats], runs: int) -> NoiseTrials:
         placed = np.vstack([points, *extra])
         jobs = [partial(_sigmas_if_ok, placed, radio, seed + run) for run in range(runs)]
-        return _rehearsal(np.array(list(run_jobs(jobs)))[:, : len(points)])
+        return _summary(np.array(list(run_jobs(jobs)))[:, : len(points)])
 
-    before = rehearse([], _RUNS)
-    spots = promising_spots(points, links, before.ok_rates, radio.radius)
+    before = simulate([], _RUNS)
+    spots = candidate_spots(points, links, before.ok_rates, radio.radius)
     gains = []
     for number, spot in enumerate(spots):
         if progress:
             progress("trying spots", number / len(spots))
         if before.coverage < 1:
-            gained = (rehearse([spot], _RUNS_FOR_A_SPOT).ok_rates - before.ok_rates).sum()
+            gained = (simulate([spot], _RUNS_FOR_A_SPOT).ok_rates - before.ok_rates).sum()
             gains.append(round(gained))
     best = spots[np.argmax(gains or [0])]  # the first of equals lowers the error most
-    return LayoutReview(layout, links, before, best, rehearse([best], _RUNS))
+    return LayoutReview(layout, links, before, best, simulate([best], _RUNS))
 
 
 def _check(points: Floats, radius: float) -> None:
@@ -127,7 +127,7 @@ def _sigmas_if_ok(points: Floats, radio: RadioConfig, seed: int) -> Floats:
     return np.where(solution.trusted, solution.sigmas, np.nan)
 
 
-def _rehearsal(sigmas: Floats) -> Rehearsal:
+def _summary(sigmas: Floats) -> NoiseTrials:
     times_ok = (~np.isnan(sigmas)).sum(axis=0)
     means = np.nansum(sigmas, axis=0) / np.where(times_ok, times_ok, np.nan)
-    return Rehearsal(times_ok / len(sigmas), means)
+    return NoiseTrials(times_ok / len(sigmas), means)

@@ -8,13 +8,13 @@ import time
 import numpy as np
 from scipy.spatial import Delaunay
 
-from ..core.geometry import norms, robust_procrustes
-from ..core.network import Floats, Network
-from ..mspa.config import MspaConfig
-from ..mspa.paper import run_paper
-from ..simulation.fields import FieldConfig, simulate
-from ..simulation.radio import RadioConfig
-from ..solver import solve
+from ...core.geometry import norms, robust_procrustes
+from ...core.network import Floats, Network
+from ...mspa.config import MspaConfig
+from ...mspa.paper import run_paper
+from ...simulation.fields import FieldConfig, simulate
+from ...simulation.radio import RadioConfig
+from ...solver import solve
 from .charts import DEFAULT
 from .table import Row
 
@@ -59,8 +59,8 @@ def locate(network: Network, method: str, config: MspaConfig) -> tuple[Floats, d
         frames = len(np.unique(solution.frames))
         figures = {"coordinate_systems": frames, "success_rate": float(kept.mean())}
     else:
-        layout, figures = run_paper(network, 2, config, method)
-        positions, kept = layout.positions, layout.pieces == 0
+        merged, figures = run_paper(network, 2, config, method)
+        positions, kept = merged.positions, merged.components == 0
     return np.where(kept[:, None], positions, np.nan), figures
 
 

@@ -8,10 +8,10 @@ from functools import partial
 from itertools import product
 from typing import Any
 
-from ..core.network import Progress
-from ..core.settings import Settings, setting
+from ...core.network import Progress
+from ...core.settings import Settings, setting
+from ..workers import RunJobs, in_turn
 from .table import Row, Table
-from .workers import RunJobs, in_turn
 
 _SEEDS_APART = 100_000  # more than any study has trials, so that two seeds share no field
 

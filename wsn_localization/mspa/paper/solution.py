@@ -1,10 +1,10 @@
-"""From merged pieces to a `Solution`: numbered frames, each on anchors or on canonical axes."""
+"""From merged components to a `Solution`: numbered frames, each on anchors or on canonical axes."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..core.geometry import (
+from ...core.geometry import (
     Motion,
     canonical_motion,
     groups_by_size,
@@ -12,34 +12,34 @@ from ..core.geometry import (
     robust_procrustes,
     spans,
 )
-from ..core.network import Floats, Ints, Network, Solution, Status
-from ..core.report import Report
-from .paper_merging import Layout
+from ...core.network import Floats, Ints, Network, Solution, Status
+from ...core.report import Report
+from .merging import MergedFrames
 
 _FLAT = 0.01  # thinnest over widest extent, below which points do not decide a mirror
 _NO_FRAME = "no master could triangulate it"
 _LEFT_OVER = "too few nodes of its cluster are left for a frame"
 
 
-def solution_of(layout: Layout, network: Network, start: Solution | None) -> Solution:
-    """Return the layout with every placed node `ambiguous` and no sigma, ready for vetting.
+def solution_of(merged: MergedFrames, network: Network, start: Solution | None) -> Solution:
+    """Return the positions with every placed node `ambiguous` and no sigma, for `with_status`.
 
-    The paper knows no anchors. Here each piece that holds enough of them is laid on them whole.
+    The paper knows no anchors. Here each component that holds enough of them is laid on them whole.
     """
-    count, dim = layout.positions.shape
+    count, dim = merged.positions.shape
     anchors, known, anchor_sigmas = network.linked_anchors(dim)
     anchored = spans(known, _FLAT)
     surveyed = np.full((count, dim), np.nan)
     surveyed[anchors] = known
-    pieces = layout.pieces.copy()
+    components = merged.components.copy()
     positions, frames = np.full((count, dim), np.nan), np.zeros(count, int)
     next_frame = int(anchored)
-    for members in groups_by_size(pieces):
-        points = layout.positions[members]
+    for members in groups_by_size(components):
+        points = merged.positions[members]
         motion = _motion_onto(points, surveyed[members]) if anchored else None
         if motion is None and anchored:
             members = members[np.isnan(surveyed[members, 0])]
-            points = layout.positions[members]
+            points = merged.positions[members]
         if len(members) <= dim:
             continue
         if motion is None:
@@ -56,15 +56,15 @@ def solution_of(layout: Layout, network: Network, start: Solution | None) -> Sol
     if dim == 2:
         heights = np.array([network.heights.get(name, 0.0) for name in network.ids])
         positions = np.column_stack([positions, np.where(placed, heights, np.nan)])
-    together = placed & placed[layout.masters] & (frames == frames[layout.masters])
+    together = placed & placed[merged.masters] & (frames == frames[merged.masters])
     report = Report(
         reasons={
-            network.ids[node]: _NO_FRAME if pieces[node] < 0 else _LEFT_OVER
+            network.ids[node]: _NO_FRAME if components[node] < 0 else _LEFT_OVER
             for node in np.flatnonzero(~placed)
         },
         warnings=_anchor_warnings(len(anchors), anchored, frames[placed], dim),
     )
-    masters = np.where(together, layout.masters, -1)
+    masters = np.where(together, merged.masters, -1)
     return Solution(network.ids, positions, sigmas, status, frames, dim, report, masters)
 
 

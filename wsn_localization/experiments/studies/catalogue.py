@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..core.errors import LocalizationError
+from ...core.errors import LocalizationError
 from . import mspa_comparisons, mspa_theory, mspa_typical, tcrl_studies
 from .study import Study
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..io.ids import plot_label
-from ..io.plots.figures import new_figure
+from ...io.ids import plot_label
+from ...io.plots.figures import new_figure
 from .layout_review import LayoutReview
 
 _MOST_LABELS = 25

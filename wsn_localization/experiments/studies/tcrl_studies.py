@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..range_free.paper.baselines import BASELINES
+from ...range_free.paper.baselines import BASELINES
 from .charts import DEFAULT, draw_lines, legend_beside, logarithmic_y, panels
 from .study import Study, Sweep
 from .table import Table

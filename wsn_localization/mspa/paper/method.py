@@ -1,4 +1,4 @@
-"""MSPA as Wang and Xu wrote it (doi:10.3390/s100605899), and its four rivals."""
+"""Both phases of MSPA, with the choices that make it SPA, BSPA, CSPA or CSPA+."""
 
 from __future__ import annotations
 
@@ -8,16 +8,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..core.errors import LocalizationError
-from ..core.network import Network, Solution
-from .config import MspaConfig
-from .frame import LocalFrame
-from .paper_frames import Clusters, triangulate_clusters
-from .paper_merging import Border, Layout, merge_clusters
-from .paper_solution import solution_of
-from .protocol import run_clustering
+from ...core.errors import LocalizationError
+from ...core.network import Network, Solution
+from ..config import MspaConfig
+from ..frame import LocalFrame
+from ..protocol import run_clustering
+from .merging import Border, MergedFrames, merge_clusters
+from .solution import solution_of
+from .status import with_status
+from .triangulation import Clusters, triangulate_clusters
 from .trilateration import trilaterate
-from .vetting import vetted
 
 MERGE_TIME = 0.01
 """Simulated seconds for one merge. The paper gives none; here they take turns on one channel."""
@@ -59,46 +59,46 @@ def solve_paper(
 
     `frames` from live agents take the place of phase I. Otherwise, nodes that `start` lacks are
     late ones: they are trilaterated and the rest stay put. `reference` gives a least-squares
-    solution, which is asked for only to judge positions that do not prove themselves.
+    solution, which is asked for only to judge positions that do not fit every range exactly.
     """
     if variant not in VARIANTS:
         raise LocalizationError(f"unknown method {variant!r}: choose from {', '.join(VARIANTS)}")
     border, config = VARIANTS[variant].border, config or MspaConfig()
     if border is Border.TWO_NODES and dim != 2:
         raise LocalizationError("cspa merges on two nodes, which works only in 2D: use cspa+")
-    network = _level(network) if dim == 2 else network
+    network = _horizontal(network) if dim == 2 else network
     figures: dict[str, float] = {}
     if frames:
-        layout = merge_clusters(Clusters.of(frames, network, dim), len(network.ids), border)
+        merged = merge_clusters(Clusters.of(frames, network, dim), len(network.ids), border)
     elif start is not None and _has_late_nodes(network, start, dim):
-        layout = _trilaterated(_layout_of(start, network), network)
+        merged = _trilaterated(_earlier_frames(start, network), network)
     else:
-        layout, figures = run_paper(network, dim, config, variant)
+        merged, figures = run_paper(network, dim, config, variant)
     if config.trilaterate:
-        layout = _trilaterated(layout, network)
-    solution = solution_of(layout, network, start)
+        merged = _trilaterated(merged, network)
+    solution = solution_of(merged, network, start)
     solution = replace(solution, report=replace(solution.report, method=variant, figures=figures))
-    return vetted(solution, network, reference, may_flip=border is Border.TWO_NODES)
+    return with_status(solution, network, reference, may_flip=border is Border.TWO_NODES)
 
 
 def run_paper(
     network: Network, dim: int, config: MspaConfig, variant: str
-) -> tuple[Layout, dict[str, float]]:
+) -> tuple[MergedFrames, dict[str, float]]:
     """Run both phases. Return the merged frames, and the figures of the paper's section 5."""
     method = VARIANTS[variant]
     clustering = run_clustering(network, method.configure(config))
     clusters = triangulate_clusters(network.links, network.ranges, clustering.masters, dim)
-    layout = merge_clusters(clusters, len(network.ids), method.border)
-    return layout, clustering.figures() | {
-        "merges": layout.merges,
-        "coordinate_systems": len(clusters.masters) - layout.merges,
-        "success_rate": np.count_nonzero(layout.pieces == 0) / max(len(network.ids), 1),
-        "convergence_time": clustering.duration + layout.merges * MERGE_TIME,
+    merged = merge_clusters(clusters, len(network.ids), method.border)
+    return merged, clustering.figures() | {
+        "merges": merged.merges,
+        "coordinate_systems": len(clusters.masters) - merged.merges,
+        "success_rate": np.count_nonzero(merged.components == 0) / max(len(network.ids), 1),
+        "convergence_time": clustering.duration + merged.merges * MERGE_TIME,
     }
 
 
-def _level(network: Network) -> Network:
-    """Turn slant ranges between nodes of known height into level ones."""
+def _horizontal(network: Network) -> Network:
+    """Turn slant ranges between nodes of known height into horizontal ones."""
     if not network.heights:
         return network
     heights = np.array([network.heights.get(name, 0.0) for name in network.ids])
@@ -112,7 +112,7 @@ def _has_late_nodes(network: Network, start: Solution, dim: int) -> bool:
     return start.dim == dim and beacons > dim and any(n not in start.index for n in network.ids)
 
 
-def _layout_of(start: Solution, network: Network) -> Layout:
+def _earlier_frames(start: Solution, network: Network) -> MergedFrames:
     """Return the earlier positions in the order of the network's ids."""
     rows = np.array([start.index.get(name, -1) for name in network.ids], int)
     placed = (rows >= 0) & ~np.isnan(start.positions[rows, 0])
@@ -121,18 +121,18 @@ def _layout_of(start: Solution, network: Network) -> Layout:
     if start.masters is not None:
         renumbered = np.array([*(network.index.get(name, -1) for name in start.ids), -1])
         masters[placed] = renumbered[start.masters[rows[placed]]]
-    return Layout(positions, np.where(placed, start.frames[rows], -1), masters)
+    return MergedFrames(positions, np.where(placed, start.frames[rows], -1), masters)
 
 
-def _trilaterated(layout: Layout, network: Network) -> Layout:
-    """Bring into the first piece every node that its members, as beacons, can reach."""
-    ranged, beacons = np.isfinite(network.ranges), layout.pieces == 0
-    known = np.where(beacons[:, None], layout.positions, np.nan)
+def _trilaterated(merged: MergedFrames, network: Network) -> MergedFrames:
+    """Bring into the first component every node that its members, as beacons, can reach."""
+    ranged, beacons = np.isfinite(network.ranges), merged.components == 0
+    known = np.where(beacons[:, None], merged.positions, np.nan)
     found = trilaterate(known, network.links[ranged], network.ranges[ranged])
     added = ~beacons & ~np.isnan(found[:, 0])
     return replace(
-        layout,
-        positions=np.where(added[:, None], found, layout.positions),
-        pieces=np.where(added, 0, layout.pieces),
-        masters=np.where(added, -1, layout.masters),
+        merged,
+        positions=np.where(added[:, None], found, merged.positions),
+        components=np.where(added, 0, merged.components),
+        masters=np.where(added, -1, merged.masters),
     )

@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from ..io.ids import printable
+from ...io.ids import printable
 from .deployments import LARGEST_SIMULATED
 from .layout_review import LayoutReview
 from .planner import Outcome, Plan

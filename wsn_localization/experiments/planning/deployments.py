@@ -9,14 +9,14 @@ from functools import partial
 
 import numpy as np
 
-from ..core.network import Floats, Progress
-from ..core.scoring import evaluate
-from ..mspa.config import MspaConfig
-from ..mspa.protocol import run_clustering
-from ..simulation.fields import FieldConfig, simulate
-from ..simulation.radio import RadioConfig
-from ..solver import solve
-from .workers import RunJobs
+from ...core.network import Floats, Progress
+from ...core.scoring import evaluate
+from ...mspa.config import MspaConfig
+from ...mspa.protocol import run_clustering
+from ...simulation.fields import FieldConfig, simulate
+from ...simulation.radio import RadioConfig
+from ...solver import solve
+from ..workers import RunJobs
 
 LARGEST_SIMULATED = 10_000
 """Of a field with more nodes, a part of this many is simulated, at the same density."""
@@ -41,7 +41,7 @@ class Sample:
         return float(self.coverages.mean())
 
     @property
-    def doubt(self) -> float:
+    def standard_error(self) -> float:
         """Standard error of `coverage`."""
         return float(self.coverages.std(ddof=1)) / math.sqrt(len(self))
 

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.errors import LocalizationError
-from ..core.geometry import norms
-from ..core.network import Floats, Ints, Network
-from ..range_free.config import TcrlConfig
-from ..range_free.graph import separations
-from ..range_free.paper.baselines import BASELINES, anchor_paths, link_measure, locate_by_paths
-from ..range_free.paper.link_lengths import tcrl_lengths
-from ..range_free.paper.tcrl import locate_by_tcrl
-from ..simulation.fields import FieldConfig, simulate
-from ..simulation.radio import RadioConfig
-from ..solver import solve
+from ...core.errors import LocalizationError
+from ...core.geometry import norms
+from ...core.network import Floats, Ints, Network
+from ...range_free.config import TcrlConfig
+from ...range_free.graph import separations
+from ...range_free.paper.baselines import BASELINES, anchor_paths, link_measure, locate_by_paths
+from ...range_free.paper.link_lengths import tcrl_lengths
+from ...range_free.paper.tcrl import locate_by_tcrl
+from ...simulation.fields import FieldConfig, simulate
+from ...simulation.radio import RadioConfig
+from ...solver import solve
 from .charts import DEFAULT
 from .table import Row
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Ints
-from ..mspa.analysis import EdgeCorrected, Theorem1, modelled_traffic
-from ..mspa.config import MspaConfig
-from ..mspa.protocol import run_clustering
+from ...core.network import Ints
+from ...mspa.analysis import EdgeCorrected, Theorem1, modelled_traffic
+from ...mspa.config import MspaConfig
+from ...mspa.protocol import run_clustering
 from .charts import panels
 from .mspa_trials import DENSITY, RADIUS, SIDE, paper_field
 from .study import Study, Sweep

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints
+from ...core.network import Bools, Floats, Ints
 
 IN_LINE = 1e-3
 """Points count as in line (in 3D, in a plane) when their height is below this share of a side."""
