@@ -7,7 +7,7 @@ from typing import Any
 
 from ... import io
 from ...core.errors import LocalizationError
-from ...io.config import FileConfig, MappingConfig
+from ...io.config import AdapterConfig, FileConfig, MappingConfig
 from ...io.drivers.mapping import TopicMapper
 from ...io.ids import topic_token
 from ...io.radios.port import SerialConfig
@@ -29,18 +29,23 @@ def _robot(run: Run) -> list[NodeSpec]:
     token = topic_token(robot)
     own = {"node_ids": (robot,), **agent_parameters(run)}
     agent = NodeSpec("cluster_agent", own, f"cluster_agent_{token}")
-    nodes = [agent]
     # Only the agent listens to the robot's own topics, so raw readings stay on the robot.
     remappings = {topic: f"{token}/{topic}" for topic in _RAW_TOPICS}
+    readers = [replace(node, remappings=remappings) for node in _readers(run, agent, token)]
+    standby = [merger(run, f"frame_merger_{token}")] if run.values["merger"] else []
+    return [agent, *readers, *standby]
+
+
+def _readers(run: Run, agent: NodeSpec, token: str) -> list[NodeSpec]:
+    """Return the node that reads a robot's serial port or its driver, if one is asked for."""
     if run.values["port"]:
-        reading = {"from_id": robot, **run.parameters(SerialConfig)}
-        nodes.append(NodeSpec("range_serial", reading, f"range_serial_{token}", remappings))
-    elif any(run.parameters(MappingConfig).values()) or run.values["adapter"]:
-        adapter = _adapter(run, node_ids=_radios_of(agent, run))
-        nodes.append(replace(adapter, name=f"range_adapter_{token}", remappings=remappings))
-    if run.values["merger"]:
-        nodes.append(merger(run, f"frame_merger_{token}"))
-    return nodes
+        node = NodeSpec("range_serial", name=f"range_serial_{token}")
+        sender = run.parameter(node, "from_id") or run.values["id"]
+        return [replace(node, parameters={**run.parameters(SerialConfig), "from_id": sender})]
+    if run.values["adapter"] or any(run.parameters(MappingConfig).values()):
+        node = _adapter(run, node_ids=_radios_of(agent, run))
+        return [replace(node, name=f"range_adapter_{token}")]
+    return []
 
 
 def _radios_of(agent: NodeSpec, run: Run) -> tuple[str, ...]:
@@ -53,7 +58,7 @@ def _radios_of(agent: NodeSpec, run: Run) -> tuple[str, ...]:
 
 def _adapter(run: Run, **parameters: Any) -> NodeSpec:
     TopicMapper(run.settings(MappingConfig))  # it checks the patterns and the paths
-    return NodeSpec("range_adapter", {**run.parameters(MappingConfig), **parameters})
+    return NodeSpec("range_adapter", {**run.parameters(AdapterConfig), **parameters})
 
 
 def _base_station(run: Run) -> list[NodeSpec]:
