@@ -33,7 +33,8 @@ def read(tmp_path):
         "t,dist_A1_mm,rssi_A1,dist_A2_mm,rssi_A2,dist_A3_mm,rssi_A3\n1,2500,-1,4250,-2,5000,-3\n",
         "seq,x,y,A1_range,A2_range,A3_range\n7,1,1,2.5,4.25,5\n",
         "time A1 A2 A3\ns cm cm cm\n0 250 425 500\n",
-        "anchor,distance\nA1,2.5\nA2,4.25\nA3,5\n",
+        "anchor,distance\nA1,2.5\nA2,4.25\nA3,5\nTotal,11.75\n",
+        "tag,A1,A2,A3\ntag,2.5,4.25,5\nSum,2.5,4.25,5\n",
         "seq,id,range_cm,rssi\n1,A1,250,-70\n2,A2,425,-71\n3,A3,500,-72\n",
         '{"t":1,"ranges":{"A1":2.5,"A2":4.25}}\n{"t":2,"ranges":{"A3":5}}\n{"t":3,"ran',
         '{"id":"tag","peers":[{"id":"A1","d_cm":250},{"id":"A2","d_cm":425}]}\n'
@@ -91,6 +92,7 @@ def test_numbers_that_may_be_apart_get_the_remedy(read, content):
     ("content", "ids"),
     [
         ("id,x,y,distance\nA,0,0,1\nB,6,2,5\n", ("A", "B")),
+        ("id,x,y,distance,note\nA,0,0,1,new\nB,6,2,5,old\nB,6,2,5,old\nB,6,2,5,old\n", ("A", "B")),
         ("x_cm,y_cm,d_m\n0,0,1\n600,200,5\n", ("0/0", "600/200")),
         ("tag,anchor,anchor_x,anchor_y,range\nt,A,0,0,1\nt,B,6,2,5\nu,A,0,0,3\n", ("A", "B")),
         ("tag,anchor,x,y,range\nt,A,1,1,1\nt,B,1,1,5\n", ()),

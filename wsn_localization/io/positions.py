@@ -19,7 +19,6 @@ from .tables.grid import Block
 from .tables.names import NO_ID
 from .tables.table import Table, grids_of
 
-_TOTALS = ("total", "totals", "sum", "summe")
 _STATUS = {str(status): int(status) for status in Status}
 
 
@@ -155,16 +154,7 @@ def _whole_table(
             numbers += block.numbers
             for role, column in block.cells.items():
                 cells[role] += column
-        yield table, _without_totals(table, Block(numbers, cells))
-
-
-def _without_totals(table: Table, block: Block) -> Block:
-    """Drop a last row in which a spreadsheet adds up the others."""
-    if "x" in table and block.cells["id"][-1].strip(" :").casefold() in _TOTALS:
-        *values, last = table.values(block, "x")
-        if np.isclose(np.nansum(values), last, atol=0.01):
-            return block.where(np.arange(len(values) + 1) < len(values))
-    return block
+        yield table, Block(numbers, cells)
 
 
 def _status(block: Block) -> Ints | None:

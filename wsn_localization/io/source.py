@@ -135,7 +135,7 @@ class Source:
     @property
     def is_document(self) -> bool:
         """Whether the name says JSON or YAML."""
-        return self.name.lower().endswith((".json", ".yaml", ".yml"))
+        return self.name.lower().endswith((".json", ".jsonl", ".ndjson", ".yaml", ".yml"))
 
     def _check_is_text(self, text: str) -> None:
         for magic, what in _OTHER_FORMATS.items():

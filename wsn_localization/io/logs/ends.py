@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -82,16 +81,18 @@ def stated_anchors(log: Table) -> Anchors:
     They are if each peer has one position, the peers' positions differ, and no peer is a sender.
     Such columns may also hold a moving tag's true or estimated position.
     """
-    with suppress(LocalizationError):
-        if table := _with_places(log):
-            rows = list(_first_rows(table))
-            if len({tuple(place) for _, place in rows}) > 1:
-                roles = [role for role in _PLACES.roles if role in table]
-                cells = dict(zip(roles, zip(*(place for _, place in rows))))
-                positions, origin = read_coordinates(table, Block(range(len(rows)), cells), None)
-                ids = tuple(name for name, _ in rows)
-                return Anchors.of(ids, positions, np.zeros(len(ids)), origin)
-    return Anchors()
+    try:
+        table = _with_places(log)
+        rows = list(_first_rows(table)) if table else []
+        if not table or len({place for _, _, place in rows}) < 2:
+            return Anchors()
+        ids, numbers, places = zip(*rows)
+        cells = dict(zip((role for role in _PLACES.roles if role in table), zip(*places)))
+        positions, origin = read_coordinates(table, Block(numbers, cells), None)
+    except LocalizationError as error:
+        warn(f"{error}; so the columns of coordinates are not used as anchors")
+        return Anchors()
+    return Anchors.of(ids, positions, np.zeros(len(ids)), origin)
 
 
 def _with_places(log: Table) -> Table | None:
@@ -107,16 +108,16 @@ def _with_places(log: Table) -> Table | None:
     return Table(log.grid, layout, log.choices)
 
 
-def _first_rows(table: Table) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """Yield each peer's id and its cells of coordinates, or nothing if they are not its place."""
+def _first_rows(table: Table) -> Iterator[tuple[str, int, tuple[str, ...]]]:
+    """Yield each peer's id, first row and coordinates, or nothing if those are not its own."""
     ends, senders = Ends(table), set[int]()
-    places: dict[int, tuple[str, ...]] = {}
+    places: dict[int, tuple[int, tuple[str, ...]]] = {}
     for block in table.blocks():
         sources, targets = ends.of(block)
         senders.update(sources.tolist())
         cells = zip(*(block.cells[role] for role in _PLACES.roles if role in table))
-        for node, place in zip(targets.tolist(), cells):
-            if node != NO_ID and any(place) and places.setdefault(node, place) != place:
+        for node, row, place in zip(targets.tolist(), block.numbers, cells):
+            if node != NO_ID and any(place) and places.setdefault(node, (row, place))[1] != place:
                 return
     if senders.isdisjoint(places):
-        yield from ((table.names.ids[node], place) for node, place in places.items())
+        yield from ((table.names.ids[node], *first) for node, first in places.items())

@@ -23,7 +23,7 @@ _STAMPS = ("time", "date", "nanosec")
 _COUNTER = re.compile(
     r"seq|index|sample|count|round|row|block|frame|^n[or]?$|quality|note|remark|comment|err|^#?$"
 )
-_LABELLED_VALUE = re.compile(r"[A-Za-z\]] ?[:=] ?[-+\w\[(]|^\W{0,3}AT\+|^[$+{]")
+_LABELLED_VALUE = re.compile(r"[A-Za-z\]]\"? ?[:=] ?[-+\w\[(\"]|^\W{0,3}AT\+|^[$+{]")
 
 
 def find_log(grids: Sequence[Grid], known: Collection[str], needs_times: bool) -> Table:
@@ -71,7 +71,7 @@ def _find_long(grids: Sequence[Grid], stamps: tuple[str, ...]) -> Table | None:
     if table := Table.search(grids, _pairs(stamps)):
         return table
     others = (*VALUES[1:], "unit", *stamps)
-    for required in (("to", "range"), ("id", "range"), ("x", "y", "range")):
+    for required in (("to", "range"), ("id", "range"), ("x", "y", "range"), ("to", *TDOA)):
         table = Table.search(grids, Schema(required, others))
         if table and _is_of_one_tag(table):
             return table

@@ -178,9 +178,10 @@ def _fits(matrix: Matrix) -> bool:
 def _has_a_logs_header(grid: Grid) -> bool:
     """Split at another delimiter, such a header would pass for the title of a matrix."""
     return grid.delimiter != SPACES and any(
-        len(candidates(row.cells[:20], Schema(("from", "to")), Choices())) == 2
+        len(candidates(row.cells[:20], Schema(ends), Choices())) == 2
         and any(map(_names_a_logs_column, row.cells[:20]))
         for row in grid.head[:_MOST_TITLES]
+        for ends in (("from", "to"), ("id", "x"))
     )
 
 

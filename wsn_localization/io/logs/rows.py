@@ -45,6 +45,8 @@ def table_readings(table: Table, needs_times: bool) -> Iterator[Readings]:
         raise table.source.error("no row has an id")
     if "range" in table and not has_ranges:
         warn(f"{table.source.name}: its column of ranges holds no positive number")
+    elif not has_ranges and all(role in table for role in TDOA):
+        raise table.source.error("no row has both a reference and a difference")
 
 
 def _optional_times(table: Table, block: Block, rows_before: int) -> Floats:

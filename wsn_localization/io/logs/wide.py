@@ -15,6 +15,7 @@ from ..tables.grid import Block, Grid, Layout, Row
 from ..tables.header import layout_under, names_in
 from ..tables.numbers import is_missing, is_number
 from ..tables.table import Table
+from ..tables.totals import without_totals
 from ..units import LENGTH
 
 _BESIDE = Schema((), ("from", "time", "date", "nanosec", "unit"))
@@ -48,7 +49,7 @@ class _Unpivoted(Grid):
         def repeated(column: Sequence[Any]) -> list[Any]:
             return list(chain.from_iterable(zip(*[column] * len(self._anchors))))
 
-        for numbers, cells in self._grid.blocks(self._wide):
+        for numbers, cells in map(without_totals, self._grid.blocks(self._wide)):
             long = {role: repeated(cells[role]) for role in _BESIDE.roles if role in cells}
             long["to"] = list(self._anchors.values()) * len(numbers)
             long["range"] = list(chain.from_iterable(zip(*(cells[key] for key in self._anchors))))
@@ -175,7 +176,11 @@ def _holds_numbers(rows: Sequence[Row], column: int) -> bool:
 
 
 def _matched(columns: dict[int, str], known: Collection[str]) -> dict[int, str]:
-    """Take `d0` or `anchor_0` for the known anchor `0`, if the names themselves fit none."""
-    numbers = {k: re.sub(r"^\D+", "", name) for k, name in columns.items()}
-    fits = not any(name in known for name in columns.values()) and all(numbers.values())
-    return numbers if fits and any(number in known for number in numbers.values()) else columns
+    """Spell the names as the known anchors are: `a1` may stand for `A1`, and `d0` for `0`."""
+    folded = {name.casefold(): name for name in known}
+    spellings = (
+        columns,
+        {k: folded.get(name.casefold(), name) for k, name in columns.items()},
+        {k: re.sub(r"^\D+(?=\d)", "", name) for k, name in columns.items()},
+    )
+    return next((ids for ids in spellings if any(name in known for name in ids.values())), columns)

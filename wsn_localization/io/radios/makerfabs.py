@@ -28,8 +28,9 @@ _INTEGERS = rf"(-?\d{{1,7}}(?:, ?-?\d{{1,7}}){{{_SLOTS - 1}}})"
 _LEVELS = rf"(-?\d{{1,3}}(?:\.\d{{1,6}})?(?:, ?-?\d{{1,3}}(?:\.\d{{1,6}})?){{{_SLOTS - 1}}})"
 _AT_RANGE = re.compile(
     rf"tid:(\d{{1,5}}),mask:([0-9A-Fa-f]{{1,2}}),seq:\d{{1,10}},range:\({_INTEGERS}\)"
-    rf"(?:,rssi:\({_LEVELS}\))?(?:,ancid:\({_INTEGERS}\))?(?:,rssi:\({_LEVELS}\))?(?!,[ra]|,$)"
+    rf"(?:,rssi:\({_LEVELS}\))?(?:,ancid:\({_INTEGERS}\))?(?:,rssi:\({_LEVELS}\))?(?!,[ra])"
 )
+_SEPARATOR = re.compile(r'"? *[,;\t] *"?')  # as a spreadsheet may have saved it again
 _SLOT_JSON = re.compile(rf'\{{"id":(\d{{1,5}}),"range":\[{_INTEGERS}\]\}}')
 
 
@@ -66,7 +67,7 @@ class MaUwb(TextFormat):
         self._names_anchors = False
 
     def parse(self, line: str, dropped: Counter[str]) -> list[Record] | None:
-        reports = _AT_RANGE.findall(line)
+        reports = _AT_RANGE.findall(_SEPARATOR.sub(",", line))
         if not reports:
             slots = _SLOT_JSON.findall(line)
             return [one for tag, cm in slots for one in _slots(tag, 0xFF, cm)] if slots else None

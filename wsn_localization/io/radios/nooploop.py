@@ -17,7 +17,7 @@ from .formats import DAMAGED
 
 NAME = "Nooploop LinkTrack"
 BAD_CHECKSUM = "frame with a bad checksum"
-NO_RANGES = "frame of a type that holds no ranges"
+OTHER_TYPE = "frame of a type that is not read"
 
 _ANCHOR_FRAME, _TAG_FRAME = 0x00, 0x01
 _FIXED_SIZES = {_ANCHOR_FRAME: 896, _TAG_FRAME: 128}
@@ -85,7 +85,7 @@ class LinkTrack:
     def _records(self, frame: bytes) -> Iterator[Record]:
         kind = frame[1]
         if kind not in _FIXED_SIZES and kind not in _NODE_FRAMES:
-            self.dropped[NO_RANGES] += 1
+            self.dropped[OTHER_TYPE] += 1
             return
         self.frames += 1
         if kind == _TAG_FRAME:

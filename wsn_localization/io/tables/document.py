@@ -9,7 +9,7 @@ from typing import Any
 
 from ..optional import require
 from ..source import Source
-from ..writing import FORMAT_VERSION
+from ..writing import FORMAT_VERSION, YAML_SUFFIXES
 from .grid import Grid, Row
 
 # A document is parsed whole, at tens of times its size in memory.
@@ -87,7 +87,7 @@ def document_grid(source: Source) -> Grid:
 
 def _parse(source: Source) -> Any:
     """Return the document with every scalar as text, so that the id 0010 stays 0010."""
-    is_json = source.name.lower().endswith(".json")
+    is_json = not source.name.lower().endswith(YAML_SUFFIXES)
     limit = _MOST_JSON_BYTES if is_json else _MOST_YAML_BYTES
     if source.size > limit:
         raise source.error(f"past the limit of {limit // 10**6} MB for this format: use CSV")

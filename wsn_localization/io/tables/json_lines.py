@@ -49,9 +49,9 @@ class JsonLinesGrid(Grid):
 
 def is_json_lines(source: Source) -> bool:
     """Whether the name says so, or several of the first lines are each a whole object."""
-    if source.name.lower().endswith((".jsonl", ".ndjson")):
-        return True
     lines = next(source.chunks())[1].split("\n", _LINES_TO_TELL)[:_LINES_TO_TELL]
+    if source.name.lower().endswith((".jsonl", ".ndjson")):
+        return not lines[0].startswith("[")
     return sum(line.startswith("{") and _object(line) is not None for line in lines) > 1
 
 

@@ -22,6 +22,7 @@ from .json_lines import JsonLinesGrid, is_json_lines
 from .names import NameTable
 from .numbers import CellError, NumberReader, is_number
 from .stamps import StampReader, has_stamps, in_seconds, may_be_days
+from .totals import without_totals
 from .workbook import sheet_grids
 
 _UNIT_IN_TITLE = re.compile(
@@ -86,7 +87,7 @@ class Table:
     def blocks(self) -> Iterator[Block]:
         """Yield the rows of data, of which there must be some."""
         self._in_first_block = True
-        for block in self.grid.blocks(self.layout):
+        for block in map(without_totals, self.grid.blocks(self.layout)):
             if block.numbers:
                 for role, cells in block.cells.items():
                     if self._in_first_block and ROLES[role].units and role != "time":
