@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>wsn_localization</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Positions for every radio in a sensor network or robot swarm, with no GPS and no survey.</description>
   <maintainer email="maintainers@example.org">wsn_localization maintainers</maintainer>
   <license>Apache-2.0</license>
