@@ -3,7 +3,8 @@
     scripts/with-ros python benchmarks/network_faults    # as root
 
 After each fault, every host must be told again that 95 % of the nodes it can reach are `ok`,
-within 0.5 m of the truth in the frame of the start, by one leader, until the next fault.
+within 0.5 m of the truth in the frame of the start, by one leader, until the next fault. At
+last a host that has no merger is cut off, and its robot must keep its pose and its transform.
 """
 
 from __future__ import annotations
@@ -18,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from hosts import Switch
 from radios import RATE
-from verdict import SHARE, Judge, View
+from verdict import SAME_PLACE, SHARE, Judge, View
 from yard import Yard
 
 from wsn_localization.core.errors import LocalizationError
@@ -26,7 +27,7 @@ from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.launch.launcher import Launcher
 
 _HERE = Path(__file__).resolve().parent
-_PROFILE = str(_HERE.parent.parent / "config" / "fastdds_wifi.xml")
+_CONFIG = _HERE.parent.parent / "config"
 _ENVIRONMENT = {
     "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",  # which is the switch, and leads nowhere
     "ROS_LOCALHOST_ONLY": "0",
@@ -34,10 +35,11 @@ _ENVIRONMENT = {
     "ROS_DISCOVERY_SERVER": "",
     "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # or shared memory would get past the switch
 }
-_WIFI = {"FASTDDS_DEFAULT_PROFILES_FILE": _PROFILE, "FASTRTPS_DEFAULT_PROFILES_FILE": _PROFILE}
+_PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _START_PATIENCE = 180.0  # seconds
 _SETTLING = 5.0  # seconds
 _STEADY = 1.0  # seconds
+_LIMIT = 5.0  # seconds
 
 
 class Script:
@@ -51,11 +53,18 @@ class Script:
         self._users, self._agents, self._mergers = [], [], []
         for number, host in enumerate(self._switch.hosts):
             order = {"host": number, "hosts": args.hosts, "still": args.still}
-            text = json.dumps({**order, "dead_file": str(self._dead)})
+            text = json.dumps(
+                {**order, "dead_file": str(self._dead), "shared_ranges": args.shared_ranges}
+            )
             radios = ProcessSpec("radios", [sys.executable, str(_HERE / "radios.py"), text])
             own = {"node_ids": self._yard.radios[number]}
             agent = NodeSpec("cluster_agent", own, f"agent_{number}", namespace="wsn")
-            merger = NodeSpec("frame_merger", {"rate": RATE}, f"merger_{number}", namespace="wsn")
+            merger = NodeSpec(
+                "frame_merger",
+                {"rate": RATE, "robot_tf_topic": "/{id}/tf"},
+                f"merger_{number}",
+                namespace="wsn",
+            )
             self._users.append(launcher.start(radios, host.prefix))
             self._agents.append(launcher.start(agent, host.prefix))
             self._mergers.append(launcher.start(merger, host.prefix))
@@ -66,6 +75,8 @@ class Script:
         self._judge = self._converge()
         print(f"{'fault':<16}{'recovery':>10}{'mean error':>12}{'sent per host':>16}")
         passed = [self._watch("none", _SETTLING, [everyone])]
+        if args.no_faults:
+            return all(passed)
         if args.loss:
             self._switch.lose(args.loss)
             passed.append(self._watch(f"{args.loss:.0%} loss", args.pause, [everyone]))
@@ -73,14 +84,30 @@ class Script:
         self._agents[victim].kill()
         self._dead.write_text(" ".join(self._yard.radios[victim]))
         passed.append(self._watch("killed master", args.pause, [everyone]))
-        self._mergers[self._leader()].kill()
+        leaderless = self._leader()
+        self._mergers[leaderless].kill()
         passed.append(self._watch("killed leader", args.pause, [everyone]))
         sides = self._sides(victim)
         self._switch.split(sides[0])
         passed.append(self._watch("partition", args.partition, sides))
         self._switch.split(())
         passed.append(self._watch("healing", args.pause, [everyone]))
-        return all(passed)
+        return all([*passed, self._cut_off(leaderless)])
+
+    def _cut_off(self, host: int) -> bool:
+        """Cut a host off from all others, and say whether its robot carried on."""
+        start = time.time()
+        self._switch.split([host])
+        time.sleep(self._args.partition)
+        view, end = self._views()[host], time.time()
+        gap, errors = view.transform_gap(start, end), self._judge.pose_errors(view, start, end)
+        worst, last = max(errors, default=np.inf), view.poses[-1]["stamp"] if errors else start
+        print(
+            f"cut off for {end - start:.0f} s: {len(errors)} poses, at worst {worst:.2f} m off;"
+            f" {gap:.1f} s without a transform"
+        )
+        slack = max(self._args.limit - _LIMIT, 0.0)  # for a loaded machine
+        return worst < SAME_PLACE and gap <= slack and end - last < _STEADY + slack
 
     def _converge(self) -> Judge:
         deadline, count = time.time() + _START_PATIENCE, len(self._yard.at(0))
@@ -141,15 +168,24 @@ class Script:
 def main() -> int:
     """Run the script, and return 1 if a recovery was too slow or a node hit a bug."""
     parser = argparse.ArgumentParser("network_faults", description=__doc__)
-    parser.add_argument("--hosts", type=int, default=6, choices=range(3, 11))
+    parser.add_argument("--hosts", type=int, default=6, choices=range(3, 13))
     parser.add_argument("--still", type=int, default=2, help="still radios on each host")
     parser.add_argument("--loss", type=float, default=0.3, help="needs nftables, unless it is 0")
     parser.add_argument("--pause", type=float, default=15.0, help="seconds between faults")
     parser.add_argument("--partition", type=float, default=20.0, help="seconds that it lasts")
-    parser.add_argument("--limit", type=float, default=5.0, help="seconds allowed for recovery")
-    parser.add_argument("--plain-dds", action="store_true", help="do without fastdds_wifi.xml")
+    parser.add_argument("--limit", type=float, default=_LIMIT, help="seconds allowed for recovery")
+    parser.add_argument("--no-faults", action="store_true", help="only measure the bandwidth")
+    parser.add_argument("--shared-ranges", action="store_true", help="send them all on /wsn/ranges")
+    parser.add_argument(
+        "--dds",
+        choices=("multicast", "wifi", "plain"),
+        default="multicast",
+        help="the profile in config/",
+    )
     args = parser.parse_args()
-    with Launcher({**_ENVIRONMENT, **({} if args.plain_dds else _WIFI)}) as launcher:
+    variables = () if args.dds == "plain" else _PROFILE_VARIABLES
+    profile = dict.fromkeys(variables, str(_CONFIG / f"fastdds_{args.dds}.xml"))
+    with Launcher({**_ENVIRONMENT, **profile}) as launcher:
         try:
             passed = Script(launcher, args).play()
         except LocalizationError as error:

@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import MergerState, NeighborRanges, NodePosition, NodePositions
-from yard import SIDE, Yard
+from yard import REACH, Yard
 
 from wsn_localization.core.network import Points
 from wsn_localization.live.reports import reports_of
@@ -31,6 +33,7 @@ class Order:
     still: int
     dead_file: str
     """It lists the ids of the radios that have died."""
+    shared_ranges: bool
 
 
 class Radios(WsnNode):
@@ -39,13 +42,16 @@ class Radios(WsnNode):
     def __init__(self, order: Order) -> None:
         super().__init__(f"radios_{order.host}")
         self._order, self._yard = order, Yard(order.hosts, order.still)
-        self._radio = Radio(RadioConfig(radius=0.8 * SIDE), seed=order.host)
+        self._radio = Radio(RadioConfig(radius=REACH), seed=order.host)
         self._robot = self._yard.robots[order.host]
-        self._ranges = self.create_publisher(NeighborRanges, "/wsn/ranges", qos.LOSSY)
+        topic = "/wsn/ranges" if order.shared_ranges else f"/wsn/{self._robot}/ranges"
+        self._ranges = self.create_publisher(NeighborRanges, topic, qos.LOSSY)
         self._odometry = self.create_publisher(Odometry, f"/{self._robot}/odom", qos.LOSSY)
         listen = partial(self.subscribe_batches, paced=True)
         listen(NodePositions, "/wsn/positions", self._note_nodes, qos.LATCHED)
         listen(MergerState, "/wsn/mergers", self._note_leaders, qos.LOSSY)
+        listen(TFMessage, f"/{self._robot}/tf", self._note_transforms, qos.LOSSY)
+        listen(PoseWithCovarianceStamped, f"/wsn/{self._robot}/pose", self._note_pose, qos.LOSSY)
         self.every(1 / RATE, self._measure)
 
     def _measure(self) -> None:
@@ -69,6 +75,15 @@ class Radios(WsnNode):
         places = {one.id: (one.position.x, one.position.y) for one in good}
         stamp = seconds_of(message.header.stamp)
         print(json.dumps({"time": self.now(), "stamp": stamp, "ok": places}))
+
+    def _note_transforms(self, messages: list[TFMessage]) -> None:
+        newest = max(seconds_of(one.transforms[0].header.stamp) for one in messages)
+        print(json.dumps({"time": self.now(), "valid_until": newest}))
+
+    def _note_pose(self, messages: list[PoseWithCovarianceStamped]) -> None:
+        point, stamp = messages[-1].pose.pose.position, seconds_of(messages[-1].header.stamp)
+        places = {self._robot: (point.x, point.y)}
+        print(json.dumps({"time": self.now(), "stamp": stamp, "pose": places}))
 
     def _note_leaders(self, messages: list[MergerState]) -> None:
         for leader in {message.merger_id for message in messages if message.leading}:

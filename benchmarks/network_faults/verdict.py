@@ -13,7 +13,7 @@ from yard import Yard
 from wsn_localization.core.network import Floats
 
 SHARE = 0.95
-_SAME_PLACE = 0.5  # metres
+SAME_PLACE = 0.5  # metres
 _STALE = 2.0  # seconds
 _LEADER_WINDOW = 1.0  # seconds
 _STEP = 0.1  # seconds
@@ -27,6 +27,16 @@ class View:
         records = [json.loads(line) for line in lines]
         self.positions = [record for record in records if "ok" in record]
         self.leaders = [record for record in records if "leader" in record]
+        self.poses = [record for record in records if "pose" in record]
+        self._transforms = [record for record in records if "valid_until" in record]
+
+    def transform_gap(self, start: float, end: float) -> float:
+        """Return the seconds of that time for which the robot's transform did not reach so far."""
+        gap, valid_until = 0.0, 0.0
+        for record in (*self._transforms, {"time": end, "valid_until": end}):
+            gap += max(min(record["time"], end) - max(valid_until, start), 0.0)
+            valid_until = max(record["valid_until"], record["time"])
+        return gap
 
     def last_positions(self, time: float) -> dict[str, Any]:
         """Return the last that had come by this time."""
@@ -52,6 +62,11 @@ class Judge:
         estimated, true = self._pairs(record, ids)
         return np.linalg.norm(self._to_truth(estimated) - true, axis=1)
 
+    def pose_errors(self, view: View, start: float, end: float) -> list[float]:
+        """Return the error of each pose that the host's robot had in that time."""
+        records = (one for one in view.poses if start < one["stamp"] < end)
+        return [self.errors({**one, "ok": one["pose"]}, one["pose"])[0] for one in records]
+
     def recovery(self, view: View, ids: Collection[str], start: float, end: float) -> float:
         """Return the seconds after `start` from which all was well until `end`."""
         times = np.arange(start, end, _STEP)
@@ -63,7 +78,7 @@ class Judge:
         fresh = record.get("stamp", 0.0) >= max(start, time - _STALE)
         if not fresh or len(view.leaders_at(time)) > 1:
             return False
-        return bool((self.errors(record, ids) < _SAME_PLACE).sum() >= SHARE * len(ids))
+        return bool((self.errors(record, ids) < SAME_PLACE).sum() >= SHARE * len(ids))
 
     def _pairs(self, record: dict[str, Any], ids: Collection[str]) -> tuple[Floats, Floats]:
         truth = self._yard.at(record["stamp"])

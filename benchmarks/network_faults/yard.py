@@ -6,7 +6,8 @@ import numpy as np
 
 from wsn_localization.core.network import Points
 
-SIDE = 20.0  # metres
+REACH = 16.0  # metres
+_SIDE = 20.0  # metres, for six hosts; more get a larger yard of the same density
 _SPEED = 0.7  # m/s
 
 
@@ -14,7 +15,7 @@ class Yard:
     """Every position is a function of the time."""
 
     def __init__(self, hosts: int, still: int) -> None:
-        random = np.random.default_rng(1)
+        random, side = np.random.default_rng(1), _SIDE * max(hosts / 6, 1) ** 0.5
         self.robots = [f"robot_{host}" for host in range(hosts)]
         self.radios = [
             (robot, *(f"still_{host}_{k}" for k in range(still)))
@@ -22,8 +23,8 @@ class Yard:
         ]
         """The ids on each host, its robot first."""
         self._ids = (*self.robots, *(name for names in self.radios for name in names[1:]))
-        self._still = random.uniform(0, SIDE, (hosts * still, 2))
-        self._centres = random.uniform(0.3 * SIDE, 0.7 * SIDE, (hosts, 2)) @ (1, 1j)
+        self._still = random.uniform(0, side, (hosts * still, 2))
+        self._centres = random.uniform(0.3 * _SIDE, side - 0.3 * _SIDE, (hosts, 2)) @ (1, 1j)
         self._turn_rates = _SPEED / random.uniform(2, 5, hosts) * (-1) ** np.arange(hosts)
 
     def odometry(self, host: int, time: float) -> tuple[complex, float]:

@@ -5,7 +5,18 @@ from array import array
 
 import numpy as np
 import pytest
-from wsn_localization_msgs.msg import LocalFrame, LocalFrames, MergerState, NeighborRanges
+from geometry_msgs.msg import Point
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
+from std_srvs.srv import Trigger
+from wsn_localization_msgs.msg import (
+    LocalFrame,
+    LocalFrames,
+    MergerState,
+    NeighborRanges,
+    NodePosition,
+)
+from wsn_localization_msgs.srv import SaveSurvey, SetAnchors
 
 from wsn_localization import io
 from wsn_localization.core.network import Points, Status
@@ -110,3 +121,48 @@ def test_bad_settings_are_one_line_each(ros):
         assert process.wait(60) == 1
         (line,) = process.output().splitlines()
         assert cause in line
+
+
+def test_the_map_is_controlled_while_it_runs_and_a_successor_keeps_the_anchors(ros, tmp_path):
+    when, states = ros.latest_solution(), ros.listen(MergerState, "mergers")
+    mergers = {name: ros.start("frame_merger", name) for name in ("first", "second")}
+    ros.wait_for(lambda: "nothing publishes it" in ros.output(), "a line about the missing input")
+    stream(ros)
+    when(all_ok)
+    ros.wait_for(lambda: "12 of 12 nodes ok" in ros.output(), "a line about the result")
+
+    def set_anchors(rows, x=0.0):
+        points = (Point(x=x + a, y=b) for a, b, *_ in TRUTH.positions[rows].tolist())
+        anchors = [NodePosition(id=TRUTH.ids[row], position=at) for row, at in zip(rows, points)]
+        return ros.call(SetAnchors, "set_anchors", SetAnchors.Request(anchors=anchors))
+
+    def on_the_truth(solution, shift=(0, 0)):
+        places = TRUTH.positions[:, :2] + shift
+        return all_ok(solution) and abs(solution.positions[:, :2] - places).max() < 0.1
+
+    assert set_anchors([0, 1, 2, 3]).success
+    for rows, x, cause in (
+        ([0, 0, 1], 0.0, "two positions"),
+        ([0], math.nan, "finite"),
+        ([], 0.0, "either"),
+    ):
+        refusal = set_anchors(rows, x)
+        assert not refusal.success
+        assert cause in refusal.message
+    when(on_the_truth)
+    path = tmp_path / "survey.csv"
+    assert ros.call(SaveSurvey, "save_survey", SaveSurvey.Request(path=str(path))).success
+    assert io.read_points(path).positions == pytest.approx(TRUTH.positions[:, :2], abs=0.1)
+    assert not ros.call(SaveSurvey, "save_survey", SaveSurvey.Request(path=f"{path}/x.csv")).success
+
+    leader = next(state for state in reversed(states) if state.leading).merger_id.partition("@")[0]
+    values = (("map_origin", [5.0, 0.0, 0.0]), ("map_origin", [1.0]), ("rate", 0), ("dim", 3))
+    request = SetParameters.Request(
+        parameters=[Parameter(k, value=v).to_parameter_msg() for k, v in values]
+    )
+    results = ros.call(SetParameters, f"{leader}/set_parameters", request).results
+    assert [result.successful for result in results] == [True, False, False, False]
+    when(lambda solution: on_the_truth(solution, (5, 0)))
+    assert ros.call(Trigger, "reset_map", Trigger.Request()).success
+    mergers[leader].kill()
+    when(on_the_truth)

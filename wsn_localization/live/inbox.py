@@ -14,6 +14,7 @@ from ..core.readings import Readings
 from ..mspa.frame import LocalFrame
 from ..tracking.saved_frame import SavedFrame
 from ..tracking.tracker import Tracker
+from .config import KEYFRAME_PERIOD
 from .poses import InitialPose, OdometryPose
 from .reports import RangeReport, readings_of
 
@@ -38,6 +39,13 @@ class Inbox:
         if self._rows + rows > _MOST_WAITING:
             raise LocalizationError("dropped input that comes faster than it can be solved")
         self._rows += rows
+
+    def instant(self, now: float) -> float:
+        """Return the time to estimate for: now, or the end of the summaries if only they came."""
+        arrivals = [time for _, time in (*self.reports, *self.readings)]
+        newest = max([*arrivals, *(pose.arrival for pose in self.odometry)], default=now)
+        summarized = self.readings and not self.reports
+        return newest if summarized and 0 <= now - newest < KEYFRAME_PERIOD else now
 
     def feed(self, tracker: Tracker, now: float) -> None:
         """Hand everything to the tracker, except what came before the clock was set back."""

@@ -85,3 +85,10 @@ def selected(points: Points, rows: Ints) -> Points:
     """Return the points with these (k,) indices."""
     ids = tuple(points.ids[row] for row in rows.tolist())
     return Points(ids, points.positions[rows], points.sigmas[rows])
+
+
+def as_given(points: Points, dim: int) -> Points:
+    """Return points from a message, in which a z of 0 for all stands for "no heights" in 2D."""
+    if dim == 3 or points.positions[:, 2:].any():
+        return points
+    return Points(points.ids, points.positions[:, :2], points.sigmas)

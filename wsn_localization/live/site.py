@@ -13,6 +13,7 @@ from ..core.antennas import Antenna
 from ..core.errors import LocalizationError
 from ..core.network import Points
 from ..core.settings import Settings, checked_height_range
+from ..io.geodetic import GeodeticOrigin
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.tracker import Tracker
@@ -33,19 +34,27 @@ class Site:
     anchors: Points = field(default_factory=Points)
     heights: Mapping[str, float] = field(default_factory=dict)
     antennas: Mapping[str, Antenna] = field(default_factory=dict)
+    geodetic: GeodeticOrigin | None = None
+    """Where the anchors' coordinate system lies on Earth, if they have latitude and longitude."""
 
     @staticmethod
     def read(config: RobotConfig, solving: SolveConfig, tracking: TrackConfig) -> Site:
         """Read the files that `config` names."""
         anchors, heights, antennas = config.anchors_file, config.heights_file, config.antennas_file
-        return Site(
+        site = Site(
             config,
             solving,
             tracking,
-            io.read_points(anchors, dim=solving.dim) if anchors else Points(),
-            io.read_heights(heights) if heights else {},
-            io.read_antennas(antennas) if antennas else {},
+            heights=io.read_heights(heights) if heights else {},
+            antennas=io.read_antennas(antennas) if antennas else {},
         )
+        return site.with_anchors_file(anchors) if anchors else site
+
+    def with_anchors_file(self, path: str) -> Site:
+        """Return the site with the anchors in this file."""
+        anchors = io.read_anchors(path, dim=self.solving.dim)
+        heights = {**anchors.heights, **self.heights}
+        return replace(self, anchors=anchors, heights=heights, geodetic=anchors.origin)
 
     @property
     def origin(self) -> Transform:
@@ -82,6 +91,7 @@ class Site:
             "dim": self.solving.dim,
             "heights": {name: z for name, z in self.heights.items() if name not in mapped},
             "antennas": {name: astuple(antenna) for name, antenna in self.antennas.items()},
+            "geodetic": astuple(self.geodetic) if self.geodetic else None,
         }
         return json.dumps(document, separators=(",", ":"))
 
@@ -98,6 +108,9 @@ class Site:
                 heights={name: float(z) for name, z in shared["heights"].items()}
                 | {**self.heights},
                 antennas={**antennas, **self.antennas},
+                geodetic=GeodeticOrigin(*shared["geodetic"])
+                if shared["geodetic"]
+                else self.geodetic,
             )
         except (LocalizationError, ValueError, TypeError, KeyError, AttributeError) as error:
             raise LocalizationError(f"dropped a map with malformed settings: {error}") from None

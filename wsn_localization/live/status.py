@@ -10,6 +10,8 @@ from ..core.network import Solution
 from ..core.report import listed
 from ..io.ids import topic_token
 
+NO_CLOCK = "waiting for /clock, since use_sim_time is set"
+
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 2.0, 30.0  # seconds between lines while the state keeps changing
 _MOST_NAMED = 4
 
@@ -33,7 +35,7 @@ class StateLog:
 def waiting_line(topic: str, publishers: int) -> str:
     """Return the line of a node that gets no ranges."""
     if publishers:
-        return f"waiting for ranges on {topic}: it has a publisher, which sends nothing usable"
+        return f"waiting for ranges on {topic}: it has a publisher, but nothing usable has come"
     return (
         f"waiting for ranges on {topic}: nothing publishes it; start the radios' driver with "
         "range_adapter, and check the namespace and ROS_DOMAIN_ID"

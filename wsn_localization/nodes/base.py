@@ -35,7 +35,7 @@ from ..core.errors import LocalizationError
 from ..core.settings import Settings
 from ..io.ids import printable
 from ..live.reports import RangeReport, cleaned
-from ..live.status import StateLog, waiting_line
+from ..live.status import NO_CLOCK, StateLog, waiting_line
 from . import qos
 from .batches import Unwatched, first_text, waiting_messages
 from .convert import report_of
@@ -141,6 +141,7 @@ class WsnNode(Node):
     ) -> Subscription:
         """Subscribe to a topic that ends in one of `RANGE_TOPICS`, and drop what cannot be used.
 
+        So is all that comes before the first `/clock`, since its age cannot be told.
         The reports of radios in `skip` are not even deserialized. While only those come, the
         subscription is paced, so that a large field does not wake the executor for each one.
         """
@@ -148,7 +149,7 @@ class WsnNode(Node):
 
         def clean(messages: list[Any]) -> None:
             reports = (cleaned(report_of(message), self.warn) for message in messages)
-            callback([report for report in reports if report])
+            callback([report for report in reports if report] if self.now() else [])
 
         if skip is None:
             return self.subscribe_batches(kind, topic, clean, qos.HEARING, paced=paced)
@@ -207,7 +208,7 @@ class WsnNode(Node):
     def report_no_ranges(self, values: Mapping[str, object]) -> None:
         """Say in the terminal and on /diagnostics that the node is waiting for its input."""
         topic = self.resolve_topic_name("ranges")
-        self.tell(waiting_line(topic, self.count_publishers(topic)))
+        self.tell(waiting_line(topic, self.count_publishers(topic)) if self.now() else NO_CLOCK)
         self.diagnose(WARN, f"no ranges on {topic}", values)
 
     def diagnose(self, level: bytes, summary: str, values: Mapping[str, object]) -> None:
@@ -236,12 +237,12 @@ class WsnNode(Node):
     def _take_waiting(self) -> None:
         batches = []
         for subscription, callback in list(self._paced.items()):
-            with _surviving(self):
+            with surviving(self):
                 batches.append((callback, waiting_messages(subscription)))
         self._catch_up_clock()
         for callback, batch in batches:
             if batch:
-                with _surviving(self):
+                with surviving(self):
                     callback(batch)
 
     def _catch_up_clock(self) -> None:
@@ -275,7 +276,7 @@ def run(make_node: Callable[[], WsnNode]) -> int:
     executor.add_node(node)
     gc.freeze()  # or each full collection walks all that was imported, for tens of milliseconds
     while not signals:
-        with _surviving(node):
+        with surviving(node):
             executor.spin_once(timeout_sec=0.2)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)  # a terminal and a launcher each send one
@@ -296,7 +297,8 @@ def _init() -> None:
 
 
 @contextmanager
-def _surviving(node: WsnNode) -> Iterator[None]:
+def surviving(node: WsnNode) -> Iterator[None]:
+    """Turn an exception into a warning of the node."""
     try:
         yield
     except LocalizationError as error:

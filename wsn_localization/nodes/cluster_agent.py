@@ -23,14 +23,14 @@ from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from . import qos
 from .base import OK, WARN, WsnNode, run
+from .chores import Chores
 from .clustering import Clustering
 from .robots.inputs import RobotInputs
 from .robots.outputs import RobotOutputs
 from .summary_messages import map_of, poses_of, summary_message
 
 _CHANGEABLE = ("map_origin", "transform_tolerance")
-_SUMMARY_TICK = 0.05  # seconds
-_POSE_PERIOD = 0.1  # seconds
+_TICK = 0.1  # seconds
 
 
 class ClusterAgent(WsnNode):
@@ -51,9 +51,13 @@ class ClusterAgent(WsnNode):
         self._localizer = Localizer(agent_id, self._own_site, self._named)
         self._poses: dict[str, BodyPose] = {}
         self._epoch, self._heard = 0, False
-        self._clustering = Clustering(self, self._host, solving)
-        self._inputs = RobotInputs(self, self)
-        self._outputs = RobotOutputs(self, self, self._inputs)
+        chores = Chores(self, _TICK)
+        chores.every(_TICK, self._summarize)
+        chores.every(_TICK, self._localize)
+        chores.every(1.0, self._report_state)
+        self._clustering = Clustering(self, chores, self._host, solving)
+        self._inputs = RobotInputs(self, chores, self)
+        self._outputs = RobotOutputs(self, chores, self, self._inputs)
         self._summaries = self.create_publisher(msg.AgentSummary, "summaries", qos.LOSSY)
         self.subscribe_ranges(self._hear_shared_ranges, paced=True)
         self.subscribe_reports("range_differences", self._hear_shared_ranges, paced=True)
@@ -62,9 +66,6 @@ class ClusterAgent(WsnNode):
             msg.SharedPoses, "shared_poses", self._hear_poses, qos.LOSSY, paced=True
         )
         self._note_radios()
-        self.every(_SUMMARY_TICK, self._summarize)
-        self.every(_POSE_PERIOD, self._localize)
-        self.every(1.0, self._report_state)
 
     @property
     def site(self) -> Site:
@@ -128,20 +129,16 @@ class ClusterAgent(WsnNode):
     def _hear_poses(self, messages: list[msg.SharedPoses]) -> None:
         self._localizer.hear_poses(poses_of(messages[-1]), self.now())
 
-    def _gather_odometry(self) -> None:
+    def _summarize(self) -> None:
         poses = self._inputs.take_odometry()
         self._summarizer.add_odometry(poses)
         self._localizer.add_odometry(poses)
-
-    def _summarize(self) -> None:
-        self._gather_odometry()
         self._summarizer.links.set_roles(self._localizer.mapped, self._localizer.robot_radios)
         frames = self._inputs.odom_frames()
         for summary in self._summarizer.poll(self.now(), self._radios, self._own_topics, frames):
             self._summaries.publish(summary_message(summary))
 
     def _localize(self) -> None:
-        self._gather_odometry()
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())
         self._poses = self._localizer.update(self.now())
         if self._epoch != self._localizer.epoch:

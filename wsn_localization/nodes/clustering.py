@@ -19,9 +19,10 @@ from ..mspa.paper import VARIANTS, paper_frames_of
 from ..solver import SolveConfig
 from . import qos
 from .base import WsnNode
+from .chores import Chores
 from .protocol_messages import frame_message, m1_message, m1_of, m2_message, m2_of
 
-_TICK = 0.05  # seconds
+_BROADCAST_PERIOD = 0.1  # seconds
 _LAYOUT_PERIOD = 0.5  # seconds
 _PER_MESSAGE = 40
 
@@ -29,7 +30,9 @@ _PER_MESSAGE = 40
 class Clustering:
     """Carries the messages of a `SensorHost`, and lays out the frames of its masters."""
 
-    def __init__(self, node: WsnNode, host: SensorHost, solving: SolveConfig) -> None:
+    def __init__(
+        self, node: WsnNode, chores: Chores, host: SensorHost, solving: SolveConfig
+    ) -> None:
         self._node, self._host = node, host
         frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
         self._frames_of = partial(frames_of, dim=solving.dim)
@@ -40,7 +43,7 @@ class Clustering:
         self._local_frames = node.create_publisher(msg.LocalFrames, "local_frames", qos.LOSSY)
         for kind, topic, convert in ((msg.M1Array, "m1", m1_of), (msg.M2Array, "m2", m2_of)):
             node.subscribe_batches(kind, topic, partial(self._hear, convert), qos.LOSSY, paced=True)
-        node.every(_TICK, self._broadcast)
+        chores.every(_BROADCAST_PERIOD, self._broadcast)
         node.every(_LAYOUT_PERIOD, self._lay_out)
 
     def measure(self, reports: Sequence[RangeReport], now: float) -> None:

@@ -14,6 +14,7 @@ from wsn_localization_msgs import msg
 
 from .. import io
 from ..core.errors import LocalizationError
+from ..io.ids import near_misses
 from ..live.config import KEYFRAME_PERIOD, PEER_TIMEOUT, MergerConfig
 from ..live.inbox import Inbox
 from ..live.merger.frame_store import load_frame, save_frame
@@ -29,15 +30,17 @@ from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from . import qos
 from .base import OK, WARN, WsnNode, run
+from .chores import Chores
 from .merger.inputs import MergerInputs
 from .merger.outputs import MapOutputs
 from .merger.services import MapServices
-from .merger.succession import Succession
+from .merger.succession import BEATS_PER_TIMEOUT, Succession
 from .robots.outputs import RobotOutputs
 from .summary_messages import map_of, poses_message
 
 _CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
-_EXPORT_PERIOD = 0.3  # seconds
+_LONGEST_TICK = 0.125  # seconds
+_EXPORT_PERIOD = 0.9  # seconds
 _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
 _STAND_IN = 0.5  # share of leader_timeout after which the successor keeps the robots' topics going
@@ -68,20 +71,23 @@ class FrameMerger(WsnNode):
         self._unsaved: SavedFrame | None = None
         self._pace, self._next_export, self._poses_shared_at = Pace(config.rate), 0.0, -math.inf
         self._map_is_shared = False
-        self._inputs = MergerInputs(self, self._merger, self._wake)
-        self._robots = RobotOutputs(self, self, self._inputs.robots)
+        chores = Chores(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
+        self._inputs = MergerInputs(self, chores, self._merger, self._wake)
+        self._robots = RobotOutputs(self, chores, self, self._inputs.robots)
         self._outputs = MapOutputs(self, self._merger, self._robots.tf_publisher("/tf"))
         self._map_services = MapServices(self, self._merger)
         self._shared_poses = self.create_publisher(msg.SharedPoses, "shared_poses", qos.LOSSY)
-        self._succession = Succession(self, config.leader_timeout, self._offer, self._change_role)
+        self._succession = Succession(
+            self, chores, config.leader_timeout, self._offer, self._change_role
+        )
         if saved:
             self._offer(saved)
             # So that it goes before a merger that starts with no frame.
             self._succession.election.inherit(float(len(saved.ids)))
         self.subscribe_batches(msg.SharedMap, "shared_map", self._follow, qos.LATCHED, paced=True)
         self._timer = self.every(1 / config.rate, self._update)
-        self.every(1.0, self._report_state)
-        self.every(_SAVE_PERIOD, partial(self.in_background, self._save))
+        chores.every(1.0, self._report_state)
+        chores.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
     @property
     def site(self) -> Site:
@@ -214,7 +220,8 @@ class FrameMerger(WsnNode):
         for name, reason in list(estimate.headless.items())[:_MOST_LISTED]:
             values[f"no pose for {name}"] = reason
         suspects = [f"suspect anchor {name}: {why}" for name, why in report.suspect_anchors.items()]
-        self.mention_lasting([*report.warnings, *suspects])
+        misspelt = near_misses(self.site.anchors.ids, solution.index)
+        self.mention_lasting([*report.warnings, *suspects, *filter(None, [misspelt])])
         silence = "ranges have stopped" if abs(now - sources.last_heard) > _SILENCE else ""
         parts = silence, nodes_line(solution), robots_line(estimate.headless)
         self.tell("; ".join(filter(None, parts)))

@@ -17,7 +17,7 @@ STEADY_PERIOD = 3.0
 _GATE = 4.0  # sigmas: one good reading in 16,000 lies further out
 _SETTLING = 3.0  # seconds after a change for which a link is not steady
 _NOISE_FLOOR = 0.01  # metres: quantized radios repeat one value
-_NOISE_MEMORY = 500  # differences behind the noise
+_NOISE_MEMORY = 500  # steps between successive readings, from which the noise is estimated
 _LEVEL_GAIN = 0.3  # weight of a link's newest row in its level
 _FORGOTTEN_AFTER = 30.0  # seconds
 _MOST_LINKS = 2_000_000
@@ -56,8 +56,13 @@ class LinkBuffer:
         self._keys, self._links = np.zeros(0, np.int64), np.zeros(0, _LINK)
         self._waiting_keys, self._waiting = np.zeros(0, np.int64), np.zeros((0, 5))
         self._new: list[tuple[Ints, Floats]] = []
-        self._noise, self._noise_samples = 0.0, 0
+        self._steps, self._gate = np.zeros(0), _GATE * _NOISE_FLOOR
         self._pruned = 0.0
+
+    @property
+    def has_news(self) -> bool:
+        """Whether readings were added since the last `take`."""
+        return bool(self._new)
 
     def set_roles(self, mapped: Collection[str], robots: Collection[str]) -> None:
         """Note which radios are in the map, and which are on robots with odometry."""
@@ -152,19 +157,15 @@ class LinkBuffer:
         """Return the links that lie beyond the gate for the second time running, on one side."""
         links = self._links
         steps = abs(values - links["latest"][rows])
-        if len(steps := steps[np.isfinite(steps)]):
-            self._noise_samples = min(self._noise_samples, _NOISE_MEMORY) + len(steps)
-            sample = MAD_TO_SIGMA * float(np.median(steps)) / np.sqrt(2)
-            self._noise += (sample - self._noise) * len(steps) / self._noise_samples
+        self._steps = np.r_[self._steps, steps[np.isfinite(steps)]][-_NOISE_MEMORY:]
+        if len(self._steps):
+            noise = MAD_TO_SIGMA * float(np.median(self._steps)) / np.sqrt(2)
+            self._gate = _GATE * max(noise, _NOISE_FLOOR)
         errors = np.nan_to_num(values - links["level"][rows])
         side = np.sign(errors) * (abs(errors) > self._gate)
         changed = side * links["side"][rows] > 0
         links["latest"][rows], links["side"][rows] = values, side
         return rows[changed]
-
-    @property
-    def _gate(self) -> float:
-        return _GATE * max(self._noise, _NOISE_FLOOR)
 
     def _robust_means(self, groups: Ints, table: Floats, size: int) -> Floats:
         """Return (4, size) the means of four columns, less the readings far from their median.

@@ -24,14 +24,14 @@ from ...tracking.tracker import Tracker
 from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
 from ..inbox import Inbox
 from ..poses import LEVEL_VARIANCE, BodyPose, InitialPose, OdometryPose, body_poses
-from ..protocol import SharedMap, SharedPose, SharedPoses, selected
+from ..protocol import SharedMap, SharedPose, SharedPoses, as_given, selected
 from ..reports import RangeReport, readings_of
 from ..site import Site
 
 _MUCH_BETTER = 2.0  # ratio of sigmas
 _LOOSEST = 1.0  # metres of sigma beyond which dead reckoning gives no pose
 _FRAME_SHIFT = 0.5  # metres that half of the map must move for its frame to count as another
-_JUMP_METRES, _JUMP_SPEED = 0.25, 10.0  # a step of odometry beyond m + m/s * time is a reset
+_JUMP_METRES, _JUMP_SPEED = 0.25, 5.0  # a step of odometry beyond m + m/s * time is a reset
 _SEED_PERIOD = 5.0  # seconds between offers of the leader's pose to a tracker that has none
 
 
@@ -164,7 +164,8 @@ class Localizer:
             last, robot.odometry = robot.odometry, pose
             step = math.dist(last.transform[:3], pose.transform[:3])
             robot.travel += step
-            if step > _JUMP_METRES + _JUMP_SPEED * abs(pose.arrival - last.arrival):
+            elapsed = max(pose.stamp - last.stamp, pose.arrival - last.arrival, 0.0)
+            if step > _JUMP_METRES + _JUMP_SPEED * elapsed:
                 robot.shared, robot.jumped = None, pose.arrival
             if robot.assigned or self.is_own(pose.robot):
                 self._inbox.odometry.append(pose)
@@ -262,7 +263,7 @@ class Localizer:
         points = self._map.points if self._map and len(self._map.points) else self.site.anchors
         robots = self.robot_radios
         rows = np.flatnonzero([name not in robots for name in points.ids])
-        self._landmarks = selected(points, rows)
+        self._landmarks = as_given(selected(points, rows), self.site.solving.dim)
         if self._tracker and len(self._landmarks) > self.site.solving.dim:
             self._tracker.set_anchors(self._landmarks)
 

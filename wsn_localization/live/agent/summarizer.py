@@ -71,6 +71,8 @@ class Summarizer:
             self.links, self._odometry = LinkBuffer(), {}
         self._slot = slot
         keyframe = slot // _SLOTS_PER_KEYFRAME != last // _SLOTS_PER_KEYFRAME
+        if not (keyframe or self.links.has_news):
+            return []
         rows = self.links.take(now, keyframe)
         if not (keyframe or len(rows.readings)):
             return []

@@ -19,7 +19,7 @@ from ...tracking.estimate import Estimate
 from ..config import MergerConfig, frame_expiry
 from ..inbox import Inbox
 from ..poses import BodyPose, Transform
-from ..protocol import SharedMap, SharedPose, selected
+from ..protocol import SharedMap, SharedPose, as_given, selected
 from ..reports import usable_id
 from ..site import Site
 from ..tree import Branch, tree_of
@@ -41,14 +41,16 @@ class Merger:
         self._clusters: dict[str, tuple[LocalFrame, float]] = {}
         self._heard: Collection[str] = ()
         self._shared: SharedMap | None = None
-        self._shared_at = -math.inf
+        self._shared_at = self._instant = -math.inf
 
     def reconfigure(self, config: MergerConfig) -> None:
         """Take parameters that have changed at run time."""
         self.site = replace(self.site, config=config)
 
     def update(self, inbox: Inbox, now: float) -> Estimate:
-        """Bring the estimate up to this time."""
+        """Bring the estimate up to this time, or up to the end of the summaries that have come."""
+        instant = inbox.instant(now)
+        now = self._instant = instant if instant > self._instant else now
         inbox.feed(self.tracker, now)
         estimate = self.tracker.update(now)
         self._heard = estimate.solution.index
@@ -96,7 +98,7 @@ class Merger:
             raise LocalizationError("name the file to write in path")
         if not len(points):
             raise LocalizationError("no still node has been mapped yet")
-        io.write_points(path, points)
+        io.write_points(path, as_given(points, self.site.solving.dim), self.site.geodetic)
         return f"wrote {len(points):,} nodes to {path}"
 
     def reset(self) -> str:
@@ -110,12 +112,12 @@ class Merger:
         """Replace the anchors with these or with those in a file, and say what was done."""
         if bool(len(anchors)) == bool(path):
             raise LocalizationError("give either anchors or the path of a file that holds them")
-        anchors = io.read_points(path, dim=self.site.solving.dim) if path else anchors
+        site = replace(self.site, anchors=as_given(anchors, self.site.solving.dim))
+        site = site.with_anchors_file(path) if path else site
+        anchors = site.anchors
         _check_anchors(anchors)
-        if self.site.solving.dim == 2 and not (path or anchors.positions[:, 2:].any()):
-            anchors = replace(anchors, positions=anchors.positions[:, :2])  # z was left out
         self.tracker.set_anchors(anchors)
-        self.site = replace(self.site, anchors=anchors)
+        self.site = site
         self.epoch += 1
         unheard = [name for name in anchors.ids if name not in self._heard]
         remark = f"; no range names {listed(unheard)}" if unheard else ""
@@ -124,9 +126,12 @@ class Merger:
     def follow(self, shared: SharedMap) -> None:
         """Repeat here a reset or a change of anchors that another merger has been asked for."""
         if shared.epoch > self.epoch:
+            anchors = as_given(shared.anchors, self.site.solving.dim)
+            geodetic = Site().completed(shared.settings).geodetic
+            self.tracker.set_anchors(anchors)
             self.reset()
-            self.tracker.set_anchors(shared.anchors)
-            self.site, self.epoch = replace(self.site, anchors=shared.anchors), shared.epoch
+            self.site = replace(self.site, anchors=anchors, geodetic=geodetic)
+            self.epoch = shared.epoch
 
     def _with_heights(self, points: Points) -> Floats:
         if points.positions.shape[1] == 3:

@@ -8,7 +8,7 @@ from ..config import KEYFRAME_PERIOD
 
 _QUIET = 0.004  # seconds without a message that end a round
 _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet
-_AGENTS_GATHERING = 0.15  # seconds to wait for the other agents' summaries of a keyframe
+_AGENTS_GATHERING = 0.2  # seconds to wait for the other agents' summaries of a keyframe
 _IDLE = 0.125  # seconds between updates without new ranges
 _STILL_NODES_PER_SECOND = 2000  # what is spent on repeating a field in which nothing moves
 _LONGEST_PAUSE = 1.0  # seconds

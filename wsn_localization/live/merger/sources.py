@@ -209,7 +209,7 @@ class Sources:
             if self._claim(feed, summary.agent_id, robot in dedicated, now):
                 covered[robot], self._odom_frames[robot] = feed.covered, frame
         return [
-            pose._replace(arrival=now)
+            pose
             for pose in summary.odometry
             if now + pose.arrival > covered.get(pose.robot, math.inf)
         ]

@@ -8,6 +8,7 @@ from functools import partial
 from wsn_localization_msgs import msg
 
 from ...core.errors import LocalizationError
+from ...live.config import KEYFRAME_PERIOD
 from ...live.inbox import Inbox
 from ...live.merger.merging import Merger
 from ...live.merger.sources import Sources
@@ -15,6 +16,7 @@ from ...live.reports import RangeReport
 from ...live.site import Site
 from .. import qos
 from ..base import RANGE_TOPICS, WsnNode
+from ..chores import Chores
 from ..protocol_messages import frame_of
 from ..robots.inputs import RobotInputs
 from ..summary_messages import summary_of
@@ -25,11 +27,13 @@ _EXPIRY_PERIOD = 0.5  # seconds
 class MergerInputs:
     """`wake` is called when ranges have come, with whether other agents' are about to."""
 
-    def __init__(self, node: WsnNode, merger: Merger, wake: Callable[[bool], None]) -> None:
+    def __init__(
+        self, node: WsnNode, chores: Chores, merger: Merger, wake: Callable[[bool], None]
+    ) -> None:
         self.inbox = Inbox()
         self.sources = Sources()
-        self.robots = RobotInputs(node, self)
         self._node, self._merger, self._wake = node, merger, wake
+        self.robots = RobotInputs(node, chores, self)
         for topic in RANGE_TOPICS:
             hear = partial(self._hear_reports, shared=True)
             node.subscribe_reports(topic, hear, skip=self.sources.steady)
@@ -37,7 +41,7 @@ class MergerInputs:
         node.subscribe_batches(
             msg.LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
         )
-        node.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
+        chores.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
 
     def take(self) -> Inbox:
         """Return all that has come, and begin a new inbox."""
@@ -95,15 +99,18 @@ class MergerInputs:
         for message in messages:
             try:
                 self.inbox.make_room(len(message.ids) + len(message.sources) + len(message.robots))
-                new = self.sources.accept(summary_of(message), now)
+                summary = summary_of(message)
+                new = self.sources.accept(summary, now)
             except LocalizationError as error:
                 self._node.warn(str(error))
                 continue
             if new:
                 readings, odometry = new
                 news = news or bool(len(readings) or odometry)
-                self.inbox.readings.append((readings, now))
-                self.inbox.odometry += odometry
+                # Where the clocks agree, it counts as having come when it was sent.
+                sent = summary.stamp if 0 <= now - summary.stamp < KEYFRAME_PERIOD else now
+                self.inbox.readings.append((readings, sent))
+                self.inbox.odometry += [pose._replace(arrival=sent) for pose in odometry]
         if news:
             self._wake(not self.sources.all_reported(now))
 

@@ -15,8 +15,9 @@ from ...live.merger.frame_store import frame_received, frame_to_send
 from ...tracking.saved_frame import SavedFrame
 from .. import qos
 from ..base import WsnNode
+from ..chores import Chores
 
-_BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
+BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
 
 
 class Succession:
@@ -25,6 +26,7 @@ class Succession:
     def __init__(
         self,
         node: WsnNode,
+        chores: Chores,
         timeout: float,
         adopt: Callable[[SavedFrame], None],
         changed: Callable[[bool], None],
@@ -40,7 +42,7 @@ class Succession:
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
-        node.every(timeout / _BEATS_PER_TIMEOUT, self._beat)
+        chores.every(timeout / BEATS_PER_TIMEOUT, self._beat)
 
     def _hear(self, messages: list[MergerState]) -> None:
         election = self.election

@@ -12,6 +12,7 @@ from typing import Protocol
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.subscription import Subscription
+from sensor_msgs.msg import NavSatFix
 
 from ...core.errors import LocalizationError
 from ...live.names import RobotTopics, topic_for
@@ -21,13 +22,19 @@ from ...live.site import Site
 from .. import qos
 from ..base import RANGE_TOPICS, WsnNode
 from ..batches import waiting_messages
+from ..chores import Chores
 from .messages import initial_pose_of, odometry_poses
 
 MOST_ROBOTS = 500
-OUTPUT_TOPICS = ("pose", "position", "fix")
+OUTPUT_TOPICS = {
+    "pose": PoseWithCovarianceStamped,
+    "position": PoseWithCovarianceStamped,
+    "fix": NavSatFix,
+}
 
 _SEARCH_PERIOD = 0.5  # seconds
 _LINGER = 60.0  # seconds for which a topic outlives its publisher, so that it outlasts a partition
+_ODOMETRY = "nav_msgs/msg/Odometry"
 _HISTORY = 100  # poses
 _INITIAL_POSE_TOPICS = ("/{id}/initialpose", "{id}/initialpose")
 _UNNAMED_TOPICS = ("/initialpose", "initialpose")
@@ -68,13 +75,14 @@ class RobotFrames:
 class RobotInputs:
     """Subscribes to the topics that its host wants, and keeps what comes until it is taken."""
 
-    def __init__(self, node: WsnNode, host: RobotHost) -> None:
+    def __init__(self, node: WsnNode, chores: Chores, host: RobotHost) -> None:
         self.frames: dict[str, RobotFrames] = {}
         """Of each robot whose odometry is subscribed and has come."""
         self.requested: set[str] = set()
         """The ids that have one of the `OUTPUT_TOPICS`, as when someone has subscribed to it."""
         self._node, self._host = node, host
-        self._robots: dict[str, str] = {}  # by their topic of odometry, subscribed or not
+        self._robots: dict[str, str] = {}  # each one's topic of odometry, subscribed or not
+        self._own_entries = host.site.config.odometry_topics
         self._seen: dict[str, float] = {}
         self._subscriptions: dict[str, Subscription] = {}
         self._initial_pose_topics: dict[str, tuple[str, Subscription]] = {}
@@ -85,11 +93,11 @@ class RobotInputs:
             name: RobotTopics(name, [f"{{id}}/{name}"], node.get_namespace())
             for name in (*RANGE_TOPICS, *OUTPUT_TOPICS)
         }
-        node.every(_SEARCH_PERIOD, self._search)
+        chores.every(_SEARCH_PERIOD, self._search)
 
     def with_odometry(self) -> set[str]:
         """Return every robot that is known to send odometry, whether or not it is heard here."""
-        return {*self._robots.values(), *self._host.known_robots()}
+        return {*self._robots, *self._host.known_robots()}
 
     def odom_frames(self) -> dict[str, str]:
         """Return each robot's TF topic and odom frame, which no two robots may have in common."""
@@ -111,56 +119,64 @@ class RobotInputs:
         return list(poses.values())
 
     def _search(self) -> None:
-        node, host = self._node, self._host
-        odometry = RobotTopics("", host.site.config.odometry_topics, node.get_namespace())
-        wanted: dict[str, Callable[[], Subscription]] = {}
-        self._robots, self.requested, seen = {}, set(), self._seen
-        self._seen = {}
-        for topic, kinds in node.get_topic_names_and_types():
+        node, host, now = self._node, self._host, time.monotonic()
+        graph = node.get_topic_names_and_types()
+        self._seen = {topic: last for topic, last in self._seen.items() if now - last < _LINGER}
+        self._robots = self._find_robots([topic for topic, kinds in graph if _ODOMETRY in kinds])
+        wanted: dict[str, Callable[[], Subscription]] = {
+            topic: partial(self._subscribe_odometry, robot, topic)
+            for robot, topic in self._robots.items()
+            if host.wants_odometry(robot)
+        }
+        self.requested = set()
+        for topic, kinds in graph:
             last = topic.rpartition("/")[2]
-            if "nav_msgs/msg/Odometry" in kinds:
-                robot = odometry.robot(topic)
-                if robot and self._is_live(topic, seen) and self._admits(robot, topic):
-                    self._robots[topic] = robot
-                    if host.wants_odometry(robot):
-                        wanted[topic] = partial(self._subscribe_odometry, robot, topic)
-            elif last in self._own_topics and (name := self._own_topics[last].robot(topic)):
-                if last in OUTPUT_TOPICS:
-                    self.requested.add(name)
-                elif (
-                    _carries(kinds, last) and self._is_live(topic, seen) and host.wants_ranges(name)
-                ):
-                    hear = partial(host.hear_own_ranges, name)
-                    wanted[topic] = partial(node.subscribe_reports, topic, hear, paced=True)
+            name = self._own_topics[last].robot(topic) if last in self._own_topics else ""
+            if name and last in OUTPUT_TOPICS:
+                self.requested.add(name)
+            elif (
+                name and _carries(kinds, last) and host.wants_ranges(name) and self._is_live(topic)
+            ):
+                hear = partial(host.hear_own_ranges, name)
+                wanted[topic] = partial(node.subscribe_reports, topic, hear, paced=True)
         for topic in self._subscriptions.keys() - wanted.keys():
             node.destroy_subscription(self._subscriptions.pop(topic))
         for topic in wanted.keys() - self._subscriptions.keys():
             self._subscriptions[topic] = wanted[topic]()
-        heard = {self._robots.get(topic) for topic in self._subscriptions}
-        self.frames = {name: frames for name, frames in self.frames.items() if name in heard}
+        self.frames = {
+            name: frames for name, frames in self.frames.items() if self._robots.get(name) in wanted
+        }
         self._read_initial_poses(self.with_odometry())
 
-    def _is_live(self, topic: str, seen: dict[str, float]) -> bool:
-        """Say whether a topic has a publisher, or had one a short while ago."""
-        now, last = time.monotonic(), seen.get(topic, -_LINGER)
-        if now - last > _LINGER / 20 and self._node.count_publishers(topic):
-            last = now
-        if last > 0 and now - last < _LINGER:
-            self._seen[topic] = last
-        return topic in self._seen
+    def _find_robots(self, topics: list[str]) -> dict[str, str]:
+        """Return each robot's topic of odometry. The leader's patterns go before an agent's own."""
+        robots: dict[str, str] = {}
+        for entries in dict.fromkeys([self._host.site.config.odometry_topics, self._own_entries]):
+            patterns = RobotTopics("odometry_topics", entries, self._node.get_namespace())
+            for topic in topics:
+                robot = patterns.robot(topic)
+                if not robot or robot in robots or topic in robots.values():
+                    continue
+                if len(robots) >= MOST_ROBOTS:
+                    self._node.warn(f"ignored odometry past {MOST_ROBOTS} robots, the limit", topic)
+                elif self._is_live(topic):
+                    robots[robot] = topic
+        return robots
 
-    def _admits(self, robot: str, topic: str) -> bool:
-        if len(self._robots) >= MOST_ROBOTS:
-            self._node.warn(f"ignored odometry past the limit of {MOST_ROBOTS} robots", topic)
-            return False
-        return robot not in self._robots.values()
+    def _is_live(self, topic: str) -> bool:
+        """Say whether a topic has a publisher, or had one a short while ago."""
+        now = time.monotonic()
+        unchecked = topic not in self._seen or now - self._seen[topic] > _LINGER / 10
+        if unchecked and self._node.count_publishers(topic):
+            self._seen[topic] = now
+        return topic in self._seen
 
     def _subscribe_odometry(self, robot: str, topic: str) -> Subscription:
         def receive(messages: list[Odometry]) -> None:
             now, frames = self._node.now(), self.frames.setdefault(robot, RobotFrames())
             frames.odom = messages[-1].header.frame_id.lstrip("/")
             frames.base = messages[-1].child_frame_id.lstrip("/")
-            self._odometry.extend((robot, message, now) for message in messages)
+            self._odometry.extend((robot, message, now) for message in messages if now)
 
         return self._node.subscribe_batches(Odometry, topic, receive, qos.LOSSY, paced=True)
 

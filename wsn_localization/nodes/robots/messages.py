@@ -8,9 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped, Quaternion
 from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from ...core.errors import LocalizationError
 from ...core.network import Floats
+from ...io.geodetic import GeodeticOrigin
 from ...io.orientation import euler_angles, quaternion_faults, quaternions_of
 from ...live.poses import BodyPose, InitialPose, OdometryPose, Transform
 from ...live.reports import Warn
@@ -84,6 +86,18 @@ def pose_message(pose: BodyPose, frame: str) -> PoseWithCovarianceStamped:
     else:
         message.pose.pose.orientation = quaternion_of(yaw)
     message.pose.covariance = pose.covariance.ravel()
+    return message
+
+
+def fix_message(pose: BodyPose, origin: GeodeticOrigin, frame: str) -> NavSatFix:
+    """Return a position in the anchors' east-north-up coordinates as a fix of `frame`."""
+    message = NavSatFix()
+    message.header.stamp, message.header.frame_id = stamp_of(pose.time), frame
+    message.status.status, message.status.service = NavSatStatus.STATUS_FIX, 0  # no satellites
+    place = origin.to_geodetic(pose.position)[0].tolist()
+    message.latitude, message.longitude, message.altitude = place
+    message.position_covariance = pose.covariance[:3, :3].flatten()
+    message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
     return message
 
 

@@ -9,7 +9,6 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from geometry_msgs.msg import PoseWithCovarianceStamped
 from rclpy.publisher import Publisher
 from tf2_msgs.msg import TFMessage
 
@@ -19,9 +18,10 @@ from ...live.site import Site
 from ...live.tree import Branch
 from .. import qos
 from ..base import WsnNode
+from ..chores import Chores
 from ..convert import stamp_of, tree_message
-from .inputs import MOST_ROBOTS, RobotInputs
-from .messages import pose_message
+from .inputs import MOST_ROBOTS, OUTPUT_TOPICS, RobotInputs
+from .messages import fix_message, pose_message
 from .odom_tf import OdomTf
 
 _TRANSFORM_PERIOD = 0.1  # seconds
@@ -59,7 +59,9 @@ class RobotOutputs:
     So the transform keeps coming through a radio outage and a long solve, as AMCL's does.
     """
 
-    def __init__(self, node: WsnNode, source: PoseSource, inputs: RobotInputs) -> None:
+    def __init__(
+        self, node: WsnNode, chores: Chores, source: PoseSource, inputs: RobotInputs
+    ) -> None:
         self._node, self._source, self._inputs = node, source, inputs
         self._bodies: dict[str, _Body] = {}
         self._transforms: dict[str, Transform] = {}
@@ -67,8 +69,8 @@ class RobotOutputs:
         self._last_stamp = -math.inf
         self._tf_publishers: dict[str, Publisher] = {}
         self._odom_tf = OdomTf(node)
-        node.every(_TRANSFORM_PERIOD, self._publish_transforms)
-        node.every(_UPKEEP_PERIOD, self._keep_up)
+        chores.every(_TRANSFORM_PERIOD, self._publish_transforms)
+        chores.every(_UPKEEP_PERIOD, self._keep_up)
 
     def tf_publisher(self, topic: str) -> Publisher:
         """Return the node's one publisher on a TF topic."""
@@ -103,6 +105,10 @@ class RobotOutputs:
             message = pose_message(pose.transformed(site.origin), site.config.map_frame)
             for topic in topics:
                 topic.publish(message)
+        if site.geodetic and body.publishers["fix"].get_subscription_count():
+            frames = self._inputs.frames.get(name) if pose.map_to_odom else None
+            frame = frames.base if frames and frames.base else node_frame(name)
+            body.publishers["fix"].publish(fix_message(pose, site.geodetic, frame))
 
     def _body(self, name: str) -> _Body | None:
         if name not in self._bodies:
@@ -112,12 +118,14 @@ class RobotOutputs:
                 )
                 return None
             self._bodies[name] = _Body(0.0)
-            for topic in ("pose", "position"):
-                self._bodies[name].publishers[topic] = self._publisher(
-                    PoseWithCovarianceStamped, topic_for(f"{{id}}/{topic}", name), 10
+        body = self._bodies[name]
+        body.used = time.monotonic()
+        for topic, kind in OUTPUT_TOPICS.items():
+            if topic not in body.publishers and (topic != "fix" or self._source.site.geodetic):
+                body.publishers[topic] = self._publisher(
+                    kind, topic_for(f"{{id}}/{topic}", name), 10
                 )
-        self._bodies[name].used = time.monotonic()
-        return self._bodies[name]
+        return body
 
     def _publisher(self, kind: type, topic: str, profile: object) -> Publisher:
         node = self._node
