@@ -94,7 +94,7 @@ def test_no_reading_counts_twice_whatever_is_lost_repeated_or_also_heard_raw(dat
         if summary is None:
             sources.note_reports([RangeReport("a", ["b"])], time, shared=True)
             spans.append((time, time))
-        elif (new := sources.accept(summary, time)) and len(new[0]):
+        elif (new := sources.accept(summary, time)) and len(new.readings):
             spans.append((summary.stamp - summary.waits[0], summary.stamp))
     starts, ends = np.reshape(sorted(spans), (-1, 2)).T
     assert (starts[1:] > ends[:-1]).all()
@@ -119,13 +119,25 @@ def test_a_robots_own_agent_publishes_for_it_and_a_restarted_one_takes_over():
     assert sources.publishers(now) == {"a": "again"}
 
 
+@pytest.mark.parametrize("offset", [0.0, 3600.0, -3600.0])
+def test_a_late_summary_is_told_from_a_clock_that_is_off(offset):
+    sources = Sources()
+    *early, late, last = summaries_of(lambda _: 5.0, 3, robots=["a"])
+    for summary in early:
+        sources.estimated = now = summary.stamp + offset + 0.02
+        assert sources.accept(summary, now).sent == pytest.approx(now, abs=0.021)
+    sources.estimated = now = late.stamp + offset + 0.9
+    assert sources.accept(late, now) is None
+    assert sources.accept(last, now).sent == pytest.approx(last.stamp + offset, abs=0.021)
+
+
 def test_ids_that_come_and_go_leave_nothing_behind():
     summarizer, sources = Summarizer("one"), Sources()
     for step in range(300):
         time = START + step
         summarizer.add_reports([RangeReport(f"n{step}", ["hub"], [step + 1.0], stamp=time)], time)
         (summary,) = summarizer.poll(time, (), (), {})
-        readings, _ = sources.accept(summary, time)
+        readings = sources.accept(summary, time).readings
         sources.expire(time)
         assert (readings.ids[readings.sources[0]], readings.ranges[0]) == (f"n{step}", step + 1)
     assert len(summarizer.links._names) < 50

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.limits import MAX_LIVE_NODES
 from ...core.network import Bools, Floats, Ints
 from ...core.readings import MAD_TO_SIGMA, Readings, group_medians
+from ..config import KEYFRAME_PERIOD
 
 STEADY_PERIOD = 3.0
 """Seconds between the rows of a steady link: a third of the tracker's default expiry."""
@@ -97,7 +98,7 @@ class LinkBuffer:
         rested = keyframe & (now - links["sent"] >= STEADY_PERIOD - 0.1)
         due = np.where(steady, rested, keyframe | ~robots[nodes].any(axis=0))[of_reading]
         sent, groups = np.unique(of_reading[due], return_inverse=True)
-        means = self._robust_means(groups, self._waiting[due], len(sent))
+        means = self._robust_means(groups, self._waiting[due], steady[sent])
         first_arrivals = np.full(len(sent), now)
         np.minimum.at(first_arrivals, groups, self._waiting[due, _ARRIVAL])
         self._waiting_keys, self._waiting = self._waiting_keys[~due], self._waiting[~due]
@@ -167,11 +168,17 @@ class LinkBuffer:
         links["latest"][rows], links["side"][rows] = values, side
         return rows[changed]
 
-    def _robust_means(self, groups: Ints, table: Floats, size: int) -> Floats:
-        """Return (4, size) the means of four columns, less the readings far from their median.
+    def _robust_means(self, groups: Ints, table: Floats, steady: Bools) -> Floats:
+        """Return (4, k) the means of k links, less the readings that are far from their median.
 
-        The mean range holds at the mean time, to first order, however fast the link changes.
+        The mean range holds at the mean time, to first order, however fast the link changes. That
+        fails over long times, so a backlog of a link that is not `steady` is left out.
         """
+        size = len(steady)
+        newest = np.full(size, -np.inf)
+        np.maximum.at(newest, groups, table[:, _TIME])
+        recent = steady[groups] | (table[:, _TIME] > newest[groups] - 1.2 * KEYFRAME_PERIOD)
+        groups, table = groups[recent], table[recent]
         values = table[:, _VALUE]
         medians = group_medians(groups, values, size)[groups]
         errors = abs(values - medians)

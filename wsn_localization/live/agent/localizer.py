@@ -111,6 +111,8 @@ class Localizer:
     def hear_map(self, shared: SharedMap) -> None:
         """Localize against this map from now on."""
         site, last = self._own_site.completed(shared.settings), self._map
+        if last and last.epoch == shared.epoch and len(shared.points) <= site.solving.dim:
+            shared = replace(shared, points=last.points)  # a new leader has yet to map anything
         elsewhere = _median_shift(self._landmarks, shared.points) > _FRAME_SHIFT
         if elsewhere or (last and last.epoch != shared.epoch):
             self._forget_frame()

@@ -8,9 +8,10 @@ readings behind it came later than anything that was taken for that radio from a
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,14 +24,38 @@ from ..reports import RangeReport
 
 _CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
 _AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
+_LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
 _TRANSIT = 0.1  # seconds by which one message may reach the agent later than the merger
 _MOST_AGENTS = MAX_LIVE_NODES
 
 
 @dataclass
 class _Agent:
-    heard: float
-    sequence: int
+    heard: float = -math.inf
+    sequence: int = -1
+    lags: deque[tuple[float, float]] = field(default_factory=deque)
+    """Arrivals with their lags behind the stamp, both ascending: a sliding-window minimum."""
+
+    def sending_time(self, stamp: float, now: float) -> float:
+        """Return when a summary was sent, on the merger's clock.
+
+        The least recent lag is the offset between the clocks, and any more is delay on the way.
+        """
+        while self.lags and self.lags[-1][1] >= now - stamp:
+            self.lags.pop()
+        self.lags.append((now, now - stamp))
+        while abs(now - self.lags[0][0]) > _LAG_WINDOW:
+            self.lags.popleft()
+        offset = self.lags[0][1]
+        return stamp if 0 <= offset < KEYFRAME_PERIOD else min(stamp + offset, now)
+
+
+class Accepted(NamedTuple):
+    """The part of a summary that is new, and the time that stands for its arrival."""
+
+    readings: Readings
+    odometry: list[OdometryPose]
+    sent: float
 
 
 @dataclass
@@ -62,6 +87,8 @@ class Sources:
         self.dropped: Counter[str] = Counter()
         self.last_raw = self.last_heard = -math.inf
         """When a raw measurement was last used, and when any range last arrived."""
+        self.estimated = -math.inf
+        """Set it to the time of each update, so that a late summary can be told."""
         self._agents: dict[str, _Agent] = {}
         self._radios: dict[str, _Feed] = {}
         self._robots: dict[str, _Feed] = {}
@@ -83,9 +110,13 @@ class Sources:
         for robot in {pose.robot for pose in poses}:
             self.last_raw = _feed(self._robots, robot, now).raw = now
 
-    def accept(self, summary: Summary, now: float) -> tuple[Readings, list[OdometryPose]] | None:
-        """Return the part of a summary that is new to this merger, or None for a repeat."""
+    def accept(self, summary: Summary, now: float) -> Accepted | None:
+        """Return what is new in a summary, or None if it is a repeat or too late to use."""
         if not self._is_new(summary, now):
+            return None
+        sent = self._agents[summary.agent_id].sending_time(summary.stamp, now)
+        if sent < min(self.estimated, now) - KEYFRAME_PERIOD:
+            self.dropped["late summaries"] += 1
             return None
         readings, ids = summary.readings, summary.readings.ids
         covered, dedicated = np.full(len(ids), np.inf), set()
@@ -100,12 +131,12 @@ class Sources:
         self._dedicated.update(dict.fromkeys(dedicated, now))
         if len(readings):
             self.last_heard = now
-        new = np.flatnonzero(now - summary.waits > covered[readings.sources])
+        new = np.flatnonzero(sent - summary.waits > covered[readings.sources])
         if len(new) < len(readings):
             spoken = [ids[node] for node in np.flatnonzero(np.isfinite(covered)).tolist()]
             readings = readings.take(new)
             readings = replace(readings, ids=tuple(dict.fromkeys([*readings.ids, *spoken])))
-        return readings, self._new_odometry(summary, dedicated, now)
+        return Accepted(readings, self._new_odometry(summary, dedicated, sent, now), sent)
 
     def all_reported(self, now: float) -> bool:
         """Say whether every live agent's summary of the present keyframe has come."""
@@ -187,7 +218,8 @@ class Sources:
             return False
         if known and summary.sequence > known.sequence + 1:
             self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
-        self._agents[summary.agent_id] = _Agent(now, summary.sequence)
+        agent = self._agents.setdefault(summary.agent_id, _Agent())
+        agent.heard, agent.sequence = now, summary.sequence
         return True
 
     def _claim(self, feed: _Feed, agent_id: str, dedicated: bool, now: float) -> bool:
@@ -201,7 +233,7 @@ class Sources:
         return True
 
     def _new_odometry(
-        self, summary: Summary, dedicated: Collection[str], now: float
+        self, summary: Summary, dedicated: Collection[str], sent: float, now: float
     ) -> list[OdometryPose]:
         covered = {}
         for robot, frame in summary.odom_frames.items():
@@ -209,9 +241,9 @@ class Sources:
             if self._claim(feed, summary.agent_id, robot in dedicated, now):
                 covered[robot], self._odom_frames[robot] = feed.covered, frame
         return [
-            pose
+            pose._replace(arrival=sent)
             for pose in summary.odometry
-            if now + pose.arrival > covered.get(pose.robot, math.inf)
+            if sent + pose.arrival > covered.get(pose.robot, math.inf)
         ]
 
 

@@ -8,7 +8,6 @@ from functools import partial
 from wsn_localization_msgs import msg
 
 from ...core.errors import LocalizationError
-from ...live.config import KEYFRAME_PERIOD
 from ...live.inbox import Inbox
 from ...live.merger.merging import Merger
 from ...live.merger.sources import Sources
@@ -47,6 +46,7 @@ class MergerInputs:
         """Return all that has come, and begin a new inbox."""
         inbox, self.inbox = self.inbox, Inbox()
         inbox.initial_poses = self.robots.take_initial_poses()
+        self.sources.estimated = self._node.now()
         return inbox
 
     def gather_odometry(self) -> None:
@@ -99,18 +99,14 @@ class MergerInputs:
         for message in messages:
             try:
                 self.inbox.make_room(len(message.ids) + len(message.sources) + len(message.robots))
-                summary = summary_of(message)
-                new = self.sources.accept(summary, now)
+                new = self.sources.accept(summary_of(message), now)
             except LocalizationError as error:
                 self._node.warn(str(error))
                 continue
             if new:
-                readings, odometry = new
-                news = news or bool(len(readings) or odometry)
-                # Where the clocks agree, it counts as having come when it was sent.
-                sent = summary.stamp if 0 <= now - summary.stamp < KEYFRAME_PERIOD else now
-                self.inbox.readings.append((readings, sent))
-                self.inbox.odometry += [pose._replace(arrival=sent) for pose in odometry]
+                news = news or bool(len(new.readings) or new.odometry)
+                self.inbox.readings.append((new.readings, new.sent))
+                self.inbox.odometry += new.odometry
         if news:
             self._wake(not self.sources.all_reported(now))
 
