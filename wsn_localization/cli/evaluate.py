@@ -7,8 +7,8 @@ from dataclasses import replace
 
 from .. import io
 from ..core.scoring import evaluate
+from ..io.outputs.tables import FORMAT_VERSION
 from ..io.plots.figures import check_figure, save_figure
-from ..io.writing import FORMAT_VERSION
 from . import flags
 
 

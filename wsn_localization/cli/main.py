@@ -76,7 +76,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 @contextmanager
 def _input_warnings() -> Iterator[list[str]]:
-    """Print each doubt about an input once, as a plain line, and collect them for the report."""
+    """Print each warning about an input once, as a plain line, and collect them for the report."""
     texts: list[str] = []
     show_other = warnings.showwarning
 

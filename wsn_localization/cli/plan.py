@@ -13,8 +13,8 @@ from ..experiments.planning.layout_review import review_layout
 from ..experiments.planning.planner import PlanConfig, plan_deployment
 from ..experiments.planning.text import plan_text, review_dict, review_text
 from ..experiments.workers import all_cores
+from ..io.outputs.tables import FORMAT_VERSION
 from ..io.plots.figures import check_figure, save_figure
-from ..io.writing import FORMAT_VERSION
 from ..simulation.fields import FieldConfig
 from ..simulation.radio import RadioConfig
 from .flags import add_settings, given_settings, settings_from

@@ -10,8 +10,8 @@ from .. import io
 from ..core.errors import LocalizationError
 from ..core.network import Network, Points, Progress, Solution
 from ..core.scoring import Score, evaluate
+from ..io.outputs.positions import solution_dict
 from ..io.plots.figures import check_figure, save_figure
-from ..io.writing import solution_dict
 from ..mspa.config import MspaConfig
 from ..mspa.paper import VARIANTS
 from ..range_free.config import TcrlConfig

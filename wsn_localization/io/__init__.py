@@ -1,10 +1,15 @@
-"""Files, bags, reports and plots."""
+"""Everything that is read or written: tables, radios' output, bags, reports and plots."""
 
-from .atomic import atomic_file, check_outputs, write_text
 from .config import FileConfig, InputWarning, MappingConfig
 from .geodetic import GeodeticOrigin
 from .loading import load, read_log, read_readings
 from .odometry import read_odometry
+from .outputs.atomic import atomic_file, check_outputs, write_text
+from .outputs.positions import write_points, write_solution
+from .outputs.summary import report_dict, report_text, report_values
+from .outputs.tables import json_text, write_readings, write_table
+from .outputs.trajectories import write_tracks
+from .outputs.yaml_text import Unquoted, yaml_text
 from .positions import (
     Anchors,
     read_anchors,
@@ -13,15 +18,6 @@ from .positions import (
     read_points,
     read_solution,
 )
-from .summary import report_dict, report_text, report_values
-from .trajectories import write_tracks
-from .writing import (
-    json_text,
-    write_points,
-    write_readings,
-    write_solution,
-    write_table,
-)
 
 __all__ = [
     "Anchors",
@@ -29,6 +25,7 @@ __all__ = [
     "GeodeticOrigin",
     "InputWarning",
     "MappingConfig",
+    "Unquoted",
     "atomic_file",
     "check_outputs",
     "json_text",
@@ -50,4 +47,5 @@ __all__ = [
     "write_table",
     "write_text",
     "write_tracks",
+    "yaml_text",
 ]

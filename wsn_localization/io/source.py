@@ -16,8 +16,8 @@ from typing import BinaryIO
 from ..core.errors import LocalizationError
 from ..core.limits import MAX_FILE_BYTES
 from ..core.network import Progress
-from .atomic import STANDARD_STREAM
 from .config import FileConfig, FilePath
+from .outputs.atomic import STANDARD_STREAM
 
 _CHUNK = 1 << 17
 _LONGEST_LINE = 1 << 20

@@ -11,7 +11,7 @@ import numpy as np
 from ...core.readings import Readings
 from ..config import warn
 from ..tables.columns import Choices, Schema, candidates, split_unit
-from ..tables.grid import SPACES, Block, Grid, Layout, Rearranged, Row
+from ..tables.grid import SPACES, Block, Grid, Rearranged, Row, TableLayout
 from ..tables.numbers import is_missing, is_number
 from ..tables.table import Table
 from ..units import LENGTH
@@ -85,7 +85,7 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
         raise grid.source.error(f"a matrix of {size} columns has {count} rows")
     if matrix.first_row == 0:
         warn(f"{grid.source.name}: read as a matrix of distances between nodes 1 to {size}")
-    table.warn_of_doubts()
+    table.warn_of_assumptions()
 
 
 def _table(matrix: Matrix) -> Table:
@@ -94,7 +94,7 @@ def _table(matrix: Matrix) -> Table:
     above = [row for row in matrix.grid.head if row.commented or row.number < matrix.first_row - 1]
     titles = "\n".join(" ".join(row.cells) for row in above)
     units = {"range": unit} if unit in LENGTH else {}
-    layout = Layout(matrix.first_row, ["id", "range"], {"id": 0, "range": 1}, units, titles)
+    layout = TableLayout(matrix.first_row, ["id", "range"], {"id": 0, "range": 1}, units, titles)
     table = Table(matrix.grid, layout, Choices())
     rows = [row for row in matrix.grid.head if row.number >= matrix.first_row]
     table.learn_decimal_mark([cell for row in rows for cell in row.cells[matrix.has_side :]])

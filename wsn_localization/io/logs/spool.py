@@ -1,6 +1,6 @@
 """Reduce a log of any length to its network, in memory that follows the number of links.
 
-A median needs all of a pair's readings, so a long log is dealt to a temporary file by pair, and
+A median needs all of a pair's readings, so a long log is sorted by pair into a temporary file, and
 then reduced a few pairs at a time. Which rows meet depends on their ids alone, never their order.
 """
 
@@ -119,7 +119,7 @@ class _Spool:
             if high > low:
                 pieces.append(self._gathered(low, high).network())
             else:
-                pieces += [part.network() for part in self._dealt(low)]
+                pieces += [part.network() for part in self._shards(low)]
             low = max(high, low + 1)
         return _merged(base, pieces)
 
@@ -161,10 +161,11 @@ class _Spool:
         columns: dict[str, Any] = dict(zip(_VALUES, values), times=np.full(len(sources), np.nan))
         return Readings(ids, local[sources], local[targets], **columns)
 
-    def _dealt(self, bucket: int) -> Iterator[Readings]:
-        """Split a bucket that is larger than a batch into parts that each look like the whole.
+    def _shards(self, bucket: int) -> Iterator[Readings]:
+        """Split a bucket that is larger than a batch into shards that each have its distribution.
 
-        The values of each direction go into a fine histogram, and are dealt out in sorted order.
+        The values of each direction go into a fine histogram, of which each shard takes every
+        n-th in sorted order: a systematic sample.
         """
         histograms: dict[int, list[_Histogram]] = {}
         count, total = len(self._ids), 0
@@ -177,11 +178,11 @@ class _Spool:
                 for histogram, name in zip(columns, _VALUES):
                     histogram.add(_column(rows, name)[ways == way])
             total += len(rows)
-        hands = -(-total // self._batch_rows)
-        for hand in range(hands):
-            dealt = [[h.dealt(hand, hands) for h in columns] for columns in histograms.values()]
-            ways = np.repeat(list(histograms), [len(columns[0]) for columns in dealt])
-            yield self._readings(*divmod(ways // 2, count), *map(np.concatenate, zip(*dealt)))
+        step = -(-total // self._batch_rows)
+        for first in range(step):
+            shard = [[h.every(first, step) for h in columns] for columns in histograms.values()]
+            ways = np.repeat(list(histograms), [len(columns[0]) for columns in shard])
+            yield self._readings(*divmod(ways // 2, count), *map(np.concatenate, zip(*shard)))
 
 
 class _Histogram:
@@ -205,9 +206,10 @@ class _Histogram:
         ranks = (np.arange(count) + 0.5) * ends[-1] / count
         return self._values[np.searchsorted(ends, ranks, "right")]
 
-    def dealt(self, hand: int, hands: int) -> Floats:
+    def every(self, first: int, step: int) -> Floats:
+        """Return the sorted values from the rank `first` on, in steps."""
         ends = np.cumsum(self._counts)
-        return self._values[np.searchsorted(ends, np.arange(hand, ends[-1], hands), "right")]
+        return self._values[np.searchsorted(ends, np.arange(first, ends[-1], step), "right")]
 
 
 def _column(rows: Rows, name: str) -> Floats:
@@ -238,6 +240,7 @@ def _merged(base: Network, pieces: Sequence[Network]) -> Network:
         spreads=medians(joined("spreads")),
         heard=np.column_stack([sums(column) > 0 for column in joined("heard").T]),
         directed=np.column_stack([medians(column) for column in joined("directed").T]),
+        drifts=medians(joined("drifts")),
         counts=sums(joined("counts")),
         dropped=dict(sum((Counter(piece.dropped) for piece in pieces), Counter(base.dropped))),
     )

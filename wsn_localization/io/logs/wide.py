@@ -11,7 +11,7 @@ from typing import Any
 from ...core.report import listed
 from ..config import warn
 from ..tables.columns import Choices, Schema, candidates, parse_choices, roles_of, split_unit
-from ..tables.grid import Block, Grid, Layout, Row
+from ..tables.grid import Block, Grid, Row, TableLayout
 from ..tables.header import layout_under, names_in
 from ..tables.numbers import is_missing, is_number
 from ..tables.table import Table
@@ -37,7 +37,7 @@ class _Unpivoted(Grid):
 
     is_unpivoted = True
 
-    def __init__(self, grid: Grid, wide: Layout, anchors: Mapping[str, str]) -> None:
+    def __init__(self, grid: Grid, wide: TableLayout, anchors: Mapping[str, str]) -> None:
         """`anchors` gives the id for each of the layout's columns of ranges."""
         super().__init__(grid.source)
         self.delimiter, self._grid, self._wide, self._anchors = grid.delimiter, grid, wide, anchors
@@ -45,7 +45,7 @@ class _Unpivoted(Grid):
     def rows(self) -> Iterator[Row]:
         return self._grid.rows()
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         def repeated(column: Sequence[Any]) -> list[Any]:
             return list(chain.from_iterable(zip(*[column] * len(self._anchors))))
 
@@ -98,12 +98,12 @@ def _table(
     keys = {f"anchor {column}": column + shift for column in anchors}
     wide = replace(layout, columns={**layout.columns, **keys})
     left_out = [n for c, n in enumerate(others) if n and c not in columns.values()]
-    if doubtful := [name for name in left_out if not roles_of(name)]:
-        warn(f"{source.name}: read with a column for each anchor; not used: {listed(doubtful)}")
+    if unknown := [name for name in left_out if not roles_of(name)]:
+        warn(f"{source.name}: read with a column for each anchor; not used: {listed(unknown)}")
     header = [*layout.header, "anchor", "range"]
     ends = {"to": len(header) - 2, "range": len(header) - 1}
     stated = {**layout.units, **({"range": units.pop()} if units else {})}
-    long = Layout(layout.first_row, header, {**layout.columns, **ends}, stated, layout.titles)
+    long = TableLayout(layout.first_row, header, {**layout.columns, **ends}, stated, layout.titles)
     return Table(_Unpivoted(grid, wide, dict(zip(keys, anchors.values()))), long, choices)
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from ...core.errors import LocalizationError
 from ...core.report import listed
-from ..atomic import atomic_file
 from ..config import FilePath, warn
 from ..optional import require
+from ..outputs.atomic import atomic_file
 
 _FORMATS = ("png", "svg", "pdf")
 _DOTS_PER_INCH = 150

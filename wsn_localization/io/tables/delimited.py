@@ -9,7 +9,7 @@ from itertools import compress
 from typing import Any
 
 from ..source import Source
-from .grid import SPACES, Block, Grid, Layout, Row, is_comment
+from .grid import SPACES, Block, Grid, Row, TableLayout, is_comment
 
 # Commas come late: they may be decimal marks in a file with another delimiter.
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
@@ -34,7 +34,7 @@ class DelimitedGrid(Grid):
         for number, text in self.source.chunks():
             yield from self._split(number, text, None)
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         for number, text in self.source.chunks():
             if number < layout.first_row:
                 *above, text = text.split("\n", layout.first_row - number)
@@ -43,7 +43,7 @@ class DelimitedGrid(Grid):
                 block = self._regular_block(number, text, layout)
                 yield block or self._block(self._split(number, text, layout), layout)
 
-    def _regular_block(self, first: int, text: str, layout: Layout) -> Block | None:
+    def _regular_block(self, first: int, text: str, layout: TableLayout) -> Block | None:
         """Split a chunk at once if each line is a full row, a remark or empty, as in long logs."""
         numbers: Sequence[int] = range(first, first + text.count("\n"))
         text = _without_needless_quotes(text, self.delimiter)
@@ -78,7 +78,7 @@ class DelimitedGrid(Grid):
             return []
         return [cells[k :: width + 1] for k in range(width)]
 
-    def _split(self, first: int, text: str, layout: Layout | None) -> Iterator[Row]:
+    def _split(self, first: int, text: str, layout: TableLayout | None) -> Iterator[Row]:
         """Split line by line. Without a layout, a line may be a title and nothing is refused."""
         lines, k = text[:-1].split("\n"), 0
         while k < len(lines):
@@ -100,7 +100,7 @@ class DelimitedGrid(Grid):
             k += used
 
     def _quoted(
-        self, lines: list[str], start: int, number: int, layout: Layout | None
+        self, lines: list[str], start: int, number: int, layout: TableLayout | None
     ) -> tuple[list[str], int]:
         """Return the cells of a row with quotes, and how many lines it takes."""
         reader = self._reader((lines[k] + "\n" for k in range(start, len(lines))), strict=True)
@@ -117,7 +117,7 @@ class DelimitedGrid(Grid):
     def _reader(self, lines: Iterator[str] | list[str], strict: bool) -> Any:
         return csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=strict)
 
-    def _words(self, line: str, number: int, layout: Layout | None) -> list[str]:
+    def _words(self, line: str, number: int, layout: TableLayout | None) -> list[str]:
         if _NEEDS_CARE.search(line):
             cells = [quoted.replace('""', '"') or word for quoted, word in _WORD.findall(line)]
         else:

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any
 
 from ..optional import require
+from ..outputs.tables import FORMAT_VERSION, YAML_SUFFIXES
 from ..source import Source
-from ..writing import FORMAT_VERSION, YAML_SUFFIXES
 from .grid import Grid, Row
 
 # A document is parsed whole, at tens of times its size in memory.

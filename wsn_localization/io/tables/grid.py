@@ -48,7 +48,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Layout:
+class TableLayout:
     """Where a table's data is."""
 
     first_row: int
@@ -95,13 +95,13 @@ class Grid(ABC):
         """The first rows, in which to look for the header."""
         return list(islice(self.rows(), _ROWS_IN_HEAD))
 
-    def blocks(self, layout: Layout) -> Iterator[Block]:
+    def blocks(self, layout: TableLayout) -> Iterator[Block]:
         """Yield the data."""
         rows = (row for row in self.rows() if row.number >= layout.first_row)
         while some := list(islice(rows, _ROWS_IN_BLOCK)):
             yield self._block(some, layout)
 
-    def _block(self, rows: Iterable[Row], layout: Layout) -> Block:
+    def _block(self, rows: Iterable[Row], layout: TableLayout) -> Block:
         width, header = len(layout.header), [name.strip() for name in layout.header]
         rows = [
             row if len(row.cells) == width else row._replace(cells=self._fitted(row, layout))
@@ -116,7 +116,7 @@ class Grid(ABC):
         cells = {role: [row.cells[k] for row in rows] for role, k in layout.columns.items()}
         return Block([row.number for row in rows], cells)
 
-    def _uncommented(self, rows: list[Row], layout: Layout) -> list[Row]:
+    def _uncommented(self, rows: list[Row], layout: TableLayout) -> list[Row]:
         """Drop comments. `#3,#4,2.5` is data if other ids start so, or every row does."""
         shaped = [row for row in rows if row.commented and _could_be_data(row, layout)]
         plain = [row for row in rows if not row.commented]
@@ -132,7 +132,7 @@ class Grid(ABC):
         )
         return plain
 
-    def _fitted(self, row: Row, layout: Layout) -> list[str]:
+    def _fitted(self, row: Row, layout: TableLayout) -> list[str]:
         """Return a row's cells, cut or padded to the header's width where that loses nothing."""
         width = len(layout.header)
         extra = "".join(row.cells[width:]).strip()
@@ -159,7 +159,7 @@ class Rearranged(Grid):
                 yield row._replace(cells=[row.cell(k) for k in self._columns])
 
 
-def _could_be_data(row: Row, layout: Layout) -> bool:
+def _could_be_data(row: Row, layout: TableLayout) -> bool:
     name = row.cells[0].strip()
     is_id = 0 in (layout.columns.get(role) for role in ("id", "from", "to"))
     is_header = name.lstrip("#%/") == layout.header[0].strip()

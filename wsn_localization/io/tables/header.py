@@ -9,14 +9,14 @@ from ...core.errors import LocalizationError
 from ..config import warn
 from ..units import EVERY_UNIT
 from .columns import ROLES, Choices, Schema, candidates, roles_of, split_unit
-from .grid import COMMENT_MARKS, SPACES, Grid, Layout, Row
+from .grid import COMMENT_MARKS, SPACES, Grid, Row, TableLayout
 from .numbers import is_missing, is_number
 
 _NOT_UNITS = ("", "-", "id", "text", "name")
 _ID_ROLES = ("id", "from", "to")
 
 
-def find_layout(grid: Grid, schema: Schema, choices: Choices) -> Layout | None:
+def find_layout(grid: Grid, schema: Schema, choices: Choices) -> TableLayout | None:
     """Return where the data is in this grid, or None if it has no table of this schema."""
     layout = None if choices.complete else _by_names(grid, schema, choices)
     if layout is None and set(schema.required) <= set(choices.numbered):
@@ -57,7 +57,7 @@ def _may_be_header(row: Row) -> bool:
     return not any(map(is_number, row.cells))
 
 
-def _by_names(grid: Grid, schema: Schema, choices: Choices) -> Layout | None:
+def _by_names(grid: Grid, schema: Schema, choices: Choices) -> TableLayout | None:
     """Take the first plain row that names the columns, or else the comment that does it best."""
     head, headers = grid.head, {}
     for k, row in enumerate(head):
@@ -117,7 +117,7 @@ def _suits_next_row(names: Sequence[str], below: Sequence[Row], delimiter: str) 
     return not lined_up and max(widths) > 1
 
 
-def layout_under(grid: Grid, k: int, names: list[str], columns: Mapping[str, int]) -> Layout:
+def layout_under(grid: Grid, k: int, names: list[str], columns: Mapping[str, int]) -> TableLayout:
     """Return the layout under the header in row `k` of the head."""
     head = grid.head
     below = [row for row in head[k + 1 :] if not row.commented]
@@ -131,7 +131,9 @@ def layout_under(grid: Grid, k: int, names: list[str], columns: Mapping[str, int
     if lost := [row for row in head[:k] if not row.commented and _is_data(row, columns)]:
         warn(f"{grid.source.name}, row {lost[0].number}: skipped, since it is above the header")
     titles = "\n".join(" ".join(row.cells) for row in head[:k])
-    return Layout(first_row, names, columns, {r: unit for r, unit in units.items() if unit}, titles)
+    return TableLayout(
+        first_row, names, columns, {r: unit for r, unit in units.items() if unit}, titles
+    )
 
 
 def _units_row(row: Row, delimiter: str, columns: Mapping[str, int]) -> dict[str, str]:
@@ -160,7 +162,7 @@ def _is_data(row: Row, columns: Mapping[str, int]) -> bool:
     return any(map(is_number, values)) and all(is_number(v) or is_missing(v) for v in values)
 
 
-def _by_numbers(grid: Grid, choices: Choices) -> Layout | None:
+def _by_numbers(grid: Grid, choices: Choices) -> TableLayout | None:
     """The data starts at the first row with enough cells that is not a row of names."""
     columns = choices.numbered
     wide = [k for k, row in enumerate(grid.head) if len(row.cells) > max(columns.values())]
@@ -172,7 +174,7 @@ def _by_numbers(grid: Grid, choices: Choices) -> Layout | None:
         return layout_under(grid, start - 1, grid.head[start - 1].cells, columns)
     titles = "\n".join(" ".join(row.cells) for row in grid.head[:start])
     row = grid.head[start]
-    return Layout(row.number, [""] * len(row.cells), columns, {}, titles)
+    return TableLayout(row.number, [""] * len(row.cells), columns, {}, titles)
 
 
 def _names_columns(row: Row, columns: Mapping[str, int]) -> bool:

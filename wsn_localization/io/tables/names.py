@@ -53,7 +53,7 @@ class NameTable:
                 raise CellError(cells.index(cell), str(error)) from None
         return self._known(cells)
 
-    def warn_of_doubts(self) -> None:
+    def warn_of_assumptions(self) -> None:
         """Say so if ids may not be what the file's author meant. Call it after the last row."""
         name, ids = self._source.name, self._by_id
         if self._source.guessed_encoding and (odd := [text for text in ids if not text.isascii()]):

@@ -16,7 +16,7 @@ from ..units import LENGTH, TIME
 from .columns import ROLES, Choices, Schema, parse_choices
 from .delimited import delimited_grids
 from .document import document_grid
-from .grid import Block, Grid, Layout
+from .grid import Block, Grid, TableLayout
 from .header import find_layout, missing_columns
 from .json_lines import JsonLinesGrid, is_json_lines
 from .names import NameTable
@@ -43,7 +43,7 @@ def grids_of(source: Source) -> list[Grid]:
 class Table:
     """Turns the cells of a grid into ids, and into numbers in metres, seconds and radians."""
 
-    def __init__(self, grid: Grid, layout: Layout, choices: Choices) -> None:
+    def __init__(self, grid: Grid, layout: TableLayout, choices: Choices) -> None:
         self.grid, self.layout, self.source = grid, layout, grid.source
         self.choices = choices
         self.names = NameTable(self.source, escaped=bool(grid.delimiter))
@@ -96,11 +96,11 @@ class Table:
                 self._in_first_block = False
         if self._in_first_block:
             raise self.source.error("there are no rows under the header")
-        self.warn_of_doubts()
+        self.warn_of_assumptions()
 
-    def warn_of_doubts(self) -> None:
+    def warn_of_assumptions(self) -> None:
         """Say what was assumed about ids and numbers. Call it after the last row."""
-        self.names.warn_of_doubts()
+        self.names.warn_of_assumptions()
         if self._numbers.assumed_comma:
             warn(f"{self.source.name}: commas were taken as decimal marks; --decimal settles it")
 

@@ -8,16 +8,22 @@ from urllib.parse import quote
 
 import numpy as np
 
-from ..core.errors import LocalizationError
-from ..core.network import Status
-from ..tracking.tracks import Tracks
+from ...core.errors import LocalizationError
+from ...core.network import Status
+from ...tracking.tracks import Tracks
+from ..config import FilePath
+from ..geodetic import GeodeticOrigin
+from ..orientation import quaternions_of
 from .atomic import atomic_file
-from .config import FilePath
-from .geodetic import GeodeticOrigin
-from .orientation import quaternions_of
-from .writing import geodetic_columns, write_table
+from .positions import geodetic_columns
+from .tables import Columns, write_table
 
 TUM_SUFFIX = ".tum"
+
+
+def track_columns(tracks: Tracks, origin: GeodeticOrigin | None) -> Columns:
+    """Return the table of paths, with latitude and longitude if the frame has an `origin`."""
+    return tracks.columns() | geodetic_columns(origin, tracks.positions, tracks.frames)
 
 
 def write_tracks(
@@ -33,9 +39,7 @@ def write_tracks(
     """
     target = Path(path)
     if target.suffix.lower() != TUM_SUFFIX:
-        write_table(
-            path, tracks.columns() | geodetic_columns(origin, tracks.positions, tracks.frames)
-        )
+        write_table(path, track_columns(tracks, origin))
         return [target]
     trusted = np.flatnonzero((tracks.status == Status.OK) & (tracks.frames == 0))
     rows_of: dict[str, list[int]] = {}

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Solution, Status
-from ..core.report import Report, listed
-from .ids import printable
+from ...core.network import Solution, Status
+from ...core.report import Report, listed
+from ..ids import printable
 
 _MOST_LISTED = 5
 
@@ -27,12 +27,14 @@ def report_dict(solution: Solution) -> dict[str, Any]:
         "residual_median": report.residual_median,
         "residual_p95": report.residual_p95,
         "offset": report.offset,
+        "scale": report.scale,
         "node_offsets": dict(report.node_offsets),
         "dropped": dict(report.dropped),
         "suspect_links": [asdict(link) for link in report.suspect_links],
         "suspect_anchors": dict(report.suspect_anchors),
         "reasons": dict(report.reasons),
         "warnings": list(report.warnings),
+        "notes": list(report.notes),
         "figures": dict(report.figures),
     }
 
@@ -82,6 +84,8 @@ def _findings(report: Report) -> Iterator[tuple[str, str]]:
         yield "not ok", f"{listed(by_reason.pop(reason))}: {reason}"
     if by_reason:
         yield "not ok", f"and {sum(map(len, by_reason.values())):,} more, for other reasons"
+    for note in report.notes:
+        yield "note", note
     for warning in report.warnings:
         yield "warning", warning
 

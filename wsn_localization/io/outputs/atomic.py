@@ -11,8 +11,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from ..core.errors import LocalizationError
-from .config import FilePath
+from ...core.errors import LocalizationError
+from ..config import FilePath
 
 STANDARD_STREAM = "-"
 

@@ -1,0 +1,1 @@
+"""What is written: tables in each format, positions, paths and the report."""
