@@ -52,7 +52,7 @@ def test_a_pose_is_the_base_and_places_the_odometry_frame():
         pose, (x, y, yaw) = estimate.poses[name], run.swarm.odometry[row]
         assert np.linalg.norm(pose.position[:2] - run.swarm.positions[row]) < 0.15
         assert np.linalg.eigvalsh(pose.covariance).min() > 0
-        east, north, turn = pose.map_to_odom
+        east, north, _, turn = pose.map_to_odom
         through_tf = complex(east, north) + np.exp(1j * turn) * complex(x, y)
         assert abs(through_tf - complex(*pose.position[:2])) < 1e-6
         assert np.cos(turn + yaw - pose.yaw) == pytest.approx(1)

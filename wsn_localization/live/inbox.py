@@ -1,5 +1,4 @@
 """What has arrived at a node since its tracker's last update."""
-# mypy: disable-error-code="attr-defined"
 
 from __future__ import annotations
 

@@ -1,5 +1,4 @@
 """Poses of moving bodies as the nodes publish them, and the transforms between upright frames."""
-# mypy: disable-error-code="attr-defined"
 
 from __future__ import annotations
 
@@ -136,7 +135,7 @@ def body_poses(estimate: Estimate, also: Container[str] = ()) -> dict[str, BodyP
             pose.position,
             pose.covariance,
             (pose.roll, pose.pitch, pose.yaw),
-            Transform(*pose.map_to_odom),
+            pose.map_to_odom and Transform(*pose.map_to_odom),
         )
         for name, pose in estimate.poses.items()
     }

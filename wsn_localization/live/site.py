@@ -18,7 +18,6 @@ from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.tracker import Tracker
 from .config import RobotConfig
-from .old_tracker import OldTracker
 from .poses import Transform
 
 S = TypeVar("S", bound=Settings)
@@ -71,7 +70,7 @@ class Site:
 
     def tracker(self, axes: Sequence[str] = (), still: Iterable[str] = ()) -> Tracker:
         """Return a new tracker for this site."""
-        return OldTracker(
+        return Tracker(
             self.tracking,
             self.solving,
             anchors=self.anchors,

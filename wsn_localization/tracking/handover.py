@@ -1,136 +1,211 @@
-"""Exporting the frame, and taking up one that was saved or that another tracker leads."""
+"""Putting frame 0 where it belongs: on named axes, on a saved frame, or on a leader's."""
 
 from __future__ import annotations
 
-import cmath
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.geometry import thickness
-from ..core.network import Bools, Floats, Ints
-from .alignment import align
-from .compass import Compass
-from .journal import Journal
-from .movers import Model, Movers
-from .poses import poses_of
+from ..core.axes import lay_on_axes
+from ..core.errors import LocalizationError
+from ..core.geometry import norms, thickness
+from ..core.network import Bools, Floats, Ints, Solution
+from ..estimation.alignment import fit_motion, fit_motion_robustly
+from ..estimation.factors.sites import turned
+from .diagnostics import Diagnostics
+from .graph.window import Window
+from .inputs.links import Links
+from .nodes import State
+from .poses import Poses
 from .saved_frame import SavedFrame
-from .trails import Trails
 
 _MOST_EXPORTED = 500
 _RECENT = 2.0  # seconds over which a saved velocity still says where a node is
+_LONGEST_WAIT = 2.0  # seconds for which `ok` is withheld while too few nodes tie the two frames
 _REFINED_FOR = 10.0  # seconds for which nodes that come up later still improve the fit
-_HEADING_SIGMA = 0.1
+_HEADING_SIGMA = 0.1  # radians
+_BEACON_SIGMA = 0.1  # metres: a saved frame does not say how well its beacons were known
 
 
 class Handover:
-    """Holds a frame until enough of its nodes are placed here to move into it."""
+    """Holds an offered frame until enough of its nodes are placed here to move into it."""
 
-    def __init__(self, movers: Movers, compass: Compass, trails: Trails, journal: Journal) -> None:
-        self._movers, self._compass, self._trails, self._journal = movers, compass, trails, journal
+    def __init__(
+        self, window: Window, links: Links, poses: Poses, diagnostics: Diagnostics
+    ) -> None:
+        self._window, self._nodes, self._links = window, window.nodes, links
+        self._poses, self._diagnostics = poses, diagnostics
         self._offered: SavedFrame | None = None
+        self._unheard: dict[str, Floats] = {}  # beacons of a frame that was taken up
         self._shared, self._taken_at, self._waiting_since = 0, np.inf, np.inf
 
-    def export(self, now: float) -> SavedFrame | None:
-        """Return the frame as trusted nodes mark it: all tracked ones, and a sample of the rest."""
-        movers, roster = self._movers, self._movers.roster
-        slots = roster.in_order()[1]
-        slots = slots[roster.trusted[slots]]
-        if self._offered is not None and not self._shared and len(slots) <= roster.dim:
+    def export(self) -> SavedFrame | None:
+        """Return the frame as its placed nodes mark it: all but the field, and a sample of that."""
+        nodes, dim, slots = self._nodes, self._nodes.dim, self._trusted(self._nodes.in_order()[1])
+        if self._offered is not None and np.isinf(self._taken_at) and len(slots) <= dim:
             return self._offered
         if not len(slots):
             return None
         sample = np.random.default_rng(0).permutation(len(slots)) < _MOST_EXPORTED
-        slots = slots[sample | roster.tracked[slots]]
-        velocities = np.zeros((len(roster), roster.dim))
-        odometry = np.full((len(roster), 3), np.nan)
-        still = ~roster.tracked & ~roster.moving
-        for row, member in enumerate(movers.members):
-            still[member.slot] = member.model is Model.PINNED
-            rate = movers.filter.state[row, 1]
-            if member.trail is None:
-                velocities[member.slot] = rate
-                continue
-            step = complex(*rate[:2]) * (member.antenna - member.trail.antenna_at(now - 0.2)) / 0.2
-            velocities[member.slot, :2] = step.real, step.imag
-        for slot, pose in poses_of(movers).items():
-            odometry[slot] = pose.map_to_odom
-        ids = tuple(roster.names[slot] for slot in slots)
+        slots = slots[sample | (nodes.state[slots] >= State.MAPPED)]
+        unheard, none = self._unheard, np.zeros((len(self._unheard), 3))
         return SavedFrame(
-            now,
-            ids,
-            roster.positions[slots],
-            velocities[slots],
-            still[slots],
-            odometry[slots],
-            self._compass.handed,
+            self._window.now,
+            (*(nodes.names[slot] for slot in slots), *unheard),
+            np.vstack([self._poses.antennas(slots)[:, :dim], *unheard.values()]),
+            np.vstack([self._poses.velocities(slots), none])[:, :dim],
+            np.r_[~nodes.bodies[slots], np.ones(len(unheard), bool)],
+            np.vstack([self._poses.map_to_odom(slots)[:, [0, 1, 3]], np.nan * none]),
+            0 in self._window.right_handed,
         )
 
     def offer(self, frame: SavedFrame) -> None:
         """Move into this frame at the first update that allows it."""
-        if frame.positions.shape[1] != self._movers.roster.dim:
-            self._journal.warn("the saved frame has another number of dimensions, and is ignored")
+        if frame.positions.shape[1] != self._nodes.dim:
+            self._diagnostics.warn(
+                "the saved frame has another number of dimensions, and is ignored"
+            )
             return
         self._offered, self._shared, self._taken_at = frame, 0, np.inf
 
-    def waiting(self, now: float) -> bool:
+    @property
+    def waiting(self) -> bool:
         """Whether positions are about to jump into an offered frame."""
-        return 0 <= now - self._waiting_since < _RECENT
+        return 0 <= self._window.now - self._waiting_since < _LONGEST_WAIT
 
-    def update(self, now: float, *, fixed: bool) -> None:
-        """Take up the offered frame, unless anchors or axes have `fixed` this one."""
-        frame, roster = self._offered, self._movers.roster
-        if frame is None or fixed or now - self._taken_at > _REFINED_FOR:
+    def update(self, in_graph: Bools, *, fixed: bool) -> None:
+        """Take up the offered frame, unless anchors or axes have `fixed` this one.
+
+        Its beacons among the hosts `in_graph` are mapped at once, so a restart needs no survey.
+        """
+        frame, nodes, now = self._offered, self._nodes, self._window.now
+        if frame is None or now - self._taken_at > _REFINED_FOR:
             self._offered, self._waiting_since = None, np.inf
-            return
-        slots = roster.find(frame.ids)
-        shared = slots >= 0
-        shared[shared] = roster.trusted[slots[shared]]
-        if shared.sum() < min(roster.dim + 1, max(len(slots), 2)):
-            if roster.trusted.any() and not self._shared:
-                self._waiting_since = min(self._waiting_since, now)
-        elif shared.sum() > self._shared:
-            self._take(frame, slots, shared, now)
-            self._shared, self._taken_at = int(shared.sum()), min(self._taken_at, now)
-            self._waiting_since = np.inf
+        elif fixed:
+            self._taken_at, self._waiting_since = min(self._taken_at, now), np.inf
+            self._take_headings(frame, nodes.find(frame.ids))
+        else:
+            slots = nodes.find(frame.ids)
+            shared = np.isin(slots, self._trusted(slots[slots >= 0]))
+            empty = not (nodes.placed & (nodes.frames == 0)).any()
+            if empty and in_graph[slots[(slots >= 0) & frame.still]].any():
+                self._window.right_handed -= {0}
+                self._window.right_handed |= {0} if frame.right_handed else set()
+                self._taken(frame, int(frame.still.sum()))
+            elif shared.sum() < min(nodes.dim + 1, max(len(slots), 2)):
+                if not empty and not self._shared:
+                    self._waiting_since = min(self._waiting_since, now)
+            elif shared.sum() > self._shared and self._move_into(frame, slots, shared):
+                self._taken(frame, int(shared.sum()))
+        self._map_saved_beacons(in_graph)
 
-    def _take(self, frame: SavedFrame, slots: Ints, shared: Bools, now: float) -> None:
-        movers, roster, compass = self._movers, self._movers.roster, self._compass
-        targets, current = self._forecast(frame, now)
-        choices = (shared & frame.still & ~roster.moving[slots], shared & current, shared)
-        used = next((choice for choice in choices if choice.sum() > roster.dim), shared)
-        fit = align(roster.positions[slots[used]], targets[used], mirror=not compass.handed)
-        tolerance = max(4 * movers.links.noise, 0.05 * movers.links.typical)
-        if np.median(fit.errors) > tolerance:
-            if compass.handed and not frame.right_handed:
-                return  # its tracker has yet to learn that it is a mirror image
-            self._journal.warn("the nodes have moved since the frame was saved: it is a best fit")
-        movers.move(fit.motion)
-        told = np.median(fit.errors) <= tolerance < 2 * thickness(targets[used])
-        if frame.right_handed and told and not compass.handed:
-            compass.handed = True
-            near = np.linalg.norm(roster.positions[slots] - targets, axis=1) < tolerance
-            self._take_headings(frame, slots, shared & near)
+    def lay_on(self, axes: Sequence[str], solution: Solution) -> bool:
+        """Move frame 0 onto the named axes, and say whether the named nodes allowed that."""
+        window, dim = self._window, self._nodes.dim
+        if any(name not in solution.index for name in axes):
+            return False
+        try:
+            laid = lay_on_axes(solution, axes).positions[solution.trusted, :dim]
+        except LocalizationError as error:
+            self._diagnostics.warn(str(error), passing=True)
+            return False
+        points, handed = solution.positions[solution.trusted, :dim], 0 in window.right_handed
+        motion = fit_motion(points, laid, mirror=True)
+        if handed and (motion.mirrors or dim == 3):
+            if motion.mirrors:
+                self._diagnostics.warn(
+                    "the named axes are left-handed, so the third node is on the -y side"
+                )
+            named = solution.positions[[solution.index[name] for name in axes[:2]], :dim]
+            ahead = norms((named[1] - named[0])[:2]) * np.eye(dim)[0]
+            motion = fit_motion(
+                named, np.array([0 * ahead, ahead]), np.array([1e6, 1]), upright=True
+            )
+        window.move(0, motion, 0)
+        return True
 
-    def _forecast(self, frame: SavedFrame, now: float) -> tuple[Floats, Bools]:
+    def _trusted(self, slots: Ints) -> Ints:
+        nodes = self._nodes
+        return slots[(nodes.placed & (nodes.frames == 0) & np.isinf(nodes.contradicted))[slots]]
+
+    def _taken(self, frame: SavedFrame, shared: int) -> None:
+        self._shared, self._taken_at = shared, min(self._taken_at, self._window.now)
+        self._waiting_since, still = np.inf, np.flatnonzero(frame.still)
+        self._unheard = {frame.ids[row]: frame.positions[row] for row in still}
+
+    def _map_saved_beacons(self, in_graph: Bools) -> None:
+        nodes, dim = self._nodes, self._nodes.dim
+        for name in [name for name in self._unheard if name in nodes.slots]:
+            slot = np.array([nodes.slots[name]])
+            if (nodes.placed | nodes.mobile | ~in_graph)[slot].all():
+                if nodes.linked[slot] > -np.inf:
+                    del self._unheard[name]
+                continue
+            sigma = np.array([_BEACON_SIGMA])
+            self._window.place_beacons(slot, 0, self._unheard.pop(name)[None], sigma)
+            self._window.add_prior(nodes.state_indices[slot[0], :dim], np.repeat(sigma, dim))
+
+    def _move_into(self, frame: SavedFrame, slots: Ints, shared: Bools) -> bool:
+        window, nodes, dim = self._window, self._nodes, self._nodes.dim
+        targets, current = self._forecast(frame, slots)
+        choices = (shared & frame.still & ~nodes.moving[slots], shared & current, shared)
+        used = next((choice for choice in choices if choice.sum() > dim), shared)
+        points, handed = self._poses.antennas(slots[used])[:, :dim], 0 in window.right_handed
+        upright = bool((nodes.state >= State.ORIENTED).any())
+        motion = fit_motion_robustly(points, targets[used], mirror=not handed, upright=upright)
+        error = np.median(norms(motion(points) - targets[used]))
+        tolerance = self._tolerance
+        if error > tolerance:
+            if handed and not frame.right_handed:
+                return False  # its tracker has yet to learn that it is a mirror image
+            self._diagnostics.warn(
+                "the nodes have moved since the frame was saved: it is a best fit"
+            )
+        window.move(0, motion, 0)
+        if frame.right_handed and error <= tolerance < 2 * thickness(targets[used]):
+            window.right_handed.add(0)
+            self._take_headings(frame, slots)
+        return True
+
+    @property
+    def _tolerance(self) -> float:
+        """How far from its saved position a node may be that has not moved, in metres."""
+        return max(4 * self._links.noise, 0.05 * self._links.typical)
+
+    def _take_headings(self, frame: SavedFrame, slots: Ints) -> None:
+        """Give the saved heading to each robot that lacks one and is where the frame expects it."""
+        nodes = self._nodes
+        headless = np.flatnonzero(
+            (nodes.state == State.TRACKED) & nodes.robot & (nodes.frames == 0)
+        )
+        rows = np.flatnonzero(np.isin(slots, headless) & np.isfinite(frame.map_to_odom[:, 2]))
+        if len(rows) and 0 in self._window.right_handed:
+            gaps = (
+                nodes.positions(slots[rows])[:, : nodes.dim] - self._forecast(frame, slots)[0][rows]
+            )
+            for row in rows[norms(gaps) < self._tolerance].tolist():
+                self._take_heading(slots[row], frame.map_to_odom[row, 2])
+
+    def _forecast(self, frame: SavedFrame, slots: Ints) -> tuple[Floats, Bools]:
         """Return where the frame's nodes are by now (k, dim), and for which that is known."""
-        age = now - frame.time
+        age = self._window.now - frame.time
         recent = abs(age) < _RECENT
         targets, known = frame.positions + frame.velocities * age * recent, frame.still | recent
-        for row in np.flatnonzero(np.isfinite(frame.map_to_odom).all(axis=1)):
-            trail = self._trails.get(frame.ids[row])
-            if trail is not None:
-                x, y, yaw = frame.map_to_odom[row]
-                reported = (trail.antenna_at(now) - trail.shift) / trail.turn
-                point = complex(x, y) + cmath.rect(1, yaw) * reported
-                targets[row, :2], known[row] = (point.real, point.imag), True
+        driven = np.isfinite(frame.map_to_odom).all(axis=1)
+        driven &= np.isin(slots, np.flatnonzero(self._nodes.robot))
+        for row in np.flatnonzero(driven).tolist():
+            reported, (x, y, yaw) = self._poses.reported(slots[row]), frame.map_to_odom[row]
+            antenna = reported[:2] + turned(self._nodes.arms[slots[row], :2], reported[3])
+            targets[row, :2], known[row] = turned(antenna, yaw) + np.array([x, y]), True
         return targets, known
 
-    def _take_headings(self, frame: SavedFrame, slots: Ints, confirmed: Bools) -> None:
-        yaws = dict(zip(slots[confirmed].tolist(), frame.map_to_odom[confirmed, 2]))
-        for row, member in enumerate(self._movers.members):
-            trail, yaw = (
-                self._trails.get(self._movers.roster.names[member.slot]),
-                yaws.get(member.slot),
-            )
-            if trail is not None and yaw is not None and np.isfinite(yaw):
-                self._movers.drive(row, trail, cmath.rect(1, yaw) / trail.turn, _HEADING_SIGMA)
+    def _take_heading(self, slot: int, odometry_yaw: float) -> None:
+        """Give a tracked robot the heading that follows from the yaw of its odometry frame."""
+        window, nodes = self._window, self._nodes
+        pose = np.append(nodes.positions(slot), odometry_yaw + self._poses.reported(slot)[3])
+        pose[:2] -= turned(nodes.arms[slot, :2], pose[3])
+        covariance = nodes.covariances[slot, :4, :4] + np.diag([0, 0, 0, _HEADING_SIGMA**2])
+        window.unplace(np.array([slot]), window.now)
+        rows = window.newest(slot)
+        window.place_body(slot, State.DRIVEN, 0, rows, pose[None], covariance)
+        window.add_prior(window.keyframes.variables[rows, 3], np.array([_HEADING_SIGMA]))

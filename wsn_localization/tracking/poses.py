@@ -1,59 +1,135 @@
-"""Driven members' states as the poses of the robots' bases."""
+"""The bodies' present states, as antenna positions, poses and `map` to `odom` transforms."""
 
 from __future__ import annotations
+
+import cmath
 
 import numpy as np
 
 from ..core.network import Floats, Ints
-from .alignment import as_points
+from ..estimation.factors.sites import turned
 from .estimate import Pose
-from .heading import KNOWN_HEADING
-from .movers import Model, Movers
+from .inputs.measurements import Measurer, tilted
+from .inputs.odometry_buffer import OdometryBuffer
+from .nodes import Nodes, State
 
-_SCALES = (0.6, 1.6)  # odometry whose metre is further off than this is not describing the robot
 _UNMEASURED = 1e-4  # the variance of z, roll and pitch of a robot that is taken to be level
 _YAW_FLOOR = 0.005  # radians: odometry's own yaw and its direction of travel never agree exactly
+_POSE_AXES = np.array([0, 1, 2, 5])
 
 
-def poses_of(movers: Movers) -> dict[int, Pose]:
-    """Return, by slot, the pose of the base of each member whose heading is known."""
-    rows, dim = np.flatnonzero(movers.having(Model.DRIVEN)), movers.roster.dim
-    if not len(rows):
-        return {}
-    odometry = [
-        (member.antenna, member.yaw, trail.antenna, trail.shift, trail.turn)
-        for member in movers.members
-        if (trail := member.trail) is not None
-    ]
-    antennas, yaws, offsets, shifts, turns = np.array(odometry).T
-    points, headings = (movers.filter.state[rows, :, :2] @ [1, 1j]).T
-    scales, into_map = abs(headings), np.exp(1j * np.angle(headings))
-    ahead = into_map * np.exp(1j * yaws)
-    arms, origins = ahead * offsets, points + into_map * (shifts - antennas)
-    covariances = _covariances(movers, rows, 1j * into_map / np.maximum(scales, _SCALES[0]), arms)
-    known = (
-        (scales > _SCALES[0]) & (scales < _SCALES[1]) & (covariances[:, 5, 5] < KNOWN_HEADING**2)
-    )
-    heights = movers.filter.state[rows, 0, 2] if dim == 3 else np.zeros(len(rows))
-    bases = np.column_stack([as_points(points - arms), heights])
-    frames = np.column_stack([as_points(origins), np.angle(into_map * turns)]).tolist()
-    slots, angles = movers.slots[rows].tolist(), np.angle(ahead).tolist()
-    return {
-        slots[k]: Pose(bases[k], angles[k], covariances[k], tuple(frames[k]))
-        for k in np.flatnonzero(known).tolist()
-    }
+class Poses:
+    """Joins each robot's node with its odometry."""
+
+    def __init__(
+        self,
+        nodes: Nodes,
+        odometry: OdometryBuffer,
+        measurer: Measurer,
+        antenna: tuple[float, float],
+    ) -> None:
+        """`antenna` is the lever arm of a robot that the site does not list, in metres."""
+        self._nodes, self._odometry, self._measurer, self._antenna = (
+            nodes,
+            odometry,
+            measurer,
+            antenna,
+        )
+        self._tilts: Floats = np.zeros((0, 2))
+        self._now = -np.inf
+
+    def advance(self, now: float) -> Floats:
+        """Mark the hosts that have odometry, and return what it reports for now (slots, 4)."""
+        nodes, paths = self._nodes, self._odometry.paths
+        rows, slots = np.full(len(nodes), -1), nodes.find(paths)
+        rows[nodes.hosts[slots[slots >= 0]]] = [
+            p.row for p, slot in zip(paths.values(), slots) if slot >= 0
+        ]
+        robots = (rows >= 0) & ~nodes.declared
+        for slot in np.flatnonzero(robots & ~nodes.robot).tolist():
+            if not nodes.site.antenna_counts[nodes.names[slot]]:
+                nodes.arms[slot, :2] = self._antenna
+        nodes.robot, self._measurer.path_rows, self._now = robots, rows, now
+        poses = self.odometry_at(np.array([now]))[0]
+        self._tilts = np.nan_to_num(poses[:, 4:])
+        return poses[:, :4]
+
+    def odometry_at(self, times: Floats) -> Floats:
+        """Return odometry's x, y, z, yaw, roll and pitch (t, slots, 6), or NaN without it."""
+        poses, robots = np.full((len(times), len(self._nodes), 6), np.nan), self._nodes.robot
+        if count := np.count_nonzero(robots):
+            rows = np.tile(self._measurer.path_rows[robots], len(times))
+            found = self._odometry.poses_at(rows, np.repeat(times, count))
+            poses[:, robots] = found.reshape(len(times), count, 6)
+        return poses
+
+    def path_name(self, slot: int) -> str:
+        """Return the id under which a robot's odometry arrives."""
+        row = self._measurer.path_rows[slot]
+        if (name := self._nodes.names[slot]) in self._odometry.paths:
+            return name
+        return next(name for name, path in self._odometry.paths.items() if path.row == row)
+
+    def antennas(self, slots: Ints) -> Floats:
+        """Return the positions (k, 3) of radios, and of robots' bases."""
+        nodes = self._nodes
+        hosts, arms = nodes.hosts[slots], nodes.arms[slots]
+        states = nodes.values[nodes.state_indices[hosts, :4]]
+        if not arms.any():
+            return states[:, :3]
+        arms = turned(tilted(arms, *self._tilts[hosts].T), states[:, 3])
+        arms[nodes.state[hosts] < State.ORIENTED, :2] = 0
+        return states[:, :3] + arms
+
+    def velocities(self, hosts: Ints) -> Floats:
+        """Return the velocities (k, 3) in m/s."""
+        nodes, seconds = self._nodes, 0.2
+        states, driven = (
+            nodes.values[nodes.state_indices[hosts]],
+            nodes.state[hosts] == State.DRIVEN,
+        )
+        steps = (
+            nodes.odometry[hosts] - self.odometry_at(np.array([self._now - seconds]))[0, hosts, :4]
+        )
+        by_odometry = turned(steps[:, :3], states[:, 3] - nodes.odometry[hosts, 3]) / seconds
+        return np.nan_to_num(np.where(driven[:, None], by_odometry, states[:, 4:7]))
+
+    def reported(self, slot: int) -> Floats:
+        """Return a robot's present x, y, z and yaw in its odometry frame as that is now."""
+        path = self._odometry.paths[self.path_name(slot)]
+        x, y, z, yaw = self._nodes.odometry[slot].tolist()
+        point = (complex(x, y) - path.shift) / path.turn
+        return np.array([point.real, point.imag, z - path.lift, yaw - cmath.phase(path.turn)])
+
+    def map_to_odom(self, hosts: Ints) -> Floats:
+        """Return x, y, z and yaw (k, 4) of each host's odometry frame; NaN unless it is driven."""
+        nodes, frames = self._nodes, np.full((len(hosts), 4), np.nan)
+        driven = (nodes.state[hosts] == State.DRIVEN) & nodes.robot[hosts]
+        if driven.any():
+            reported = np.array([self.reported(slot) for slot in hosts[driven].tolist()])
+            poses = nodes.values[nodes.state_indices[hosts[driven], :4]]
+            frames[driven] = poses - turned(reported, poses[:, 3] - reported[:, 3])
+            frames[:, 3] = _wrapped(frames[:, 3])
+            frames[driven, 2] *= nodes.dim == 3
+        return frames
+
+    def of(self, hosts: Ints, covariances: Floats) -> list[Pose]:
+        """Return the poses of hosts that have a heading, given their covariances (k, 4, 4)."""
+        nodes, full = self._nodes, np.zeros((len(hosts), 6, 6))
+        full[:, _POSE_AXES[:, None], _POSE_AXES] = (
+            covariances + covariances.transpose(0, 2, 1)
+        ) / 2
+        full += np.diag([1e-9] * nodes.dim + [_UNMEASURED] * (5 - nodes.dim) + [_YAW_FLOOR**2])
+        states = nodes.values[nodes.state_indices[hosts, :4]]
+        states[:, 2] *= nodes.dim == 3
+        yaws, frames = _wrapped(states[:, 3]).tolist(), self.map_to_odom(hosts).tolist()
+        return [
+            Pose(state[:3], yaw, covariance, None if frame[0] != frame[0] else tuple(frame), *tilt)
+            for state, yaw, covariance, frame, tilt in zip(
+                states, yaws, full, frames, self._tilts[hosts].tolist()
+            )
+        ]
 
 
-def _covariances(movers: Movers, rows: Ints, across: Floats, arms: Floats) -> Floats:
-    """Return (k, 6, 6). `across` is the yaw's slope in the heading; `arms` go base to antenna."""
-    dim, own = movers.roster.dim, movers.filter.blocks()[rows]
-    slopes = np.zeros((len(rows), 6, 2 * dim))
-    slopes[:, 5, dim : dim + 2] = as_points(across)
-    slopes[:, :dim, :dim] = np.eye(dim)
-    # The base swings about the antenna as the yaw errs.
-    slopes[:, :2] += as_points(-1j * arms)[:, :, None] * slopes[:, None, 5]
-    covariances = slopes @ own @ slopes.transpose(0, 2, 1)
-    steady = movers.roster.sigmas[movers.slots[rows]] ** 2 - np.einsum("kii->k", own[:, :dim, :dim])
-    covariances[:, :dim, :dim] += np.maximum(steady, 1e-9)[:, None, None] * np.eye(dim) / dim
-    covariances += np.diag([0.0] * dim + [_UNMEASURED] * (5 - dim) + [_YAW_FLOOR**2])
-    return (covariances + covariances.transpose(0, 2, 1)) / 2
+def _wrapped(angles: Floats) -> Floats:
+    return (angles + np.pi) % (2 * np.pi) - np.pi

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..core.antennas import Antenna
 from ..core.errors import LocalizationError
 from ..core.network import Floats, Ints, Progress
 from ..core.odometry import Odometry
@@ -15,9 +18,11 @@ from ..core.readings import Readings
 from ..core.report import listed
 from ..core.settings import Settings, setting
 from .estimate import Estimate
+from .inputs.measurements import BIN
+from .offline import OfflineTracker
 from .timeline import Timeline, timelines
 from .tracker import Tracker
-from .tracks import Tracks
+from .tracks import Rows, Tracks
 
 _LONGEST_SILENCE = 12.0  # seconds of an empty log that are stepped through; the rest is skipped
 
@@ -30,30 +35,52 @@ class ReplayConfig(Settings):
 
 
 def track(
-    tracker: Tracker,
     readings: Readings,
     odometry: Odometry | None = None,
-    config: ReplayConfig | None = None,
+    *,
+    smooth: bool = False,
+    rate: float = ReplayConfig.rate,
     progress: Progress | None = None,
+    **options: Any,
 ) -> Tracks:
-    """Follow the nodes through a log. No estimate uses a row that is later than itself."""
-    rate = (config or ReplayConfig()).rate
-    return Tracks.of(_estimates(tracker, readings, odometry, rate, progress))
+    """Follow the nodes through a log of stamped readings.
+
+    Args:
+        smooth: whether every row uses the whole log. Otherwise no row uses later data.
+        rate: rows for each node in a second.
+        options: the arguments of `Tracker`, such as `anchors` and `dim`.
+
+    Raises:
+        LocalizationError: for input that cannot be used.
+    """
+    ReplayConfig(float(rate))
+    odometry = _checked(readings, odometry, options.get("antennas") or {})
+    if smooth:
+        offline = OfflineTracker(rate, **options)
+        deque(_estimates(offline, readings, odometry, 1 / BIN, progress), maxlen=0)
+        return offline.smoothed()
+    tracker, parts = Tracker(**options), []
+    for end in _estimates(tracker, readings, odometry, rate, progress):
+        parts.append(Rows.of(end))
+    return Tracks.of(parts[0].joined(*parts[1:]), end, tracker.survey(), tracker.events())
 
 
-def _estimates(
-    tracker: Tracker,
-    readings: Readings,
-    odometry: Odometry | None,
-    rate: float,
-    progress: Progress | None,
-) -> Iterator[Estimate]:
+def _checked(
+    readings: Readings, odometry: Odometry | None, antennas: Mapping[str, Antenna]
+) -> Odometry:
     if not np.isfinite(readings.times).any():
         raise LocalizationError("tracking needs a time for the readings; without one, use `solve`")
     odometry = odometry or Odometry((), *np.zeros((4, 0)))
-    if len(odometry) and set(odometry.ids).isdisjoint(readings.ids):
+    robots = {*readings.ids, *(antenna.robot for antenna in antennas.values())}
+    if len(odometry) and robots.isdisjoint(odometry.ids):
         strangers = listed(sorted(set(odometry.ids)))
         raise LocalizationError(f"the odometry's ids are not those of any radio: {strangers}")
+    return odometry
+
+
+def _estimates(
+    tracker: Tracker, readings: Readings, odometry: Odometry, rate: float, progress: Progress | None
+) -> Iterator[Estimate]:
     done = 0
     for ranged, driven in timelines(readings, odometry):
         before = -np.inf

@@ -2,56 +2,96 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from ..core.network import Floats, Ints, Solution, Status
+from ..core.network import Floats, Ints, Points, Solution, Status
 from .estimate import Estimate
+from .table import Table
 
-_MOST_WARNINGS = 100
+
+@dataclass(eq=False)
+class Rows(Table):
+    """k rows of `Tracks`."""
+
+    times: Floats
+    ids: Ints
+    positions: Floats
+    angles: Floats
+    """(k, 3) roll, pitch and yaw."""
+    sigmas: Floats
+    status: Ints
+    frames: Ints
+    moving: Ints
+
+    @staticmethod
+    def of(estimate: Estimate) -> Rows:
+        """Return a row for each node of an estimate, but for the antennas on robots."""
+        solution, count = estimate.solution, len(estimate.solution.ids)
+        positions, angles = solution.positions.copy(), np.full((count, 3), np.nan)
+        for name, pose in estimate.poses.items():
+            row = solution.index[name]
+            positions[row], angles[row] = pose.position, (pose.roll, pose.pitch, pose.yaw)
+        times, ids = np.full(count, estimate.time), np.array(solution.ids, object)
+        columns = (solution.sigmas, solution.status, solution.frames, estimate.moving)
+        rows = Rows(times, ids, positions, angles, *columns)
+        if estimate.carriers:
+            return rows[np.array([name not in estimate.carriers for name in solution.ids])]
+        return rows
 
 
 @dataclass(frozen=True, eq=False)
 class Tracks:
-    """A row for each live node at each time. Each array is (k,), but for `positions` (k, 3)."""
+    """A row for each live node at each time, in seconds, metres and radians. Arrays are (k,)."""
 
     times: Floats
     ids: Ints
     """Strings."""
     positions: Floats
-    """Of a robot's base where its yaw is known, and otherwise of the radio."""
+    """(k, 3) of a robot's base where its yaw is known, and otherwise of the radio."""
     yaws: Floats
     """NaN where unknown."""
     sigmas: Floats
     status: Ints
     frames: Ints
     last: Solution
-    """The final solution, with every warning of the run in its report."""
+    """The final solution. Its report describes the end of the run, and the faults on the way."""
+    tilts: Floats
+    """(k, 2) roll and pitch, where the yaw is known."""
+    still: frozenset[str]
+    """The ids that were never followed as moving nodes."""
+    survey: Points
+    """The anchors and the still nodes that are `ok` at the end."""
 
     @staticmethod
-    def of(estimates: Iterable[Estimate]) -> Tracks:
-        """Gather one or more estimates."""
-        parts, warnings = [], dict[str, str]()
-        for estimate in estimates:
-            parts.append(_rows(estimate))
-            for text in estimate.solution.report.warnings:
-                # Of those that differ only in the nodes that they list, the fullest is kept.
-                cause = text.partition(": ")[0]
-                if cause in warnings or len(warnings) < _MOST_WARNINGS:
-                    warnings[cause] = max(warnings.get(cause, ""), text, key=len)
-        headless = (f"no pose for {name}: {why}" for name, why in estimate.headless.items())
-        report = replace(estimate.solution.report, warnings=(*warnings.values(), *headless))
-        times, ids, positions, yaws, sigmas, status, frames = map(np.concatenate, zip(*parts))
-        last = replace(estimate.solution, report=report)
-        return Tracks(times, ids, positions, yaws, sigmas, status, frames, last)
+    def of(rows: Rows, end: Estimate, survey: Points, events: Sequence[str] = ()) -> Tracks:
+        """Gather rows, given the last estimate and the warnings from earlier in the run."""
+        report = end.solution.report
+        causes = {text.partition(": ")[0] for text in events}
+        current = (text for text in report.warnings if text.partition(": ")[0] not in causes)
+        headless = (f"no pose for {name}: {why}" for name, why in end.headless.items())
+        report = replace(report, warnings=(*current, *events, *headless))
+        return Tracks(
+            rows.times,
+            rows.ids,
+            rows.positions,
+            rows.angles[:, 2],
+            rows.sigmas,
+            rows.status,
+            rows.frames,
+            replace(end.solution, report=report),
+            rows.angles[:, :2],
+            frozenset(rows.ids.tolist()) - frozenset(rows.ids[rows.moving > 0].tolist()),
+            survey,
+        )
 
     def columns(self) -> dict[str, Any]:
-        """Return the columns of the output file."""
+        """Return the columns of the output file. Roll and pitch come last, if any is not 0."""
         words = {int(status): str(status) for status in Status}
-        return {
+        columns = {
             "time": self.times,
             "id": self.ids.tolist(),
             **dict(zip("xyz", self.positions.T)),
@@ -60,15 +100,5 @@ class Tracks:
             "status": [words[status] for status in self.status.tolist()],
             "frame": self.frames,
         }
-
-
-def _rows(estimate: Estimate) -> tuple[Floats, ...]:
-    solution, count = estimate.solution, len(estimate.solution.ids)
-    positions, sigmas = solution.positions.copy(), solution.sigmas.copy()
-    yaws = np.full(count, np.nan)
-    for name, pose in estimate.poses.items():
-        row, dim = solution.index[name], solution.dim
-        positions[row], yaws[row] = pose.position, pose.yaw
-        sigmas[row] = max(sigmas[row], np.sqrt(np.trace(pose.covariance[:dim, :dim])))
-    times, ids = np.full(count, estimate.time), np.array(solution.ids, object)
-    return times, ids, positions, yaws, sigmas, solution.status, solution.frames
+        tilted = np.nan_to_num(self.tilts).any()
+        return columns | (dict(zip(("roll", "pitch"), self.tilts.T)) if tilted else {})

@@ -8,7 +8,6 @@ There are two estimates of a robot, and they are never fused, since they rest on
 
 The first is used unless the second is much the better, as among robots with no beacon in reach.
 """
-# mypy: disable-error-code="attr-defined"
 
 from __future__ import annotations
 

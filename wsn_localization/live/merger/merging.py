@@ -1,5 +1,4 @@
 """The work of `frame_merger` without ROS: what has arrived goes in, and an estimate comes out."""
-# mypy: disable-error-code="attr-defined"
 
 from __future__ import annotations
 

@@ -1,5 +1,4 @@
 """What the leader publishes of the whole network: positions, covariances, TF and the map."""
-# mypy: disable-error-code="attr-defined"
 
 from __future__ import annotations
 

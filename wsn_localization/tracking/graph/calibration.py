@@ -1,0 +1,91 @@
+"""The calibration that the smoother estimates beside the positions, and its priors."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.network import Floats, Ints
+from ...estimation.covariance import Covariance
+from ...estimation.factors.prior import PriorFactor
+from ...estimation.priors import SpikeAndSlab, common_sigma
+from ..nodes import Nodes, State
+
+_SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
+_COMMON_OFFSET = SpikeAndSlab(0.03, 0.4)  # metres
+_USUAL_RADIO_OFFSET = 0.05  # metres
+_ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s
+_ODOMETRY_NAMES = ("odometry_scale", "turn_scale", "heading_bias_per_metre", "gyro_bias")
+
+
+class Calibration:
+    """The range scale, the range offsets, unknown heights and each robot's odometry errors."""
+
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes = nodes
+        self.common: Ints = nodes.variables.add([0.0, 0.0])
+        """The variables of the scale and of the offset that all ranges share."""
+        self._common_sigmas = np.array([_SCALE.slab, _COMMON_OFFSET.slab]) / 3
+        self._radio_sigma = _USUAL_RADIO_OFFSET
+
+    @property
+    def scale(self) -> float:
+        """The share by which every range reads too long."""
+        return float(self._nodes.values[self.common[0]])
+
+    @property
+    def offset(self) -> float:
+        """The metres by which every range reads too long."""
+        return float(self._nodes.values[self.common[1]])
+
+    def priors(self, radios: Ints, robots: Ints) -> PriorFactor:
+        """Return the priors on what concerns these radios and robots, and on the common terms."""
+        nodes = self._nodes
+        hosts = np.unique(nodes.hosts[radios])
+        heights = nodes.state_indices[hosts[~nodes.height_known[hosts] & ~nodes.fixed[hosts]], 2]
+        height, height_sigma = nodes.site.height_prior
+        parts = [
+            (self.common, self._sigmas_in_use()),
+            (nodes.offset_indices[radios], self._radio_sigmas(radios)),
+            (nodes.calibration_indices[robots].ravel(), np.tile(_ODOMETRY_SIGMAS, len(robots))),
+            (heights, np.full(len(heights), height_sigma)),
+        ]
+        indices, sigmas = map(np.concatenate, zip(*parts))
+        means = np.where(np.arange(len(indices)) >= len(indices) - len(heights), height, 0.0)
+        return PriorFactor(indices=indices, means=means, sigmas=sigmas)
+
+    def learn(self, radios: Ints, covariance: Covariance) -> None:
+        """Let the evidence of a fit choose the widths of the priors."""
+        indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
+        values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
+        variances, used = variances.ravel(), self._sigmas_in_use()
+        for k, prior in enumerate((_SCALE, _COMMON_OFFSET)):
+            at = slice(k, k + 1)
+            self._common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
+        sigmas = self._radio_sigmas(radios)
+        self._radio_sigma = common_sigma(values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET)
+
+    def odometry_figures(self, robots: Ints) -> dict[str, float]:
+        """Return each robot's odometry calibration, for the report."""
+        values = self._nodes.values[self._nodes.calibration_indices[robots]] + (1, 1, 0, 0)
+        return {
+            f"{figure} {self._nodes.names[slot]}": value
+            for slot, row in zip(robots.tolist(), values.tolist())
+            for figure, value in zip(_ODOMETRY_NAMES, row)
+        }
+
+    @property
+    def scale_observable(self) -> bool:
+        """Whether anchors or odometry measure lengths too. Otherwise the radios set the metre."""
+        nodes = self._nodes
+        return bool(nodes.fixed.sum() > 1 or (nodes.state == State.DRIVEN).any())
+
+    def _sigmas_in_use(self) -> Floats:
+        if self.scale_observable or abs(self.scale) > 3 * _SCALE.spike:
+            return self._common_sigmas.copy()
+        return np.array([_SCALE.spike / 10, self._common_sigmas[1]])
+
+    def _radio_sigmas(self, radios: Ints) -> Floats:
+        """The error of a fixed position lasts as an offset does, so it widens that prior."""
+        nodes = self._nodes
+        errors = np.where(nodes.fixed[radios], nodes.sigmas[radios], 0)
+        return np.sqrt(self._radio_sigma**2 + errors**2 / nodes.dim)

@@ -1,0 +1,158 @@
+"""An iterated extended Kalman filter for each body, for the instants between smoother runs.
+
+It starts from the smoother's newest keyframe and uses the same factors. The map, the calibration
+and the other bodies count as known within their sigmas, so every body costs the same.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import norms
+from ...core.network import Floats, Ints
+from ...estimation.factors.base import Factor
+from ...estimation.factors.odometry import corrected_steps
+from ...estimation.factors.sites import STATE_SIZE, turned
+from ..inputs.measurements import Measurements
+from ..nodes import State
+from ..table import Table
+from .keyframes import PARTS, odometry_between
+from .window import Window
+
+_IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
+_ITERATIONS = 3
+_MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
+
+
+@dataclass(eq=False)
+class Innovations(Table):
+    """How k readings compared with their predictions."""
+
+    radios: Ints
+    residuals: Floats
+    sight: Floats
+    """The probability that the reading is no outlier."""
+
+    @staticmethod
+    def empty() -> Innovations:
+        """Return a table with no rows."""
+        return Innovations(np.zeros((0, 3), int), np.zeros(0), np.zeros(0))
+
+
+class Filter:
+    """Keeps the present state of every body in `Nodes`, with its covariance."""
+
+    def __init__(self, window: Window) -> None:
+        self._window, self._nodes = window, window.nodes
+
+    def predict(self, seconds: float, odometry: Floats) -> None:
+        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4)."""
+        nodes = self._nodes
+        bodies = np.flatnonzero(nodes.bodies)
+        if len(bodies) and seconds > 0:
+            steps = odometry_between(nodes.odometry[bodies], odometry[bodies])
+            driven = nodes.state[bodies] == State.DRIVEN
+            if driven.any():
+                self._drive(bodies[driven], steps[driven], seconds)
+            if not driven.all():
+                self._coast(bodies[~driven], norms(steps[~driven]), seconds)
+        nodes.odometry = odometry
+
+    def correct(self, rows: Measurements) -> Innovations:
+        """Update the bodies by the measurements whose radios are all placed."""
+        window, found = self._window, Innovations.empty()
+        attached = window.ranges.attach(rows, None)
+        for at, factor in window.ranges.factors(rows, attached, None, window.now):
+            hosts = attached.hosts[at, : 2 if rows.radios[at[0], 2] < 0 else 3]
+            compared = Innovations(rows.radios[at], *self._update(factor, hosts))
+            found = found.joined(compared) if len(found) else compared
+        return found
+
+    def pose_covariances(self, bodies: Ints) -> Floats:
+        """Return the covariances (k, 4, 4) of the bodies' x, y, z and yaw, from all causes."""
+        nodes = self._nodes
+        # Without odometry only the last moments are averaged, in which lasting errors repeat.
+        repeated = 1 + min(self._window.ranges.noise.correlation, 0.8)
+        factors = np.where(nodes.state[bodies] == State.DRIVEN, 1.0, repeated)[:, None, None]
+        return factors * nodes.covariances[bodies, :4, :4] + nodes.map_covariances[bodies]
+
+    def _drive(self, hosts: Ints, steps: Floats, seconds: float) -> None:
+        nodes, values = self._nodes, self._nodes.values
+        if nodes.dim == 2:
+            steps[:, 2] = 0
+        poses, calibration = (
+            nodes.state_indices[hosts, :4],
+            values[nodes.calibration_indices[hosts]],
+        )
+        moves = corrected_steps(steps, np.full(len(hosts), seconds), calibration)
+        moves = turned(moves, values[poses[:, 3]])
+        values[poses] += moves
+        transition = np.empty((len(hosts), 4, 4))
+        transition[:], transition[:, 0, 3], transition[:, 1, 3] = (
+            np.eye(4),
+            -moves[:, 1],
+            moves[:, 0],
+        )
+        covariances = transition @ nodes.covariances[hosts, :4, :4] @ transition.transpose(0, 2, 1)
+        noise = self._window.motion.odometry_variances(hosts, steps, seconds)
+        covariances[:, _AXES, _AXES] += noise * PARTS[nodes.dim][State.DRIVEN, :4]
+        nodes.covariances[hosts, :4, :4] = covariances
+
+    def _coast(self, hosts: Ints, travel: Floats, seconds: float) -> None:
+        nodes, motion = self._nodes, self._window.motion
+        states, changing = nodes.state_indices[hosts], PARTS[nodes.dim][nodes.state[hosts], 4:]
+        nodes.values[states[:, :4]] += seconds * nodes.values[states[:, 4:]] * changing
+        # A manoeuvre shows as corrections in one direction, and raises the noise while it lasts.
+        noise = 0.7 * motion.intensities(hosts, travel, seconds)
+        noise = (noise + _MANOEUVRE_TIME * nodes.accelerations[hosts] ** 2) * changing
+        nodes.accelerations[hosts] *= np.exp(-seconds / _MANOEUVRE_TIME)
+        transition = _IDENTITY + seconds * np.eye(STATE_SIZE, k=4)
+        covariances = transition @ nodes.covariances[hosts] @ transition.T
+        covariances[:, _AXES, _AXES] += noise * seconds**3 / 3
+        covariances[:, _AXES, _AXES + 4] += noise * seconds**2 / 2
+        covariances[:, _AXES + 4, _AXES] += noise * seconds**2 / 2
+        covariances[:, _AXES + 4, _AXES + 4] += noise * seconds
+        nodes.covariances[hosts] = covariances
+
+    def _update(self, factor: Factor, hosts: Ints) -> tuple[Floats, Floats]:
+        """Apply m measurements among `hosts` (m, ends). Return their residuals and weights."""
+        nodes, values, noise = self._nodes, self._nodes.values, self._window.ranges.noise
+        rows, ends = np.nonzero(nodes.bodies[hosts])
+        if not len(rows):
+            residuals = factor.linearize(values)[0]
+            return residuals, factor.loss.weights(residuals, factor.sigmas)
+        order = np.argsort(hosts[rows, ends], kind="stable")
+        rows, ends = rows[order], ends[order]
+        begins = np.concatenate([[True], np.diff(hosts[rows, ends]) != 0])
+        starts, which = np.flatnonzero(begins), np.cumsum(begins) - 1
+        bodies = hosts[rows[starts], ends[starts]]
+        indices, prior = nodes.state_indices[bodies], nodes.covariances[bodies]
+        origin, spread = values[indices], prior
+        variances = factor.sigmas**2 / factor.discounts
+        coasting = nodes.state[bodies] != State.DRIVEN
+        variances = variances[rows] * np.where(coasting, noise.discount, 1.0)[which]
+        for iteration in range(_ITERATIONS):
+            residuals, jacobian = factor.linearize(values)
+            own = jacobian[:, : STATE_SIZE * hosts.shape[1]].reshape(len(hosts), -1, STATE_SIZE)
+            own = own[rows, ends]
+            own_variances = ((own[:, None] @ spread[which])[:, 0] * own).sum(axis=1)
+            predicted = np.bincount(rows, own_variances, len(hosts))
+            expected = np.sqrt(factor.sigmas**2 + predicted)
+            sight = factor.loss.weights(residuals, expected)
+            if not iteration:
+                others = predicted[rows] - own_variances
+            weighted = own * (sight[rows] / (variances + others))[:, None]
+            errors = residuals[rows] + (own * (values[indices] - origin)[which]).sum(axis=1)
+            information = np.add.reduceat(weighted[:, :, None] * own[:, None], starts)
+            gradient = np.add.reduceat(weighted * errors[:, None], starts)
+            spread = np.linalg.solve(_IDENTITY + prior @ information, prior)
+            values[indices] = origin + (spread @ gradient[:, :, None])[:, :, 0]
+            if len(rows) > len(hosts) or (predicted < 2 * factor.sigmas**2).all():
+                break  # bodies that range to each other would count each range again
+        nodes.covariances[bodies] = (spread + spread.transpose(0, 2, 1)) / 2
+        nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
+        if nodes.dim == 3:
+            values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])
+        return residuals, sight

@@ -1,0 +1,94 @@
+"""The gauge of a frame that no anchor holds: which points stay put, and sigma relative to them.
+
+Ranges and odometry do not change when a whole frame is shifted or turned. The beacons hold such a
+frame once there are enough, and until then the bodies do too. A covariance is made relative to
+those points by Baarda's S-transformation.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import Motion, rigid_modes
+from ...core.network import Floats, Ints
+from ...estimation.alignment import fit_motion
+from ...estimation.covariance import Covariance
+from ...estimation.variables import ZERO
+from ..nodes import Nodes, State
+from .keyframes import Keyframes
+
+_OUT_OF_TOUCH = 1.0  # seconds without a range, after which a body no longer holds the frame
+
+
+@dataclass(frozen=True, eq=False)
+class Gauge:
+    """The r points that hold one frame."""
+
+    frame: int
+    indices: Ints
+    """(r, dim) their variables."""
+    weights: Floats
+    upright: bool
+    """Whether gravity leaves only turns about z open."""
+    by_beacons: bool
+
+    def motion_back(self, values: Floats, before: Floats) -> Motion:
+        """Return the motion that lays the points over where they were `before` (r, dim)."""
+        return fit_motion(values[self.indices], before, self.weights, upright=self.upright)
+
+    def relative(self, values: Floats, covariance: Covariance, poses: Ints) -> Floats:
+        """Return the covariances (k, 4, 4) of the variables `poses` (k, 4) in this gauge."""
+        dim = self.indices.shape[1]
+        centre = np.average(values[self.indices], 0, self.weights)
+        modes = self._modes(values[self.indices] - centre).reshape(self.indices.size, -1)
+        weighted = modes * np.repeat(self.weights, dim)[:, None]
+        amounts = weighted @ np.linalg.pinv(modes.T @ weighted, 1e-9)
+        wanted = np.concatenate([self.indices, poses], axis=None)
+        crossed = covariance.times(self.indices.ravel(), amounts, wanted)
+        own = amounts.T @ crossed[: self.indices.size]
+        crossed = crossed[self.indices.size :].reshape(len(poses), 4, -1)
+        moves = np.zeros(crossed.shape)
+        moves[:, :dim] = self._modes(values[poses[:, :dim]] - centre)
+        moves[:, 3, dim] = poses[:, 3] != ZERO  # the first turn is the one about z
+        mixed = crossed @ moves.transpose(0, 2, 1)
+        spread = moves @ own @ moves.transpose(0, 2, 1)
+        return covariance.marginal(poses) - mixed - mixed.transpose(0, 2, 1) + spread
+
+    def _modes(self, points: Floats) -> Floats:
+        return rigid_modes(points)[..., : points.shape[1] + 1 if self.upright else None]
+
+
+def gauges(nodes: Nodes, keyframes: Keyframes, estimated: Ints, *, newest: bool) -> list[Gauge]:
+    """Return the gauge of each frame that has no fixed node.
+
+    `estimated` gives each variable's place among the unknowns. Where bodies hold a frame, it is
+    with their `newest` keyframes, or else with their oldest if odometry carries the frame.
+    """
+    dim, found, placed = nodes.dim, [], np.flatnonzero(keyframes.states >= State.TRACKED)
+    mapped = (nodes.state == State.MAPPED) & (estimated[nodes.state_indices[:, 0]] >= 0)
+    for frame in np.unique(np.r_[keyframes.frames[placed], nodes.frames[mapped]]).tolist():
+        if frame == 0 and nodes.fixed.any():
+            continue
+        beacons = np.flatnonzero(mapped & (nodes.frames == frame))
+        rows = placed[keyframes.frames[placed] == frame]
+        upright = bool((keyframes.states[rows] >= State.ORIENTED).any())
+        indices, hosts = nodes.state_indices[beacons, :dim], beacons
+        if not (by_beacons := len(beacons) >= (2 if upright else dim)):
+            ends = _ends(nodes, keyframes, rows, newest)
+            ends = ends if len(ends) + len(beacons) > 1 else rows
+            indices = np.concatenate([indices, keyframes.variables[ends, :dim]])
+            hosts = np.concatenate([hosts, keyframes.hosts[ends]])
+        variances = np.nan_to_num(nodes.sigmas[hosts]) ** 2
+        weights = 1 / (variances + np.median(variances) + 1e-12)
+        found.append(Gauge(frame, indices, weights / weights.sum(), upright, by_beacons))
+    return found
+
+
+def _ends(nodes: Nodes, keyframes: Keyframes, rows: Ints, newest: bool) -> Ints:
+    """Return one of these rows for each body, but for those that have lost touch with the rest."""
+    linked = nodes.linked[keyframes.hosts[rows]]
+    rows = rows[linked >= linked.max(initial=-np.inf) - _OUT_OF_TOUCH]
+    rows = rows[::-1] if newest or State.DRIVEN not in keyframes.states[rows] else rows
+    return rows[np.unique(keyframes.hosts[rows], return_index=True)[1]]

@@ -1,0 +1,118 @@
+"""How bodies move between keyframes: the factors, and the size of their noise."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import norms
+from ...core.network import Floats, Ints
+from ...estimation.factors.base import Factor
+from ...estimation.factors.constant_velocity import ConstantVelocityFactor, step_sigmas
+from ...estimation.factors.odometry import OdometryFactor
+from ...estimation.losses import Cauchy
+from ..config import TrackConfig
+from ..nodes import Nodes, State
+from .keyframes import PARTS, Keyframes, odometry_between
+
+GROUPS = np.array([0, 0, 1, 2])
+"""The column of `Nodes.motion_noise` that serves x, y, z and yaw."""
+
+_CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
+_PARKED_SPEED, _PARKED_NOISE = 0.01, 1e-3  # m/s, and the factor on the motion noise below it
+_SLIP = Cauchy(5.0, 5.0)
+_LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
+_PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, as a number of spare measurements
+_POOLED_REDUNDANCY = 20.0  # the weight of all bodies' noise in each one's own
+
+
+@dataclass(frozen=True, eq=False)
+class MotionFactor:
+    """A factor, with the host (m,) and the column of `Nodes.motion_noise` (m,) of each row."""
+
+    factor: Factor
+    hosts: Ints
+    groups: Ints
+
+
+class MotionModel:
+    """Odometry where a body has it and its heading is known, and otherwise constant velocity."""
+
+    def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
+        self._nodes, self._config = nodes, config
+        self.usual_intensity = config.acceleration**2
+
+    def intensities(self, hosts: Ints, travel: Floats, seconds: Floats | float) -> Floats:
+        """Return q (k, 4) for x, y, z and yaw. `travel` (k,) is what odometry reports, or NaN."""
+        noise = self._nodes.motion_noise[hosts][:, GROUPS]
+        noise[self._nodes.robot[hosts]] = 1.0
+        noise[travel < _PARKED_SPEED * seconds] = _PARKED_NOISE
+        return self.usual_intensity * noise
+
+    def odometry_variances(self, hosts: Ints, steps: Floats, seconds: Floats | float) -> Floats:
+        """Return the variances (k, 4) of reported steps (k, 4)."""
+        travel = norms(steps[:, :3]) + _CREEP * seconds
+        variances = self._nodes.motion_noise[hosts][:, GROUPS]
+        variances[:, :3] *= (self._config.odometry_drift**2 * travel)[:, None]
+        variances[:, 3] *= self._config.heading_drift**2 * (travel + abs(steps[:, 3]))
+        return variances
+
+    def factors(
+        self, keyframes: Keyframes, before: Ints, after: Ints, discount: float
+    ) -> list[MotionFactor]:
+        """Return the factors of the steps between these rows of `keyframes`.
+
+        The motion prior gets the ranges' `discount`, so that it does not outweigh them.
+        """
+        indices, hosts = keyframes.indices(self._nodes), keyframes.hosts[before]
+        seconds = keyframes.times[after] - keyframes.times[before]
+        steps = odometry_between(keyframes.odometry[before], keyframes.odometry[after])
+        states, factors = keyframes.states[before], []
+        if len(rows := np.flatnonzero(states == State.DRIVEN)):
+            poses = indices[before[rows], :4], indices[after[rows], :4]
+            factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows]))
+        rows, axes = np.nonzero(PARTS[self._nodes.dim][states, 4:])
+        if len(rows):
+            intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
+            ends = [indices[at[rows], axes + part] for at in (before, after) for part in (0, 4)]
+            factor = ConstantVelocityFactor(
+                indices=np.transpose(ends),
+                seconds=seconds[rows],
+                sigmas=step_sigmas(intensities, seconds[rows]),
+                discounts=discount,
+            )
+            factors.append(MotionFactor(factor, np.tile(hosts[rows], 2), np.tile(GROUPS[axes], 2)))
+        return factors
+
+    def learn(self, motion: MotionFactor, residuals: Floats, redundancies: Floats) -> None:
+        """Estimate each body's motion noise from a fit, by Förstner's variance components."""
+        factor, noise = motion.factor, self._nodes.motion_noise
+        squares = factor.loss.weights(residuals, factor.sigmas) * (residuals / factor.sigmas) ** 2
+        if isinstance(factor, OdometryFactor):
+            useful = (motion.groups != 1) | (self._nodes.dim == 3)
+        else:
+            useful = ~self._nodes.robot[motion.hosts]
+        hosts, which = np.unique(motion.hosts[useful], return_inverse=True)
+        cells, size = 3 * which + motion.groups[useful], 3 * len(hosts)
+        sums = np.bincount(cells, squares[useful], size).reshape(-1, 3) * noise[hosts]
+        spare = np.bincount(cells, redundancies[useful], size).reshape(-1, 3)
+        pooled = (sums.sum(axis=0) + _PRIOR_REDUNDANCY) / (spare.sum(axis=0) + _PRIOR_REDUNDANCY)
+        own = (sums + _POOLED_REDUNDANCY * pooled) / (spare + _POOLED_REDUNDANCY)
+        noise[hosts] = np.clip(own, _LEAST_NOISE, _MOST_NOISE)
+
+    def _odometry(
+        self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats
+    ) -> MotionFactor:
+        if self._nodes.dim == 2:
+            before[:, 2] = after[:, 2] = steps[:, 2] = 0
+        factor = OdometryFactor(
+            before=before,
+            after=after,
+            calibration=self._nodes.calibration_indices[hosts],
+            steps=steps,
+            seconds=seconds,
+            sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds)).ravel(),
+            loss=_SLIP,
+        )
+        return MotionFactor(factor, np.repeat(hosts, 4), np.tile(GROUPS, len(hosts)))

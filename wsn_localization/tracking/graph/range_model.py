@@ -1,0 +1,136 @@
+"""Measurements as factors on keyframes and beacons. The smoother and the filter both use this."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.network import Bools, Floats, Ints
+from ...estimation.factors.base import Factor
+from ...estimation.factors.range import RangeFactor
+from ...estimation.factors.sites import MovingSites
+from ...estimation.factors.tdoa import TdoaFactor
+from ..config import TrackConfig
+from ..inputs.measurements import Measurements
+from ..nodes import Nodes, State
+from .calibration import Calibration
+from .keyframes import Keyframes, sites_of
+from .range_noise import RangeNoise
+
+
+@dataclass(frozen=True, eq=False)
+class Attachment:
+    """Which keyframes m measurements refer to. Each array is (m, 3), one column for each radio."""
+
+    hosts: Ints
+    keyframes: Ints
+    """Rows of the keyframes; -1 for a host that stands still or has none."""
+    frames: Ints
+    """The frame in which the radio has a position at that time; -1 where it has none."""
+
+    @property
+    def usable(self) -> Bools:
+        """(m,) whether all radios of a measurement have a position in one frame."""
+        return (self.frames[:, 0] >= 0) & (self.frames == self.frames[:, :1]).all(axis=1)
+
+
+class RangeModel:
+    """The noise and the calibration of ranges, and the factors that follow from them."""
+
+    def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
+        self._nodes, self._acceleration = nodes, config.acceleration
+        self.noise, self.calibration = RangeNoise(), Calibration(nodes)
+
+    def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
+        """Find each radio's keyframe. With None, the bodies' present states stand for them."""
+        nodes = self._nodes
+        radios = np.where(rows.radios < 0, rows.radios[:, 1:2], rows.radios)
+        hosts, times = nodes.hosts[radios], rows.times[:, None]
+        states, found = nodes.state[hosts], np.full(hosts.shape, -1)
+        known = nodes.placed[hosts] & (times >= nodes.since[hosts]) & ~nodes.duplicate[radios]
+        frames = np.where(known, nodes.frames[hosts], -1)
+        if keyframes is not None:
+            frames[states >= State.TRACKED] = -1
+            at = np.nonzero(nodes.mask(keyframes.hosts)[hosts] & (frames < 0))
+            near = keyframes.nearest(hosts[at], rows.times[at[0]])
+            near[rows.times[at[0]] < keyframes.segments[near]] = -1
+            at, near = (at[0][near >= 0], at[1][near >= 0]), near[near >= 0]
+            found[at], frames[at], states[at] = near, keyframes.frames[near], keyframes.states[near]
+        unposed = np.isnan(rows.poses[:, :, 0]) & (states == State.DRIVEN)
+        frames[unposed] = -1
+        ranged = rows.radios[:, 2] < 0
+        frames[ranged, 2] = frames[ranged, 1]
+        return Attachment(hosts, found, frames)
+
+    def states(
+        self, hosts: Ints, found: Ints, keyframes: Keyframes | None, now: float
+    ) -> Keyframes:
+        """Return the keyframes `found` (m,), and the present states of hosts that have none."""
+        states = Keyframes.present(self._nodes, hosts, now)
+        if keyframes is not None:
+            at = np.flatnonzero(found >= 0)
+            states[at] = keyframes[found[at]]
+        return states
+
+    def factors(
+        self, rows: Measurements, attached: Attachment, keyframes: Keyframes | None, now: float
+    ) -> Iterator[tuple[Ints, Factor]]:
+        """Yield a factor for each kind of usable measurement, with the rows that it holds."""
+        usable, ranged = attached.usable, rows.radios[:, 2] < 0
+        for ends, kind in ((2, ranged), (3, ~ranged)):
+            if not len(at := np.flatnonzero(usable & kind)):
+                continue
+            some = rows if len(at) == len(rows) else rows[at]
+            variances, sites = self.noise.variances(some), []
+            for end in range(ends):
+                hosts, found = attached.hosts[at, end], attached.keyframes[at, end]
+                states = self.states(hosts, found, keyframes, now)
+                sites.append(sites_of(self._nodes, some, end, states))
+                variances = variances + self._site_variances(states, sites[-1], keyframes is None)
+            yield at, self.factor(some, sites, np.sqrt(variances))
+
+    def factor(self, rows: Measurements, sites: list[MovingSites], sigmas: Floats) -> Factor:
+        """Return the factor of measurements of one kind, given the antennas at their ends."""
+        offsets, (scale, common) = self._nodes.offset_indices[rows.radios], self.calibration.common
+        factor: Factor
+        if len(sites) == 2:
+            offsets[:, 2] = common
+            factor = RangeFactor(
+                first=sites[0],
+                second=sites[1],
+                ranges=rows.values,
+                offsets=offsets,
+                scale=scale,
+                sigmas=sigmas,
+            )
+        else:
+            factor = TdoaFactor(
+                source=sites[0],
+                target=sites[1],
+                reference=sites[2],
+                differences=rows.values,
+                offsets=offsets[:, 1:],
+                sigmas=sigmas,
+            )
+        factor.loss, factor.discounts = (
+            self.noise.loss,
+            self.noise.discount / self.noise.repeats(rows),
+        )
+        return factor
+
+    def corrected(self, rows: Measurements) -> Floats:
+        """Return the values (m,) that calibrated radios would have read."""
+        offsets = self._nodes.values[self._nodes.offset_indices[rows.radios]]
+        ranges = rows.values - offsets[:, 0] - offsets[:, 1] - self.calibration.offset
+        differences = rows.values - offsets[:, 1] + offsets[:, 2]
+        return np.where(rows.radios[:, 2] < 0, ranges / (1 + self.calibration.scale), differences)
+
+    def _site_variances(self, states: Keyframes, sites: MovingSites, map_fixed: bool) -> Floats:
+        """Return what a position that is not estimated here, and unmodelled motion, add (m,)."""
+        held = states.states < (State.TRACKED if map_fixed else State.MAPPED)
+        coasting = (states.states == State.TRACKED) | (states.states == State.ORIENTED)
+        noise = self._acceleration**2 * self._nodes.motion_noise[states.hosts, 0]
+        motion = coasting * noise * abs(sites.lags) ** 3 / 12
+        return np.where(held, states.sigmas**2 / self._nodes.dim, motion)

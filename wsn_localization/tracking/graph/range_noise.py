@@ -1,0 +1,101 @@
+"""How ranges err, learned from the smoother's residuals.
+
+The mean of n readings of a link has the variance white² / n + lasting². The lasting part, from
+multipath and the antennas' patterns, does not average out. It also carries over from one bin to
+the next, with a correlation r, so that a bin adds only (1 - r) / (1 + r) of its information.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...core.network import Floats
+from ...core.readings import MAD_TO_SIGMA
+from ...estimation.losses import NlosMixture
+from ..inputs.measurements import Measurements, link_keys
+
+_FIRST_LASTING = 0.1  # metres, until residuals say otherwise: usual for ultra-wideband radios
+_LEAST_LASTING = 0.005  # metres: the factors' own approximations err this much
+_PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, as a number of spare measurements
+_PRIOR_PAIRS = 20.0  # the same for the correlation
+_PRIOR_ROWS = 100.0  # and for the share of NLOS
+_MOST_CORRELATION = 0.85
+_WHITE_MEMORY = 500  # samples
+_LEAST_NLOS, _MOST_NLOS = 0.02, 0.25
+
+
+class RangeNoise:
+    """All lengths are in metres."""
+
+    def __init__(self) -> None:
+        self.white, self.lasting, self.correlation = 0.0, _FIRST_LASTING, 0.3
+        self.per_bin = 1.0
+        """The usual number of a link's readings in a bin."""
+        self.redundancy = 0.0
+        """The number of spare measurements that the estimate rests on."""
+        self.loss = NlosMixture()
+        self._samples = 0
+
+    @property
+    def sigma(self) -> float:
+        """The standard deviation of one reading with line of sight."""
+        return float(np.hypot(self.white, self.lasting))
+
+    @property
+    def discount(self) -> float:
+        """The share of its information that a bin adds to the bins before it."""
+        return (1 - self.correlation) / (1 + self.correlation)
+
+    def variances(self, rows: Measurements) -> Floats:
+        """Return the variances (m,) of these measurements."""
+        return np.fmax(self.white**2 / rows.counts + self.lasting**2, rows.sigmas**2 / rows.counts)
+
+    def repeats(self, rows: Measurements) -> Floats:
+        """Return by what factor (m,) their variances count more, since a bin holds several."""
+        others = (1 - rows.whole) * np.maximum(self.per_bin / rows.counts - 1, 0)
+        return 1 + others * self.lasting**2 / self.variances(rows)
+
+    def watch(self, bins: Measurements, samples: Floats) -> None:
+        """Learn from new bins, and from the samples of white noise that were taken in them."""
+        if len(bins):
+            self.per_bin += 0.3 * (bins.counts.mean() - self.per_bin)
+        if len(samples) >= 3:
+            self._samples = min(self._samples, _WHITE_MEMORY) + len(samples)
+            spread = MAD_TO_SIGMA * np.median(abs(samples))
+            spread = np.sqrt(np.mean(np.minimum(samples**2, (3 * spread + 0.01) ** 2)))
+            self.white += (float(spread) - self.white) * len(samples) / self._samples
+
+    def learn(
+        self, rows: Measurements, residuals: Floats, sigmas: Floats, redundancies: Floats
+    ) -> None:
+        """Estimate the variance components from a fit in which `rows` had these `sigmas` (m,)."""
+        sight = self.loss.weights(residuals, sigmas)
+        self.redundancy = float(sight @ redundancies)
+        scores = residuals / sigmas
+        ratio = float(sight @ scores**2 + _PRIOR_REDUNDANCY) / (self.redundancy + _PRIOR_REDUNDANCY)
+        if sight.mean() < 1 - 1.5 * _MOST_NLOS:  # so many are no outliers: the sigmas are too small
+            ratio = max(ratio, min(float(np.median(scores**2)) * MAD_TO_SIGMA**2, 9.0))
+        white = self.white**2 * np.mean(1 / rows.counts)
+        lasting = ratio * (white + self.lasting**2) - white
+        self.lasting = float(np.sqrt(max(lasting, 0.05 * white, _LEAST_LASTING**2)))
+        self._learn_correlation(rows, scores * (sight > 0.5))
+        nlos = (1 - sight) @ (residuals > 0) + _PRIOR_ROWS * self.loss.nlos
+        self.loss = replace(
+            self.loss,
+            nlos=float(np.clip(nlos / (len(rows) + _PRIOR_ROWS), _LEAST_NLOS, _MOST_NLOS)),
+            excess=max(NlosMixture.excess, 6 * self.sigma),
+            outlier_width=max(NlosMixture.outlier_width, 12 * self.sigma),
+        )
+
+    def _learn_correlation(self, rows: Measurements, scores: Floats) -> None:
+        keys = link_keys(rows.radios)
+        order = np.lexsort((rows.times, keys))
+        order = order[(rows.whole[order] > 0) & (scores[order] != 0)]
+        pairs = np.diff(keys[order]) == 0
+        first, second = scores[order[:-1][pairs]], scores[order[1:][pairs]]
+        if len(first):
+            measured = 2 * first @ second / (first @ first + second @ second)
+            change = (measured - self.correlation) * len(first) / (len(first) + _PRIOR_PAIRS)
+            self.correlation = float(np.clip(self.correlation + change, 0, _MOST_CORRELATION))

@@ -1,0 +1,214 @@
+"""The fixed-lag smoother: optimize the window, learn the noise, and marginalize what is old."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.geometry import Motion
+from ...core.network import Bools, Floats, Ints
+from ...estimation.covariance import Covariance, redundancies
+from ...estimation.factors.base import Factor
+from ...estimation.factors.prior import PriorFactor
+from ...estimation.losses import Cauchy
+from ...estimation.optimizer import Fit, optimize
+from ...estimation.problem import MarginalPrior, Problem
+from ..inputs.measurements import Measurements
+from ..nodes import State
+from .gauge import gauges
+from .keyframes import PARTS, Keyframes
+from .motion_model import MotionFactor
+from .window import Window
+
+_RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices
+_USUAL_SPEED = 5.0  # m/s and rad/s. This weak prior also keeps a free swarm's frame at rest.
+_HEIGHT_LIMIT_SIGMA = 0.05  # metres by which a body may leave the range of heights
+_MOST_IDLE_OFFSETS = 100
+_SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated
+_MOST_ROUNDS = 4
+_FEW_BODIES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """The factors on some keyframes, and what each of them holds."""
+
+    problem: Problem
+    rows: Measurements
+    """The measurements of the first factors, in their order."""
+    range_factors: list[Factor]
+    motions: list[MotionFactor]
+    """The factors that come next."""
+    radios: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """The result of an optimization."""
+
+    fit: Fit
+    covariance: Covariance
+    motions: dict[int, Motion]
+    """For each frame that no anchor holds, the motion that puts it back where it was."""
+
+
+class Smoother:
+    """Estimates the keyframes, the beacons and the calibration together."""
+
+    def __init__(self, window: Window) -> None:
+        self._window, self._nodes = window, window.nodes
+        self.rows, self.residuals = Measurements.empty(), np.zeros(0)
+        """The measurements of the last run, and their residuals."""
+
+    def run(self) -> None:
+        """Optimize the window, hand each body's newest state to the filter, and slide."""
+        window, nodes = self._window, self._nodes
+        keyframes, changed, window.changed = window.keyframes, window.changed, False
+        if nodes.bodies.any() or changed:
+            solved = self.solve(keyframes, window.measurements, window.prior, changed)
+            if solved is not None:
+                self._hand_over(solved)
+        length = window.length
+        # Marginalizing costs as much for one keyframe as for several.
+        if len(keyframes) and keyframes.times[0] < window.now - 1.15 * length:
+            window.slide(window.now - length, self._idle_offsets())
+        elif not len(keyframes):
+            window.slide(window.now - length, np.zeros(0, int))
+
+    def solve(
+        self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior, rough: bool
+    ) -> Solved | None:
+        """Optimize these keyframes. A `rough` start first gets a loss that rejects nothing."""
+        window, values, noise = self._window, self._nodes.values, self._window.ranges.noise
+        graph = self._graph(keyframes, rows, prior)
+        if not len(graph.rows) and not len(prior.indices):
+            return None
+        held = gauges(self._nodes, keyframes, graph.problem.places, newest=False)
+        before = [values[gauge.indices] for gauge in held]
+        if rough:
+            for factor in graph.range_factors:
+                factor.loss = Cauchy()
+            optimize(graph.problem, values, 3 if window.large else 10, tolerance=0.1)
+            for factor in graph.range_factors:
+                factor.loss = noise.loss
+        for _ in range(1 if window.large else _MOST_ROUNDS):
+            fit = optimize(graph.problem, values, 2 if window.large else 6, tolerance=0.03)
+            covariance, lasting = Covariance(fit), noise.sigma
+            self._learn(graph, fit, covariance)
+            if abs(np.log(noise.sigma / lasting)) < np.log(_SETTLED_NOISE):
+                break
+            graph = self._graph(keyframes, rows, prior)
+        back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
+        return Solved(fit, covariance, back)
+
+    def pose_covariances(self, solved: Solved, keyframes: Keyframes, wanted: Keyframes) -> Floats:
+        """Return the covariances (k, 4, 4) of the poses `wanted`, relative to what holds each."""
+        poses = wanted.indices(self._nodes)[:, :4]
+        covariance, result = solved.covariance, solved.covariance.marginal(poses)
+        for gauge in gauges(self._nodes, keyframes, solved.fit.problem.places, newest=True):
+            if len(at := np.flatnonzero(wanted.frames == gauge.frame)):
+                result[at] = gauge.relative(self._nodes.values, covariance, poses[at])
+        return result
+
+    def _graph(self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior) -> Graph:
+        window, nodes = self._window, self._nodes
+        attached = window.ranges.attach(rows, keyframes)
+        parts = list(window.ranges.factors(rows, attached, keyframes, window.now))
+        rows = rows[np.concatenate([np.zeros(0, int), *(at for at, _ in parts)])]
+        motions = window.motion.factors(keyframes, *keyframes.steps(), window.ranges.noise.discount)
+        in_prior = np.zeros(len(nodes.values), bool)
+        in_prior[prior.indices] = True
+        radios = np.flatnonzero(
+            nodes.mask(rows.radios[rows.radios >= 0]) | in_prior[nodes.offset_indices]
+        )
+        driven = nodes.mask(keyframes.hosts[keyframes.states == State.DRIVEN])
+        robots = np.flatnonzero(driven | in_prior[nodes.calibration_indices[:, 0]])
+        range_factors = [factor for _, factor in parts]
+        factors = [*range_factors, *(motion.factor for motion in motions)]
+        factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
+        free = window.free(keyframes)
+        problem = Problem(factors, free, prior, self._borders(keyframes, free), _RIDGE)
+        return Graph(problem, rows, range_factors, motions, radios)
+
+    def _bounds(self, keyframes: Keyframes) -> PriorFactor:
+        """Return weak priors on the velocities, and firm ones on heights that are out of range."""
+        nodes = self._nodes
+        speeds = keyframes.variables[:, 4:][PARTS[nodes.dim][keyframes.states, 4:]]
+        heights = keyframes.variables[PARTS[nodes.dim][keyframes.states, 2], 2]
+        hosts = keyframes.hosts[PARTS[nodes.dim][keyframes.states, 2]]
+        limits = nodes.allowed_heights(hosts, nodes.values[heights])
+        outside = limits != nodes.values[heights]
+        return PriorFactor(
+            indices=np.r_[speeds, heights[outside]],
+            means=np.r_[np.zeros(len(speeds)), limits[outside]],
+            sigmas=np.repeat([_USUAL_SPEED, _HEIGHT_LIMIT_SIGMA], [len(speeds), outside.sum()]),
+        )
+
+    def _borders(self, keyframes: Keyframes, free: Bools) -> list[Bools]:
+        """Return all constants, and with many bodies also the constants that no body owns."""
+        nodes, constants = self._nodes, free.copy()
+        constants[keyframes.variables] = False
+        bodies = nodes.mask(keyframes.hosts)
+        if bodies.sum() <= _FEW_BODIES:
+            return [constants]
+        shared = constants.copy()
+        shared[nodes.offset_indices[bodies[nodes.hosts]]] = False
+        shared[nodes.calibration_indices[bodies]] = shared[nodes.state_indices[bodies]] = False
+        return [constants, shared]
+
+    def _learn(self, graph: Graph, fit: Fit, covariance: Covariance) -> None:
+        window, bounds, spare = self._window, graph.problem.bounds, redundancies(fit)
+        count = len(graph.range_factors)
+        if count:
+            self.rows = graph.rows
+            self.residuals = np.concatenate([part for part, _ in fit.evaluation[:count]])
+            sigmas = np.concatenate([factor.sigmas for factor in graph.range_factors])
+            window.ranges.noise.learn(graph.rows, self.residuals, sigmas, spare[: bounds[count]])
+        for k, motion in enumerate(graph.motions, count):
+            window.motion.learn(motion, fit.evaluation[k][0], spare[bounds[k] : bounds[k + 1]])
+        window.ranges.calibration.learn(graph.radios, covariance)
+
+    def _hand_over(self, solved: Solved) -> None:
+        """Set the beacons' sigmas, and restart the filter from each body's newest keyframe."""
+        window, nodes, keyframes = self._window, self._nodes, self._window.keyframes
+        fit, covariance = solved.fit, solved.covariance
+        estimated = fit.problem.places[nodes.state_indices[:, 0]] >= 0
+        beacons = np.flatnonzero((nodes.state == State.MAPPED) & estimated)
+        newest = keyframes[(keyframes.times == window.now) & (keyframes.states >= State.TRACKED)]
+        newest = newest[fit.problem.places[newest.variables[:, 0]] >= 0]
+        wanted = newest.joined(Keyframes.present(nodes, beacons, window.now))
+        poses = self.pose_covariances(solved, keyframes, wanted)
+        variances = np.einsum("kii->k", poses[:, : nodes.dim, : nodes.dim])
+        nodes.sigmas[wanted.hosts] = np.sqrt(np.maximum(variances, 1e-12))
+        keyframes.sigmas[np.isin(keyframes.variables[:, 0], newest.variables[:, 0])] = nodes.sigmas[
+            newest.hosts
+        ]
+        parts, hosts, poses = PARTS[nodes.dim][newest.states], newest.hosts, poses[: len(newest)]
+        nodes.values[nodes.state_indices[hosts][parts]] = nodes.values[newest.variables[parts]]
+        own = covariance.given_border(newest.variables)
+        # Where only other bodies hold a body, `own` includes the errors of the whole frame.
+        loose = np.einsum("kii->k", own[:, :4, :4]) > 1.2 * np.einsum("kii->k", poses)
+        own[loose, :4, 4:] = own[loose, 4:, :4] = 0
+        own[loose, :4, :4] = (
+            _semidefinite(poses[loose]) * parts[loose, :4, None] * parts[loose, None, :4]
+        )
+        own[loose, 4:, 4:] = np.minimum(own[loose, 4:, 4:], 0.1) * np.eye(4)
+        nodes.map_covariances[hosts] = _semidefinite(poses - own[:, :4, :4])
+        own[newest.states != State.DRIVEN] *= window.ranges.noise.discount
+        nodes.covariances[hosts] = own
+        for frame, motion in solved.motions.items():
+            window.move(frame, motion)
+
+    def _idle_offsets(self) -> Ints:
+        """Return the offsets of fixed nodes that are out of reach, once they are many."""
+        nodes, window = self._nodes, self._window
+        idle = nodes.offset_indices[nodes.fixed & ~nodes.mask(window.bins.radios[:, :2])]
+        idle = idle[np.isin(idle, window.prior.indices)]
+        return idle if len(idle) > _MOST_IDLE_OFFSETS else idle[:0]
+
+
+def _semidefinite(matrices: Floats) -> Floats:
+    """Return the nearest symmetric matrices (k, n, n) that have no negative eigenvalue."""
+    strengths, axes = np.linalg.eigh(matrices)
+    return (axes * np.maximum(strengths, 0)[:, None]) @ axes.transpose(0, 2, 1)

@@ -1,0 +1,272 @@
+"""The keyframes and measurements of the last seconds, and the prior that stands for all before."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+
+from ...core.geometry import Motion
+from ...core.network import Bools, Floats, Ints
+from ...estimation.factors.base import Factor
+from ...estimation.factors.prior import PriorFactor
+from ...estimation.marginalization import marginalize
+from ...estimation.problem import MarginalPrior
+from ..config import TrackConfig
+from ..inputs.measurements import Measurements
+from ..nodes import Nodes, State
+from .keyframes import PARTS, Keyframes
+from .motion_model import MotionModel
+from .range_model import RangeModel
+
+_LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds
+_BODY_SECONDS = 200.0  # the window's length times its bodies, which bounds the work of a run
+_MOST_COUPLED = 100  # bodies that range to each other and whose joint prior is still cheap
+
+
+class Window:
+    """Owns every change of a node's state, since each must keep the prior consistent."""
+
+    def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool = False) -> None:
+        self.nodes, self.now = nodes, -np.inf
+        self.ranges, self.motion = RangeModel(nodes, config), MotionModel(nodes, config)
+        self.keyframes = Keyframes.present(nodes, np.zeros(0, int), 0.0)
+        self.bins = self.tail = Measurements.empty()
+        """The means over whole bins, and over parts of the bin that is still open."""
+        self.prior = MarginalPrior.empty()
+        self.past: list[Keyframes] | None = [] if keep_past else None
+        """The keyframes that have left the window, if they are kept."""
+        self.past_bins: list[Measurements] = []
+        self.right_handed: set[int] = set()
+        """The frames that are known to be no mirror image."""
+        self.changed = False
+        """Whether a node has been placed since the smoother last ran."""
+        self.coupled = 0
+        """The number of bodies that range to other bodies."""
+        self._last_frame = 1 << 20  # local frames are numbered apart from the still solver's
+
+    @property
+    def measurements(self) -> Measurements:
+        """All measurements in the window."""
+        return self.bins.joined(self.tail)
+
+    @property
+    def large(self) -> bool:
+        """Whether so many bodies range to each other that their joint prior is not kept."""
+        return self.coupled > _MOST_COUPLED
+
+    @property
+    def length(self) -> float:
+        """The seconds that the window keeps."""
+        count = max(int((self.nodes.bodies | self.nodes.mobile).sum()), 1)
+        seconds = min(max(_BODY_SECONDS / count, _SHORTEST_WINDOW), _LONGEST_WINDOW)
+        return seconds * (1.5 if self.large else 1.0)
+
+    def add_keyframes(self, bins: Measurements, tail: Measurements) -> None:
+        """Add the present state of every body, and the measurements since the last keyframes."""
+        nodes = self.nodes
+        done = nodes.mask(self.keyframes.hosts[self.keyframes.times == self.now])
+        hosts = np.flatnonzero((nodes.bodies | (nodes.mobile & nodes.is_host)) & ~done)
+        new = Keyframes.present(nodes, hosts, self.now)
+        new.variables = nodes.variables.add(nodes.values[new.variables])
+        new.states[new.states < State.TRACKED] = State.UNPLACED
+        self.keyframes, self.bins, self.tail = (
+            self.keyframes.joined(new),
+            self.bins.joined(bins),
+            tail,
+        )
+        if self.past is not None:
+            self.past_bins.append(bins)
+        if len(bins):
+            ends = nodes.hosts[bins.radios[:, :2]]
+            self.coupled = len(np.unique(ends[nodes.mobile[ends].all(axis=1)]))
+
+    def new_frame(self, *, right_handed: bool) -> int:
+        """Return the number of a new local frame."""
+        self._last_frame += 1
+        self.right_handed &= set(self.nodes.frames[self.nodes.placed].tolist())
+        if right_handed:
+            self.right_handed.add(self._last_frame)
+        return self._last_frame
+
+    def place_beacons(self, slots: Ints, frame: int, positions: Floats, sigmas: Floats) -> None:
+        """Make these hosts still beacons at `positions` (k, dim), which the smoother refines."""
+        if not len(slots):
+            return
+        nodes = self.nodes
+        self.unplace(slots[nodes.bodies[slots]])
+        nodes.state[slots], nodes.frames[slots], nodes.sigmas[slots] = State.MAPPED, frame, sigmas
+        nodes.moving[slots], nodes.contradicted[slots], self.changed = False, np.inf, True
+        nodes.set_positions(slots, positions)
+
+    def place_body(
+        self, slot: int, state: int, frame: int, rows: Ints, poses: Floats, covariance: Floats
+    ) -> None:
+        """Start a segment of a body's path, from its keyframes `rows` (k,), the newest last.
+
+        `poses` (k, 4) are their x, y, z and yaw, and `covariance` (4, 4) is that of the last.
+        """
+        nodes, keyframes = self.nodes, self.keyframes
+        start = keyframes.times[rows[0]] - 0.5
+        values = np.column_stack([poses, np.zeros_like(poses)])
+        nodes.values[keyframes.variables[rows]] = values
+        parts = PARTS[nodes.dim][state]
+        nodes.values[nodes.state_indices[slot, parts]] = values[-1, parts]
+        nodes.since[slot] = start = max(start, nodes.since[slot])
+        keyframes.states[rows], keyframes.frames[rows], keyframes.segments[rows] = (
+            state,
+            frame,
+            start,
+        )
+        nodes.state[slot], nodes.frames[slot], nodes.contradicted[slot] = state, frame, np.inf
+        nodes.covariances[slot], nodes.accelerations[slot] = np.diag(1.0 * parts), 0.0
+        nodes.covariances[slot, :4, :4] = covariance * np.outer(parts[:4], parts[:4])
+        nodes.map_covariances[slot], nodes.motion_noise[slot], self.changed = 0.0, 1.0, True
+        nodes.sigmas[slot] = keyframes.sigmas[rows] = np.sqrt(np.trace(covariance[:3, :3]))
+
+    def rows_of(self, slot: int, since: float = -np.inf) -> Ints:
+        """Return the rows of a host's keyframes from this time on, the newest last."""
+        return np.flatnonzero((self.keyframes.hosts == slot) & (self.keyframes.times >= since))
+
+    def newest(self, slot: int) -> Ints:
+        """Return the row (1,) of a host's keyframe of this instant, adding one if it has none."""
+        if not len(self.rows_of(slot, self.now)):
+            new = Keyframes.present(self.nodes, np.array([slot]), self.now)
+            new.variables, new.states[:] = (
+                self.nodes.variables.add(np.zeros((1, 8))),
+                State.UNPLACED,
+            )
+            self.keyframes = self.keyframes.joined(new)
+        return self.rows_of(slot, self.now)
+
+    def unplace(self, slots: Ints, valid_until: float = np.inf) -> None:
+        """Take hosts out of the graph. What they measured before `valid_until` stays in the prior.
+
+        Their later keyframes stay in the window, so that they can be placed anew.
+        """
+        if not len(slots):
+            return
+        nodes, keyframes = self.nodes, self.keyframes
+        own = nodes.mask(slots)[keyframes.hosts] & (keyframes.states >= State.TRACKED)
+        late = own & (keyframes.times >= valid_until)
+        keyframes.states[late] = State.UNPLACED
+        beacons = nodes.state_indices[slots[nodes.state[slots] == State.MAPPED], : nodes.dim]
+        self._retire(own & ~late, np.concatenate([keyframes.variables[late], beacons], axis=None))
+        nodes.state[slots], nodes.heading_given[slots] = State.UNPLACED, False
+        nodes.contradicted[slots] = nodes.mirror_plane[slots] = np.inf
+        nodes.since[slots] = np.maximum(nodes.since[slots], min(valid_until, self.now) - 0.5)
+
+    def forget(self, slots: Ints) -> None:
+        """Remove every trace of these radios and hosts, before their slots are used again."""
+        nodes, gone = self.nodes, self.nodes.mask(slots)
+        self.unplace(slots[nodes.state[slots] >= State.MAPPED])
+        constants = [nodes.offset_indices[slots], nodes.calibration_indices[slots]]
+        self._retire(
+            gone[self.keyframes.hosts],
+            np.concatenate([*constants, nodes.state_indices[slots]], axis=None),
+        )
+        self.bins, self.tail = (
+            rows[~(gone[rows.radios] & (rows.radios >= 0)).any(axis=1)]
+            for rows in (self.bins, self.tail)
+        )
+
+    def slide(self, start: float, idle: Ints) -> None:
+        """Marginalize the keyframes from before `start`, and the variables `idle`."""
+        self._retire(self.keyframes.times < start, idle)
+        self.bins = self.bins[self.bins.times >= start - 0.5]
+
+    def add_prior(self, indices: Ints, sigmas: Floats) -> None:
+        """Hold these variables (k,) at their present values, within `sigmas` (k,)."""
+        factor = PriorFactor(indices=indices, means=self.nodes.values[indices], sigmas=sigmas)
+        self._marginalize([factor], np.zeros(0, int), indices)
+
+    def free(self, keyframes: Keyframes) -> Bools:
+        """Return which variables the smoother estimates, given its keyframes."""
+        nodes = self.nodes
+        free = np.zeros(len(nodes.values), bool)
+        free[keyframes.variables[PARTS[nodes.dim][keyframes.states]]] = True
+        free[nodes.state_indices[nodes.state == State.MAPPED, : nodes.dim]] = True
+        free[nodes.state_indices[~nodes.height_known & ~nodes.fixed, 2]] = True
+        for indices in (nodes.offset_indices, nodes.calibration_indices, self.prior.indices):
+            free[indices] = True
+        free[self.ranges.calibration.common] = True
+        return free
+
+    def move(self, frame: int, motion: Motion, into: int | None = None) -> None:
+        """Move a frame rigidly. With `into`, its past moves too, and it joins that frame."""
+        nodes, dim = self.nodes, self.nodes.dim
+        hosts = np.flatnonzero((nodes.frames == frame) & np.isfinite(nodes.sigmas) & nodes.is_host)
+        hosts = hosts[nodes.state[hosts] != State.ANCHOR]
+        tables = [self.keyframes, *(self.past or [] if into is not None else [])]
+        inside = [(table.frames == frame) & (table.states >= State.TRACKED) for table in tables]
+        states = np.concatenate(
+            [nodes.state_indices[hosts], *(t.variables[at] for t, at in zip(tables, inside))]
+        )
+        gradient, values = self.prior.gradient_at(nodes.values), nodes.values
+        values[states[:, :dim]] = motion(values[states[:, :dim]])
+        values[states[:, 4 : 4 + dim]] = values[states[:, 4 : 4 + dim]] @ motion.matrix
+        values[states[:, 3]] += np.arctan2(motion.matrix[0, 1], motion.matrix[0, 0])
+        self._turn_prior(
+            np.concatenate([states[:, :dim], states[:, 4 : 4 + dim]]), motion, gradient
+        )
+        turn = np.eye(8)
+        turn[:dim, :dim] = turn[4 : 4 + dim, 4 : 4 + dim] = motion.matrix
+        hosts = hosts[nodes.bodies[hosts]]
+        nodes.covariances[hosts] = turn.T @ nodes.covariances[hosts] @ turn
+        nodes.map_covariances[hosts] = turn[:4, :4].T @ nodes.map_covariances[hosts] @ turn[:4, :4]
+        if into is not None and into != frame:
+            nodes.frames[nodes.frames == frame], self.changed = into, True
+            for table, at in zip(tables, inside):
+                table.frames[at] = into
+
+    def _turn_prior(self, vectors: Ints, motion: Motion, gradient: Floats) -> None:
+        """Turn the prior as the variables (k, dim) were turned. `gradient` is from before that."""
+        prior, size = self.prior, len(self.prior.indices)
+        if not size:
+            return
+        places = np.full(len(self.nodes.values), -1)
+        places[prior.indices] = np.arange(size)
+        turned = places[vectors][(places[vectors] >= 0).all(axis=1)]
+        rest, dim = np.setdiff1d(np.arange(size), turned), vectors.shape[1]
+        rows = np.concatenate([np.repeat(turned, dim), rest])
+        columns = np.concatenate([np.tile(turned, dim).ravel(), rest])
+        entries = np.concatenate(
+            [np.tile(motion.matrix.T.ravel(), len(turned)), np.ones(len(rest))]
+        )
+        turn = sparse.csr_matrix((entries, (rows, columns)), (size, size))
+        information = (turn @ prior.information @ turn.T).tocsr()
+        origin = self.nodes.values[prior.indices]
+        self.prior = MarginalPrior(prior.indices, origin, information, turn @ gradient)
+
+    def _retire(self, leaving: Bools, variables: Ints) -> None:
+        """Marginalize these keyframes with their factors, and other `variables` without any."""
+        keyframes, factors = self.keyframes, []
+        if (leaving & (keyframes.states >= State.TRACKED)).any():
+            before, after = keyframes.steps()
+            steps, discount = leaving[before] | leaving[after], self.ranges.noise.discount
+            motions = self.motion.factors(keyframes, before[steps], after[steps], discount)
+            factors = [motion.factor for motion in motions] + self._take_ranges(leaving)
+        gone = keyframes[leaving]
+        removed = np.concatenate([gone.variables.ravel(), variables])
+        if factors or np.isin(self.prior.indices, removed).any():
+            self._marginalize(factors, removed, np.zeros(0, int))
+        self.keyframes = keyframes[~leaving]
+        kept = (gone.states >= State.TRACKED) & (self.past is not None)
+        self.nodes.variables.release(gone.variables[~kept])
+        if self.past is not None and kept.any():
+            self.past.append(gone[kept])
+
+    def _take_ranges(self, leaving: Bools) -> list[Factor]:
+        """Remove the measurements of these keyframes from the window, and return their factors."""
+        early = np.flatnonzero(self.bins.times < self.keyframes.times[leaving].max() + 1.5)
+        found = self.ranges.attach(self.bins[early], self.keyframes).keyframes
+        touched = (leaving[found] & (found >= 0)).any(axis=1)
+        # In a large swarm the ranges between bodies are dropped, to keep the prior sparse.
+        rows = self.bins[early[touched & ~(self.large & (found[:, :2] >= 0).all(axis=1))]]
+        self.bins = self.bins[np.setdiff1d(np.arange(len(self.bins)), early[touched], True)]
+        attached = self.ranges.attach(rows, self.keyframes)
+        return [one for _, one in self.ranges.factors(rows, attached, self.keyframes, self.now)]
+
+    def _marginalize(self, factors: list[Factor], removed: Ints, also_free: Ints) -> None:
+        free = self.free(self.keyframes)
+        free[also_free] = True
+        self.prior = marginalize(factors, self.prior, self.nodes.values, free, removed)

@@ -1,0 +1,78 @@
+"""Local frames: starting one at a robot, merging two, and choosing frame 0."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.geometry import Motion
+from ...core.network import Floats
+from ...estimation.factors.sites import turned
+from ..graph.window import Window
+from ..nodes import Nodes, State
+from .evidence import Evidence
+from .locator import Locator
+
+_LEAST_TRAVEL = 5.0  # range sigmas that a robot's path must span to be worth a frame
+_EXACT = 1e-6 * np.eye(4)
+
+
+def seed_frame(window: Window, evidence: Evidence, slot: int) -> bool:
+    """Start a local frame at a robot that has unplaced neighbours to map. Say if it was started."""
+    nodes, neighbours = window.nodes, evidence.neighbours(slot)
+    open_ends = neighbours[~nodes.placed[neighbours]]
+    # A robot that only meets other robots joins their frame, once they have one.
+    if not len(open_ends) or (nodes.mobile[open_ends].all() and len(open_ends) < len(neighbours)):
+        return False
+    state, rows = State.ORIENTED, window.newest(slot)
+    poses = np.zeros((1, 4))
+    if nodes.robot[slot]:
+        rows = window.rows_of(slot, nodes.since[slot])
+        rows = rows[np.isfinite(window.keyframes.odometry[rows, 0])]
+        state, poses = State.DRIVEN, window.keyframes.odometry[rows]
+        travel = np.ptp(poses[:, :3], axis=0).max() if len(rows) else -1.0
+        if travel < _LEAST_TRAVEL * window.ranges.noise.sigma * (not nodes.rigid[slot]):
+            return False
+    window.place_body(slot, state, window.new_frame(right_handed=True), rows, poses, _EXACT)
+    return True
+
+
+def merge_frames(window: Window, evidence: Evidence, locator: Locator) -> bool:
+    """Merge one pair of right-handed frames that the ranges between them tie. Say if one was."""
+    frames = evidence.attached.frames[:, :2]
+    across = np.isin(frames, list(window.right_handed)).all(axis=1) & (frames[:, 0] != frames[:, 1])
+    across &= evidence.rows.radios[:, 2] < 0
+    for older, newer in np.unique(np.sort(frames[across]), axis=0).tolist():
+        rows = np.flatnonzero(
+            across & (frames.min(axis=1) == older) & (frames.max(axis=1) == newer)
+        )
+        rows = rows[np.random.default_rng(0).permutation(len(rows))[:80]]
+        ends = (frames[rows, 1] == newer).astype(int)
+        found = locator.as_rigid(None, evidence.ties(rows, ends), evidence.points[rows, ends])
+        if found and found.oriented and np.isinf(found.mirror_plane):
+            window.move(newer, motion_of(found.poses(np.zeros((1, 4)))[0], window.nodes.dim), older)
+            return True
+    return False
+
+
+def established(nodes: Nodes, frame: int) -> bool:
+    """Whether a frame holds enough for a position in it to mean something."""
+    inside = nodes.placed & (nodes.frames == frame)
+    bodies = np.count_nonzero(inside & nodes.bodies)
+    return bool(bodies > 1 or inside.sum() - bodies > 1 or (inside & nodes.fixed).any())
+
+
+def choose_main_frame(window: Window) -> None:
+    """Let the largest local frame become frame 0, if that is empty and there are no anchors."""
+    nodes = window.nodes
+    frames, sizes = np.unique(nodes.frames[nodes.placed], return_counts=True)
+    if len(frames) and frames[0] and not len(nodes.site.anchors):
+        frame = int(frames[sizes.argmax()])
+        if established(nodes, frame):
+            window.move(frame, Motion(np.eye(nodes.dim), np.zeros(nodes.dim)), 0)
+            window.right_handed.discard(0)
+            window.right_handed |= {0} if frame in window.right_handed else set()
+
+
+def motion_of(pose: Floats, dim: int) -> Motion:
+    """Return the motion that takes the origin to x, y, z and yaw (4,)."""
+    return Motion(turned(np.eye(dim), pose[3]), pose[:dim])

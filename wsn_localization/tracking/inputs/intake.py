@@ -1,0 +1,77 @@
+"""Raw readings, cleaned and filed under the slots of their radios."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...core.network import Floats, Ints
+from ...core.readings import Readings
+from ..diagnostics import Diagnostics
+from ..nodes import Nodes
+from ..table import Table
+from .clocks import Clocks
+
+_LONGEST = 1e9  # metres
+
+
+@dataclass(eq=False)
+class Batch(Table):
+    """k cleaned readings."""
+
+    radios: Ints
+    """(k, 3) slots of the source, the target and a TDoA's reference, which is -1 for a range."""
+    values: Floats
+    """The range or the difference in metres; NaN for a link that was only heard."""
+    sigmas: Floats
+    """As the radio states them, or NaN."""
+    times: Floats
+    rssi: Floats
+    pdr: Floats
+
+    @staticmethod
+    def empty() -> Batch:
+        """Return a batch with no rows."""
+        return Batch(np.zeros((0, 3), int), *np.zeros((5, 0)))
+
+
+class Intake:
+    """Drops and counts what cannot be used."""
+
+    def __init__(self, nodes: Nodes, max_delay: float, diagnostics: Diagnostics) -> None:
+        self._nodes, self._diagnostics = nodes, diagnostics
+        self.clocks = Clocks("ranges", max_delay, diagnostics)
+
+    def take(self, readings: Readings, received: Floats) -> Batch:
+        """Return the usable ones of k readings, which arrived at one time or at (k,) times."""
+        nodes = self._nodes
+        self._diagnostics.dropped.update(readings.dropped)
+        slots = nodes.enrol(readings.ids)
+        # A batch with no rows has no arrival of its own, if arrivals are given by row.
+        latest, known = received.max(initial=nodes.heard.max(initial=-np.inf)), slots[slots >= 0]
+        nodes.heard[known] = nodes.heard[nodes.hosts[known]] = latest
+        received = np.broadcast_to(received, len(readings))
+        times = self.clocks.times(readings.ids, readings.sources, readings.times, received)
+        tdoa = readings.references >= 0
+        named = np.array([readings.sources, readings.targets, readings.references]).T
+        radios = np.where(named >= 0, slots[named], -1)
+        values = np.where(tdoa, readings.differences, readings.ranges)
+        kept, hosts = np.isfinite(times), nodes.hosts[radios] if len(nodes) else radios
+        for cause, rows in (
+            ("reading of a refused id", ((radios < 0) & (named >= 0)).any(axis=1)),
+            ("self-link", radios[:, 0] == radios[:, 1]),
+            ("range between two antennas of one robot", hosts[:, 0] == hosts[:, 1]),
+            ("self-link", tdoa & (radios[:, :2] == radios[:, 2:]).any(axis=1)),
+            ("no packet delivered", readings.pdr == 0),
+            ("zero or negative range", ~tdoa & (values <= 0)),
+            ("impossibly long range", abs(values) > _LONGEST),
+        ):
+            if count := np.count_nonzero(rows & kept):
+                self._diagnostics.drop(cause, count)
+                kept &= ~rows
+        sigmas = np.where(
+            (readings.sigmas > 0) & (readings.sigmas < _LONGEST), readings.sigmas, np.nan
+        )
+        batch = Batch(radios, values, sigmas, times, readings.rssi, readings.pdr)
+        return batch if kept.all() else batch[kept]

@@ -1,0 +1,248 @@
+"""The recent readings of each directed link, and whether its length is changing."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...core.geometry import norms
+from ...core.network import Bools, Floats, Ints
+from ...core.readings import Readings
+from ..nodes import Nodes, State
+from .intake import Batch
+
+SETTLING_TIME = 3.0  # seconds
+_DEPTH = 8
+_MOST_LINKS = 2_000_000
+_KEPT_FOR = 6  # times the expiry: a still pair's range stays true while both are alive
+_NOISE_FLOOR = 0.002  # of the typical range
+_LOWER_QUARTILE = 0.3186  # of the size of a standard normal
+_DRIFT_GAIN, _DRIFT_CLIP, _DRIFT_LIMIT = 0.25, 4.0, 1.5  # so a step shows at its second reading
+_LEVEL_READINGS = 32
+_JUMP_SIGMAS = 6.0
+_TYPICAL_SAMPLE = 500
+
+_ROW = np.dtype(
+    [
+        ("ranges", float, _DEPTH),  # newest first
+        ("times", float, _DEPTH),
+        ("held", float),  # how many of those places are filled
+        ("sigma", float),
+        ("rssi", float),
+        ("pdr", float),
+        ("period", float),  # usual time between readings
+        ("level", float),  # the length since it last changed
+        ("weight", float),  # number of readings behind the level
+        ("since", float),  # when the level began
+        ("changed", float),
+        ("drift", float),  # running mean of (reading - level), in sigmas
+        ("zigzag", float),  # running share of readings that jump one way and then back
+        ("long", float),  # running share of readings that are far longer than predicted
+        ("short", float),  # and of those that are far shorter
+        ("checked", float),  # when a reading was last compared with its prediction
+        ("fitted", float),  # when one last agreed with it
+    ]
+)
+
+
+class Links:
+    """A table with a row for each (reporter, neighbour), sorted by the pair."""
+
+    table: NDArray[Any]
+    first: Ints
+    second: Ints
+    _keys: Ints
+
+    def __init__(self, nodes: Nodes) -> None:
+        self._nodes = nodes
+        self._arrange(np.zeros(0, np.int64), np.zeros(0, _ROW))
+        self.typical = 1.0
+        """The median range."""
+        self.offset = self.scale = 0.0
+        """What every range of a still field reads too long, in metres and as a share."""
+        self.fit_noise = 0.0
+        """The spread of ranges about the layout, which unlike jitter includes steady errors."""
+        self._jitter, self._jitter_samples = 0.0, 0
+
+    @property
+    def noise(self) -> float:
+        """The standard deviation of a good reading."""
+        return max(self._jitter, self.fit_noise, _NOISE_FLOOR * self.typical)
+
+    def rows(self, radios: Ints) -> Ints:
+        """Return the row of the link between the first two of each row of slots (k, 3), or -1."""
+        keys = _keys(radios[:, 0], radios[:, 1])
+        if not len(self._keys):
+            return np.full(len(keys), -1)
+        rows = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        return np.where(self._keys[rows] == keys, rows, -1)
+
+    def add(self, batch: Batch) -> int:
+        """Take in readings, and return how many of them had no room."""
+        if not len(batch):
+            return 0
+        ranges = np.where(batch.radios[:, 2] < 0, batch.values, np.nan)
+        rows = self.rows(batch.radios)
+        if (rows < 0).any():
+            self._open(batch[rows < 0], ranges)
+            rows = self.rows(batch.radios)
+        order = np.flatnonzero(rows >= 0)
+        order = order[np.lexsort((batch.times[order], rows[order]))]
+        later = np.searchsorted(rows[order], rows[order], side="right") - np.arange(len(order)) - 1
+        for turn in range(min(later.max(initial=0), _DEPTH - 1), -1, -1):
+            some = order[later == turn]
+            some = some[~(batch.times[some] < self.table["times"][rows[some], 0])]
+            self._push(rows[some], ranges[some], batch.times[some])
+        for column, values in (("sigma", batch.sigmas), ("rssi", batch.rssi), ("pdr", batch.pdr)):
+            self.table[column][rows[order]] = values[order]
+        return len(batch) - len(order)
+
+    def prune(self, now: float, expiry: float) -> None:
+        """Drop the links of nodes that left, and those that are long unheard or out of date."""
+        nodes, heard = self._nodes, self.table["times"][:, 0]
+        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
+        keep = nodes.alive[self.first] & nodes.alive[self.second]
+        keep &= (heard > now - _KEPT_FOR * expiry) & (heard > moved - expiry)
+        if not keep.all():
+            self._arrange(self._keys[keep], self.table[keep])
+
+    def live(self, now: float) -> Bools:
+        """Whether each link has a range and is still being reported."""
+        overdue = now - self.table["times"][:, 0] > np.maximum(2.2 * self.table["period"], 0.5)
+        return ~overdue & np.isfinite(self.table["ranges"][:, 0])
+
+    def restless(self, now: float) -> Bools:
+        """Whether each link's length has changed lately."""
+        return now - self.table["changed"] < np.maximum(SETTLING_TIME, 2.5 * self.table["period"])
+
+    def readings(self, among: Bools, now: float) -> Readings:
+        """Return the readings among these slots that still describe where the nodes are."""
+        nodes, table = self._nodes, self.table
+        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
+        current = table["times"] >= moved[:, None]
+        changing = self.restless(now) & nodes.moving.any()
+        current[changing, 1:] = False
+        current[:, 0] |= self.live(now) & (nodes.moving[self.first] | nodes.moving[self.second])
+        current &= (among[self.first] & among[self.second])[:, None]
+        # A round without a range says nothing new of a link that is heard anyway.
+        current[:, 1:] &= np.isfinite(table["ranges"][:, 1:])
+        rows, index = np.nonzero(current)[0], np.cumsum(among) - 1
+        return Readings(
+            tuple(nodes.names[slot] for slot in np.flatnonzero(among)),
+            index[self.first[rows]],
+            index[self.second[rows]],
+            table["ranges"][current],
+            table["sigma"][rows],
+            table["rssi"][rows],
+            table["pdr"][rows],
+            np.full(len(rows), np.nan),  # the solver need not look for motion again
+        )
+
+    def expected(self, first: Ints, second: Ints) -> Floats:
+        """Return what the ranges between these pairs of still nodes should read."""
+        nodes = self._nodes
+        offsets = nodes.values[nodes.offset_indices[[first, second]]].sum(axis=0) + self.offset
+        return norms(nodes.positions(first) - nodes.positions(second)) * (1 + self.scale) + offsets
+
+    def per_node(self, rows: Ints | Bools, values: Floats | None = None) -> Floats:
+        """Sum a value for each chosen link, or 1, at both of its ends."""
+        size = len(self._nodes)
+        ends = (np.bincount(end[rows], values, size) for end in (self.first, self.second))
+        return np.add(*ends).astype(float)
+
+    def neighbours(self, rows: Bools) -> Floats:
+        """Count each node's neighbours over the chosen links, whichever end reports them."""
+        return self.per_node(
+            rows & ~((self.first > self.second) & rows[self._reverse] & self._both)
+        )
+
+    def _open(self, batch: Batch, ranges: Floats) -> None:
+        keys = np.unique(_keys(*batch.radios.T[:2]))[: _MOST_LINKS - len(self._keys)]
+        if not len(keys):
+            return
+        new = np.zeros(len(keys), _ROW)
+        new["ranges"], new["times"], new["changed"] = np.nan, np.nan, -np.inf
+        new["period"], new["checked"] = 1.0, -np.inf
+        new["since"] = new["fitted"] = batch.times.max()
+        # A node that is carried to new neighbours changes no old link. Starting new links at
+        # their expected length makes those change instead.
+        first, second = keys >> 32, keys & 0xFFFFFFFF
+        nodes = self._nodes
+        fixed = nodes.fixed & (nodes.state == State.SOLVED).any()
+        new["level"] = self.expected(first, second)
+        new["weight"] = np.where(fixed[first] & fixed[second], 4, 0)
+        places = np.searchsorted(self._keys, keys)
+        # As plain numbers, rows are copied ten times as fast.
+        numbers = np.insert(_plain(self.table), places, _plain(new), axis=0)
+        self._arrange(np.insert(self._keys, places, keys), numbers.view(_ROW)[:, 0])
+        known = np.r_[self.table["ranges"][:, 0], ranges]
+        known = known[np.isfinite(known)]
+        if len(known):
+            self.typical = float(np.median(known[:: len(known) // _TYPICAL_SAMPLE + 1]))
+
+    def _arrange(self, keys: Ints, table: NDArray[Any]) -> None:
+        self._keys, self.table = keys, table
+        self.first, self.second = keys >> 32, keys & 0xFFFFFFFF
+        backwards = _keys(self.second, self.first)
+        self._reverse = np.minimum(np.searchsorted(keys, backwards), len(keys) - 1)
+        self._both = keys[self._reverse] == backwards
+
+    def _push(self, rows: Ints, ranges: Floats, times: Floats) -> None:
+        """Add one reading to each of these links."""
+        table = self.table
+        for column, values in (("ranges", ranges), ("times", times)):
+            table[column][rows] = np.column_stack([values, table[column][rows, :-1]])
+        gaps = -np.diff(table["times"][rows], axis=1)
+        known = np.isfinite(gaps).sum(axis=1)
+        table["held"][rows] = known + 1
+        table["period"][rows] = np.where(known, np.nansum(gaps, axis=1) / np.fmax(known, 1), 1.0)
+        ranged = np.isfinite(ranges)
+        self._watch_jitter(rows[ranged], gaps[ranged])
+        self._watch_level(rows[ranged], ranges[ranged], times[ranged])
+
+    def _watch_jitter(self, rows: Ints, gaps: Floats) -> None:
+        """Learn the noise from how far a reading lies off the line through its neighbours."""
+        newest, middle, oldest = self.table["ranges"][rows, :3].T
+        share = (gaps[:, 1] + 1e-9) / (gaps[:, 0] + gaps[:, 1] + 2e-9)
+        errors = middle - share * newest - (1 - share) * oldest
+        errors = abs(errors / np.sqrt(1 + share**2 + (1 - share) ** 2))[np.isfinite(errors)]
+        if len(errors):
+            self._jitter_samples = min(self._jitter_samples, 500) + len(errors)
+            # The lower quartile survives a small network in which half the links are faulty.
+            quartile = np.partition(errors, len(errors) // 4)[len(errors) // 4]
+            sample = quartile / _LOWER_QUARTILE if len(errors) >= 12 else self._few(errors)
+            self._jitter += (float(sample) - self._jitter) * len(errors) / self._jitter_samples
+        rise, fall = middle - oldest, middle - newest
+        zigzag = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > _JUMP_SIGMAS * self.noise)
+        self.table["zigzag"][rows] += 0.1 * (zigzag - self.table["zigzag"][rows])
+
+    def _few(self, errors: Floats) -> float:
+        """Estimate the jitter from too few errors for a quantile: their clipped mean."""
+        limit = 3 * self.noise if self._jitter_samples > 12 else 0.02 * self.typical
+        return 1.25 * float(np.minimum(errors, limit).mean())
+
+    def _watch_level(self, rows: Ints, ranges: Floats, times: Floats) -> None:
+        table = self.table
+        weight = table["weight"][rows]
+        level = np.where(weight > 0, table["level"][rows], ranges)
+        noise = self.noise if self._jitter_samples else max(self.noise, 0.02 * self.typical)
+        scores = (ranges - level) / (noise * np.sqrt(1 + 1 / np.maximum(weight, 1)))
+        drift = table["drift"][rows]
+        drift += _DRIFT_GAIN * (np.clip(scores, -_DRIFT_CLIP, _DRIFT_CLIP) - drift)
+        learning = (weight < _LEVEL_READINGS) & (abs(scores) < _DRIFT_CLIP)
+        level += learning * (ranges - level) / (weight + 1)
+        changed = abs(drift) > _DRIFT_LIMIT
+        table["level"][rows] = np.where(changed, ranges, level)
+        table["weight"][rows] = np.where(changed, 1, weight + learning)
+        table["drift"][rows] = np.where(changed, 0, drift)
+        table["changed"][rows[changed]] = table["since"][rows[changed]] = times[changed]
+
+
+def _plain(table: NDArray[Any]) -> Floats:
+    return table.view(float).reshape(len(table), _ROW.itemsize // 8)
+
+
+def _keys(first: Ints, second: Ints) -> Ints:
+    return (first.astype(np.int64) << 32) | second

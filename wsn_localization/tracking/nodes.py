@@ -1,0 +1,281 @@
+"""The table of live nodes, and the state that each is in."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..core.antennas import Antenna
+from ..core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
+from ..core.network import Bools, Floats, Ints
+from ..estimation.factors.sites import STATE_SIZE
+from ..estimation.variables import Variables
+from .diagnostics import Diagnostics
+from .site import Site
+
+
+class State:
+    """What a node's position rests on. The states from `TRACKED` on are those of moving bodies."""
+
+    UNPLACED = 0
+    """Nothing: it has at most a guess, and no other node relies on it."""
+    ANCHOR = 1
+    """The user's survey."""
+    SOLVED = 2
+    """The solver for still networks."""
+    MAPPED = 3
+    """The smoother, in which it is a beacon that stands still."""
+    TRACKED = 4
+    """The smoother, with a position and a velocity."""
+    ORIENTED = 5
+    """The same, and a heading from several antennas."""
+    DRIVEN = 6
+    """The smoother, with a position and a heading that odometry carries forward."""
+
+
+_OFFSET, _CALIBRATION, _VARIABLE_COUNT = STATE_SIZE, slice(STATE_SIZE + 1, STATE_SIZE + 5), 13
+
+
+class Nodes:
+    """A slot for each radio and each robot: its row in every array here. Slots are used again.
+
+    A radio's host is the robot that carries it, or else itself. Only hosts have a state.
+    """
+
+    alive: Bools
+    heard: Floats
+    """When the node last sent anything or was heard by another."""
+    linked: Floats
+    """When it was last part of a link."""
+    hosts: Ints
+    arms: Floats
+    """(n, 3) lever arm from the host's base to the radio."""
+    reach: Floats
+    """The usual length of its ranges."""
+    declared: Bools
+    """Whether the user says that it never moves. Anchors count."""
+    robot: Bools
+    """Whether its odometry is arriving."""
+    rigid: Bools
+    """Whether it carries several antennas."""
+    tag: Bools
+    """Whether it ranges only to beacons, so that it is followed even while it rests."""
+    moving: Bools
+    """Whether the lengths of its links show that it moves."""
+    moved: Floats
+    """When it was last found to be moving."""
+    settled: Bools
+    """Whether its distances to other settled nodes have stayed the same for a while."""
+    duplicate_signs: Ints
+    """How strongly the latest checks suggest that two radios share the id."""
+    contradicted: Floats
+    """Since when most of its ranges have not fitted its position; inf while they do."""
+    state: Ints
+    frames: Ints
+    """0 for the main frame."""
+    since: Floats
+    """Earlier measurements do not describe where it is now."""
+    sigmas: Floats
+    """Of a position that the filter does not follow; NaN if there is not even a guess."""
+    height_known: Bools
+    mirror_plane: Floats
+    """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
+    heading_given: Bools
+    """Whether its heading comes from an initial pose."""
+    odometry: Floats
+    """(n, 4) x, y, z and yaw that odometry reports for the present instant."""
+    covariances: Floats
+    """(n, 8, 8) of a body's present state, if the map and the calibration are right."""
+    map_covariances: Floats
+    """(n, 4, 4) what the errors of those add to the covariance of its pose."""
+    motion_noise: Floats
+    """(n, 3) learned factors on the variance of its level, vertical and turning motion."""
+    accelerations: Floats
+    """(n, 4) running mean of the filter's corrections to its velocity, in each second."""
+
+    def __init__(self, site: Site, diagnostics: Diagnostics, *, reuse: bool = True) -> None:
+        self.site, self.dim, self.variables = site, site.dim, Variables()
+        self.slots: dict[str, int] = {}
+        self.names: list[str] = []
+        self._diagnostics, self._reuse = diagnostics, reuse
+        self._indices: Ints = np.zeros((0, _VARIABLE_COUNT), int)
+        self._free: list[int] = []
+        self._sorted: tuple[tuple[str, ...], Ints] | None = None
+        flags = "alive declared robot rigid tag moving settled height_known heading_given"
+        self._blanks: dict[str, Any] = {
+            **dict.fromkeys(flags.split(), False),
+            **dict.fromkeys(("heard", "linked", "moved", "since"), -np.inf),
+            **dict.fromkeys(("contradicted", "mirror_plane"), np.inf),
+            **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
+            "reach": 0.0,
+            "accelerations": np.zeros(4),
+            "sigmas": np.nan,
+            "arms": np.zeros(3),
+            "motion_noise": np.ones(3),
+            "odometry": np.full(4, np.nan),
+            "covariances": np.zeros((STATE_SIZE, STATE_SIZE)),
+            "map_covariances": np.zeros((4, 4)),
+        }
+        for column, blank in self._blanks.items():
+            setattr(self, column, np.array([blank])[:0])
+
+    def __len__(self) -> int:
+        """The number of slots, used or not."""
+        return len(self.names)
+
+    @property
+    def values(self) -> Floats:
+        """The values of all variables."""
+        return self.variables.values
+
+    @property
+    def state_indices(self) -> Ints:
+        """(n, 8) variables of each host's present state."""
+        return self._indices[:, :STATE_SIZE]
+
+    @property
+    def offset_indices(self) -> Ints:
+        """(n,) variable of each radio's range offset."""
+        return self._indices[:, _OFFSET]
+
+    @property
+    def calibration_indices(self) -> Ints:
+        """(n, 4) variables of each robot's odometry calibration."""
+        return self._indices[:, _CALIBRATION]
+
+    @property
+    def is_host(self) -> Bools:
+        """Whether each slot holds a node that is its own host."""
+        return self.alive & (self.hosts == np.arange(len(self)))
+
+    @property
+    def placed(self) -> Bools:
+        """Whether others may rely on each host's position, within its frame."""
+        return (self.state > State.UNPLACED) & ((self.state != State.SOLVED) | (self.frames == 0))
+
+    @property
+    def bodies(self) -> Bools:
+        """Whether each host is followed as a moving body."""
+        return self.state >= State.TRACKED
+
+    @property
+    def fixed(self) -> Bools:
+        """Whether each host has a position in frame 0 that the smoother does not change."""
+        return self.placed & (self.state < State.MAPPED)
+
+    @property
+    def mobile(self) -> Bools:
+        """Whether each host is known to be able to move."""
+        return (self.robot | self.rigid | self.tag | self.moving) & ~self.declared
+
+    @property
+    def duplicate(self) -> Bools:
+        """Whether two radios use each id. One sign is not enough, since a move can give one."""
+        return self.duplicate_signs >= 2
+
+    def positions(self, slots: Any = slice(None)) -> Floats:
+        """Return the present positions (k, 3) of hosts. In 2D, z is the height."""
+        return self.values[self._indices[slots, :3]]
+
+    def set_positions(self, slots: Any, positions: Floats) -> None:
+        """Set the first coordinates of these hosts' present positions."""
+        self.values[self._indices[slots, : positions.shape[-1]]] = positions
+
+    def allowed_heights(self, hosts: Ints, heights: Floats) -> Floats:
+        """Return the nearest heights (k,) that are in range and below each host's mirror plane."""
+        low, high = self.site.height_range or (-np.inf, np.inf)
+        return np.clip(heights, low, np.minimum(high, self.mirror_plane[hosts]))
+
+    def enrol(self, ids: Sequence[str]) -> Ints:
+        """Return the slot of each id, taking in the new ones; -1 for one that is refused."""
+        slots = self.slots
+        return np.array([slots[name] if name in slots else self._admit(name) for name in ids], int)
+
+    def find(self, ids: Iterable[str]) -> Ints:
+        """Return the slot of each id, or -1."""
+        return np.array([self.slots.get(name, -1) for name in ids], int)
+
+    def mask(self, slots: Any) -> Bools:
+        """Return (n,) flags that are set at these slots."""
+        flags = np.zeros(len(self), bool)
+        flags[slots] = True
+        return flags
+
+    def remove(self, slots: Ints) -> None:
+        """Forget these nodes."""
+        for slot in slots.tolist():
+            del self.slots[self.names[slot]]
+        self._sorted, self.alive[slots], self.state[slots] = None, False, State.UNPLACED
+        self.robot[slots] = self.rigid[slots] = self.tag[slots] = self.moving[slots] = False
+        if self._reuse:
+            self._free += slots.tolist()
+            self.values[self._indices[slots]] = 0
+            for column, blank in self._blanks.items():
+                getattr(self, column)[slots] = blank
+
+    def in_order(self) -> tuple[tuple[str, ...], Ints]:
+        """Return the live ids, sorted, and their slots."""
+        if self._sorted is None:
+            ids = tuple(sorted(self.slots))
+            self._sorted = ids, self.find(ids)
+        return self._sorted
+
+    def apply_site(self, slot: int) -> None:
+        """Give a host what the site says of it."""
+        site, name = self.site, self.names[slot]
+        self.declared[slot] = name in site.still or name in site.anchor_rows
+        if name in site.known_heights:
+            self.height_known[slot] = True
+            self.values[self._indices[slot, 2]] = site.known_heights[name] - self.arms[slot, 2]
+        if (row := site.anchor_rows.get(name)) is not None:
+            self.set_positions(slot, site.anchors.positions[row, : self.dim])
+            self.state[slot], self.frames[slot] = State.ANCHOR, 0
+            self.sigmas[slot] = site.anchors.sigmas[row]
+
+    def _admit(self, name: str, *, mounted: bool = True) -> int:
+        if not 0 < len(name) <= MAX_ID_LENGTH:
+            self._diagnostics.warn(f"an id is empty or over {MAX_ID_LENGTH} characters long")
+            return -1
+        if len(self.slots) >= MAX_LIVE_NODES:
+            self._diagnostics.warn(f"new nodes are refused past {MAX_LIVE_NODES:,} live ones")
+            return -1
+        if not self._free:
+            self._grow()
+        slot = self.slots[name] = self._free.pop()
+        self.names[slot], self._sorted, self.alive[slot], self.hosts[slot] = name, None, True, slot
+        self.rigid[slot] = self.site.antenna_counts[name] > 1
+        self.values[self._indices[slot, 2]], sigma = self.site.height_prior
+        self.height_known[slot] = not sigma
+        antenna = self.site.antennas.get(name)
+        if antenna is not None and name not in self.site.anchor_rows:
+            self._mount(slot, antenna, mounted and antenna.robot != name)
+        if self.hosts[slot] == slot:
+            self.apply_site(slot)
+        return slot
+
+    def _mount(self, slot: int, antenna: Antenna, on_other: bool) -> None:
+        site, robot = self.site, antenna.robot
+        level = self.dim == 2 and not site.height_prior[1]  # no height is known, so none counts
+        self.arms[slot] = antenna.x, antenna.y, 0.0 if level else antenna.z
+        if not on_other:
+            self.values[self._indices[slot, 2]] -= self.arms[slot, 2]
+            return
+        host = self.slots[robot] if robot in self.slots else self._admit(robot, mounted=False)
+        if host >= 0:
+            self.hosts[slot], base = host, self._indices[host, 2]
+            if (height := site.known_heights.get(self.names[slot])) is not None:
+                if not self.height_known[host]:
+                    self.values[base], self.height_known[host] = height - antenna.z, True
+                self.arms[slot, 2] = height - self.values[base]
+
+    def _grow(self) -> None:
+        size, extra = len(self), max(len(self) // 4, 4)
+        for column, blank in self._blanks.items():
+            added = np.broadcast_to(blank, (extra, *np.shape(blank)))
+            setattr(self, column, np.concatenate([getattr(self, column), added]))
+        added = self.variables.add(np.zeros((extra, _VARIABLE_COUNT)))
+        self._indices = np.concatenate([self._indices, added])
+        self.names += [""] * extra
+        self._free = list(range(size + extra - 1, size - 1, -1))

@@ -1,0 +1,173 @@
+"""Smoothing a whole log: track it once, optimize all keyframes together, and interpolate."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..core.network import Floats, Ints, Status
+from ..estimation.factors.sites import turned
+from ..estimation.problem import MarginalPrior
+from .estimate import Estimate
+from .graph.gauge import gauges
+from .graph.keyframes import Keyframes, odometry_between
+from .initialization.locator import HEADING_SIGMA
+from .inputs.measurements import BIN
+from .nodes import Nodes, State
+from .pipeline import Pipeline
+from .tracker import Tracker
+from .tracks import Rows, Tracks
+
+_PASSES = 2  # the second uses the noise and the priors that the first has learned
+
+
+class OfflineTracker(Tracker):
+    """A tracker that keeps its past. Update it at every multiple of `BIN`."""
+
+    _offline = True
+
+    def __init__(self, rate: float, **options: Any) -> None:
+        """`rate` is the number of rows for each node in a second."""
+        self._rate, self._finished = rate, list[Rows]()
+        self._recorded: list[tuple[Rows, Ints, Floats]] = []
+        super().__init__(**options)
+
+    def update(self, now: float) -> Estimate:
+        """Bring the estimate up to this time, and note the rows that are due since the last."""
+        estimate, run = super().update(now), self._run
+        first, last = (math.floor(time * self._rate + 1e-6) for time in (now - BIN, now))
+        rows, times = Rows.of(estimate), np.arange(first + 1, last + 1) / self._rate
+        slots = run.nodes.find(rows.ids)
+        odometry = run.poses.odometry_at(times)[:, slots].reshape(-1, 6)
+        rows = rows[np.tile(np.arange(len(rows)), len(times))]
+        rows.times = np.repeat(times, len(slots))
+        self._recorded.append((rows, np.tile(slots, len(times)), odometry))
+        return estimate
+
+    def smoothed(self) -> Tracks:
+        """Return the rows of the whole run."""
+        self._finish_run()
+        end = super().update(self._run.window.now)
+        rows = self._finished[0].joined(*self._finished[1:])
+        return Tracks.of(rows, end, self.survey(), self.events())
+
+    def _begin(self, *, keep_odometry: bool = False) -> None:
+        self._finish_run()
+        super()._begin(keep_odometry=keep_odometry)
+
+    def _finish_run(self) -> None:
+        if self._recorded:
+            (first, *rest), slots, odometry = zip(*self._recorded)
+            rows, self._recorded = first.joined(*rest), []
+            _smooth(self._run, rows, np.concatenate(slots), np.concatenate(odometry))
+            self._finished.append(rows)
+
+
+def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
+    """Replace the live `rows` (k,) of the hosts `slots`, given their odometry (k, 6)."""
+    window, nodes = run.window, run.nodes
+    keyframes = window.keyframes.joined(*window.past or [])
+    keyframes = keyframes[np.argsort(keyframes.times, kind="stable")]
+    measurements, solved = window.tail.joined(*window.past_bins), None
+    for _ in range(_PASSES if len(keyframes) else 0):
+        solved = run.smoother.solve(keyframes, measurements, MarginalPrior.empty(), rough=False)
+        for frame, motion in solved.motions.items() if solved else ():
+            window.move(frame, motion, frame)
+    # A live row of a moving node is not of its own instant, so only a smoothed one can be `ok`.
+    rows.status[(rows.moving > 0) & (rows.status == Status.OK)] = Status.AMBIGUOUS
+    if solved is not None:
+        beacons = np.flatnonzero(
+            (nodes.state == State.MAPPED)
+            & (solved.fit.problem.places[nodes.state_indices[:, 0]] >= 0)
+        )
+        wanted = keyframes.joined(Keyframes.present(nodes, beacons, window.now))
+        covariances = run.smoother.pose_covariances(solved, keyframes, wanted)
+        sigmas = np.sqrt(abs(np.einsum("kii->k", covariances[:, : nodes.dim, : nodes.dim])))
+        nodes.sigmas[beacons], headed = (
+            sigmas[len(keyframes) :],
+            covariances[:, 3, 3] < HEADING_SIGMA**2,
+        )
+        # Where bodies hold the frame, sigma is relative to the bodies of the same instant.
+        for gauge in gauges(nodes, keyframes, solved.fit.problem.places, newest=True):
+            if not gauge.by_beacons:
+                inside = np.flatnonzero(keyframes.frames == gauge.frame)
+                sigmas[inside], headed[inside] = (
+                    np.fmin(sigmas[inside], keyframes.sigmas[inside]),
+                    True,
+                )
+        _write_bodies(run, rows, slots, odometry, keyframes, sigmas, headed)
+        run.refresh_report()
+    _write_still(run, rows, slots)
+
+
+def _write_bodies(
+    run: Pipeline,
+    rows: Rows,
+    slots: Ints,
+    odometry: Floats,
+    keyframes: Keyframes,
+    sigmas: Floats,
+    headed: Floats,
+) -> None:
+    nodes, nearest = run.nodes, keyframes.nearest(slots, rows.times)
+    driven = keyframes.states[nearest] == State.DRIVEN
+    at = np.flatnonzero((nearest >= 0) & ~(driven & np.isnan(odometry[:, 0])))
+    nearest, hosts = nearest[at], slots[at]
+    poses = _interpolated(nodes, keyframes, nearest, rows.times[at], odometry[at, :4])
+    spreads = np.sqrt(sigmas[nearest] ** 2 + run.judge.mirror_variances(hosts, poses[:, 2]))
+    good = (spreads <= run.judge.loosest(hosts)) & ~run.judge.unsettled(hosts)
+    frames = keyframes.frames[nearest]
+    posed = good & (frames == 0) & (keyframes.states[nearest] >= State.ORIENTED) & headed[nearest]
+    arms = turned(nodes.arms[hosts], poses[:, 3])
+    arms[keyframes.states[nearest] < State.ORIENTED, :2] = 0
+    bases = poses[:, :3] * (1, 1, nodes.dim == 3)
+    rows.positions[at] = np.where(posed[:, None], bases, poses[:, :3] + arms)
+    angles = np.column_stack([np.nan_to_num(odometry[at, 4:]), np.angle(np.exp(1j * poses[:, 3]))])
+    rows.angles[at], rows.sigmas[at] = np.where(posed[:, None], angles, np.nan), spreads
+    rows.status[at] = np.where(good, Status.OK, Status.AMBIGUOUS)
+    rows.frames[at] = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
+    rows.moving[at] = True
+
+
+def _write_still(run: Pipeline, rows: Rows, slots: Ints) -> None:
+    """Give each still node its final position, in all rows since it came to where it is."""
+    final, nodes = Rows.of(run.present()), run.nodes
+    which = np.full(len(nodes), -1)
+    which[nodes.find(final.ids)] = np.where(final.moving, -1, np.arange(len(final)))
+    at = np.flatnonzero(
+        (which[slots] >= 0) & (rows.times >= np.maximum(nodes.since, nodes.moved)[slots])
+    )
+    times = rows.times[at]
+    rows[at] = final[which[slots[at]]]
+    rows.times[at] = times
+
+
+def _interpolated(
+    nodes: Nodes, keyframes: Keyframes, nearest: Ints, times: Floats, odometry: Floats
+) -> Floats:
+    """Return the poses (k, 4) between each `nearest` keyframe and its neighbour on the other side.
+
+    With odometry, the poses that follow from the two are blended. Otherwise the path is the cubic
+    Hermite curve, which is the mean under the constant-velocity prior.
+    """
+    before, after = keyframes.steps()
+    following, preceding = np.arange(len(keyframes)), np.arange(len(keyframes))
+    following[before], preceding[after] = after, before
+    lags = (times - keyframes.times[nearest])[:, None]
+    other = np.where(lags[:, 0] > 0, following[nearest], preceding[nearest])
+    spans = (keyframes.times[other] - keyframes.times[nearest])[:, None]
+    shares = lags / np.where(spans != 0, spans, np.inf)
+    states = nodes.values[keyframes.indices(nodes)]
+    near, far = states[nearest], states[other]
+    poses = near[:, :4] + shares**2 * (3 - 2 * shares) * (far - near)[:, :4]
+    poses += lags * (1 - shares) * ((1 - shares) * near[:, 4:] - shares * far[:, 4:])
+    driven = np.flatnonzero(keyframes.states[nearest] == State.DRIVEN)
+    moved = []
+    for rows in (nearest[driven], other[driven]):
+        steps = odometry_between(keyframes.odometry[rows], odometry[driven])
+        steps[:, 2] *= nodes.dim == 3
+        moved.append(states[rows, :4] + turned(steps, states[rows, 3]))
+    poses[driven] = moved[0] + shares[driven] * (moved[1] - moved[0])
+    return poses

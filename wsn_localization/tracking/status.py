@@ -1,0 +1,179 @@
+"""The one place that decides each node's `sigma` and `status`, and gives the reasons."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..core.network import Bools, Floats, Ints, Solution, Status
+from ..core.report import Report
+from .estimate import Estimate
+from .graph.filter import Filter
+from .graph.window import Window
+from .initialization.frames import established
+from .initialization.locator import HEADING_SIGMA
+from .nodes import State
+from .poses import Poses
+
+_GRACE = 1.5  # seconds of silence that are usual for a radio
+_SILENT_SPEED = 0.05  # m/s at which the sigma of a silent sensor grows after that
+_UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
+_LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the node's ranges
+_ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
+_MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
+
+_ALONE = (
+    "it has mapped too few beacons yet: drive a curve, since a straight path has a mirror image"
+)
+_MIRROR = "the frame may be a mirror image until a robot with odometry drives a curve"
+_COPLANAR = "the anchors lie in one plane, so it may be above or below them: give --height-range"
+_UNMAPPED = (
+    "the paths that ranged to it do not single out one place: a parked tag shows no direction and "
+    "a straight path has a mirror image, so move along a curve"
+)
+
+
+class StatusJudge:
+    """A node is `ok` if it is placed, fits its ranges, has a small sigma and a final frame."""
+
+    def __init__(self, window: Window, follower: Filter, poses: Poses, expiry: float) -> None:
+        self._window, self._nodes, self._filter, self._poses = window, window.nodes, follower, poses
+        self._expiry, self._first_robot = expiry, np.inf
+        self._unsettled: dict[str, Bools] = {}
+
+    def review(self, frame_0_will_move: str, may_flip: bool) -> None:
+        """Note which frames are not final, given any reason why frame 0 is about to move."""
+        window, nodes, self._unsettled = self._window, self._nodes, {}
+        if nodes.robot.any():
+            self._first_robot = min(self._first_robot, window.now)
+        if frame_0_will_move:
+            self._unsettled[frame_0_will_move] = nodes.frames == 0
+        for frame in set(nodes.frames[nodes.placed].tolist()):
+            inside = nodes.frames == frame
+            robots = nodes.robot & (inside | ~nodes.placed)
+            telling = 2 * robots.sum() >= max((nodes.mobile & ~nodes.robot).sum(), 1)
+            if not established(nodes, frame):
+                self._withhold(_ALONE, inside & (nodes.state >= State.MAPPED))
+            elif (
+                nodes.dim == 2
+                and frame not in window.right_handed
+                and telling
+                and (frame or may_flip)
+            ):
+                early = window.now - self._first_robot < _MIRROR_WAIT
+                self._withhold(_MIRROR, inside & (robots | early | (nodes.state != State.SOLVED)))
+
+    def unsettled(self, hosts: Ints) -> Bools:
+        """Return whether the frame of each of these hosts is not final."""
+        found = np.zeros(len(self._nodes), bool)
+        for flags in self._unsettled.values():
+            found[: len(flags)] |= flags
+        return found[hosts]
+
+    def loosest(self, hosts: Ints) -> Floats:
+        """Return the largest sigma (k,) at which each of these hosts is `ok`."""
+        noise = self._window.ranges.noise.sigma
+        return np.maximum(_LOOSE_NOISES * noise, _LOOSE_SHARE * self._nodes.reach[hosts])
+
+    def mirror_variances(self, hosts: Ints, heights: Floats) -> Floats:
+        """Return what the chance of being above coplanar anchors adds to the variance of z (k,)."""
+        planes = self._nodes.mirror_plane[hosts]
+        return _ABOVE_SHARE * np.where(np.isfinite(planes), 2 * (planes - heights), 0) ** 2
+
+    def estimate(self, report: Report, overdue: Bools, why_headless: Mapping[int, str]) -> Estimate:
+        """Return the estimate of this instant. `overdue` marks robots whose odometry is late."""
+        nodes, (ids, slots) = self._nodes, self._nodes.in_order()
+        hosts, covariances = nodes.hosts[slots], self._covariances()
+        sigmas = np.sqrt(np.einsum("kii->k", covariances[:, :3, :3]))
+        status, reasons = self._verdicts(sigmas, report.reasons)
+        positions = self._poses.antennas(slots)
+        positions[status[hosts] == Status.UNLOCALIZED] = np.nan
+        frames = np.where(status == Status.UNLOCALIZED, 0, nodes.frames)[hosts]
+        if frames.any():
+            frames = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
+        headed = (covariances[:, 3, 3] < HEADING_SIGMA**2) | nodes.heading_given
+        headed &= (nodes.state >= State.ORIENTED) & (status == Status.OK) & (nodes.frames == 0)
+        posed, names = np.flatnonzero(headed & ~overdue), nodes.names
+        poses = self._poses.of(posed, covariances[posed]) if len(posed) else []
+        headless = {
+            names[slot]: "its odometry is overdue" if overdue[slot] else reasons.get(slot) or why
+            for slot, why in why_headless.items()
+            if overdue[slot] or not headed[slot]
+        }
+        carried = slots[hosts != slots].tolist()
+        reasons |= {
+            slot: reasons[nodes.hosts[slot]] for slot in carried if nodes.hosts[slot] in reasons
+        }
+        named = Report(**{**vars(report), "reasons": {names[s]: why for s, why in reasons.items()}})
+        return Estimate(
+            self._window.now,
+            Solution(ids, positions, sigmas[hosts], status[hosts], frames, nodes.dim, named),
+            {names[slot]: pose for slot, pose in zip(posed.tolist(), poses)},
+            headless,
+            covariances[hosts, :3, :3],
+            (nodes.bodies | nodes.mobile)[hosts],
+            {names[slot]: names[nodes.hosts[slot]] for slot in carried},
+        )
+
+    def _withhold(self, reason: str, hosts: Bools) -> None:
+        self._unsettled[reason] = self._unsettled.get(reason, False) | hosts
+
+    def _covariances(self) -> Floats:
+        """Return the covariance (slots, 4, 4) of each host's x, y, z and yaw."""
+        nodes, dim, bodies = self._nodes, self._nodes.dim, np.flatnonzero(self._nodes.bodies)
+        silence = np.clip(self._window.now - nodes.linked - _GRACE, 0, self._expiry)
+        fading = (nodes.state == State.UNPLACED) | (nodes.state == State.SOLVED)
+        sigmas = nodes.sigmas + fading * silence * np.where(
+            nodes.mobile, _UNSEEN_SPEED, _SILENT_SPEED
+        )
+        covariances = (sigmas**2 / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
+        if len(bodies):
+            covariances[bodies] = self._filter.pose_covariances(bodies)
+            nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
+        if dim == 2:
+            covariances[:, 2] = covariances[:, :, 2] = 0
+        else:
+            covariances[:, 2, 2] += self.mirror_variances(
+                np.arange(len(nodes)), nodes.positions()[:, 2]
+            )
+        return covariances
+
+    def _verdicts(
+        self, sigmas: Floats, solver_reasons: Mapping[str, str]
+    ) -> tuple[Ints, dict[int, str]]:
+        """Return each host's status, and the reasons by slot."""
+        nodes, reasons = self._nodes, {}
+        status = np.where(nodes.state == State.ANCHOR, Status.ANCHOR, Status.OK)
+        unplaced = nodes.state == State.UNPLACED
+        status[unplaced] = np.where(
+            np.isfinite(sigmas[unplaced]), Status.AMBIGUOUS, Status.UNLOCALIZED
+        )
+        for slot in np.flatnonzero(unplaced & nodes.is_host).tolist():
+            reasons[slot] = solver_reasons.get(nodes.names[slot]) or self._why_unplaced(slot)
+        loose = (nodes.state >= State.MAPPED) & ~(sigmas <= self.loosest(np.arange(len(nodes))))
+        for reason, flags in (
+            ("too few ranges of late", loose & nodes.bodies),
+            (
+                "its position is too uncertain yet: pass closer to it, or around it",
+                loose & ~nodes.bodies,
+            ),
+            (_COPLANAR, loose & np.isfinite(nodes.mirror_plane)),
+            *self._unsettled.items(),
+            ("its ranges have stopped fitting its position", np.isfinite(nodes.contradicted)),
+            ("two radios seem to share this id", nodes.duplicate),
+        ):
+            if flags.any():
+                marked = np.flatnonzero(flags & (status > Status.UNLOCALIZED)[: len(flags)])
+                marked = marked[nodes.is_host[marked]]
+                reasons.update(dict.fromkeys(marked.tolist(), reason))
+                status[marked] = Status.AMBIGUOUS
+        return status, reasons
+
+    def _why_unplaced(self, slot: int) -> str:
+        nodes = self._nodes
+        if nodes.mobile[slot] and not nodes.placed.any():
+            return _UNMAPPED.replace("paths that ranged to it", "ranges so far")
+        if not nodes.mobile[slot] and nodes.mobile.any():
+            return _UNMAPPED
+        return "its ranges to placed nodes do not single out one place"

@@ -1,0 +1,84 @@
+"""The changes of a placed node's state that need no search."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..core.geometry import norms
+from ..core.network import Floats, Ints
+from ..estimation.factors.sites import turned
+from .graph.window import Window
+from .initialization.locator import HEADING_SIGMA
+from .nodes import State
+
+_LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
+_REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
+_REST_SIGMAS = 3.0
+_STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
+
+
+class Transitions:
+    """Keeps each body's state in step with its sensors and its motion."""
+
+    def __init__(self, window: Window) -> None:
+        self._window, self._nodes = window, window.nodes
+        self._resting: dict[int, tuple[Floats, float]] = {}
+
+    def drop_odometry(self, odometry: Floats) -> None:
+        """Let the robots whose odometry (slots, 4) has ended follow their ranges alone."""
+        window, nodes = self._window, self._nodes
+        for slot in np.flatnonzero(
+            (nodes.state == State.DRIVEN) & np.isnan(odometry[:, 0])
+        ).tolist():
+            state = State.ORIENTED if nodes.rigid[slot] else State.TRACKED
+            self._switch(slot, state, window.now - _STALE_ODOMETRY)
+
+    def update(self) -> None:
+        """Apply every change that is due."""
+        window, nodes = self._window, self._nodes
+        coasting = nodes.bodies & (nodes.state != State.DRIVEN)
+        lost = coasting & (nodes.sigmas > np.maximum(_LOST_SHARE * nodes.reach, _LOST_SIGMA))
+        lost &= np.count_nonzero(nodes.placed) > 1  # a body that is alone defines its frame
+        window.unplace(
+            np.flatnonzero(lost | (nodes.duplicate & (nodes.state >= State.MAPPED))), window.now
+        )
+        window.unplace(np.flatnonzero((nodes.state == State.MAPPED) & nodes.mobile), window.now)
+        headed = nodes.covariances[:, 3, 3] < (HEADING_SIGMA / 2) ** 2
+        for slot in np.flatnonzero((nodes.state == State.ORIENTED) & nodes.robot & headed).tolist():
+            self._switch(slot, State.DRIVEN, window.now)
+        if len(still := self._at_rest()):
+            for frame in np.unique(nodes.frames[still]).tolist():
+                some = still[nodes.frames[still] == frame]
+                positions = nodes.positions(some)[:, : nodes.dim]
+                window.place_beacons(some, frame, positions, nodes.sigmas[some])
+
+    def _switch(self, slot: int, state: int, valid_until: float) -> None:
+        """Carry on from a body's present pose with another model of its motion."""
+        window, nodes = self._window, self._nodes
+        pose, covariance = (
+            nodes.values[nodes.state_indices[slot, :4]],
+            nodes.covariances[slot, :4, :4],
+        )
+        if state == State.TRACKED:
+            pose[:2] += turned(nodes.arms[slot, :2], pose[3])
+        window.unplace(np.array([slot]), valid_until)
+        frame, covariance = nodes.frames[slot], covariance + 0.01 * np.eye(4)
+        window.place_body(slot, state, frame, window.newest(slot), pose[None], covariance)
+
+    def _at_rest(self) -> Ints:
+        """Return the tracked nodes that have come to rest and need not be followed any more."""
+        window, nodes = self._window, self._nodes
+        plain = (nodes.state == State.TRACKED) & ~nodes.robot & ~nodes.rigid & ~nodes.tag
+        # Staying in one place means nothing in a frame that follows the swarm.
+        held = set(
+            nodes.frames[nodes.placed & ~nodes.bodies | (nodes.state == State.DRIVEN)].tolist()
+        )
+        resting, noise, still = {}, window.ranges.noise.sigma, plain & nodes.settled
+        for slot in np.flatnonzero(plain).tolist():
+            position = nodes.positions(slot)
+            place, since = self._resting.get(slot, (position, window.now))
+            if nodes.frames[slot] in held and norms(position - place) < _REST_SIGMAS * noise:
+                resting[slot] = place, since
+                still[slot] |= window.now - since > _REST_SECONDS
+        self._resting = resting
+        return np.flatnonzero(still)
