@@ -19,7 +19,7 @@ _NEAREST = 10  # neighbours with a weight: about two rings of nodes in a plane
 _FOLDS = 16  # centroids are cheap, and suffer much from each anchor that is missing
 _FAINT = 1e-5  # weight of every other link, which keeps the network connected
 _ANCHOR_WEIGHT = 1e6  # holds an anchor in place against any number of links
-_WEAKEST_SHARE = 0.05  # of a tag's received power; weaker anchors would only pull it inwards
+_LOUDEST = 4  # anchors that place a tag: those around it, as weaker ones only pull it inwards
 
 
 def weighted_centroids(observed: Observations, weights: Floats) -> Floats:
@@ -60,12 +60,13 @@ def _rank_weights(observed: Observations, distances: Floats) -> Floats:
 
 
 def _power_weights(observed: Observations, margins: Floats) -> Floats:
-    """Return each link's share (m,) of the power that its tag receives, from its margin in dB."""
+    """Return each link's share (m,) of its tag's power from the loudest anchors, given dB."""
     first, second = observed.links.T
     tags = np.where(observed.free[first], first, second)
     powers = 10 ** (np.maximum(margins - margins.max(), -200) / 10)
-    shares = powers / np.bincount(tags, powers)[tags]
-    return np.where(shares > min(_WEAKEST_SHARE, np.median(shares)), shares, _FAINT)
+    order = np.lexsort((-powers, tags))
+    powers[order[rank_in_group(tags[order]) >= _LOUDEST]] = 0
+    return np.maximum(powers / np.bincount(tags, powers)[tags], _FAINT)
 
 
 def _fingerprint_distances(observed: Observations, margins: Floats) -> Floats:

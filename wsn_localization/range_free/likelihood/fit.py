@@ -134,8 +134,9 @@ def _with_model_error(fit: Fit, validation: Validation, observed: Observations) 
     weight, known = validation.centroid_weight, observed.known[fit.inliers]
     median = float(np.median(fit.sigmas[observed.free]))
     factor = max(np.hypot(1, validation.model_error / median), validation.sigma_factor)
-    # The weight is an inverse variance, so it gives the centroids' variance from the median's.
-    variances = factor**2 * (1 - weight) * ((1 - weight) * fit.sigmas**2 + weight * median**2)
+    variances = factor**2 * ((1 - weight) * fit.sigmas**2 + weight * median**2)
+    if not observed.hears_only_anchors:  # the weights are inverse variances, so the mean gains
+        variances *= 1 - weight
     flat = len(known) > 0 and thickness(known) < factor * median / np.sqrt(observed.dim)
     return replace(
         fit,

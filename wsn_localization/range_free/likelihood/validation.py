@@ -14,9 +14,8 @@ from scipy.spatial import cKDTree
 
 from ...core.geometry import norms
 from ...core.network import Floats
-from ...estimation.laplacian import adjacency, degrees
+from ...estimation.laplacian import adjacency
 from ..anchors import aligned, anchor_folds, outside_hull, scale_between
-from ..graph import separations
 from ..observations import Observations
 from . import thresholds
 from .centroids import centroid_weights, held_out_centroid_errors, weighted_centroids
@@ -31,7 +30,7 @@ _RMS_OVER_MEDIAN = 1.2  # of the length of a normal error in 2D
 _CORRELATED_NODES = 8  # one ring of nodes around each
 _LARGEST_DESIGN_FACTOR = 4.0  # held-out anchors measure any larger error better than it does
 _PRIOR_PAIRS = 100  # of links with no correlation, which keep a small network from showing any
-_CENTROID_ERROR = 0.5  # of a tag's root-mean-square distance to the anchors that place it
+_TAG_CENTROID_WEIGHT = 0.75  # for tags that hear only anchors: the best on three measured sites
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,17 +73,20 @@ def cross_validate(
     model_error = _RMS_OVER_MEDIAN * np.sqrt(max(error**2 - allowed**2, 0))
     if observed.has_rssi and not correlated:  # what misfit is left shows at the edge, not inside
         return Validation(mode.positions, max(design_factor, error / allowed), correlated, error)
-    if not (model_error and correlated):
+    if not correlated or not (model_error or observed.hears_only_anchors):
         return Validation(mode.positions, design_factor, correlated, error, model_error)
 
     weights = centroid_weights(observed, lengths)
     centroids = weighted_centroids(observed, weights)
     outside = outside_hull(mode.positions, observed.known)
     bias = max(np.sqrt(np.mean(outside[observed.free] ** 2)) - model_error, 0.0)
-    variance = _centroid_error(observed, weights, centroids) ** 2 + bias**2
-    weight = model_error**2 / (model_error**2 + variance)
-    # With few anchors to spare, both errors are known too roughly to move far from the model.
-    weight *= np.sqrt(spare / count)
+    if observed.hears_only_anchors:  # a held-out anchor would be a centroid of centroids
+        weight = _TAG_CENTROID_WEIGHT * error**2 / (error**2 + bias**2)
+    else:
+        errors, beyond = held_out_centroid_errors(observed, weights)
+        variance = (_RMS_OVER_MEDIAN * np.median(errors - beyond)) ** 2 + bias**2
+        # With few anchors to spare, both errors are known too roughly to move far from the model.
+        weight = np.sqrt(spare / count) * model_error**2 / (model_error**2 + variance)
     biases = np.maximum(outside - model_error, 0)
     return Validation(
         centroids, design_factor, correlated, error, model_error, float(weight), biases
@@ -104,17 +106,6 @@ def _likelihood_errors(observed: Observations, mode: Mode, shape: Floats) -> Flo
         errors[0, out] = norms(positions[nodes] - observed.known[out])
         errors[1, out] = laplace_sigmas(rest, positions, channel)[nodes]
     return errors
-
-
-def _centroid_error(observed: Observations, weights: Floats, centroids: Floats) -> float:
-    """Return the root-mean-square error of the centroids (n, dim) inside the anchors' hull."""
-    if observed.hears_only_anchors:  # a held-out anchor would be a centroid of centroids
-        links, count = observed.links, observed.count
-        squares = degrees(links, count, weights * separations(links, centroids) ** 2)
-        spreads = np.sqrt(squares / degrees(links, count, weights))
-        return _CENTROID_ERROR * float(np.median(spreads[observed.free]))
-    errors, outside = held_out_centroid_errors(observed, weights)
-    return _RMS_OVER_MEDIAN * float(np.median(errors - outside))
 
 
 def _design_factor(observed: Observations, mode: Mode) -> float:
