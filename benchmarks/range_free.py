@@ -1,9 +1,9 @@
 """The methods without ranges: errors in the TCRL paper's fields and in harder ones, and speed.
 
-    python benchmarks/range_free.py paper|hard [--seeds 10] [--first-seed 1000]
+    python benchmarks/range_free.py paper|hard|radios [--seeds 10] [--first-seed 1000]
     python benchmarks/range_free.py speed [--sizes 200 10000]
 
-Times are those of the solve alone. Memory is the peak of the process, so let the sizes rise.
+Times are CPU times of the solve alone. Memory is the peak of the process, so let the sizes rise.
 """
 
 from __future__ import annotations
@@ -14,8 +14,9 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from wsn_localization import FieldConfig, RadioConfig, evaluate, simulate, solve
+from wsn_localization import FieldConfig, Points, RadioConfig, Readings, evaluate, simulate, solve
 from wsn_localization.range_free.config import TcrlConfig
 from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths
 from wsn_localization.range_free.paper.tcrl import locate_by_tcrl
@@ -71,6 +72,39 @@ def hard(seeds: range) -> None:
         print(name, *(f"{mean:.3f}" for mean in np.nanmean(rows, 0)), sep=" | ", flush=True)
 
 
+def radios(seeds: range) -> None:
+    """Print the default's figures over all seeds, for unlike radios and for one-sided anchors."""
+    print("site | coverage | median error | within 2 sigma | over 4 sigma")
+    for name, gain_spread, one_side in (
+        ("alike radios", 0.0, False),
+        ("gains spread by 4 dB", 4.0, False),
+        ("anchors on one side", 0.0, True),
+    ):
+        errors, sigmas = np.hstack([_rssi_trial(seed, gain_spread, one_side) for seed in seeds])
+        ok = np.isfinite(errors)
+        ratios = errors[ok] / sigmas[ok]
+        figures = ok.mean(), np.median(errors[ok]), np.mean(ratios <= 2), np.mean(ratios > 4)
+        print(name, *(f"{figure:.3f}" for figure in figures), sep=" | ", flush=True)
+
+
+def _rssi_trial(seed: int, gain_spread: float, one_side: bool) -> np.ndarray:
+    """Return (2, 56): the error and the sigma of each radio but the anchors; NaN unless `ok`."""
+    rng = np.random.default_rng(seed)
+    points, gains = rng.uniform(0, 35, (64, 2)), gain_spread * rng.normal(size=64)
+    if one_side:
+        points[:8, 0] /= 7
+    else:
+        points[:4] = (2, 2), (33, 2), (33, 33), (2, 33)
+    margins = gains[:, None] + gains - 30 * np.log10(cdist(points, points) / 11 + 1e-9)
+    margins += rng.normal(0, 4, margins.shape)
+    first, second = np.nonzero(np.triu(margins > 0, 1))
+    ids = np.array([f"n{node:02d}" for node in range(64)])
+    readings = Readings.of(ids[first], ids[second], rssi=margins[first, second] - 90, nodes=ids)
+    solution = solve(readings.network().with_anchors(Points(tuple(ids[:8]), points[:8])))
+    errors = np.linalg.norm(solution.positions[:, :2] - points, axis=1)
+    return np.where(solution.trusted, [errors, solution.sigmas], np.nan)[:, 8:]
+
+
 def speed(sizes: list[int], seeds: range) -> None:
     """Print the time at the paper's density. Small fields take the median over the seeds."""
     print("nodes | r | seconds | peak MB | error/r")
@@ -81,9 +115,9 @@ def speed(sizes: list[int], seeds: range) -> None:
             rows = []
             for seed in seeds if nodes <= 1000 else seeds[:1]:
                 network, truth = simulate(replace(field, seed=seed), replace(RADIO, radius=radius))
-                start = time.perf_counter()
+                start = time.process_time()
                 solution = solve(network, radius=radius)
-                rows.append((time.perf_counter() - start, evaluate(solution, truth).mean_error))
+                rows.append((time.process_time() - start, evaluate(solution, truth).mean_error))
             seconds, error = np.median(rows, axis=0)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
             print(f"{nodes} | {radius:g} | {seconds:.2f} | {peak:.0f} | {error / radius:.3f}")
@@ -91,7 +125,7 @@ def speed(sizes: list[int], seeds: range) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=("paper", "hard", "speed"))
+    parser.add_argument("table", choices=("paper", "hard", "radios", "speed"))
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--sizes", type=int, nargs="+", default=[200, 10_000])
@@ -100,7 +134,7 @@ def main() -> None:
     if args.table == "speed":
         speed(args.sizes, seeds)
     else:
-        {"paper": paper, "hard": hard}[args.table](seeds)
+        {"paper": paper, "hard": hard, "radios": radios}[args.table](seeds)
 
 
 if __name__ == "__main__":
