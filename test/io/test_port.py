@@ -89,7 +89,7 @@ def test_the_baud_rate_is_found_or_named_as_the_fault(bench):
     assert bench.run(port, 3, radio)
     assert "Nooploop LinkTrack at 921600 baud" in bench.lines[-1]
     port.close()
-    with pytest.raises(LocalizationError, match="no format at 115200 baud: set baud"):
+    with pytest.raises(LocalizationError, match=r"no format at 115200 baud: give .* --baud"):
         bench.run(bench.opened(baud=115200), 5, radio)
     assert bench.terminal.listen() == b""
 

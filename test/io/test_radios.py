@@ -112,6 +112,14 @@ def test_failed_ranging_is_counted_and_the_radio_may_name_itself():
     assert decoder.dropped == {"ranging that the radio reports as failed": 1}
 
 
+def test_one_name_is_not_given_to_several_tags(saved):
+    one, other = printed("mauwb_old"), printed("mauwb_old").replace(b"tid:1", b"tid:2")
+    assert io.read_readings(saved(one), io.FileConfig(from_id="cart")).ids[0] == "cart"
+    assert "cart2" in io.read_readings(saved(one + other), io.FileConfig(from_id="cart{}")).ids
+    with pytest.raises(LocalizationError, match="cannot both be 'cart'"):
+        io.read_readings(saved(one + other), io.FileConfig(from_id="cart"))
+
+
 def test_makerfabs_json_does_not_repeat_the_lines_beside_it():
     assert len(decoded(printed("dw1000", 1) + printed("links", 1))[0]) == 4
 

@@ -10,11 +10,13 @@ import pytest
 import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from matplotlib.font_manager import findfont, get_font
 
 from wsn_localization import io
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.core.readings import Readings
+from wsn_localization.io.plots.figures import new_figure, save_figure
 from wsn_localization.io.plots.solution import plot_solution
 
 IDS = (
@@ -112,3 +114,15 @@ def test_a_plot_shows_any_id_as_text_with_links_status_and_errors(tmp_path):
     texts = set(ElementTree.parse(tmp_path / "plot.svg").getroot().itertext())
     assert texts >= {"$\\alpha{$", "<b>&", "0010", "a\\nb", "frame 1"}
     assert texts >= {"links: 32", "ok: 31", "ambiguous: 1", "anchor: 1", "error (m)"}
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_an_id_gets_a_font_that_has_it_or_a_warning(tmp_path):
+    """Matplotlib's own STIX fonts have this hiragana, and its default font does not."""
+    figure = new_figure((2, 2))
+    label = figure.text(0.5, 0.5, "の")
+    save_figure(figure, tmp_path / "plot.png")
+    assert ord("の") in get_font(findfont(label.get_fontproperties())).get_charmap()
+    label.set_text("\U000e0fff")  # not assigned
+    with pytest.warns(io.InputWarning, match="no installed font can draw"):
+        save_figure(figure, tmp_path / "plot.png")

@@ -6,6 +6,7 @@ import codecs
 import re
 from collections import Counter
 
+from ...core.errors import LocalizationError
 from ..records import TAG, Record
 from . import nooploop
 from .lines import LineDecoder
@@ -18,6 +19,7 @@ _UNREAD_FORMATS = {
     rb"(?m)^\$G[A-Z]{4},": "NMEA from a satellite receiver",
 }
 _LISTENER = re.compile(rb"(?m)^POS,(?:\d+,[0-9A-F]{4},)?-?\d+\.\d\d,-?\d+\.\d\d,")
+_STRAY_RECORDS = 8  # of one damaged line, whose tag's number may be wrong
 ADVICE = "See docs/radios.md, or convert it to a table of from,to,range"
 
 
@@ -27,6 +29,7 @@ class Decoder:
     def __init__(self, own_id: str = "", encoding: str = "utf-8") -> None:
         """`own_id` renames the radio that measured; `{}` in it stands for its usual id."""
         self._own_id = own_id
+        self._senders: Counter[str] = Counter()
         self._text = codecs.getincrementaldecoder(encoding)("replace")
         self._lines, self._frames = LineDecoder(), nooploop.LinkTrack()
 
@@ -57,9 +60,7 @@ class Decoder:
             records = self._lines.feed(self._text.decode(data, last), last)
         if not self._lines.format:
             records = self._frames.feed(data, last)
-        if self._own_id:
-            return [record._replace(source=self._renamed(record.source)) for record in records]
-        return records
+        return self._renamed(records) if self._own_id else records
 
     def discard_unfinished(self) -> None:
         """Say that the stream was interrupted, so that two halves do not form one line."""
@@ -76,5 +77,16 @@ class Decoder:
                 return f"this is {name}, a format that is not read. {ADVICE}"
         return ""
 
-    def _renamed(self, source: str) -> str:
-        return self._own_id.replace("{}", source.removeprefix(TAG) or TAG)
+    def _renamed(self, records: list[Record]) -> list[Record]:
+        """One name must not merge the tags that an anchor reports."""
+        if "{}" not in self._own_id and records:
+            self._senders.update(record.source for record in records)
+            (usual, _), *others = self._senders.most_common(2)
+            if others and others[0][1] > _STRAY_RECORDS + self._senders[usual] / 100:
+                raise LocalizationError(
+                    f"the radio reports {usual} and {others[0][0]}, which cannot both be "
+                    f"{self._own_id!r}: leave the name out, or put {{}} in it for the tag's number"
+                )
+            records = [record for record in records if record.source == usual]
+        names = (self._own_id.replace("{}", r.source.removeprefix(TAG) or TAG) for r in records)
+        return [record._replace(source=name) for record, name in zip(records, names)]

@@ -66,10 +66,6 @@ class SerialConfig(PortConfig):
     from_id: str = setting("", "The id of the radio that measures; otherwise tag, or tagN")
 
 
-class UnreadableStreamError(LocalizationError):
-    """The radio sends something, and it is not going to become ranges."""
-
-
 def is_port(path: FilePath) -> bool:
     """Whether a path is a serial port, or is named like one that is unplugged."""
     with suppress(OSError, ValueError):
@@ -136,7 +132,7 @@ class RadioPort:
     def read(self, timeout: float = 0.0) -> list[Record]:
         """Return the ranges that have arrived, waiting up to `timeout` seconds for a first byte.
 
-        Raises `UnreadableStreamError` if the bytes fit no format at any baud rate. It may be
+        Raises `LocalizationError` if the bytes fit no format at any baud rate. It may be
         called again after that.
         """
         if not (self._port or self._reopened(timeout)):
@@ -210,7 +206,7 @@ class RadioPort:
             return
         sample, self._sample, self._due = self._sample, b"", now + _LISTENING
         if not self.decoder.format and (cause := self.decoder.why_unread(sample)):
-            raise UnreadableStreamError(f"{self.path}: {cause}")
+            raise LocalizationError(f"{self.path}: {cause}")
         if len(sample) >= _FEWEST_BYTES and len(_NOT_TEXT.findall(sample)) > len(sample) / 4:
             self._try_next_rate()
             return
@@ -235,9 +231,9 @@ class RadioPort:
             self._port.reset_input_buffer()
         if self._garbled > len(self._rates):
             self._garbled %= len(self._rates)
-            raise UnreadableStreamError(
+            raise LocalizationError(
                 f"{self.path}: its bytes fit no format at {' or '.join(map(str, self._rates))} "
-                "baud: set baud to the radio's rate (921600 for Nooploop, 115200 for most others)"
+                "baud: give the radio's baud rate as --baud, or as baud:= in ROS"
             )
 
 
