@@ -15,7 +15,7 @@ S = TypeVar("S", bound=Settings)
 
 
 def add_settings(
-    parser: argparse.ArgumentParser,
+    parser: argparse._ActionsContainer,
     settings: type[Settings] | Settings,
     title: str | None = None,
     *,
