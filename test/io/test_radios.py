@@ -152,6 +152,12 @@ def test_a_format_that_is_not_read_is_called_that(data, message, saved):
     assert "--columns" not in str(refusal.value)
 
 
+def test_a_table_that_holds_what_looks_like_frames_is_still_a_table(saved):
+    rng = random.Random(0)
+    rows = (f"{rng.randrange(99)}\tEU\t{rng.randint(1, 9)}\n" for _ in range(4000))
+    assert len(io.read_readings(saved(("from\tto\trange\n" + "".join(rows)).encode()))) == 4000
+
+
 @pytest.mark.parametrize("name", RADIOS)
 def test_mutated_output_is_decoded_without_an_error(name):
     rng, others = random.Random(name), b"".join(map(printed, RADIOS))

@@ -68,7 +68,8 @@ class Decoder:
 
     def why_unread(self, sample: bytes) -> str:
         """Return what a stream with no recognized record is, from some of its bytes, if known."""
-        if self._frames.dropped[nooploop.OTHER_TYPE] > 1:
+        # In text, a U before a tab looks like a frame's start, and one checksum in 256 fits.
+        if self._frames.dropped[nooploop.OTHER_TYPE] > 1 and b"\0" in sample:
             return "these Nooploop frames are not read: choose Node_Frame2 or 3 in NAssistant"
         if _LISTENER.search(sample):
             return "these are a DWM1001's positions, not its ranges: run `lec` on the tag"
