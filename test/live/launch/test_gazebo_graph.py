@@ -125,7 +125,7 @@ def test_the_warehouse_hands_its_antennas_to_every_node_that_needs_them(resolve)
     users = ("range_simulator", "frame_merger_0", "frame_merger_1", "visualizer")
     (path,) = {specs[name].parameters["antennas_file"] for name in users}
     assert io.read_antennas(path)["robot1_b"] == Antenna("robot1", y=-0.3)
-    assert {"robot0_a", "robot0_b"} < set(specs["cluster_agent_0"].parameters["node_ids"])
+    assert specs["cluster_agent_0"].parameters["node_ids"] == ("robot0_a", "robot0_b")
     assert len(specs["range_simulator"].parameters["beacon_ids"]) == 10
     assert "anchors_file" not in specs["frame_merger_0"].parameters
 

@@ -11,7 +11,7 @@ def test_robots_get_their_antennas_and_beacons_only_answer(tmp_path):
     assert specs["range_simulator"]["beacon_ids"] == ("n0", "n1", "n2")
     (path,) = {specs[name]["antennas_file"] for name in ("range_simulator", "frame_merger")}
     assert list(io.read_antennas(path)) == ["n3_a", "n3_b", "n4_a", "n4_b"]
-    assert specs["cluster_agent_1"]["node_ids"] == ("n1", "n3_a", "n3_b")
+    assert specs["cluster_agent_1"]["node_ids"] == ("n4_a", "n4_b")
 
 
 @pytest.mark.parametrize(

@@ -92,7 +92,8 @@ def _solvers(run: Run, scene: Scene) -> list[NodeSpec]:
     if run.values["range_free"]:
         timed = {"radius": run.values["radius"], "period": _RANGE_FREE_PERIOD, "publish_tf": True}
         return [NodeSpec("tcrl_server", {**known, **timed}, essential=True)]
-    bodies = (*scene.sensors.ids, *scene.robots.ids)
+    # A beacon only answers, and has no agent.
+    bodies = (*(() if scene.beacons else scene.sensors.ids), *scene.robots.ids)
     return [
         *body_agents(run, bodies, scene.antennas),
         *mergers(run, **known, **antennas_file(run, scene.antennas)),

@@ -53,9 +53,10 @@ def _simulation(
     truth, mounted = place(field), antennas_file(run, antennas)
     known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth)), **mounted}
     radios = run.parameters(FieldConfig, RadioConfig, MotionConfig, SimulatorConfig)
+    bodies = [name for name in truth.ids if name not in config.beacon_ids]  # beacons only answer
     return [
         NodeSpec("range_simulator", {**radios, **mounted}, essential=True),
-        *body_agents(run, truth.ids, antennas, dim=field.dim),
+        *body_agents(run, bodies, antennas, dim=field.dim),
         *mergers(run, **known, **merging),
         *viewers(run, (0, 0), (field.width, field.length), **mounted),
     ]

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Mapping
 from pathlib import Path
 
 from ... import io
 from ...core.antennas import Antenna
-from ...simulation.gazebo.bridge import bridge_yaml
+from ...simulation.gazebo.bridge import bridge_entries
 from ...simulation.gazebo.releases import Release
 from ...simulation.gazebo.world import world_sdf
 from ...simulation.scenes import Scene
@@ -19,7 +20,9 @@ def write_world(scene: Scene, release: Release, folder: Path) -> tuple[Path, Pat
     robots = {robot: robot_names(robot) for robot in scene.robots.ids}
     world, bridge = folder / "world.sdf", folder / "bridge.yaml"
     io.write_text(world, world_sdf(scene, release, robots))
-    io.write_text(bridge, bridge_yaml(scene, release, robots, POSE_TOPIC))
+    entries = bridge_entries(scene, release, robots, POSE_TOPIC)
+    # JSON is valid YAML, and `wsn-localize world` must work without PyYAML.
+    io.write_text(bridge, "".join(f"- {json.dumps(entry)}\n" for entry in entries))
     return world, bridge
 
 

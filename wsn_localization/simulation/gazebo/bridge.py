@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 
 from ..scenes import Scene
@@ -16,20 +15,21 @@ _ODOMETRY = ("nav_msgs/msg/Odometry", "Odometry")
 _TWIST = ("geometry_msgs/msg/Twist", "Twist")
 
 
-def bridge_yaml(
+def bridge_entries(
     scene: Scene, release: Release, robots: Mapping[str, RobotNames], pose_topic: str
-) -> str:
-    """Return the configuration. Every true pose goes to `pose_topic`, and none to `/tf`."""
+) -> list[dict[str, str]]:
+    """Return an entry for each topic. Every true pose goes to `pose_topic`, and none to `/tf`."""
 
-    def entry(gazebo: str, ros: str, types: tuple[str, str], direction: str = "GZ_TO_ROS") -> str:
-        fields = {
+    def entry(
+        gazebo: str, ros: str, types: tuple[str, str], direction: str = "GZ_TO_ROS"
+    ) -> dict[str, str]:
+        return {
             "gz_topic_name": gazebo,
             "ros_topic_name": ros,
             "gz_type_name": f"{release.messages}.{types[1]}",
             "ros_type_name": types[0],
             "direction": direction,
         }
-        return "- " + "  ".join(f"{key}: {json.dumps(value)}\n" for key, value in fields.items())
 
     # Gazebo leaves its own /clock silent while another simulator runs.
     entries = [
@@ -47,4 +47,4 @@ def bridge_yaml(
             entry(f"{model}/tf", "/tf", _TF),
             entry(f"{model}/cmd_vel", names.velocity_topic, _TWIST, "ROS_TO_GZ"),
         ]
-    return "".join(entries)
+    return entries
