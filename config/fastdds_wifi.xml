@@ -13,7 +13,12 @@
           <discovery_config>
             <!-- A silent peer is remembered for two minutes, not 20 s, so it needs no rediscovery. -->
             <leaseDuration><sec>120</sec></leaseDuration>
-            <leaseAnnouncement><sec>1</sec></leaseAnnouncement>
+            <!-- Each announcement goes to every known process, so only the first come quickly. -->
+            <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+            <initialAnnouncements>
+              <count>10</count>
+              <period><sec>0</sec><nanosec>500000000</nanosec></period>
+            </initialAnnouncements>
           </discovery_config>
         </builtin>
       </rtps>

@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from hosts import Switch
 from radios import RATE
-from verdict import SAME_PLACE, SHARE, Judge, View
+from verdict import SAME_PLACE, SHARE, Judge, Terms, View
 from yard import Yard
 
 from wsn_localization.core.errors import LocalizationError
@@ -50,6 +50,7 @@ class Script:
         self._switch = Switch(launcher, args.hosts)
         self._dead = launcher.folder / "dead"
         self._dead.touch()
+        self._killed: dict[int, float] = {}
         self._users, self._agents, self._mergers = [], [], []
         for number, host in enumerate(self._switch.hosts):
             order = {"host": number, "hosts": args.hosts, "still": args.still}
@@ -86,6 +87,7 @@ class Script:
         passed.append(self._watch("killed master", args.pause, [everyone]))
         leaderless = self._leader()
         self._mergers[leaderless].kill()
+        self._killed[leaderless] = time.time()
         passed.append(self._watch("killed leader", args.pause, [everyone]))
         sides = self._sides(victim)
         self._switch.split(sides[0])
@@ -146,8 +148,9 @@ class Script:
         recovery, errors = 0.0, []
         for side in sides:
             ids = {name for host in side for name in self._yard.radios[host]}.difference(dead)
+            mergers = [self._terms(host) for host in side]
             for view in (views[host] for host in side):
-                recovery = max(recovery, self._judge.recovery(view, ids, start, end))
+                recovery = max(recovery, self._judge.recovery(view, mergers, ids, start, end))
                 errors.extend(self._judge.errors(view.last_positions(end), ids))
         return recovery, float(np.mean(errors))
 
@@ -162,7 +165,12 @@ class Script:
         return [View(user.output()) for user in self._users]
 
     def _leader(self) -> int:
-        return int(self._views()[0].leaders[-1]["leader"].split("@")[0].removeprefix("merger_"))
+        return max(
+            range(self._args.hosts), key=lambda host: self._terms(host).leads_at(time.time())
+        )
+
+    def _terms(self, host: int) -> Terms:
+        return Terms(self._mergers[host].output(), self._killed.get(host, np.inf))
 
 
 def main() -> int:
@@ -178,8 +186,8 @@ def main() -> int:
     parser.add_argument("--shared-ranges", action="store_true", help="send them all on /wsn/ranges")
     parser.add_argument(
         "--dds",
-        choices=("multicast", "wifi", "plain"),
-        default="multicast",
+        choices=("wifi", "multicast", "plain"),
+        default="wifi",
         help="the profile in config/",
     )
     args = parser.parse_args()

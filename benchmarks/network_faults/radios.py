@@ -11,7 +11,7 @@ from pathlib import Path
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from tf2_msgs.msg import TFMessage
-from wsn_localization_msgs.msg import MergerState, NeighborRanges, NodePosition, NodePositions
+from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 from yard import REACH, Yard
 
 from wsn_localization.core.network import Points
@@ -49,7 +49,6 @@ class Radios(WsnNode):
         self._odometry = self.create_publisher(Odometry, f"/{self._robot}/odom", qos.LOSSY)
         listen = partial(self.subscribe_batches, paced=True)
         listen(NodePositions, "/wsn/positions", self._note_nodes, qos.LATCHED)
-        listen(MergerState, "/wsn/mergers", self._note_leaders, qos.LOSSY)
         listen(TFMessage, f"/{self._robot}/tf", self._note_transforms, qos.LOSSY)
         listen(PoseWithCovarianceStamped, f"/wsn/{self._robot}/pose", self._note_pose, qos.LOSSY)
         self.every(1 / RATE, self._measure)
@@ -84,10 +83,6 @@ class Radios(WsnNode):
         point, stamp = messages[-1].pose.pose.position, seconds_of(messages[-1].header.stamp)
         places = {self._robot: (point.x, point.y)}
         print(json.dumps({"time": self.now(), "stamp": stamp, "pose": places}))
-
-    def _note_leaders(self, messages: list[MergerState]) -> None:
-        for leader in {message.merger_id for message in messages if message.leading}:
-            print(json.dumps({"time": self.now(), "leader": leader}))
 
 
 if __name__ == "__main__":

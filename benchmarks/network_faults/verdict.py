@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Collection
+import math
+import re
+from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,6 @@ from wsn_localization.core.network import Floats
 SHARE = 0.95
 SAME_PLACE = 0.5  # metres
 _STALE = 2.0  # seconds
-_LEADER_WINDOW = 1.0  # seconds
 _STEP = 0.1  # seconds
 
 
@@ -26,7 +27,6 @@ class View:
         lines = [line for line in output.split("\n")[:-1] if line.startswith("{")]
         records = [json.loads(line) for line in lines]
         self.positions = [record for record in records if "ok" in record]
-        self.leaders = [record for record in records if "leader" in record]
         self.poses = [record for record in records if "pose" in record]
         self._transforms = [record for record in records if "valid_until" in record]
 
@@ -42,9 +42,19 @@ class View:
         """Return the last that had come by this time."""
         return next((one for one in reversed(self.positions) if one["time"] <= time), {})
 
-    def leaders_at(self, time: float) -> set[str]:
-        """Return the mergers that had just claimed the lead."""
-        return {one["leader"] for one in self.leaders if 0 <= time - one["time"] < _LEADER_WINDOW}
+
+class Terms:
+    """When one merger led, from its log and from when it was killed."""
+
+    def __init__(self, output: str, killed: float = math.inf) -> None:
+        changes = re.findall(r"\[([\d.]+)\] \[\S+\]: (leading|another merger leads)$", output, re.M)
+        self._changes = [(float(time), text == "leading") for time, text in changes]
+        self._killed = killed
+
+    def leads_at(self, time: float) -> bool:
+        """Say whether it led at this time."""
+        roles = [leading for since, leading in self._changes if since <= time]
+        return time < self._killed and bool(roles) and roles[-1]
 
 
 class Judge:
@@ -67,16 +77,23 @@ class Judge:
         records = (one for one in view.poses if start < one["stamp"] < end)
         return [self.errors({**one, "ok": one["pose"]}, one["pose"])[0] for one in records]
 
-    def recovery(self, view: View, ids: Collection[str], start: float, end: float) -> float:
+    def recovery(
+        self, view: View, mergers: Sequence[Terms], ids: Collection[str], start: float, end: float
+    ) -> float:
         """Return the seconds after `start` from which all was well until `end`."""
         times = np.arange(start, end, _STEP)
-        bad = [time for time in times if not self._well(view, ids, start, time)]
+        bad = [
+            time
+            for time in times
+            if sum(merger.leads_at(time) for merger in mergers) > 1
+            or not self._well(view, ids, start, time)
+        ]
         return float(bad[-1] + _STEP - start) if bad else 0.0
 
     def _well(self, view: View, ids: Collection[str], start: float, time: float) -> bool:
         record = view.last_positions(time)
         fresh = record.get("stamp", 0.0) >= max(start, time - _STALE)
-        if not fresh or len(view.leaders_at(time)) > 1:
+        if not fresh:
             return False
         return bool((self.errors(record, ids) < SAME_PLACE).sum() >= SHARE * len(ids))
 

@@ -86,7 +86,7 @@ def test_an_agent_gives_way_to_the_publisher_that_a_live_leader_names():
     drive(localizer, 1, 3, Points())
     told(localizer, 3, agent_id="")
     assert not localizer.served(3.5)
-    assert localizer.served(6) == {"r"}
+    assert localizer.served(7) == {"r"}
 
 
 def test_an_agent_takes_from_the_leader_only_what_it_was_not_given():

@@ -12,10 +12,13 @@ from .names import MAP_FRAME, RobotTopics, check_topic_pattern, node_frame
 from .tree import MOST_FRAMES
 
 KEYFRAME_PERIOD = 0.5
-"""Seconds between an agent's summaries of a robot, and between the leader's shared poses."""
+"""Seconds between an agent's summaries of a robot."""
+
+SHARING_PERIOD = 1.0
+"""Seconds between the leader's shared poses."""
 
 PEER_TIMEOUT = 4.5 * KEYFRAME_PERIOD
-"""Seconds of silence after which an agent or a leader's shared poses count as gone. With 30 % of
+"""Seconds of silence after which an agent counts as gone. With 30 % of
 the packets lost, four messages in a row are lost less than once in 100 times."""
 
 _SHORTEST_FRAME_REPEAT = 2.0  # seconds

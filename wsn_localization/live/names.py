@@ -31,6 +31,11 @@ def topic_for(pattern: str, node: str) -> str:
     return pattern.replace("{id}", topic_token(node))
 
 
+def absolute(topic: str, namespace: str) -> str:
+    """Return the full name of a topic that may be relative to a namespace."""
+    return topic if topic.startswith("/") else f"{namespace.rstrip('/')}/{topic}"
+
+
 def check_topic_pattern(parameter: str, pattern: str) -> None:
     """Refuse a pattern that cannot give a topic's name."""
     if not _TOPIC.fullmatch(topic_for(pattern, "a")):
@@ -54,7 +59,7 @@ class RobotTopics:
                 raise LocalizationError(
                     f"{parameter} {entry!r} must be like /{{id}}/odom, or like robot_1=/odom"
                 )
-            topic = topic if topic.startswith("/") else f"{namespace.rstrip('/')}/{topic}"
+            topic = absolute(topic, namespace)
             if robot:
                 self._named[topic] = robot
             else:

@@ -95,10 +95,10 @@ class BodyPose:
     """(3,)"""
     covariance: Floats
     """(6, 6) over x, y, z, roll, pitch and yaw."""
-    angles: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    """Roll, pitch and yaw."""
+    angles: tuple[float, float, float] | None = None
+    """Roll, pitch and yaw; None while the heading is not known."""
     map_to_odom: Transform | None = None
-    """None while the heading is not known."""
+    """None without a heading, or without odometry."""
 
     @staticmethod
     def without_heading(time: float, position: Floats, covariance: Floats) -> BodyPose:
@@ -117,17 +117,23 @@ class BodyPose:
         """Return the pose in a frame in which its present frame lies at `origin`."""
         if not any(origin):
             return self
-        rotation, (roll, pitch, yaw) = np.kron(np.eye(2), origin.rotation), self.angles
+        rotation = np.kron(np.eye(2), origin.rotation)
         covariance = rotation @ self.covariance @ rotation.T
         moved = BodyPose(self.time, origin.apply(self.position), covariance)
-        if self.map_to_odom is None:
+        if self.angles is None:
             return moved
+        roll, pitch, yaw = self.angles
         angles = roll, pitch, math.remainder(yaw + origin.yaw, math.tau)
-        return replace(moved, angles=angles, map_to_odom=origin @ self.map_to_odom)
+        return replace(
+            moved, angles=angles, map_to_odom=self.map_to_odom and origin @ self.map_to_odom
+        )
 
 
 def body_poses(estimate: Estimate, also: Container[str] = ()) -> dict[str, BodyPose]:
-    """Return the poses of the `ok` nodes that move, send odometry or are named in `also`."""
+    """Return the poses of the `ok` nodes that move, send odometry or are named in `also`.
+
+    An antenna has none of its own, since its robot has.
+    """
     solution, time = estimate.solution, estimate.time
     poses = {
         name: BodyPose(
@@ -141,9 +147,8 @@ def body_poses(estimate: Estimate, also: Container[str] = ()) -> dict[str, BodyP
     }
     for row in np.flatnonzero(solution.trusted).tolist():
         name = solution.ids[row]
-        if (
-            name in also or name in estimate.headless or estimate.moving[row]
-        ) and name not in poses:
+        wanted = name in also or name in estimate.headless or estimate.moving[row]
+        if wanted and name not in poses and name not in estimate.carriers:
             position, covariance = solution.positions[row], estimate.covariances[row]
             poses[name] = BodyPose.without_heading(time, position, covariance)
     return poses

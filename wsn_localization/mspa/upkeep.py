@@ -18,6 +18,7 @@ from .config import MspaConfig, UpkeepConfig
 
 _SILENT_HEARTBEATS = 3.25
 _SILENT_PERIODS = 3.0
+_ANNOUNCING_BEATS = 3.5  # between unasked M2s of a moving sensor: frames are laid out no oftener
 _FIRST_PERIOD = 3.0  # s; taken for a link until its readings show that they come more often
 _MOST_REPORTED = 64  # more than a frame holds; every master around a hub pays for its M2
 _MOVED_SHARE = 0.05  # of a range: above the noise of a radio worth ranging with
@@ -38,7 +39,7 @@ class LiveSensor(Sensor):
         self._elected = math.inf
         self._seniors_at_election = 0
         self._beat = now + min(self._wait, upkeep.heartbeat)
-        self._answer = math.inf
+        self._answer, self._rested = math.inf, now
 
     @property
     def deadline(self) -> float:
@@ -91,8 +92,10 @@ class LiveSensor(Sensor):
             self._beat = now + self._upkeep.heartbeat
             if self.is_master:
                 messages.append(self._heartbeat(now))
-        if now >= self._answer or (beat and self.masters and _moved(self._announced, self.ranges)):
+        may_announce = beat and self.masters and now >= self._rested
+        if now >= self._answer or (may_announce and _moved(self._announced, self.ranges)):
             self._announced, self._answer = dict(self.ranges), math.inf
+            self._rested = now + _ANNOUNCING_BEATS * self._upkeep.heartbeat
             messages.append(M2(self.name, _nearest(self.ranges)))
         return messages
 

@@ -15,7 +15,7 @@ from wsn_localization_msgs import msg
 from .. import io
 from ..core.errors import LocalizationError
 from ..io.ids import near_misses
-from ..live.config import KEYFRAME_PERIOD, PEER_TIMEOUT, MergerConfig
+from ..live.config import PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
 from ..live.inbox import Inbox
 from ..live.merger.frame_store import load_frame, save_frame
 from ..live.merger.merging import Merger, shared_poses
@@ -40,7 +40,7 @@ from .summary_messages import map_of, poses_message
 
 _CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
 _LONGEST_TICK = 0.125  # seconds
-_EXPORT_PERIOD = 0.9  # seconds
+_EXPORT_PERIOD = 1.9  # seconds
 _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
 _STAND_IN = 0.5  # share of leader_timeout after which the successor keeps the robots' topics going
@@ -177,9 +177,7 @@ class FrameMerger(WsnNode):
         if leading:
             self._outputs.prepare(estimate, self._config.max_frames)
             shared_map = merger.changed_map(now, anyway=not self._map_is_shared)
-        poses = body_poses(estimate, requested)
-        poses = {name: pose for name, pose in poses.items() if merger.site.robot_of(name) == name}
-        return _Update(estimate, poses, merger.epoch, frame, shared_map)
+        return _Update(estimate, body_poses(estimate, requested), merger.epoch, frame, shared_map)
 
     def _publish(self, update: _Update) -> None:
         self._outputs.publish(update.estimate, update.poses)
@@ -188,7 +186,7 @@ class FrameMerger(WsnNode):
             self._map_is_shared = True
         now = update.estimate.time
         publishers = self._inputs.sources.publishers(now)
-        due = abs(now - self._poses_shared_at) > 0.8 * KEYFRAME_PERIOD
+        due = abs(now - self._poses_shared_at) > 0.8 * SHARING_PERIOD
         if publishers and due and self._shared_poses.get_subscription_count():
             self._poses_shared_at = now
             robots = shared_poses(publishers, self.frame_conflicts(), update.poses)

@@ -20,7 +20,7 @@ import numpy as np
 from ...core.network import Points
 from ...tracking.estimate import Estimate
 from ...tracking.tracker import Tracker
-from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
+from ..config import KEYFRAME_PERIOD, SHARING_PERIOD
 from ..inbox import Inbox
 from ..poses import LEVEL_VARIANCE, BodyPose, InitialPose, OdometryPose, body_poses
 from ..protocol import SharedMap, SharedPose, SharedPoses, as_given, selected
@@ -31,6 +31,7 @@ _MUCH_BETTER = 2.0  # ratio of sigmas
 _LOOSEST = 1.0  # metres of sigma beyond which dead reckoning gives no pose
 _FRAME_SHIFT = 0.5  # metres that half of the map must move for its frame to count as another
 _JUMP_METRES, _JUMP_SPEED = 0.25, 5.0  # a step of odometry beyond m + m/s * time is a reset
+_ROUND_TRIP = KEYFRAME_PERIOD + SHARING_PERIOD  # seconds until the leader has answered a summary
 _SEED_PERIOD = 5.0  # seconds between offers of the leader's pose to a tracker that has none
 
 
@@ -90,7 +91,7 @@ class Localizer:
 
     def served(self, now: float) -> set[str]:
         """Return the robots whose pose and transform this agent is to publish."""
-        led = abs(now - self._shared_at) < PEER_TIMEOUT
+        led = abs(now - self._shared_at) < 3.5 * SHARING_PERIOD
         return {
             name
             for name, robot in self._robots.items()
@@ -98,7 +99,7 @@ class Localizer:
             or (
                 self.is_own(name)
                 and not (led and robot.assigned is False)
-                and now - robot.first_heard > 2 * KEYFRAME_PERIOD  # for a leader to let go
+                and now - robot.first_heard > _ROUND_TRIP  # for a leader to let go
             )
         }
 
@@ -130,7 +131,7 @@ class Localizer:
         for name, robot in self._robots.items():
             pose = self._shared.get(name)
             robot.assigned = pose.agent_id == self._agent_id if pose else None
-            if pose and pose.yaw_sigma and now - robot.jumped > 3 * KEYFRAME_PERIOD:
+            if pose and pose.yaw_sigma and now - robot.jumped > _ROUND_TRIP:
                 robot.shared, robot.travel = pose, 0.0
             elif pose:
                 robot.shared = None
@@ -226,7 +227,7 @@ class Localizer:
         axes = np.array([1.0, 1.0, dim - 2.0]) / dim
         if shared is None:
             latest = self._shared.get(name)
-            if not (latest and latest.sigma and abs(now - self._shared_at) < KEYFRAME_PERIOD):
+            if not (latest and latest.sigma and abs(now - self._shared_at) < 1.5 * SHARING_PERIOD):
                 return None
             covariance = np.diag(latest.sigma**2 * axes)
             return BodyPose.without_heading(self._shared_at, np.array(latest.position), covariance)
@@ -252,7 +253,7 @@ class Localizer:
         """Give the own tracker the leader's heading, so that it has one when it is cut off."""
         robot = self._robots[name]
         heard = self.estimate and name in self.estimate.solution.index
-        if heard and abs(now - robot.seeded) > _SEED_PERIOD:
+        if heard and pose.angles and abs(now - robot.seeded) > _SEED_PERIOD:
             robot.seeded = now
             # The leader's pose rests on the same ranges, so it is only a guess to start from.
             covariance = 10 * pose.covariance[np.ix_([0, 1, 5], [0, 1, 5])]

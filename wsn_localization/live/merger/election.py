@@ -50,6 +50,10 @@ class Election:
         """The number of mergers that are heard, this one included."""
         return len(self._peers) + 1
 
+    def is_settled(self, now: float) -> bool:
+        """Say whether this merger follows a leader that it has heard just now."""
+        return not self.leading and bool(self.leader) and now - self._last_led < self._timeout / 4
+
     def stands_in(self, now: float, silence: float) -> bool:
         """Say whether the leader has been silent for this long, and this merger will succeed it."""
         rivals = (peer.rank for peer in self._others() if not peer.leading)

@@ -23,9 +23,9 @@ from ..reports import usable_id
 from ..site import Site
 from ..tree import Branch, tree_of
 
-_SHORTEST_MAP_PERIOD = 1.0  # seconds
+_SHORTEST_MAP_PERIOD = 2.0  # seconds
 _MAP_POINTS_PER_SECOND = 1000  # what a large map that keeps changing may cost the network
-_LEAST_CHANGE = 0.01  # metres by which a point or its sigma must change for the map to be sent
+_LEAST_CHANGE = 0.02  # metres by which a point or its sigma must change for the map to be sent
 _LEAST_CHANGE_IN_SIGMAS = 0.5
 
 

@@ -105,11 +105,11 @@ def _covariances_message(
     estimate: Estimate, poses: Mapping[str, BodyPose], origin: Transform
 ) -> msg.NodeCovariances:
     covariances = origin.rotation @ np.nan_to_num(estimate.covariances) @ origin.rotation.T
-    headed = {name: pose for name, pose in poses.items() if pose.map_to_odom is not None}
+    yaws = {name: pose.angles[2] + origin.yaw for name, pose in poses.items() if pose.angles}
     return msg.NodeCovariances(
         ids=list(estimate.solution.ids),
         covariances=array("f", covariances.astype(np.float32).tobytes()),
-        heading_ids=list(headed),
-        yaws=array("f", [pose.angles[2] + origin.yaw for pose in headed.values()]),
-        yaw_sigmas=array("f", [math.sqrt(pose.covariance[5, 5]) for pose in headed.values()]),
+        heading_ids=list(yaws),
+        yaws=array("f", yaws.values()),
+        yaw_sigmas=array("f", [math.sqrt(poses[name].covariance[5, 5]) for name in yaws]),
     )

@@ -18,6 +18,7 @@ from ..base import WsnNode
 from ..chores import Chores
 
 BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
+_FOLLOWERS_REST = 4  # a follower sends only each fourth beat, until it misses its leader
 
 
 class Succession:
@@ -38,7 +39,7 @@ class Succession:
         self.frame: SavedFrame | None = None
         """Set it to have the next heartbeat carry it."""
         self._node, self._adopt, self._changed = node, adopt, changed
-        self._was_leading = False
+        self._was_leading, self._beats = False, 0
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
@@ -57,6 +58,9 @@ class Succession:
     def _beat(self) -> None:
         own = self.election.beat(time.monotonic(), self.trusted)
         self._note_role()
+        self._beats += 1
+        if self.election.is_settled(time.monotonic()) and self._beats % _FOLLOWERS_REST:
+            return
         message = MergerState(merger_id=own.merger_id, leading=own.leading, seniority=own.seniority)
         frame, self.frame = self.frame, None
         if frame and own.leading and self.election.size > 1:

@@ -15,7 +15,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import NavSatFix
 
 from ...core.errors import LocalizationError
-from ...live.names import RobotTopics, topic_for
+from ...live.names import RobotTopics, absolute, topic_for
 from ...live.poses import InitialPose, OdometryPose
 from ...live.reports import RangeReport
 from ...live.site import Site
@@ -186,6 +186,8 @@ class RobotInputs:
         wanted = dict.fromkeys(_UNNAMED_TOPICS, "")
         for robot in filter(self._host.cares_for, robots):
             wanted.update({topic_for(pattern, robot): robot for pattern in _INITIAL_POSE_TOPICS})
+        namespace = node.get_namespace()
+        wanted = {absolute(topic, namespace): robot for topic, robot in wanted.items()}
         for topic in topics.keys() - wanted.keys():
             node.destroy_subscription(topics.pop(topic)[1])
         for topic in wanted.keys() - topics.keys():

@@ -78,7 +78,7 @@ def pose_message(pose: BodyPose, frame: str) -> PoseWithCovarianceStamped:
     """Return a pose as MAVROS and `robot_localization` take it."""
     message = PoseWithCovarianceStamped()
     message.header.stamp, message.header.frame_id = stamp_of(pose.time), frame
-    point, (roll, pitch, yaw) = message.pose.pose.position, pose.angles
+    point, (roll, pitch, yaw) = message.pose.pose.position, pose.angles or (0.0, 0.0, 0.0)
     point.x, point.y, point.z = pose.position.tolist()
     if roll or pitch:
         x, y, z, w = quaternions_of(*np.array([[roll], [pitch], [yaw]]))[0].tolist()

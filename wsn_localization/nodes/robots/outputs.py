@@ -95,7 +95,7 @@ class RobotOutputs:
             body = self._body(name)
             if body and source.speaks() and pose.time != body.stamp:  # MAVROS drops a repeat
                 body.stamp = pose.time
-                complete = pose.map_to_odom is not None or name not in robots
+                complete = pose.angles is not None or name not in robots
                 self._publish_pose(name, body, pose, complete)
 
     def _publish_pose(self, name: str, body: _Body, pose: BodyPose, complete: bool) -> None:
