@@ -1,7 +1,7 @@
 """`gazebo.launch.py` under the real `ros2 launch`, Gazebo and `ros_gz_bridge`.
 
 Errors are taken against the poses that the bridge sends, and times are simulated seconds.
-Run it with: python benchmarks/gazebo.py [field] [swarm] [building] [tcrl]
+Run it with: python benchmarks/gazebo.py [field] [swarm] [warehouse] [hall] [building] [tcrl]
 """
 
 from __future__ import annotations
@@ -13,10 +13,12 @@ import time
 import uuid
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from geometry_msgs.msg import Twist, Vector3
+from std_srvs.srv import SetBool
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NodePositions
 
@@ -32,6 +34,7 @@ Figures = dict[str, float]
 PATIENCE = 120.0  # seconds by the wall clock
 FOUND = 0.3  # metres from its true place at which a sensor counts as found
 _KEPT = 1000  # poses of each model
+_SCORES = ("coverage", "mean_error", "max_error", "within_2_sigma")
 
 
 class Simulation:
@@ -68,7 +71,10 @@ class Simulation:
         """Score an estimate against the true poses of its own moment."""
         stamp = seconds_of(estimate.header.stamp)
         places = np.array([self.true_place(name, stamp) for name in self.paths])
-        return evaluate(solution_of(estimate), Points(tuple(self.paths), places))
+        models = [node for node in estimate.nodes if node.id in self.paths]  # and no antennas
+        flat = solution_of(NodePositions(nodes=models))
+        flat = replace(flat, positions=flat.positions * (1, 1, 0), dim=2)
+        return evaluate(flat, Points(tuple(self.paths), places))
 
     def until(self, what: str, condition: Callable[[], Any]) -> float:
         """Wait for a condition, and return the simulated time."""
@@ -108,7 +114,7 @@ class Simulation:
         self.estimates.clear()
         self.until("an estimate", lambda: self.estimates)
         figures = self.score(self.estimates[-1]).figures()
-        return {prefix + name: figures[name] for name in ("coverage", "mean_error", "max_error")}
+        return {prefix + name: figures[name] for name in _SCORES}
 
     def ask(self, service: str, kind: str, request: str) -> None:
         """Call one of the world's services, as the docs do."""
@@ -196,6 +202,21 @@ def _tracking(run: Simulation, seconds: float) -> Figures:
     }
 
 
+def warehouse(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
+    """Two robots with two antennas each map ten beacons. Errors are after aligning the frames."""
+    run = Simulation(probe, scene="warehouse", seed=seed)
+    return {"seconds to all ok": run.until_localized(1.0), **_tracking(run, seconds)}
+
+
+def hall(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
+    """One robot under ceiling anchors: track it, and then switch the radios off for 15 s."""
+    run = Simulation(probe, scene="hall", seed=seed)
+    figures = {"seconds to all ok": run.until_localized(1.0), **_tracking(run, seconds)}
+    probe.call(SetBool, "/wsn/enable_radios", SetBool.Request(data=False))
+    run.estimates.clear()
+    return figures | {f"in the outage, {name}": x for name, x in _tracking(run, 15.0).items()}
+
+
 def building(probe: Probe, seed: int = 0) -> Figures:
     """Rooms whose walls lengthen and block ranges."""
     return _settled(Simulation(probe, scene="building", seed=seed))
@@ -215,7 +236,7 @@ def _settled(run: Simulation) -> Figures:
 def main() -> None:
     """Print the figures of each run."""
     runs: dict[str, Callable[..., Figures]] = {
-        one.__name__: one for one in (field, swarm, building, tcrl)
+        one.__name__: one for one in (field, swarm, warehouse, hall, building, tcrl)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("runs", nargs="*", default=list(runs), help=f"of {', '.join(runs)}")
