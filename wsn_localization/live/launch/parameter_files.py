@@ -7,21 +7,19 @@ written, and ROS gives them their types.
 
 from __future__ import annotations
 
-import json
-import math
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from ... import io
 from ...core.errors import LocalizationError
+from ...io.optional import require
 
 _WILDCARDS = {"*": "/[^/]+", "**": "(/[^/]+)*"}
-
-
-class Unquoted(str):
-    """A YAML scalar that stood without quotes, and so may be a number or a boolean."""
 
 
 @dataclass(frozen=True)
@@ -41,10 +39,7 @@ class Section:
 
 def read_sections(path: Path) -> list[Section]:
     """Return the sections of a ROS parameter file, in order."""
-    try:
-        import yaml
-    except ImportError:
-        raise LocalizationError("params_file needs PyYAML: pip install PyYAML") from None
+    yaml = require("yaml", "reading params_file")
     try:
         document = yaml.compose(path.read_bytes(), yaml.SafeLoader)
         return list(_sections(document, "", path.parent)) if document else []
@@ -85,7 +80,7 @@ def _parameters(node: Any, prefix: str, folder: Path) -> Iterator[tuple[str, Any
 def _scalar(name: str, node: Any) -> str:
     if node.id != "scalar" or not (node.value or node.style):
         raise LocalizationError(f"{name} needs a number, a text, true, false or a list of them")
-    return str(node.value) if node.style else Unquoted(node.value)
+    return str(node.value) if node.style else io.Unquoted(node.value)
 
 
 def is_file_name(parameter: str) -> bool:
@@ -101,20 +96,15 @@ def _located(text: str, folder: Path) -> str:
 
 def write_section(path: Path, full_name: str, parameters: Mapping[str, Any]) -> None:
     """Write one node's parameters. Texts are quoted, or ROS would read the id 0010 as 8."""
-    lines = [f"{full_name}:", "  ros__parameters:"]
-    for name, value in parameters.items():
-        if isinstance(value, tuple | list) and value:
-            lines += [f"    {name}:", *(f"      - {_yaml(item)}" for item in value)]
-        else:
-            lines.append(f"    {name}: {_yaml(value)}")
-    path.write_text("\n".join([*lines, ""]), encoding="utf-8")
+    values = {name: _plain(value) for name, value in parameters.items()}
+    io.write_text(path, io.yaml_text({full_name: {"ros__parameters": values}}))
 
 
-def _yaml(value: Any) -> str:
-    if isinstance(value, Unquoted):
-        return value
+def _plain(value: Any) -> Any:
+    """Return a value in the types that YAML has."""
     if isinstance(value, tuple | list):
-        return '""'  # ROS cannot type an empty list, and our nodes take this for one
-    if isinstance(value, float) and not math.isfinite(value):
-        return repr(float(value)).replace("inf", ".inf").replace("nan", ".nan")
-    return json.dumps(value, ensure_ascii=False, default=str)
+        # ROS cannot type an empty list, and our nodes take an empty text for one.
+        return [_plain(item) for item in value] or ""
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, Path) else value
