@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...core.geometry import groups_by_size, procrustes, robust_procrustes
+from ...core.geometry import groups_by_size, norms, procrustes, robust_procrustes
 from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ..calibration import thresholds
@@ -16,11 +16,13 @@ from ..calibration.selection import calibrate, for_decisions
 from ..embedding import ANCHORED, UNPLACED, Embedding
 from ..growth.incremental import dissolve_fragments
 from ..growth.refinement import Refined, refine
+from ..initialization.multistart import SMALL, multistart
 from ..ranges import RangeData
 from .checks import AnchorCheck, check_anchors, check_units, misfitting
 from .given import Anchors
 from .mirror import decides_mirror, is_ceiling, reflection
 
+_AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
 _MOST_RETRIED = 2000  # nodes up to which suspect anchors get a second fit, in which all count
 
 
@@ -58,6 +60,7 @@ def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
 def _fit_to_anchors(
     data: RangeData, shape: Embedding, anchors: Anchors, check: AnchorCheck, sigmas: Floats
 ) -> Anchoring:
+    """Lay a copy of `shape` on the anchors that `check` leaves, grow it, and calibrate."""
     embedding = shape.copy()
     if check.scale != 1:
         scale = check.scale * (1 + data.calibration.scale) - 1
@@ -71,6 +74,7 @@ def _fit_to_anchors(
         _lay_roughly(embedding, anchors)
     else:
         embedding.height_range = _height_range(data, usable, embedding)
+        _search_with_anchors(embedding, usable)
         _lay_components(embedding, usable, sigmas)
     if not data.calibration.empty:
         fit = JointFit(data, embedding).converge()
@@ -79,6 +83,30 @@ def _fit_to_anchors(
     if calibrated := calibrate(data, refined):
         data, refined = calibrated[0], refine(calibrated[1])
     return Anchoring(data, refined, anchors.origin, check.suspects, swap_guessed)
+
+
+def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
+    """Search a small network's shape again, with the distances between its anchors as links.
+
+    They decide flips that the ranges alone leave open, or that the first search got wrong.
+    """
+    graph, labels, nodes = embedding.graph, embedding.components, anchors.nodes
+    meshed = (~np.isin(graph.links, nodes)).all(axis=1).any()
+    if graph.count > SMALL or len(nodes) <= graph.dim or not meshed:
+        return
+    if labels[0] != UNPLACED and (labels == labels[0]).all():
+        points = embedding.positions[nodes]
+        gaps = norms(procrustes(points, anchors.points)(points) - anchors.points)
+        if gaps.max() < _AGREEING_SIGMAS * embedding.noise.cautious_sigma:
+            return
+    pairs = np.column_stack(np.triu_indices(len(nodes), 1))
+    pairs = pairs[~graph.hear(nodes[pairs[:, 0]], nodes[pairs[:, 1]])]
+    lengths = norms(anchors.points[pairs[:, 0]] - anchors.points[pairs[:, 1]])
+    scales = np.hypot(1, norms(anchors.sigmas[pairs]) / embedding.noise.cautious_sigma)
+    braced = graph.with_virtual_links(nodes[pairs], lengths, scales)
+    if braced.connected and (found := multistart(braced, embedding.noise)[1]):
+        if (found.components[nodes] != UNPLACED).all():
+            embedding.positions, embedding.components = found.positions, found.components
 
 
 def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:

@@ -12,6 +12,7 @@ from ...core.readings import LEAST_REPEATS
 from ..fit import RangeFit
 from ..ranges import RangeData
 from . import thresholds
+from .hidden_faults import fault_variances
 from .joint_fit import JointFit
 from .model import Term
 from .screening import estimate_scalars
@@ -37,6 +38,7 @@ def hidden_variances(data: RangeData, fit: RangeFit, *, scale: bool = True) -> F
         # Clutter lengthens long links most. Without anchors, that looks just like a larger network.
         squares[1] = lasting_noise(data, fit) ** 2 + (thresholds.WALL_SCALE_SIGMA * walls) ** 2
     variances[fit.nodes] += (fit.moves(changes) ** 2).sum(axis=1) @ squares
+    variances[fit.nodes] += fault_variances(fit)
     if walls and not (isinstance(fit, JointFit) and fit.fits_walls):
         variances[fit.nodes] += walls**2 * _wall_variances(fit)
     return variances

@@ -20,6 +20,7 @@ SMALL = 40
 """Most nodes for which many starts cost next to nothing."""
 
 _STARTS = 48
+_FEW_LINKS = 16  # so that each is left out of three starts or more
 _HINGES = 2000
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
@@ -34,10 +35,16 @@ def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | Non
     scaled = classical_mds(path_lengths(patches)[:1], graph.dim)
     shakes = np.geomspace(0.01, 2, _STARTS)[:, None, None]
     fits = scaled + shakes * random.normal(size=(_STARTS, graph.count, graph.dim))
-    fits = relax(patches, fits, np.ones_like, 6)
+    starts, fits = fits, relax(patches, fits, np.ones_like, 6)
     fits = relax(patches, fits, AdaptiveLoss(patches, graph.dim), 12)
     noise = _noise_of_best(patches, fits, noise)
-    fits = _best_first(graph, _polished(patches, fits, noise), noise)
+    fits = _polished(patches, fits, noise)
+    if len(graph.links) <= _FEW_LINKS:
+        # Among so few, no loss can tell which link is NLOS, so each is left out in turn.
+        kept = (patches.sources != patches.owners % len(graph.links)).astype(float)
+        without_one = relax(patches, starts, lambda _: kept, 12)
+        fits = np.concatenate([fits, _polished(patches, without_one, noise)])
+    fits = _best_first(graph, fits, noise)
     for _ in range(4):
         folds = _folded(graph, fits[0], noise.cautious_sigma, random)
         folds = relax(patches, folds, AdaptiveLoss(patches, graph.dim), 7)

@@ -11,12 +11,14 @@ from ..anchors.alignment import Anchoring
 from ..anchors.mirror import anchors_decide_frame, is_ceiling, reflection, settled_by_heights
 from ..calibration.faulty_radios import fit_alone
 from ..embedding import ANCHORED, UNPLACED, Embedding
+from ..growth.thresholds import SAME_PLACE
 from ..ranges import RangeData
 from .causes import Assessment, Cause
 from .guesses import guess_the_rest
 
 _MOST_BENDING = 0.3  # median ranges by which the noise may move an `ok` node
 _BENDING_SIGMAS = 8.0  # noisy radios may have more: this many times their noise
+_FAR_TOO_SHORT = 0.2  # median ranges
 _SHAPELESS_NOISE = 0.15  # median ranges
 _SHAPELESS_SHARE = 0.8  # of the ranges' own standard deviation
 
@@ -31,6 +33,8 @@ def assess(anchoring: Anchoring, bending: Floats) -> Assessment:
     _flag_shapeless_ranges(embedding, assessment)
     guess_the_rest(embedding, assessment)
     _flag_offsets(embedding, assessment)
+    _flag_short_ranges(embedding, assessment)
+    _flag_unconfirmed_simplices(embedding, assessment)
     _flag_conflicts(data, embedding, assessment)
     if anchoring.origin is not None:
         _flag_open_frame(anchoring, assessment)
@@ -54,6 +58,33 @@ def _flag_offsets(embedding: Embedding, assessment: Assessment) -> None:
     nodes = np.flatnonzero(assessment.causes == Cause.MISFIT)
     if len(nodes):
         assessment.flag(nodes[fit_alone(embedding, nodes)[2] > DECISIVE], Cause.OFFSET)
+
+
+def _flag_short_ranges(embedding: Embedding, assessment: Assessment) -> None:
+    """Flag the nodes that lie further from several neighbours than their ranges allow.
+
+    No blocked path reads short. So such a node is misplaced, unless more of its ranges back it.
+    """
+    graph, noise, links = embedding.graph, embedding.noise, embedding.internal_links()
+    ends, residuals = graph.links[links], embedding.residuals(np.flatnonzero(links))[1]
+    sigmas = noise.cautious_sigma * graph.scales[links]
+    short = residuals < -np.maximum(_FAR_TOO_SHORT, 2 * SAME_PLACE * sigmas)
+    backing = assessment.sure[ends].all(axis=1) & (noise.weights(residuals, sigmas) > 0.5)
+    against, behind = (
+        np.bincount(ends[kind].ravel(), minlength=graph.count) for kind in (short, backing)
+    )
+    nodes = assessment.sure & ~embedding.is_anchor & (against > np.maximum(behind - graph.dim, 1))
+    assessment.flag(nodes, Cause.MISFIT, 1.0)
+
+
+def _flag_unconfirmed_simplices(embedding: Embedding, assessment: Assessment) -> None:
+    """Flag a bare triangle or tetrahedron, if a further node should confirm it and does not."""
+    graph, labels = embedding.graph, embedding.components + 1
+    links = np.bincount(graph.links[embedding.internal_links()].ravel(), minlength=graph.count)
+    bare = np.bincount(labels, assessment.sure)[labels] <= graph.dim + 1
+    tested = np.isin(labels, labels[~assessment.sure & (links > graph.dim)])
+    nodes = assessment.sure & bare & tested & (embedding.components != ANCHORED)
+    assessment.flag(nodes, Cause.UNCHECKED, embedding.noise.excess)
 
 
 def _flag_conflicts(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
