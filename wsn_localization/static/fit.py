@@ -96,8 +96,7 @@ class RangeFit:
             self._iterate(1, adapt, None)
             steps = 0 if self.result.converged else steps - 1
         if steps:
-            costly = self.problem.work > _COSTLY
-            self._iterate(steps, adapt, self.result.cholesky if costly else None)
+            self._iterate(steps, adapt, self.result.cholesky if self._reuses_factor else None)
         self._converged = self.result.converged and not soft and believed is None
         if learn:
             self._learn(self.residuals)
@@ -106,7 +105,7 @@ class RangeFit:
         """Make `result` hold the equations of the mixture at the minimum, and their factor."""
         if not self._converged:
             self.run(1)
-        if self.problem.work > _COSTLY:
+        if self._reuses_factor:
             changes = abs(self.result.equations.jacobian.data - self._factored)
             if np.mean(changes * self.embedding.noise.cautious_sigma > 0.2) > _CHANGED_SHARE:
                 self._iterate(1, None, None)
@@ -188,6 +187,10 @@ class RangeFit:
             )
             probes[sources:] = 0
             yield probes
+
+    @property
+    def _reuses_factor(self) -> bool:
+        return self.problem.work > _COSTLY
 
     def _iterate(self, steps: int, adapt: Adapt | None, preconditioner: Cholesky | None) -> None:
         self._result, values = None, self.variables.values  # frees the old factor first

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...core.geometry import groups_by_size, norms, procrustes, robust_procrustes
-from ...core.network import Floats
+from ...core.network import Floats, Ints
 from ...estimation.hypothesis import DECISIVE
 from ..calibration import thresholds
 from ..calibration.joint_fit import JointFit
@@ -23,6 +23,7 @@ from .given import Anchors
 from .mirror import decides_mirror, is_ceiling, reflection
 
 _AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
+_SWAP_ODDS = 100.0  # against two particular anchors being swapped
 _MOST_RETRIED = 2000  # nodes up to which suspect anchors get a second fit, in which all count
 
 
@@ -38,6 +39,8 @@ class Anchoring:
     """The nodes whose given position is not believed, and why."""
     swap_guessed: bool = False
     """Whether the frame rests on the guess that two anchors are swapped."""
+    other_explanations: tuple[str, ...] = ()
+    """Swaps that would also make the ranges fit, but are less likely than what was found."""
 
 
 def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
@@ -53,7 +56,8 @@ def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
         # A shared error that only the anchors can show may have put them under suspicion.
         trusting = _fit_to_anchors(data, shape, anchors, AnchorCheck(check.scale), sigmas)
         if _fits_as_well(trusting, result):
-            result = trusting
+            swaps = tuple(dict.fromkeys(check.suspects.values())) if result.swap_guessed else ()
+            result = replace(trusting, other_explanations=swaps)
     return _without_misfits(result)
 
 
@@ -110,24 +114,28 @@ def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
 
 
 def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:
-    """Compare two fits by Akaike's criterion, over the links that both have placed."""
+    """Say whether the fit that believes all anchors is as plausible as the one that does not."""
     first, second = (one.refined.embedding.internal_links() for one in (trusting, doubting))
     if first.sum() < 0.95 * second.sum():
         return False
-
-    def criterion(one: Anchoring) -> float:
-        data, embedding, links = one.data, one.refined.embedding, np.flatnonzero(first & second)
-        noise = data.calibration.noise or embedding.noise
-        residuals = data.slant_residuals(embedding)[links]
-        cost = noise.costs(residuals, noise.cautious_sigma * data.scales[links]).sum()
-        cost += thresholds.SPREAD_COST * (
-            len(data.calibration.terms) + data.calibration.faulty.sum()
-        )
-        return float(cost + 2 * (embedding.unknowns(links) + data.calibration.unknowns))
-
     if doubting.swap_guessed:
-        return criterion(trusting) < criterion(doubting) - thresholds.SPREAD_COST
-    return criterion(trusting) < criterion(doubting) + DECISIVE / 2
+        as_given, swapped = (
+            JointFit(one.data, one.refined.embedding.copy()).converge().cost
+            for one in (trusting, doubting)
+        )
+        return as_given < swapped + thresholds.odds_cost(_SWAP_ODDS)
+    # A freed anchor has no prior, so there is no marginal likelihood to compare.
+    links = np.flatnonzero(first & second)
+    return _akaike(trusting, links) < _akaike(doubting, links) + DECISIVE / 2
+
+
+def _akaike(result: Anchoring, links: Ints) -> float:
+    """Return Akaike's criterion over these links, with a penalty on each kind of shared error."""
+    data, embedding, found = result.data, result.refined.embedding, result.data.calibration
+    noise, residuals = found.noise or embedding.noise, data.slant_residuals(embedding)[links]
+    cost = noise.costs(residuals, noise.cautious_sigma * data.scales[links]).sum()
+    cost += thresholds.SPREAD_COST * (len(found.terms) + found.faulty.sum())
+    return float(cost + 2 * (embedding.unknowns(links) + found.unknowns))
 
 
 def _without_misfits(result: Anchoring) -> Anchoring:

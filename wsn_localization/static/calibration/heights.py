@@ -20,6 +20,7 @@ from .model import Term
 
 _STEPS = 41  # heights that are tried, up to a median range above and below the anchors
 _LEAST_TAGS = 4  # below which one wrong range or an offset can pass for a height
+_LEAST_GAIN = 4.0  # in cost for each tag, which walls and other long paths do not reach
 _LEAST_DROP = 0.3  # share of the shortest ranges by which a start differs from level
 
 
@@ -34,7 +35,8 @@ def with_evident_height(data: RangeData) -> RangeData:
     height, gain, tags = _search(data)
     if data.height_range:
         return _at_height(data, height if tags else data.height_prior[0])
-    return _at_height(data, height) if tags >= _LEAST_TAGS and gain > 2 * DECISIVE else data
+    evident = tags >= _LEAST_TAGS and gain > max(2 * DECISIVE, _LEAST_GAIN * tags)
+    return _at_height(data, height) if evident else data
 
 
 def with_first_height(data: RangeData, embedding: Embedding) -> tuple[RangeData, Embedding]:

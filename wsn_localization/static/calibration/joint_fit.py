@@ -20,12 +20,18 @@ from ..fit import RangeFit
 from ..ranges import RangeData
 from . import thresholds
 from .model import Term
-from .walls import Walls
+from .walls import FittedWalls, Walls
 
 _MOST_ROUNDS = 7
 _SETTLED = 0.07  # relative change of every spread and of the noise, at which the rounds end
 _LEAST_SPREAD = 1e-4
 _POSITION_INFORMATION = 10.0  # of the vague prior on each coordinate, in the marginal likelihood
+
+
+def walls_can_be_fitted(fit: RangeFit) -> bool:
+    """Say whether a fit is small enough to take the walls as unknowns."""
+    few_nodes = len(fit.nodes) <= thresholds.MOST_WALL_NODES
+    return few_nodes and len(fit.links) <= thresholds.MOST_WALL_LINKS
 
 
 class JointFit(RangeFit):
@@ -54,8 +60,8 @@ class JointFit(RangeFit):
         self._has_height = np.isnan(data.known_heights[self.nodes]) & estimated
         self._heights = add((start.heights if estimated else data.default_heights)[self.nodes])
         self._shared_height = add([start.shared_height])
-        self._walls = self._crossings()
-        self._excess = add(np.zeros(self._walls.count if self._walls else 0))
+        self._walls, excess = self._crossings()
+        self._excess = add(excess)
         self._prior_factors: dict[Term | None, Factor] = {}
 
     @property
@@ -67,23 +73,24 @@ class JointFit(RangeFit):
     @property
     def fits_walls(self) -> bool:
         """Whether the walls are unknowns."""
-        return Term.WALLS in self.terms and len(self.links) <= thresholds.MOST_WALL_LINKS
+        return Term.WALLS in self.terms and walls_can_be_fitted(self)
 
     def converge(self) -> JointFit:
         """Alternate between the fit and its variance components (Helmert's method)."""
         if not len(self.links):
             return self
-        embedding, values = self.embedding, self.variables.values
+        embedding, values, known = self.embedding, self.variables.values, self.embedding.noise.sigma
         # The first steps must see the links that the missing terms made look bad.
         wide = np.quantile(abs(self.ranges.linearize(values)[0]) / self.scales, 0.85)
         embedding.noise = replace(embedding.noise, sigma=max(embedding.noise.sigma, float(wide)))
+        soft_rounds = 2 if embedding.noise.sigma > 2 * known else 1
         for round_ in range(_MOST_ROUNDS):
             before = np.array([embedding.noise.sigma, *self.spreads.values()])
-            self.run(3 if round_ == 0 else 2, soft=round_ < 2)
+            self.run(2, soft=round_ < soft_rounds)
             self._update_spreads()
             self._learn(self.residuals)
             after = np.array([embedding.noise.sigma, *self.spreads.values()])
-            if round_ >= 2 and abs(np.log(after / before)).max() < _SETTLED:
+            if round_ >= soft_rounds and abs(np.log(after / before)).max() < _SETTLED:
                 break
         self.run(3)
         self._store()
@@ -138,11 +145,24 @@ class JointFit(RangeFit):
             sigmas=self.scales,
         )
 
-    def _crossings(self) -> Walls | None:
+    def _crossings(self) -> tuple[Walls | None, Floats]:
+        """Return the walls and their excess so far.
+
+        Fits of the same links keep the same walls, or their costs could not be compared.
+        """
         if not self.fits_walls:
-            return None
-        ends = self.data.links[self._measured]
-        return Walls.crossed(self.embedding.positions[ends], self.embedding.components[ends[:, 0]])
+            return None, np.zeros(0)
+        earlier = self.data.calibration.walls
+        if earlier and np.array_equal(earlier.links, self._measured):
+            return earlier.crossings, earlier.excess
+        ends, embedding = self.data.links[self._measured], self.embedding
+        walls = Walls.crossed(embedding.positions[ends], embedding.components[ends[:, 0]])
+        return walls, np.zeros(walls.count)
+
+    @property
+    def _reuses_factor(self) -> bool:
+        """Not while spreads are fitted, since their update needs the exact factor."""
+        return super()._reuses_factor and not self._spread_terms()
 
     def _free(self) -> tuple[Bools, Bools]:
         free, border = super()._free()
@@ -202,8 +222,11 @@ class JointFit(RangeFit):
     def _update_spreads(self) -> None:
         """Set each variance to its variables' sum of squares over their redundancy (MacKay)."""
         problem = self.problem
+        if not self._spread_terms():
+            self._extra_unknowns = float(problem.bounds[-2] - problem.bounds[2])
+            return
         redundancies = np.zeros(problem.bounds[-1])
-        for probes in self.probes(least=True) if problem.bounds[-2] > problem.bounds[2] else ():
+        for probes in self.probes(least=True):
             redundancies += (self.respond(probes)[1] ** 2).sum(axis=1)
         # A prior's redundancy is the share of its variable that the ranges determine.
         self._extra_unknowns = float(redundancies[problem.bounds[2] : problem.bounds[-2]].sum())
@@ -237,8 +260,9 @@ class JointFit(RangeFit):
         if Term.HEIGHT in self.terms:
             heights = np.where(np.isnan(data.known_heights), shared, heights)
         heights[self.nodes], offsets[self.nodes] = values[self._heights], values[self._node_offsets]
-        excess = np.zeros(len(data.links))
+        excess, walls = np.zeros(len(data.links)), None
         if self._walls:
+            walls = FittedWalls(self._measured, self._walls, values[self._excess])
             crossed = values[self._excess[self._walls.walls]]
             excess[self._measured] = np.bincount(self._walls.links, crossed, len(self._measured))
         calibration = replace(
@@ -246,6 +270,7 @@ class JointFit(RangeFit):
             heights=heights,
             node_offsets=offsets,
             wall_excess=excess,
+            walls=walls,
             offset=float(values[self._offset[0]]),
             scale=float(values[self._scale[0]]),
             shared_height=shared,

@@ -17,6 +17,7 @@ import numpy as np
 from ...core.network import Bools, Floats
 from ..noise import Noise
 from . import thresholds
+from .walls import FittedWalls
 
 
 class Term(Enum):
@@ -46,6 +47,7 @@ class Calibration:
     """(n,) the radios whose offset is far larger than the others'."""
     wall_excess: Floats
     """(m,)"""
+    walls: FittedWalls | None = None
     offset: float = 0.0
     scale: float = 0.0
     shared_height: float = 0.0

@@ -20,7 +20,7 @@ from ..uncertainty import propagate
 from . import thresholds
 from .faulty_radios import suspect_radios
 from .heights import with_first_height
-from .joint_fit import JointFit
+from .joint_fit import JointFit, walls_can_be_fitted
 from .model import Calibration, Term
 from .screening import possible_terms, promising_terms
 
@@ -39,7 +39,7 @@ def calibrate(data: RangeData, refined: Refined) -> tuple[RangeData, Embedding] 
         if not (hinted or len(suspect_radios(embedding)[0])):
             return None
     best = _select(JointFit(data, embedding).converge(), guessed.sum())
-    if len(best.links) > thresholds.MOST_WALL_LINKS:
+    if not walls_can_be_fitted(best):
         best = _with_sampled_walls(best)
     if best.data.calibration.empty and data.calibration.empty:
         return None
@@ -109,7 +109,7 @@ def _neighbours(fit: JointFit, guesses: int) -> Iterator[tuple[RangeData, Embedd
     for term in absent:
         if term == Term.HEIGHT:
             yield with_first_height(data, embedding.copy())
-        elif term != Term.WALLS or len(fit.links) <= thresholds.MOST_WALL_LINKS:
+        elif term != Term.WALLS or walls_can_be_fitted(fit):
             yield replace(data, calibration=data.calibration.adding(term)), embedding.copy()
 
     radios, points, sizes = suspect_radios(embedding, bool(data.calibration.faulty.any()))
@@ -132,7 +132,7 @@ def _may_be_needless(fit: JointFit, term: Term) -> bool:
         return bool(fit.standard_scores(term)[0] ** 2 < 2 * DECISIVE)
     if term == Term.HEIGHT:
         return fit.data.height_range is None
-    return len(fit.links) <= thresholds.MOST_WALL_LINKS
+    return walls_can_be_fitted(fit)
 
 
 def _without_weak_faults(fit: JointFit) -> JointFit:
@@ -167,7 +167,9 @@ def _with_sampled_walls(fit: JointFit) -> JointFit:
     gaps = norms(sample.positions - sample.positions[centre])
     gaps[sample.components != sample.components[centre]] = np.inf
     spans = gaps[graph.links].max(axis=1)
-    reach = np.partition(spans, thresholds.SAMPLE_LINKS)[thresholds.SAMPLE_LINKS]
+    reach = min(
+        np.sort(spans)[: thresholds.SAMPLE_LINKS][-1], np.sort(gaps)[: thresholds.MOST_WALL_NODES][-1]
+    )
     sample.components[~(gaps < reach)] = UNPLACED
     walled = replace(data, calibration=data.calibration.adding(Term.WALLS))
     plain, trial = (JointFit(one, sample.copy()).converge() for one in (data, walled))

@@ -49,8 +49,8 @@ POOR_FIT_SHARE = 0.15
 FAULTY_SIGMAS = 4.0
 """Standard errors by which a faulty radio's offset must differ from 0."""
 
-MOST_WALL_LINKS = 3000
-"""Links up to which the walls are unknowns, which makes the equations dense. In a larger network
+MOST_WALL_NODES, MOST_WALL_LINKS = 160, 3000
+"""The size up to which the walls are unknowns, which makes the equations dense. In a larger network
 their spread comes from a sample, and only widens the sigmas."""
 SAMPLE_LINKS = 800
 """The size of that sample."""

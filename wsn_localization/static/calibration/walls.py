@@ -73,6 +73,15 @@ class Walls:
         return sparse.csr_matrix((entries, self.walls, starts), (links, self.count))
 
 
+@dataclass(frozen=True, eq=False)
+class FittedWalls:
+    """The `excess` (count,) of each candidate, as fitted to the graph's `links`."""
+
+    links: Ints
+    crossings: Walls
+    excess: Floats
+
+
 @cache
 def _axes(dim: int) -> tuple[Floats, Floats]:
     """Return evenly spread normals (k, dim), and a direction within each one's wall."""

@@ -118,6 +118,8 @@ def _anchor_warnings(anchoring: Anchoring, assessment: Assessment) -> Iterator[s
                 " that appear in links"
             )
         return
+    for other in anchoring.other_explanations:
+        yield f"check the anchors' ids, since the ranges have a less likely explanation: {other}"
     if anchoring.suspects:
         names = listed(sorted(data.name(node) for node in anchoring.suspects))
         yield f"these anchors disagree with the ranges and were not used: {names}"
