@@ -35,7 +35,7 @@ class SolveConfig(Settings):
 
     dim: int = setting(2, "Number of dimensions", choices=(2, 3))
     method: str = setting(
-        "auto", "auto is robust if there are ranges, and likelihood if not", choices=METHODS
+        "auto", "auto is robust with ranges or TDoA, and otherwise likelihood", choices=METHODS
     )
     radius: float = setting(
         0.0, "The radios' reach in metres, for links without a range; 0 fits it", low=0, high=1e9
@@ -77,10 +77,16 @@ def solve(
         raise LocalizationError("there are no nodes to localize")
     if axes:
         check_axes(axes, network, dim)
-    ranged = np.isfinite(network.ranges)
+    ranged, tdoa = np.isfinite(network.ranges), len(network.differences)
     if method == "auto":
-        method = "robust" if ranged.any() or not len(ranged) else "likelihood"
-    elif method in RANGED_METHODS and len(ranged) and not ranged.any():
+        method = "robust" if ranged.any() or tdoa or not len(ranged) else "likelihood"
+    elif tdoa and method != "robust" and not len(ranged):
+        raise LocalizationError(f"{method} cannot use time differences: leave out the method")
+    elif (
+        method in RANGED_METHODS
+        and len(ranged)
+        and not (ranged.any() or (tdoa and method == "robust"))
+    ):
         raise LocalizationError(f"{method} needs ranges, and no link has one: leave out the method")
     start = start if start is not None and start.dim == dim else None
     progress = progress or (lambda stage, share: None)
@@ -98,7 +104,7 @@ def solve(
         solution = robust()
         if not ranged.all():
             solution = add_heard_links(network, solution, radius)
-    solution = _with_input_findings(solution, network)
+    solution = _with_input_findings(solution, network, method, heights is not None)
     return lay_on_axes(solution, axes) if axes else solution
 
 
@@ -106,12 +112,17 @@ def _config_of(config: object, kind: type[_Config]) -> _Config:
     return config if isinstance(config, kind) else kind()
 
 
-def _with_input_findings(solution: Solution, network: Network) -> Solution:
+def _with_input_findings(
+    solution: Solution, network: Network, method: str, bounded: bool
+) -> Solution:
     """Add to the report what holds whichever method ran."""
     report, warnings = solution.report, []
     for kind, names in (("anchors", network.anchors.ids), ("heights", network.heights)):
         if absent := [name for name in names if name not in network.index]:
             warnings.append(f"these ids of the {kind} appear in no link: {listed(absent)}")
+    for kind, given in (("time differences", len(network.differences)), ("height range", bounded)):
+        if given and method != "robust":
+            warnings.append(f"the method {method} does not use the {kind}")
     dropped = dict(Counter(network.dropped) | Counter(report.dropped))
     report = replace(report, dropped=dropped, warnings=(*warnings, *report.warnings))
     return replace(solution, report=report)

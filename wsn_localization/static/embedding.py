@@ -139,11 +139,18 @@ class Embedding:
         return Spheres(self.positions[neighbors], graph.ranges[links], variances**0.5, valid)
 
     def height_costs(self, points: Floats, sigmas: Floats) -> Floats:
-        """Return the cost (...) of points (..., dim) with these errors outside `height_range`.
+        """Return the cost (...) of points (..., dim) with these errors under `height_range`."""
+        return height_costs(points, sigmas, self.height_range)
 
-        It is capped, so that ranges which leave no other place still win.
-        """
-        if self.height_range is None:
-            return np.zeros(points.shape[:-1])
-        beyond = points[..., 2] - np.clip(points[..., 2], *self.height_range)
-        return np.minimum((beyond / np.maximum(sigmas, 1e-9)) ** 2, 2 * DECISIVE)
+
+def height_costs(
+    points: Floats, sigmas: Floats | float, height_range: tuple[float, float] | None
+) -> Floats:
+    """Return the cost (...) of points (..., 3) with these errors, for lying outside the range.
+
+    It is capped, so that ranges which leave no other place still win.
+    """
+    if height_range is None:
+        return np.zeros(points.shape[:-1])
+    beyond = points[..., 2] - np.clip(points[..., 2], *height_range)
+    return np.minimum((beyond / np.maximum(sigmas, 1e-9)) ** 2, 2 * DECISIVE)

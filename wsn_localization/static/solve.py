@@ -26,6 +26,7 @@ from .status.assembly import assemble
 from .status.assessment import assess
 from .status.flatness import flattened_if_flat
 from .status.report import describe
+from .tdoa.tags import add_tdoa_tags
 from .uncertainty import propagate
 
 _MOST_CONFINEMENTS = 3
@@ -40,7 +41,7 @@ def solve_robust(
     height_range: tuple[float, float] | None,
     progress: Progress,
 ) -> Solution:
-    """Localize from the links that have a range. The arguments are those of `solve`."""
+    """Localize from ranges and time differences. The arguments are those of `solve`."""
     progress = _rising(progress)
     solution = _localize(RangeData.of(network, dim, height_range), start, frames, progress)
     if dim == 3:
@@ -50,6 +51,8 @@ def solve_robust(
             return _localize(replace(data, known_heights=data.default_heights), None, (), progress)
 
         solution = flattened_if_flat(network, solution, solve_flat)
+    if len(network.differences):
+        solution = add_tdoa_tags(network, solution, height_range)
     progress("done", 1.0)
     return solution
 

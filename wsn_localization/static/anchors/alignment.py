@@ -18,12 +18,11 @@ from ..growth.incremental import dissolve_fragments
 from ..growth.refinement import Refined, refine
 from ..initialization.multistart import SMALL, multistart
 from ..ranges import RangeData
-from .checks import AnchorCheck, check_anchors, check_units, misfitting
+from .checks import SWAP_ODDS, AnchorCheck, check_anchors, check_units, misfitting
 from .given import Anchors
 from .mirror import decides_mirror, is_ceiling, reflection
 
 _AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
-_SWAP_ODDS = 100.0  # against two particular anchors being swapped
 _MOST_RETRIED = 2000  # nodes up to which suspect anchors get a second fit, in which all count
 
 
@@ -108,9 +107,9 @@ def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
     lengths = norms(anchors.points[pairs[:, 0]] - anchors.points[pairs[:, 1]])
     scales = np.hypot(1, norms(anchors.sigmas[pairs]) / embedding.noise.cautious_sigma)
     braced = graph.with_virtual_links(nodes[pairs], lengths, scales)
-    if braced.connected and (found := multistart(braced, embedding.noise)[1]):
-        if (found.components[nodes] != UNPLACED).all():
-            embedding.positions, embedding.components = found.positions, found.components
+    found = multistart(braced, embedding.noise)[1] if braced.connected else None
+    if found and (found.components[nodes] != UNPLACED).all():
+        embedding.positions, embedding.components = found.positions, found.components
 
 
 def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:
@@ -123,7 +122,7 @@ def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:
             JointFit(one.data, one.refined.embedding.copy()).converge().cost
             for one in (trusting, doubting)
         )
-        return as_given < swapped + thresholds.odds_cost(_SWAP_ODDS)
+        return as_given < swapped + thresholds.odds_cost(SWAP_ODDS)
     # A freed anchor has no prior, so there is no marginal likelihood to compare.
     links = np.flatnonzero(first & second)
     return _akaike(trusting, links) < _akaike(doubting, links) + DECISIVE / 2

@@ -10,16 +10,20 @@ import numpy as np
 from ...core.errors import LocalizationError
 from ...core.geometry import groups_by_size, norms
 from ...core.network import Floats, Ints
+from ...estimation.losses import Gaussian
 from ..embedding import Embedding
-from ..noise import SOFT, TYPICAL_SIGMA
+from ..noise import TYPICAL_SIGMA
 from ..ranges import RangeData
 from .given import Anchors
+
+SWAP_ODDS = 100.0
+"""The odds against two particular anchors being swapped."""
 
 _PARTNERS = 24  # anchors that each one is compared with
 _MOST_SCALE = 1.35  # of the ranges, that clocks or walls can explain
 _SIGMAS = 4.0  # by which a distance between anchors may miss: sound ones do once in 16,000
 _DRIFT = 0.015  # share of that distance, since the small biases of real radios add up
-_SWAP_GAIN = 4.0  # times smaller that the tags' residuals must be with two anchors swapped
+_SWAPPED_NOISE = 1.5  # times the typical noise, that may be left when two anchors are swapped
 _UNITS = {
     1000.0: ("mm", "m"),
     100.0: ("cm", "m"),
@@ -155,16 +159,17 @@ def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], 
     if spare < 2 or len(anchors.nodes) > _PARTNERS // 2 or data.moving.any():
         return ()
 
-    def misfit(points: Floats) -> float:
+    def squares(points: Floats) -> float:
         moved = replace(spheres, centres=points[rows])
-        places = moved.refine(moved.linear_fit()[:, None], [(SOFT, 1.0)] * 4, 1e-3)
-        return float(np.sqrt((moved.linearize(places)[0][:, 0][moved.valid] ** 2).sum() / spare))
+        places = moved.refine(moved.linear_fit()[:, None], [(Gaussian(), 1.0)] * 4, 1e-3)
+        return float((moved.linearize(places)[0][:, 0][moved.valid] ** 2).sum())
 
-    limit = min(misfit(anchors.points) / _SWAP_GAIN, 1.5 * TYPICAL_SIGMA)
-    if limit < TYPICAL_SIGMA:
-        return ()
-    pairs = combinations(range(len(anchors.nodes)), 2)
-    return tuple(swap for swap in pairs if misfit(anchors.swapped(*swap).points) < limit)
+    # A likelihood ratio test with unknown noise, whose prior counts as one more residual.
+    prior = data.prior_noise().expected ** 2
+    limit = (squares(anchors.points) + prior) * SWAP_ODDS ** (-2 / (spare + 1)) - prior
+    limit = min(limit, spare * (_SWAPPED_NOISE * TYPICAL_SIGMA) ** 2)
+    pairs = combinations(range(len(anchors.nodes)) if limit > 0 else (), 2)
+    return tuple(swap for swap in pairs if squares(anchors.swapped(*swap).points) < limit)
 
 
 def _pairs(embedding: Embedding, anchors: Anchors) -> Ints:

@@ -168,7 +168,8 @@ def _with_sampled_walls(fit: JointFit) -> JointFit:
     gaps[sample.components != sample.components[centre]] = np.inf
     spans = gaps[graph.links].max(axis=1)
     reach = min(
-        np.sort(spans)[: thresholds.SAMPLE_LINKS][-1], np.sort(gaps)[: thresholds.MOST_WALL_NODES][-1]
+        np.sort(spans)[: thresholds.SAMPLE_LINKS][-1],
+        np.sort(gaps)[: thresholds.MOST_WALL_NODES][-1],
     )
     sample.components[~(gaps < reach)] = UNPLACED
     walled = replace(data, calibration=data.calibration.adding(Term.WALLS))

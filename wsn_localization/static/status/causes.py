@@ -31,6 +31,8 @@ class Cause(IntEnum):
     SWAPPED = auto()
     MOVING = auto()
     OUTSIDE_HEIGHTS = auto()
+    FEW_TDOA_ANCHORS = auto()
+    TDOA_GEOMETRY = auto()
 
 
 TEXTS = {
@@ -57,6 +59,10 @@ TEXTS = {
     Cause.SWAPPED: "it rests on anchors that may be swapped: check their ids and positions",
     Cause.MOVING: "its ranges change over time, so it seems to move: use `track`",
     Cause.OUTSIDE_HEIGHTS: "its ranges put it outside the given height range",
+    Cause.FEW_TDOA_ANCHORS: (
+        "too few anchors: time differences place a tag only if they are to {least} anchors or more"
+    ),
+    Cause.TDOA_GEOMETRY: "it lies too far outside its anchors for time differences to place it",
 }
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from ...core.geometry import Motion, canonical_motion, extents, norms, procrustes
 from ...core.network import Floats, Ints, Network, Points, Solution, Status
 from ..initialization.multistart import SMALL
+from .causes import TEXTS, Cause
 
 _AS_GOOD = 1.25  # noise of the 2D fit over that of the 3D fit
 _HINT = (
@@ -22,18 +23,20 @@ _REASON = "its height is not determined, since the nodes lie almost in one plane
 def flattened_if_flat(
     network: Network, solid: Solution, solve_flat: Callable[[Network], Solution]
 ) -> Solution:
-    """Return `solid`, unless a 2D solution fits as well: then every height is in doubt."""
+    """Return `solid`, unless a 2D solution fits as well: then no height is certain."""
     ranges = network.ranges[np.isfinite(network.ranges)]
     if len(ranges) <= max(2 * len(network.ids) - 3, 3):
         return solid
     unit = float(np.median(ranges))
     noise = max(solid.report.noise or 0.02 * unit, 1e-6 * unit)
     # A node this far off the plane changes its ranges by about the noise.
-    unseen, failed = np.sqrt(2 * noise * unit), solid.trusted.mean() < 0.8
+    unseen, reasons = np.sqrt(2 * noise * unit), solid.report.reasons
+    shaped = solid.trusted | [reasons.get(name) == TEXTS[Cause.CEILING] for name in solid.ids]
+    if shaped.mean() >= 0.8 and extents(solid.positions[shaped])[0] > 2 * unseen:
+        return solid
+    failed = solid.trusted.mean() < 0.8
     nodes, given, sigmas = network.linked_anchors(3)
     thickness = 0.0 if failed else float(extents(solid.positions[solid.trusted])[0])
-    if thickness > 2 * unseen:
-        return solid
     plane, anchors = Motion(np.eye(3), np.zeros(3)), Points()
     if len(nodes) > 2:
         if extents(given)[0] > unseen / 2:
@@ -45,20 +48,20 @@ def flattened_if_flat(
     if not as_good or flat.trusted.mean() < 0.8 * solid.trusted.mean():
         # In a slab this thin, a whole region can come out upside down and still fit.
         thin = 0 < thickness < unseen and len(network.ids) > SMALL
-        return _blurred(solid, thickness) if thin else solid
+        return _with_height_error(solid, thickness) if thin else solid
 
     both = solid.trusted & flat.trusted
     if not failed and both.sum() > 3:
         points = flat.positions[both]
         gaps = norms(procrustes(points, solid.positions[both])(points) - solid.positions[both])
         if gaps.max() < 2 * unseen:
-            return _blurred(solid, np.hypot(unseen / 2, np.sqrt(np.mean(gaps**2))))
-    return _lifted(_blurred(flat, unseen), plane, nodes, given)
+            return _with_height_error(solid, np.hypot(unseen / 2, np.sqrt(np.mean(gaps**2))))
+    return _lifted(_with_height_error(flat, unseen), plane, nodes, given)
 
 
-def _blurred(solution: Solution, doubt: float) -> Solution:
-    """Add the doubt about the heights to every sigma, and the hint to the report."""
-    sigmas = np.hypot(solution.sigmas, np.where(solution.status == Status.ANCHOR, 0, doubt))
+def _with_height_error(solution: Solution, error: float) -> Solution:
+    """Add this error of the heights to every sigma, and the hint to the report."""
+    sigmas = np.hypot(solution.sigmas, np.where(solution.status == Status.ANCHOR, 0, error))
     report = replace(solution.report, warnings=(_HINT, *solution.report.warnings))
     return replace(solution, sigmas=sigmas, report=report)
 

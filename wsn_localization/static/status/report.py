@@ -69,7 +69,9 @@ def _suspect_links(data: RangeData, embedding: Embedding, judged: Bools) -> tupl
 
 def _reasons(data: RangeData, embedding: Embedding, assessment: Assessment) -> dict[str, str]:
     flat = "a line" if data.dim == 2 else "one plane"
-    texts = {int(cause): text.format(flat=flat) for cause, text in TEXTS.items()}
+    texts = {
+        int(cause): text.format(flat=flat, least=data.dim + 2) for cause, text in TEXTS.items()
+    }
     causes = assessment.causes
     reasons = {data.name(node): texts[causes[node]] for node in np.flatnonzero(causes)}
     for node in np.flatnonzero(embedding.components == UNPLACED):
