@@ -3,7 +3,7 @@
     pip install . gtsam scikit-learn
     python benchmarks/ranges.py [--sizes 100 400 ...] [--kinds open blocked ...]
 
-Each solve runs in a process of its own, on one thread. The time is that of the solve alone.
+Each solve runs in a process of its own, on one thread. The time is the CPU time of the solve.
 """
 
 from __future__ import annotations
@@ -42,16 +42,16 @@ Timed = tuple[Floats, float]
 
 
 def ours(network: Network, truth: Floats) -> Timed:
-    start = time.perf_counter()
+    start = time.process_time()
     solution = solve(network)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     return np.where(solution.trusted[:, None], solution.positions[:, :2], np.nan), seconds
 
 
 def mds_then_gtsam(network: Network, truth: Floats) -> Timed:
-    start = time.perf_counter()
+    start = time.process_time()
     guess = _classical_mds(network)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     positions, more = _gtsam(network, guess)
     return positions, seconds + more
 
@@ -64,10 +64,10 @@ def gtsam_near_truth(network: Network, truth: Floats) -> Timed:
 def smacof(network: Network, truth: Floats) -> Timed:
     from sklearn import manifold
 
-    start = time.perf_counter()
+    start = time.process_time()
     lengths = _path_lengths(network, np.arange(len(truth)))
     positions = manifold.smacof(lengths, init=_classical_mds(network), n_init=1)[0]
-    return positions, time.perf_counter() - start
+    return positions, time.process_time() - start
 
 
 METHODS: dict[str, Callable[[Network, Floats], Timed]] = {
@@ -107,9 +107,9 @@ def _gtsam(network: Network, guess: Floats) -> Timed:
     for node, point in enumerate(guess):
         values.insert(node, point)
         graph.add(gtsam.PriorFactorPoint2(node, point, models.Isotropic.Sigma(2, 1e3)))
-    start = time.perf_counter()
+    start = time.process_time()
     result = gtsam.LevenbergMarquardtOptimizer(graph, values).optimize()
-    return gtsam.utilities.extractPoint2(result), time.perf_counter() - start
+    return gtsam.utilities.extractPoint2(result), time.process_time() - start
 
 
 def measure(method: str, kind: str, nodes: int, seeds: range) -> str:

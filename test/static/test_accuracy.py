@@ -148,10 +148,12 @@ def test_progress_only_rises():
         ("uib_sport_poor", 2, 8, 0.20),
         ("uib_3d", 3, 9, 0.21),
         ("umich_dw1000", 2, 7, 0.25),
+        ("ghent_iiot19", 2, 33, 0.18),
     ],
 )
 def test_measured_sites(shared_data, site, dim, least, most_error):
-    solution = solve(load(shared_data / site / "ranges.csv"), dim=dim)
+    anchors = next((shared_data / site).glob("anchors.csv"), None)
+    solution = solve(load(shared_data / site / "ranges.csv", anchors), dim=dim)
     truth = read_points(shared_data / site / "truth.csv")
     assert solution.trusted.sum() >= least
     assert evaluate(solution, Points(truth.ids, truth.positions[:, :dim])).mean_error <= most_error

@@ -19,6 +19,7 @@ from .noise import TYPICAL_SIGMA, Noise
 LEAST_DRIFT = 0.03
 """Median ranges by which a link must change over time, for one of its ends to count as moving."""
 
+_TAG_LINK_SHARE = 0.8  # of the links that have an anchor at one end, in a network of tags
 _FITS_CACHE = 2000  # nodes, beyond which linked nodes are numbered close together
 _SHORTEST = 1e-6  # of the median range: what is left of a range that is all offset or height
 _STEEPEST = 0.15  # level over slant range, below which a link's noise is magnified no further
@@ -103,6 +104,13 @@ class RangeData:
     def name(self, node: int | np.integer) -> str:
         """Return the id of a node."""
         return self.network.ids[self.order[node]]
+
+    @cached_property
+    def only_tags(self) -> bool:
+        """Whether nearly every link is between an anchor and another node."""
+        anchors = self.rank[self.network.linked_anchors(2)[0]]
+        to_anchor = np.isin(self.links, anchors).sum(axis=1) == 1
+        return bool(to_anchor.sum() > _TAG_LINK_SHARE * len(self.links))
 
     @property
     def heights_given(self) -> bool:

@@ -30,7 +30,6 @@ from .tdoa.tags import add_tdoa_tags
 from .uncertainty import propagate
 
 _MOST_CONFINEMENTS = 3
-_TAG_LINK_SHARE = 0.8  # of the links that have an anchor at one end, in a network of tags
 
 
 def solve_robust(
@@ -102,13 +101,9 @@ def _calibrated(
 
     Tags that range only anchors say little about shared errors until the anchors are in place.
     """
-    anchored = np.isin(data.links, Anchors.of(data).nodes).sum(axis=1) == 1
-    only_tags = len(data.links) and anchored.mean() > _TAG_LINK_SHARE
     for _ in range(2):
-        corrected, embedding = (None if only_tags else calibrate(data, refined)) or (
-            data,
-            refined.embedding,
-        )
+        calibrated = None if data.only_tags else calibrate(data, refined)
+        corrected, embedding = calibrated or (data, refined.embedding)
         corrected = corrected.with_conflicts_decided(embedding)
         if corrected is data:
             break

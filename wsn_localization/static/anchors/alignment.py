@@ -23,7 +23,6 @@ from .given import Anchors
 from .mirror import decides_mirror, is_ceiling, reflection
 
 _AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
-_MOST_RETRIED = 2000  # nodes up to which suspect anchors get a second fit, in which all count
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,10 +49,15 @@ def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
     anchors, shape = Anchors.of(data), refined.embedding
     check_units(shape, anchors)
     check = check_anchors(data, shape, anchors, sigmas)
-    result = _fit_to_anchors(data, shape, anchors, check, sigmas)
-    if check.suspects and shape.graph.count <= _MOST_RETRIED:
+    # What the ranges can show by themselves, an anchor's error must not be allowed to feign.
+    feignable = check.suspects and not data.only_tags
+    excluded = frozenset((Term.RADIOS, Term.WALLS) if feignable else ())
+    result = _fit_to_anchors(data, shape, anchors, check, sigmas, excluded)
+    if check.suspects:
         # A shared error that only the anchors can show may have put them under suspicion.
-        trusting = _fit_to_anchors(data, shape, anchors, AnchorCheck(check.scale), sigmas)
+        trusting = _fit_to_anchors(
+            data, shape, anchors, AnchorCheck(check.scale_if_sound), sigmas, excluded
+        )
         if _fits_as_well(trusting, result):
             swaps = tuple(dict.fromkeys(check.suspects.values())) if result.swap_guessed else ()
             result = replace(trusting, other_explanations=swaps)
@@ -61,7 +65,12 @@ def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
 
 
 def _fit_to_anchors(
-    data: RangeData, shape: Embedding, anchors: Anchors, check: AnchorCheck, sigmas: Floats
+    data: RangeData,
+    shape: Embedding,
+    anchors: Anchors,
+    check: AnchorCheck,
+    sigmas: Floats,
+    excluded: frozenset[Term],
 ) -> Anchoring:
     """Lay a copy of `shape` on the anchors that `check` leaves, grow it, and calibrate."""
     embedding = shape.copy()
@@ -83,7 +92,7 @@ def _fit_to_anchors(
         fit = JointFit(data, embedding).converge()
         data, embedding = fit.data, for_decisions(fit)
     refined = refine(embedding)
-    if calibrated := calibrate(data, refined):
+    if calibrated := calibrate(data, refined, excluded):
         data, refined = calibrated[0], refine(calibrated[1])
     return Anchoring(data, refined, anchors.origin, check.suspects, swap_guessed)
 

@@ -43,6 +43,8 @@ class AnchorCheck:
     """The nodes whose given position is not believed, and why."""
     swaps: tuple[tuple[int, int], ...] = ()
     """The pairs of rows of the anchors, any one of which would put all right if it were swapped."""
+    scale_if_sound: float = 1.0
+    """The scale, if the suspects are right after all."""
 
 
 def check_units(embedding: Embedding, anchors: Anchors) -> None:
@@ -85,7 +87,11 @@ def check_anchors(
     ranged = _lengths(embedding.positions[anchors.nodes], pairs)
     errors = norms(np.hypot(sigmas[anchors.nodes], anchors.sigmas)[pairs])
     allowed = _SIGMAS * errors + 3 * embedding.noise.cautious_sigma + _DRIFT * ranged
-    scale, misses = _consensus_scale(_lengths(anchors.points, pairs), ranged, allowed)
+    given = _lengths(anchors.points, pairs)
+    scale, misses = _consensus_scale(given, ranged, allowed)
+    if_sound, blame = scale, np.bincount(pairs[abs(given - ranged) > allowed].ravel(), minlength=1)
+    if (misses <= allowed).all() and count > data.dim + 1 and 2 * blame.max() == blame.sum():
+        scale, misses = 1.0, abs(given - ranged)  # one wrong anchor explains as much as the scale
     wrong = misses > allowed
     involved, cures = np.unique(pairs[wrong]).tolist(), {}
     for swap in combinations(involved if len(involved) <= _PARTNERS else (), 2):
@@ -95,6 +101,8 @@ def check_anchors(
             cures[swap] = cured_scale
     if 0 < len(cures) <= 2:
         return _swapped(data, anchors, tuple(cures), next(iter(cures.values())))
+    if wrong.any() and (swaps := _swaps_by_tags(data, anchors)):
+        return _swapped(data, anchors, swaps, 1.0)
     suspects = {}
     while wrong.any():
         blame = np.bincount(pairs[wrong].ravel(), minlength=count)
@@ -104,7 +112,7 @@ def check_anchors(
             cause = f"its distances to other anchors differ from the ranges' by up to {miss:.3g}"
             suspects[int(anchors.nodes[row])] = cause
         wrong &= ~worst[pairs].any(axis=1)
-    return AnchorCheck(scale, suspects)
+    return AnchorCheck(scale, suspects, scale_if_sound=if_sound)
 
 
 def misfitting(embedding: Embedding) -> Ints:
@@ -146,15 +154,17 @@ def _swapped(
         first, second = sorted(map(data.name, nodes))
         cause = f"{first} and {second} do not fit their positions, and may be swapped"
         suspects |= dict.fromkeys(nodes, cause)
-    return AnchorCheck(scale, suspects, swaps)
+    return AnchorCheck(scale, suspects, swaps, scale)
 
 
 def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], ...]:
     """Return the swaps under which the tags' ranges to the anchors fit, if as given they do not.
 
-    It serves where the tags are too few for the ranges alone to give the anchors' shape.
+    It serves where the tags are too few, or too close together, to give the anchors' shape.
     """
-    tags, rows, spheres = anchors.spheres_of_tags(data, data.graph.ranges)
+    # Where no height is given, a first estimate of one may be the swap's doing.
+    ranges = data.graph.ranges if data.heights_given else data.slant_ranges
+    tags, rows, spheres = anchors.spheres_of_tags(data, ranges)
     spare = spheres.valid.sum() - data.dim * len(tags)
     if spare < 2 or len(anchors.nodes) > _PARTNERS // 2 or data.moving.any():
         return ()

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...core.network import Floats
 from ..fit import RangeFit
+from ..growth.incremental import candidates
 
 _MOST_REDUNDANCY = 6  # beyond which the other links expose a fault
 _MOST_LINKS = 60
@@ -52,6 +53,8 @@ def fault_variances(fit: RangeFit) -> Floats:
     # Noise beyond the expected is such a fault too, and is in sigma already.
     variances -= max(noise.sigma**2 - noise.expected**2, 0) * (moves**2).sum(axis=(1, 2))
     # A single check can also pass by chance, if the long range fits a flip of the true shape.
+    # A node that is left out, but has ranges to spare, counts as a further check.
     single = fit.inliers.sum() - (count - redundancy) < 1.5
+    single &= not len(candidates(fit.embedding, fit.embedding.graph.dim + 2)[0])
     chance = single * _NLOS_SHARE * count * np.sqrt(2 * np.pi) * noise.expected / noise.excess
     return np.clip(variances, chance * _FLIP**2 * moves.any(axis=(1, 2)), _FLIP**2)

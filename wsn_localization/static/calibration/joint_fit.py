@@ -156,7 +156,10 @@ class JointFit(RangeFit):
         if earlier and np.array_equal(earlier.links, self._measured):
             return earlier.crossings, earlier.excess
         ends, embedding = self.data.links[self._measured], self.embedding
-        walls = Walls.crossed(embedding.positions[ends], embedding.components[ends[:, 0]])
+        points, labels = embedding.positions[ends], embedding.components[ends[:, 0]]
+        walls = Walls.crossed(points, labels)
+        if walls.count > thresholds.MOST_WALLS:
+            walls = Walls.crossed(points, labels, walls.count / thresholds.MOST_WALLS)
         return walls, np.zeros(walls.count)
 
     @property
@@ -241,7 +244,9 @@ class JointFit(RangeFit):
 
     def _learn(self, residuals: Floats) -> None:
         unknowns = self._unknowns + self._extra_unknowns
-        self.embedding.noise = self.embedding.noise.learn(residuals, self.scales, unknowns)
+        floor = thresholds.LOCAL_WALL_SHARE * self.spreads[Term.WALLS] if self._walls else 0.0
+        noise = replace(self.embedding.noise, floor=floor)
+        self.embedding.noise = noise.learn(residuals, self.scales, unknowns)
 
     def _terms_cost(self) -> float:
         costs = dict.fromkeys((Term.OFFSET, Term.SCALE), thresholds.SCALAR_COST)

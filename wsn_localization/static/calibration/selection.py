@@ -27,8 +27,13 @@ from .screening import possible_terms, promising_terms
 _MOST_STEPS = 6
 
 
-def calibrate(data: RangeData, refined: Refined) -> tuple[RangeData, Embedding] | None:
-    """Return the corrected ranges and the embedding that fits them, or None if all stays as is."""
+def calibrate(
+    data: RangeData, refined: Refined, excluded: frozenset[Term] = frozenset()
+) -> tuple[RangeData, Embedding] | None:
+    """Return the corrected ranges and the embedding that fits them, or None if all stays as is.
+
+    The `excluded` terms are not added.
+    """
     embedding = _with_guesses(refined.embedding)
     guessed = embedding.components != refined.embedding.components
     if not embedding.internal_links().any() or data.moving.mean() > 0.1:
@@ -38,8 +43,8 @@ def calibrate(data: RangeData, refined: Refined) -> tuple[RangeData, Embedding] 
         hinted = len(fit.links) and promising_terms(data, fit, simulated)
         if not (hinted or len(suspect_radios(embedding)[0])):
             return None
-    best = _select(JointFit(data, embedding).converge(), guessed.sum())
-    if not walls_can_be_fitted(best):
+    best = _select(JointFit(data, embedding).converge(), guessed.sum(), excluded)
+    if not (walls_can_be_fitted(best) or Term.WALLS in excluded):
         best = _with_sampled_walls(best)
     if best.data.calibration.empty and data.calibration.empty:
         return None
@@ -75,14 +80,15 @@ def _fits_poorly(embedding: Embedding, guesses: int) -> bool:
     return bool(max(rejected, guesses / max(placed, 1)) > thresholds.POOR_FIT_SHARE)
 
 
-def _select(best: JointFit, guesses: int) -> JointFit:
+def _select(best: JointFit, guesses: int, excluded: frozenset[Term]) -> JointFit:
     """Add or remove one term at a time, for as long as that lowers the cost."""
     seen = {_signature(best.data.calibration)}
     outcomes = [(best.cost, best.embedding.positions)]
     for _ in range(_MOST_STEPS):
         winner = best
         for data, embedding in _neighbours(best, guesses):
-            if _signature(data.calibration) not in seen:
+            allowed = excluded.isdisjoint(data.calibration.terms - best.terms)
+            if allowed and _signature(data.calibration) not in seen:
                 seen.add(_signature(data.calibration))
                 trial = _without_weak_faults(JointFit(data, embedding).converge())
                 outcomes.append((trial.cost, trial.embedding.positions))

@@ -29,7 +29,7 @@ WALL_SCALE_SIGMA = 1.0
 """Walls only lengthen paths. With about one wall on a typical link, their mean excess is about as
 large as its spread. These two are the prior's mean and sigma of the scale, in such spreads."""
 LOCAL_WALL_SHARE = 0.25
-"""The share of the walls' spread by which neighbouring paths differ."""
+"""The share of the walls' spread that the candidates miss, since none lies quite on a real wall."""
 
 SCALAR_COST = odds_cost(3)
 """Against an offset or a scale. Their wide priors add Occam's factor."""
@@ -52,5 +52,7 @@ FAULTY_SIGMAS = 4.0
 MOST_WALL_NODES, MOST_WALL_LINKS = 160, 3000
 """The size up to which the walls are unknowns, which makes the equations dense. In a larger network
 their spread comes from a sample, and only widens the sigmas."""
+MOST_WALLS = 700
+"""Candidates, beyond which they are spaced more widely."""
 SAMPLE_LINKS = 800
-"""The size of that sample."""
+"""The size of the sample that gives the walls' spread in a large network."""

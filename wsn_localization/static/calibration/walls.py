@@ -17,7 +17,7 @@ from ...core.network import Floats, Ints
 
 _DIRECTIONS = {2: 10, 3: 16}
 _SPACING = 0.13  # median ranges between parallel candidates
-_LENGTH = 5.0  # median ranges that a candidate runs for
+_LENGTHS = (1.5, 6.0)  # median ranges that candidates run for in turn: a room, and a building
 _LONGEST_LINK = 4.0  # median ranges: a link crosses no more candidates than one of this length
 _GOLDEN = 0.618  # staggers the ends of neighbouring candidates
 
@@ -51,7 +51,9 @@ class Walls:
         slopes = (along[1] - along[0]) / np.where(counts, across[1] - across[0], 1)
         places = along[0, rows] + (planes - across[0, rows]) * slopes[rows]
         links, direction = np.divmod(rows, len(tangents))
-        stretches = np.floor(places / _LENGTH + _GOLDEN * planes % 1).astype(int)
+        stretches = np.floor(
+            places / np.take(_LENGTHS, planes, mode="wrap") + _GOLDEN * planes % 1
+        ).astype(int)
         keys = labels[links].astype(np.int64) * len(normals) + direction
         for part in (planes, stretches) if len(rows) else ():
             keys = keys * (np.ptp(part) + 1) + part - part.min()

@@ -14,7 +14,7 @@ from ...estimation.multilateration import Spheres, information
 from ..embedding import ANCHORED, Embedding
 from ..missing_links import MissingLinks, NodeIndex, pooled
 from ..noise import SOFT, Noise
-from .thresholds import MOST_MISFIT, MOST_RISK, SAME_PLACE
+from .thresholds import LEAST_REDUNDANCY, MOST_MISFIT, MOST_RISK, SAME_PLACE
 
 _RIVALS = 4
 _BATCH = 1024
@@ -43,7 +43,9 @@ class Placement:
         """Say which places are unambiguous, and known to within `dilution` times the noise."""
         firm = self.sigma <= embedding.noise.largest_sigma(dilution)
         unique = (self.margin >= DECISIVE) & (self.links >= embedding.graph.dim)
-        return firm & unique & (self.risk <= MOST_RISK) & (self.misfit < MOST_MISFIT)
+        # Until the links show how common faults are, the risk only enters sigma.
+        safe = (self.risk <= MOST_RISK) | (embedding.noise.redundancy < LEAST_REDUNDANCY)
+        return firm & unique & safe & (self.misfit < MOST_MISFIT)
 
 
 def place(embedding: Embedding, missing: MissingLinks, nodes: Ints, labels: Ints) -> Placement:

@@ -9,6 +9,9 @@ SAME_PLACE = 3.0
 MOST_RISK = 0.01
 """Highest accepted chance that a bad link, which no other link could expose, moves a node."""
 
+LEAST_REDUNDANCY = 1.5
+"""Redundant links in all, from which on that chance can keep a node out."""
+
 MOST_MISFIT = 0.55
 """Share of a node's links that may be rejected. With more, the rest could agree by chance."""
 

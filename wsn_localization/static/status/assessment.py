@@ -37,7 +37,7 @@ def assess(anchoring: Anchoring, bending: Floats) -> Assessment:
     _flag_unconfirmed_simplices(embedding, assessment)
     _flag_conflicts(data, embedding, assessment)
     if anchoring.origin is not None:
-        _flag_open_frame(anchoring, assessment)
+        _flag_open_frame(anchoring, assessment, bending)
     of_anchors = embedding.anchor_sigmas[embedding.is_anchor].max(initial=0)
     limit = max(_MOST_BENDING, _BENDING_SIGMAS * max(embedding.noise.sigma, of_anchors))
     assessment.flag((bending > limit) & assessment.sure, Cause.BENDING)
@@ -97,7 +97,7 @@ def _flag_conflicts(data: RangeData, embedding: Embedding, assessment: Assessmen
         assessment.flag(ends[weak], Cause.CONFLICT, gap / 2)
 
 
-def _flag_open_frame(anchoring: Anchoring, assessment: Assessment) -> None:
+def _flag_open_frame(anchoring: Anchoring, assessment: Assessment, bending: Floats) -> None:
     """Flag the nodes in the anchors' frame, where the anchors leave that frame open."""
     embedding, bounded = anchoring.refined.embedding, anchoring.data.height_range is not None
     inside, positions = embedding.components == ANCHORED, embedding.positions
@@ -106,9 +106,11 @@ def _flag_open_frame(anchoring: Anchoring, assessment: Assessment) -> None:
         assessment.flag(inside & ~embedding.is_anchor, Cause.SWAPPED, 1.0)
         return
     nodes, points = inside & ~embedding.is_anchor, embedding.anchor_positions[embedding.is_anchor]
-    sigmas = anchoring.refined.sigmas + embedding.noise.cautious_sigma
+    sigmas = np.maximum(bending, embedding.noise.cautious_sigma)
     if bounded:
-        outside = embedding.height_costs(positions, sigmas) > DECISIVE
+        outside = (
+            embedding.height_costs(positions, np.maximum(sigmas, assessment.sigmas)) > DECISIVE
+        )
         assessment.flag(nodes & outside & assessment.sure, Cause.OUTSIDE_HEIGHTS)
     if anchors_decide_frame(embedding):
         return

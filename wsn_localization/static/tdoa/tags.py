@@ -158,7 +158,10 @@ class _Locator:
             return np.tile([0.0, _FREE], (len(tags), 1))
         unknown = [-HEIGHT_SIGMA / 2, HEIGHT_SIGMA / 2]
         if self.bounds:
-            unknown = [np.mean(self.bounds), max(np.ptp(self.bounds) / 12**0.5, 2 * _EXACT)]
+            unknown = [
+                sum(self.bounds) / 2,
+                max((self.bounds[1] - self.bounds[0]) / 12**0.5, 2 * _EXACT),
+            ]
         given = (self._given(tags) - self.origin[2]) / self.unit
         known = np.column_stack([given, np.full(len(tags), _EXACT)])
         return np.where(np.isnan(given)[:, None], unknown, known)
