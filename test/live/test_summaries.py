@@ -141,4 +141,4 @@ def test_ids_that_come_and_go_leave_nothing_behind():
         sources.expire(time)
         assert (readings.ids[readings.sources[0]], readings.ranges[0]) == (f"n{step}", step + 1)
     assert len(summarizer.links._names) < 50
-    assert len(sources._radios) < 10
+    assert len(sources._radios) < 12

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 import numpy as np
 
@@ -71,11 +72,12 @@ def concatenated(batches: Sequence[Readings]) -> Readings:
     """Return the rows of batches, each of which has ids of its own, in order."""
     if len(batches) == 1:
         return batches[0]
-    index: dict[str, int] = {}
+    ids = tuple(dict.fromkeys(chain.from_iterable(batch.ids for batch in batches)))
+    index = dict(zip(ids, range(len(ids))))
     nodes = []
     for batch in batches:
         # The last entry maps the reference -1 to itself.
-        table = np.array([*(index.setdefault(name, len(index)) for name in batch.ids), -1])
+        table = np.array([*map(index.__getitem__, batch.ids), -1])
         nodes.append(table[np.array([batch.sources, batch.targets, batch.references])])
     sources, targets, references = np.hstack(nodes)
     ranges, sigmas, rssi, pdr, times, differences = (
@@ -83,7 +85,7 @@ def concatenated(batches: Sequence[Readings]) -> Readings:
         for name in ("ranges", "sigmas", "rssi", "pdr", "times", "differences")
     )
     return Readings(
-        tuple(index),
+        ids,
         sources,
         targets,
         ranges,

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import IntFlag
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from ..core.readings import Readings
 from .poses import OdometryPose, Transform
 
 
-class Flag(IntFlag):
-    """What a summary says of an id. The values are those of `AgentSummary.msg`."""
+class Flag:
+    """What a summary says of an id, as bits. The values are those of `AgentSummary.msg`."""
 
     SPOKEN_FOR = 1
     STEADY = 2

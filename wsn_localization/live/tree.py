@@ -22,6 +22,8 @@ class Branch(NamedTuple):
     child: str
     position: tuple[float, float, float]
     yaw: float = 0.0
+    rows: tuple[int, int] = (-1, -1)
+    """The nodes of a solution at which the parent and the child lie; -1 for the map's origin."""
 
 
 def tree_of(
@@ -45,9 +47,12 @@ def tree_of(
     names = {node: cluster_frame(ids[node], solution.index) for node in np.unique(masters).tolist()}
     offsets = (positions[nodes] - positions[masters]).tolist()
     return [
-        *(Branch(root, name, tuple(positions[node])) for node, name in names.items()),
         *(
-            Branch(names[master], node_frame(ids[node]), tuple(offset))
+            Branch(root, name, tuple(positions[node]), rows=(-1, node))
+            for node, name in names.items()
+        ),
+        *(
+            Branch(names[master], node_frame(ids[node]), tuple(offset), rows=(master, node))
             for node, master, offset in zip(nodes, masters.tolist(), offsets)
         ),
     ]

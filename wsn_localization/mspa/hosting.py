@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..core.limits import MAX_LIVE_NODES
 from ..core.network import Network
@@ -11,6 +12,9 @@ from ..core.readings import Readings
 from .clustering import Message, Sensor
 from .config import MspaConfig, UpkeepConfig
 from .upkeep import LiveSensor
+
+_BEATS_PER_SECOND = 2000  # of all sensors together: a small part of a core
+_LONGEST_REFRESH = 3600.0  # seconds
 
 
 class SensorHost:
@@ -32,7 +36,7 @@ class SensorHost:
         self.names = frozenset(names)
         """The sensors to act for, or none for all."""
         self._config = config or MspaConfig()
-        self._upkeep = upkeep or UpkeepConfig()
+        self._upkeep = self._given_upkeep = upkeep or UpkeepConfig()
         self._audiences: dict[str, dict[str, LiveSensor]] = {}
         self._clock = self._last_tidy = 0.0
         self._last_now = math.inf
@@ -66,8 +70,9 @@ class SensorHost:
             for message in sensor.wake(now):
                 self._deliver(now, message)
                 sent.append(message)
-        if now - self._last_tidy > self._upkeep.link_timeout:
+        if now - self._last_tidy > max(self._upkeep.link_timeout, self._upkeep.heartbeat):
             self._drop_departed()
+            self._slow_down()
             self._last_tidy = now
         return sent
 
@@ -105,6 +110,16 @@ class SensorHost:
     def _deliver(self, now: float, message: Message) -> None:
         for sensor in self._audiences.get(message.sender, {}).values():
             sensor.receive(now, message)
+
+    def _slow_down(self) -> None:
+        """Stretch the upkeep's periods where the sensors are too many for one process."""
+        given = self._given_upkeep
+        factor = max(len(self.sensors) / _BEATS_PER_SECOND / given.heartbeat, 1.0)
+        if factor > 1 or self._upkeep != given:
+            refresh = max(given.refresh, min(factor * given.refresh, _LONGEST_REFRESH))
+            self._upkeep = replace(given, heartbeat=factor * given.heartbeat, refresh=refresh)
+            for sensor in self.sensors.values():
+                sensor.upkeep = self._upkeep
 
     def _drop_departed(self) -> None:
         self.sensors = {name: sensor for name, sensor in self.sensors.items() if sensor.ranges}

@@ -31,7 +31,7 @@ class LiveSensor(Sensor):
         super().__init__(name, {}, config, now)
         self.view_changed = False
         """Set when a master has news for its local frame. Whoever builds the frame clears it."""
-        self._upkeep = upkeep
+        self.upkeep = upkeep
         self._links: dict[str, tuple[float, float]] = {}  # last reading, and the period of readings
         self._terms: dict[str, tuple[float, float]] = {}  # a master's last M1, and its election
         self._reported_at: dict[str, float] = {}
@@ -89,18 +89,18 @@ class LiveSensor(Sensor):
             self._set_timer(now, self._wait)
         messages: list[Message] = []
         if beat:
-            self._beat = now + self._upkeep.heartbeat
+            self._beat = now + self.upkeep.heartbeat
             if self.is_master:
                 messages.append(self._heartbeat(now))
         may_announce = beat and self.masters and now >= self._rested
         if now >= self._answer or (may_announce and _moved(self._announced, self.ranges)):
             self._announced, self._answer = dict(self.ranges), math.inf
-            self._rested = now + _ANNOUNCING_BEATS * self._upkeep.heartbeat
+            self._rested = now + _ANNOUNCING_BEATS * self.upkeep.heartbeat
             messages.append(M2(self.name, _nearest(self.ranges)))
         return messages
 
     def _heartbeat(self, now: float) -> M1:
-        stale = now - self._upkeep.refresh
+        stale = now - self.upkeep.refresh
         wanted = [name for name in self.ranges if self._reported_at.get(name, stale) <= stale]
         return M1(self.name, *self._alpha_and_reach(now), now - self._elected, tuple(wanted))
 
@@ -121,14 +121,14 @@ class LiveSensor(Sensor):
         """
         if not self.is_master:
             return
-        before = self._elected - self._upkeep.heartbeat  # any later, and their M1s merely crossed
+        before = self._elected - self.upkeep.heartbeat  # any later, and their M1s merely crossed
         seniors = [name for name, (_, elected) in self._terms.items() if elected < before]
         wait = self._wait * math.prod(self.masters[name] for name in seniors)
         if len(seniors) > self._seniors_at_election and wait > self._config.max_wait:
             self._resign()
 
     def _forget_silent(self, now: float) -> None:
-        least = self._upkeep.link_timeout
+        least = self.upkeep.link_timeout
         for name in [
             name
             for name, (last, period) in self._links.items()
@@ -138,7 +138,7 @@ class LiveSensor(Sensor):
             self.reports.pop(name, None)
             self._reported_at.pop(name, None)
             self.view_changed = self.is_master
-        oldest = now - _SILENT_HEARTBEATS * self._upkeep.heartbeat
+        oldest = now - _SILENT_HEARTBEATS * self.upkeep.heartbeat
         lost = [
             name
             for name, (last, _) in self._terms.items()
@@ -154,7 +154,7 @@ class LiveSensor(Sensor):
 
     def _restart_timer(self, now: float) -> None:
         """Wait as if the remaining masters had just spoken; with none, under a heartbeat."""
-        hurry = min(1.0, self._upkeep.heartbeat / self._config.max_wait)
+        hurry = min(1.0, self.upkeep.heartbeat / self._config.max_wait)
         factor = math.prod(self.masters.values()) if self.masters else hurry
         self._set_timer(now, factor * self._wait)
 

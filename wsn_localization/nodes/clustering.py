@@ -25,6 +25,7 @@ from .protocol_messages import frame_message, m1_message, m1_of, m2_message, m2_
 _BROADCAST_PERIOD = 0.1  # seconds
 _LAYOUT_PERIOD = 0.5  # seconds
 _PER_MESSAGE = 40
+_MOST_AT_ONCE = 400  # frames, so that a large field does not hold up the summaries
 
 
 class Clustering:
@@ -68,12 +69,13 @@ class Clustering:
 
     def _broadcast(self) -> None:
         messages = self._host.poll(self._node.now())
-        m1s = [m1_message(message) for message in messages if isinstance(message, M1)]
-        m2s = [m2_message(message) for message in messages if isinstance(message, M2)]
-        for part in _parts(m1s):
-            self._m1.publish(msg.M1Array(messages=part))
-        for part in _parts(m2s):
-            self._m2.publish(msg.M2Array(messages=part))
+        m1s = [message for message in messages if isinstance(message, M1)]
+        m2s = [message for message in messages if isinstance(message, M2)]
+        # The agent's own subscription counts as one, and its sensors have heard these already.
+        for part in _parts(m1s) if self._m1.get_subscription_count() > 1 else ():
+            self._m1.publish(msg.M1Array(messages=list(map(m1_message, part))))
+        for part in _parts(m2s) if self._m2.get_subscription_count() > 1 else ():
+            self._m2.publish(msg.M2Array(messages=list(map(m2_message, part))))
         self._sent["M1 sent"] += len(m1s)
         self._sent["M2 sent"] += len(m2s)
 
@@ -85,6 +87,7 @@ class Clustering:
         now, masters = time.monotonic(), self._host.masters()
         kept = {name: self._frames[name] for name in masters if name in self._frames}
         due = [name for name in masters if name not in kept or kept[name][1] <= now]
+        due = sorted(due, key=lambda name: kept[name][1] if name in kept else 0.0)[:_MOST_AT_ONCE]
         frames = {name: kept[name][0] for name in due if name in kept}
         if views := self._host.changed_views(due):
             laid_out = await self._node.in_background(partial(self._frames_of, views))

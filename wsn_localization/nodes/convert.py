@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions, RangeDifferences
 
-from ..core.network import Points, Solution, Status
+from ..core.network import Floats, Points, Solution, Status
 from ..live.names import MAP_FRAME
 from ..live.reports import RangeReport
 from ..live.tree import Branch
@@ -76,13 +76,18 @@ def differences_message(report: RangeReport) -> RangeDifferences:
 def positions_message(solution: Solution, stamp: Time, frame_id: str = MAP_FRAME) -> NodePositions:
     """Return a solution as a message, with 0 for what is not known: Humble refuses NaN."""
     positions = np.nan_to_num(solution.positions).tolist()
-    sigmas = np.minimum(np.nan_to_num(solution.sigmas), _LARGEST_FLOAT32).tolist()
+    sigmas = sent_sigmas(solution).tolist()
     rows = zip(solution.ids, positions, sigmas, solution.status.tolist(), solution.frames.tolist())
     nodes = [
         NodePosition(id=name, position=Point(x=x, y=y, z=z), sigma=sigma, status=state, frame=frame)
         for name, (x, y, z), sigma, state, frame in rows
     ]
     return NodePositions(header=Header(stamp=stamp, frame_id=frame_id), nodes=nodes)
+
+
+def sent_sigmas(solution: Solution) -> Floats:
+    """Return (n,) the sigmas as a float32 field can hold them."""
+    return np.minimum(np.nan_to_num(solution.sigmas), _LARGEST_FLOAT32)
 
 
 def points_of(nodes: Sequence[NodePosition]) -> Points:
@@ -127,6 +132,6 @@ def tree_message(branches: Sequence[Branch], stamp: Time) -> TFMessage:
     return TFMessage(
         transforms=[
             transform_message(parent, child, stamp, position, yaw)
-            for parent, child, position, yaw in branches
+            for parent, child, position, yaw, _ in branches
         ]
     )

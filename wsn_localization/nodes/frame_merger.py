@@ -45,6 +45,7 @@ _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
 _STAND_IN = 0.5  # share of leader_timeout after which the successor keeps the robots' topics going
 _SILENCE = 6.0  # seconds without ranges that are worth a line: longer than slow radios take
+_FEW_MOVING = 0.01  # share of a large field that may move without its updates speeding up
 _MOST_LISTED = 50
 
 
@@ -160,7 +161,8 @@ class FrameMerger(WsnNode):
         self._robots.update(own, inputs.robots.with_odometry())
         if leading and self._succession.election.leading:
             self._publish(update)
-        moving = bool(estimate.moving.any() or estimate.poses or estimate.headless)
+        many_move = estimate.moving.sum() > _FEW_MOVING * len(estimate.moving)
+        moving = bool(publishers or many_move or self._robots.has_listeners())
         raw = abs(now - inputs.sources.last_raw) < PEER_TIMEOUT or not inputs.sources.agent_count(
             now
         )

@@ -13,12 +13,11 @@ from std_msgs.msg import Header
 from wsn_localization_msgs import msg
 
 from ..core.errors import LocalizationError
-from ..core.limits import MAX_LIVE_NODES
+from ..core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
 from ..core.network import Floats, Points
 from ..core.readings import Readings
 from ..live.poses import OdometryPose, Transform
 from ..live.protocol import SharedMap, SharedPose, SharedPoses, Summary
-from ..live.reports import usable_id
 from .convert import seconds_of, stamp_of
 
 _NO_REFERENCE = msg.AgentSummary.NO_REFERENCE
@@ -60,7 +59,7 @@ def summary_of(message: msg.AgentSummary) -> Summary:
     if fault := _fault_of_summary(message):
         raise LocalizationError(f"dropped a malformed summary: {fault}")
     ids, stamp, size = tuple(message.ids), seconds_of(message.header.stamp), len(message.sources)
-    references = np.array(message.references or [_NO_REFERENCE] * size, int)
+    references = np.array(message.references or np.full(size, _NO_REFERENCE), int)
     tdoa, values = references != _NO_REFERENCE, np.array(message.values, float)
     readings = Readings(
         ids,
@@ -89,7 +88,8 @@ def summary_of(message: msg.AgentSummary) -> Summary:
 
 def _fault_of_summary(message: msg.AgentSummary) -> str:
     ids, rows, poses = message.ids, len(message.sources), len(message.robots)
-    if not (message.agent_id and all(map(usable_id, ids)) and len(set(ids)) == len(ids)):
+    named = all(ids) and max(map(len, ids), default=0) <= MAX_ID_LENGTH
+    if not (message.agent_id and named and len(set(ids)) == len(ids)):
         return "an id is empty, too long or repeated"
     if (
         len(message.flags) != len(ids)

@@ -215,10 +215,18 @@ class Localizer:
             self._tracker, self.estimate = None, None
             self._inbox.initial_poses = inbox.initial_poses
             return {}
-        self._tracker = self._tracker or replace(self.site, anchors=self._landmarks).tracker()
+        self._tracker = self._tracker or self._new_tracker()
         inbox.feed(self._tracker, now)
         self.estimate = self._tracker.update(now)
         return body_poses(self.estimate)
+
+    def _new_tracker(self) -> Tracker:
+        antennas = {
+            name: antenna
+            for name, antenna in self.site.antennas.items()
+            if not self._named or self.is_own(antenna.robot)
+        }
+        return replace(self.site, anchors=self._landmarks, antennas=antennas).tracker()
 
     def _carried(self, name: str, now: float) -> BodyPose | None:
         """Return the leader's estimate, brought up to the newest odometry by dead reckoning."""

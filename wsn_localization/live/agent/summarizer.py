@@ -97,10 +97,10 @@ class Summarizer:
         sources = set(readings.sources.tolist())
         for node in sources.union(node for node, name in enumerate(ids) if name in named):
             name = ids[node]
-            flags[node] = Flag.DEDICATED.value * (name in dedicated)
+            flags[node] = Flag.DEDICATED * (name in dedicated)
             if node in sources or name in self._silent:
                 steady = node in sources and name not in rows.unsteady
-                flags[node] += Flag.SPOKEN_FOR.value + Flag.STEADY.value * steady
+                flags[node] += Flag.SPOKEN_FOR + Flag.STEADY * steady
         waits = now - rows.first_arrivals[part]
         return Summary(
             self._agent_id, next(self._sequence), now, replace(readings, ids=ids), flags, waits

@@ -25,6 +25,7 @@ from ..reports import RangeReport
 _CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
 _AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
 _LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
+_SWEEP_PERIOD = 2.0  # seconds
 _TRANSIT = 0.1  # seconds by which one message may reach the agent later than the merger
 _MOST_AGENTS = MAX_LIVE_NODES
 
@@ -90,6 +91,8 @@ class Sources:
         self.estimated = -math.inf
         """Set it to the time of each update, so that a late summary can be told."""
         self._agents: dict[str, _Agent] = {}
+        self._were_alive: set[str] = set()
+        self._swept = -math.inf
         self._radios: dict[str, _Feed] = {}
         self._robots: dict[str, _Feed] = {}
         self._dedicated: dict[str, float] = {}
@@ -122,12 +125,12 @@ class Sources:
         covered, dedicated = np.full(len(ids), np.inf), set()
         for node in np.flatnonzero(summary.flags).tolist():
             name, flags = ids[node], int(summary.flags[node])
-            if flags & Flag.DEDICATED.value:
+            if flags & Flag.DEDICATED:
                 dedicated.add(name)
-            feed = _feed(self._radios, name, now) if flags & Flag.SPOKEN_FOR.value else None
+            feed = _feed(self._radios, name, now) if flags & Flag.SPOKEN_FOR else None
             if feed and self._claim(feed, summary.agent_id, name in dedicated, now):
                 covered[node] = feed.covered
-                (self.steady.add if flags & Flag.STEADY.value else self.steady.discard)(name)
+                (self.steady.add if flags & Flag.STEADY else self.steady.discard)(name)
         self._dedicated.update(dict.fromkeys(dedicated, now))
         if len(readings):
             self.last_heard = now
@@ -182,6 +185,10 @@ class Sources:
 
     def expire(self, now: float) -> None:
         """Forget what has fallen silent. Raw ranges are read again once their agent has."""
+        alive = {agent_id for agent_id in self._agents if self._alive(agent_id, now)}
+        if alive >= self._were_alive and abs(now - self._swept) < _SWEEP_PERIOD:
+            return
+        self._were_alive, self._swept = alive, now
 
         def recent(time: float, timeout: float = _CLAIM_TIMEOUT) -> bool:
             return abs(now - time) < timeout
@@ -200,7 +207,6 @@ class Sources:
         self._odom_frames = {
             k: frame for k, frame in self._odom_frames.items() if k in self._robots
         }
-        alive = {agent_id for agent_id in self._agents if self._alive(agent_id, now)}
         self.steady.intersection_update(
             name for name, feed in self._radios.items() if feed.agent_id in alive
         )

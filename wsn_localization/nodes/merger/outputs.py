@@ -5,22 +5,22 @@ from __future__ import annotations
 import math
 from array import array
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Point, Vector3
 from rclpy.publisher import Publisher
-from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs import msg
 
-from ...core.network import Solution
+from ...core.network import Floats, Solution
 from ...live.merger.merging import Merger
 from ...live.poses import BodyPose, Transform, transformed_solution
 from ...live.protocol import SharedMap
+from ...live.tree import Branch
 from ...tracking.estimate import Estimate
 from .. import qos
 from ..base import WsnNode
-from ..convert import positions_message, stamp_of, tree_message
+from ..convert import positions_message, sent_sigmas, stamp_of, tree_message
 from ..summary_messages import map_message
 
 _LATCHED = {
@@ -28,19 +28,42 @@ _LATCHED = {
     "covariances": msg.NodeCovariances,
     "shared_map": msg.SharedMap,
 }
-_REBUILD_PERIOD = 10.0  # seconds after which unchanged positions get the present clusters
+_REBUILT_PER_SECOND = 500  # nodes; a large field's messages are only patched in between
 
 
-@dataclass(frozen=True, eq=False)
 class _Messages:
-    """They share one stamp object, so that they are stamped anew at no cost."""
+    """`positions` and the TF tree. They share one stamp object, so stamping them costs nothing."""
 
-    solution: Solution
-    layout: tuple[Transform, int]
-    built: float
-    stamp: Time
-    positions: msg.NodePositions
-    tree: TFMessage
+    def __init__(self, solution: Solution, tree: list[Branch], frame: str, time: float) -> None:
+        self.solution, self.built, self.stamp = solution, time, Time()
+        self.positions = positions_message(solution, self.stamp, frame)
+        self.tree = tree_message(tree, self.stamp)
+        self._tree_rows = np.array([branch.rows for branch in tree], int).reshape(-1, 2)
+
+    def patch(self, solution: Solution) -> bool:
+        """Write in the numbers that have changed. Say whether that was enough."""
+        last = self.solution
+        same_nodes = last.ids == solution.ids and np.array_equal(last.frames, solution.frames)
+        if not (same_nodes and np.array_equal(last.status > 0, solution.status > 0)):
+            return False
+        nodes, self.solution = self.positions.nodes, solution
+        before, after = (np.nan_to_num(one.positions) for one in (last, solution))
+        moved = (before != after).any(axis=1)
+        for row in np.flatnonzero(moved).tolist():
+            _set(nodes[row].position, after[row])
+        sigmas = sent_sigmas(solution)
+        for row in np.flatnonzero(sent_sigmas(last) != sigmas).tolist():
+            nodes[row].sigma = float(sigmas[row])
+        for row in np.flatnonzero(last.status != solution.status).tolist():
+            nodes[row].status = int(solution.status[row])
+        places, moved = (
+            np.vstack([after, np.zeros(3)]),
+            np.append(moved, False),
+        )  # row -1 is the map
+        for branch in np.flatnonzero(moved[self._tree_rows].any(axis=1)).tolist():
+            parent, child = places[self._tree_rows[branch]]
+            _set(self.tree.transforms[branch].transform.translation, child - parent)
+        return True
 
 
 class MapOutputs:
@@ -50,6 +73,7 @@ class MapOutputs:
         self._node, self._merger, self._tf = node, merger, tf
         self._publishers: dict[str, Publisher] = {}
         self._messages: _Messages | None = None
+        self._most_frames = 0
         self.withdraw()
 
     def withdraw(self) -> None:
@@ -60,18 +84,17 @@ class MapOutputs:
             self._publishers[topic] = self._node.create_publisher(kind, topic, qos.LATCHED)
 
     def prepare(self, estimate: Estimate, most_frames: int) -> None:
-        """Build the messages, unless the last ones still hold, as they do in a still field."""
+        """Bring the messages up to this estimate."""
         site, last = self._merger.site, self._messages
-        solution, layout = estimate.solution, (site.origin, most_frames)
-        fresh = last and last.layout == layout and abs(estimate.time - last.built) < _REBUILD_PERIOD
-        if (last and fresh and _same(last.solution, solution)) or not (last or solution.ids):
+        solution = transformed_solution(estimate.solution, site.origin)
+        most_frames = most_frames if self._tf.get_subscription_count() else 0
+        age = abs(estimate.time - last.built) if last else math.inf
+        fresh = most_frames == self._most_frames and age < len(solution.ids) / _REBUILT_PER_SECOND
+        if (last and fresh and last.patch(solution)) or not (last or solution.ids):
             return
-        placed, stamp = transformed_solution(solution, site.origin), Time()
-        tree = self._merger.tree(placed, most_frames, {*estimate.poses, *estimate.headless})
-        positions = positions_message(placed, stamp, site.config.map_frame)
-        self._messages = _Messages(
-            solution, layout, estimate.time, stamp, positions, tree_message(tree, stamp)
-        )
+        tree = self._merger.tree(solution, most_frames, {*estimate.poses, *estimate.headless})
+        self._messages = _Messages(solution, tree, site.config.map_frame, estimate.time)
+        self._most_frames = most_frames
 
     def publish(self, estimate: Estimate, poses: Mapping[str, BodyPose]) -> None:
         """Publish what was prepared for this estimate."""
@@ -79,10 +102,10 @@ class MapOutputs:
             return
         stamp = stamp_of(estimate.time)
         messages.stamp.sec, messages.stamp.nanosec = stamp.sec, stamp.nanosec
-        if messages.tree.transforms and self._tf.get_subscription_count():
+        if messages.tree.transforms:
             self._tf.publish(messages.tree)
         if self._publishers["covariances"].get_subscription_count():
-            covariances = _covariances_message(estimate, poses, messages.layout[0])
+            covariances = _covariances_message(estimate, poses, self._merger.site.origin)
             covariances.header = messages.positions.header
             self._publishers["covariances"].publish(covariances)
         self._publishers["positions"].publish(messages.positions)
@@ -94,11 +117,8 @@ class MapOutputs:
         self._publishers["shared_map"].publish(map_message(shared))
 
 
-def _same(first: Solution, second: Solution) -> bool:
-    return first.ids == second.ids and all(
-        np.array_equal(getattr(first, name), getattr(second, name), equal_nan=True)
-        for name in ("positions", "sigmas", "status", "frames")
-    )
+def _set(vector: Point | Vector3, values: Floats) -> None:
+    vector.x, vector.y, vector.z = values.tolist()
 
 
 def _covariances_message(

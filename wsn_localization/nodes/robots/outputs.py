@@ -78,6 +78,11 @@ class RobotOutputs:
             self._tf_publishers[topic] = self._publisher(TFMessage, topic, qos.TF)
         return self._tf_publishers[topic]
 
+    def has_listeners(self) -> bool:
+        """Say whether anyone subscribes to a body's topics."""
+        publishers = (one for body in self._bodies.values() for one in body.publishers.values())
+        return any(publisher.get_subscription_count() for publisher in publishers)
+
     def forget(self) -> None:
         """Stop repeating the transforms, since their frame is no longer in use."""
         self._transforms = {}
