@@ -245,7 +245,7 @@ def main() -> None:
     for name in args.runs:
         with private_probe(Probe) as probe:
             for figure, value in runs[name](probe, seed=args.seed).items():
-                print(f"{name:9}{figure:40}{value:8.3f}", flush=True)
+                print(f"{name:10}{figure:40}{value:8.3f}", flush=True)
 
 
 if __name__ == "__main__":

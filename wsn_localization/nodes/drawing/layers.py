@@ -118,12 +118,12 @@ def headings(places: Floats, yaws: Floats, yaw_sigmas: Floats, unit: float) -> l
     ]
 
 
-def labels(estimate: Solution, notable: Bools, most: int, unit: float) -> list[Shape]:
-    """Every id if there are at most `most`; otherwise up to that many `notable` ones."""
+def labels(estimate: Solution, priorities: Ints, most: int, unit: float) -> list[Shape]:
+    """Every id if there are at most `most`; otherwise those of the highest priority above 0."""
     rows = np.flatnonzero(np.isfinite(estimate.positions[:, 0]))
     if len(rows) > most:
-        rows = rows[notable[rows]]
-        rows = rows[np.argsort(-estimate.status[rows], kind="stable")[:most]]
+        rows = rows[priorities[rows] > 0]
+        rows = rows[np.argsort(-priorities[rows], kind="stable")[:most]]
     lift = np.array([[0, 1.7 * unit, unit]])
     return [
         Shape(

@@ -53,7 +53,7 @@ class Picture:
         pairs, ranges = self.links.among(rows, {*paths, *mounted}, now, config.expiry)
         masters = np.array([name in clusters for name in estimate.ids], bool)
         moving = np.array([name in paths for name in estimate.ids], bool)
-        notable = masters | moving | (estimate.status == Status.ANCHOR)
+        priorities = np.select([estimate.status == Status.ANCHOR, moving, masters], [3, 2, 1])
         drawn = {
             "nodes": layers.nodes(estimate, masters, unit),
             "antennas": [Shape(Kind.BALLS, antennas, 0.5 * unit, WHITE)],
@@ -61,7 +61,7 @@ class Picture:
             "clusters": layers.clusters(estimate, clusters, unit),
             "uncertainty": layers.uncertainty(places, main.covariances, config.ellipse_scale, unit),
             "headings": layers.headings(places, main.yaws, main.yaw_sigmas, unit),
-            "labels": layers.labels(estimate, notable, config.max_labels, unit),
+            "labels": layers.labels(estimate, priorities, config.max_labels, unit),
             "truth": layers.truth(estimate, main.truth, unit),
             "trails": layers.trails(paths, unit),
             "walls": layers.walls(self._walls, unit),
