@@ -91,7 +91,7 @@ def uncertainty(places: Floats, covariances: Floats, scale: float, unit: float) 
     radii = scale * _ELLIPSE_SIZE * np.sqrt(np.maximum(eigenvalues, 0))
     offsets = np.einsum("kij,kj,sj->ksi", axes, radii, shapes.polygon(_ELLIPSE_SIDES)[:, :2])
     corners = places[rows, None] + np.pad(offsets, ((0, 0), (0, 0), (0, 1)))
-    drawn = [outlines(corners, 0.08 * unit, faded(shapes.BLUE, 0.8))]
+    drawn = [outlines(corners, 0.06 * unit, faded(shapes.BLUE, 0.6))]
     if scale != 1:
         low, high = np.nanmin(places, axis=0), np.nanmax(places, axis=0)
         below = np.array([[(low[0] + high[0]) / 2, low[1] - 4 * unit, low[2]]])
