@@ -7,6 +7,10 @@
     # Quote ids: ROS reads 0010 as the number 8.
     # node_ids: ["robot_1", "0010"]
 
+    # The anchors, the frame and the robots' settings come from the leading merger. Any of them, as
+    # in frame_merger.yaml, may be given here instead. With its own anchors an agent needs no merger.
+    # anchors_file: anchors.csv
+
     dim: 2                # must be the merger's
     method: auto          # likewise; mspa builds the local frames as the paper's Appendix A does
 

@@ -77,7 +77,7 @@ def test_the_leaders_transform_is_dropped_when_odometry_is_reset():
     told(localizer, 8)
     localizer.add_odometry([OdometryPose("r", 8.1, 0.0, 0.0, 0.0, arrival=8.1)])
     told(localizer, 8.2)
-    assert localizer.update(8.2)["r"].map_to_odom is None
+    assert not localizer.update(8.2)
 
 
 def test_an_agent_gives_way_to_the_publisher_that_a_live_leader_names():

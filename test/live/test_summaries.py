@@ -11,7 +11,7 @@ from wsn_localization.live.agent.links import STEADY_PERIOD
 from wsn_localization.live.agent.summarizer import Summarizer
 from wsn_localization.live.config import PEER_TIMEOUT
 from wsn_localization.live.inbox import concatenated
-from wsn_localization.live.merger.sources import Sources
+from wsn_localization.live.merger.sources import TAKEOVER, Sources
 from wsn_localization.live.poses import OdometryPose
 from wsn_localization.live.reports import RangeReport
 
@@ -114,7 +114,7 @@ def test_a_robots_own_agent_publishes_for_it_and_a_restarted_one_takes_over():
     assert sources.publishers(now) == {"a": "one"}
     assert not sources.wants_odometry("a", ["a"], now)
     assert not sources.wants_ranges("a", now)
-    assert sources.wants_odometry("a", ["a"], now + PEER_TIMEOUT + 0.1)
+    assert sources.wants_odometry("a", ["a"], now + TAKEOVER + 0.1)
     now = hear(summaries_of(lambda _: 5.0, 3, agent="again", start=now + 0.5, **robot))
     assert sources.publishers(now) == {"a": "again"}
 
@@ -129,6 +129,13 @@ def test_a_late_summary_is_told_from_a_clock_that_is_off(offset):
     sources.estimated = now = late.stamp + offset + 0.9
     assert sources.accept(late, now) is None
     assert sources.accept(last, now).sent == pytest.approx(last.stamp + offset, abs=0.021)
+
+
+def test_a_repeat_makes_up_for_a_lost_summary_once():
+    sources, (first, second, third) = Sources(), summaries_of(lambda t: 5 + t, 0.25)
+    taken = [sources.accept(one, third.stamp) for one in (first, third, second, second, third)]
+    assert [bool(one) for one in taken] == [True, True, True, False, False]
+    assert +sources.dropped == {"repeated summaries": 2}
 
 
 def test_ids_that_come_and_go_leave_nothing_behind():

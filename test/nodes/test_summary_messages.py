@@ -15,8 +15,8 @@ from wsn_localization.live.poses import OdometryPose
 from wsn_localization.live.reports import RangeReport
 from wsn_localization.nodes.batches import first_text
 from wsn_localization.nodes.convert import ranges_message
+from wsn_localization.nodes.protocol.summary_messages import summary_message, summary_of
 from wsn_localization.nodes.robots.messages import odometry_poses
-from wsn_localization.nodes.summary_messages import summary_message, summary_of
 
 POSE = OdometryPose("r", 9.75, 1.0, 2.0, 0.3, 4.0, 0.1, 0.2, arrival=9.75)
 

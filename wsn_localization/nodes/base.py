@@ -86,7 +86,7 @@ class WsnNode(Node):
     def every(self, period: float, callback: Callable[[], Any]) -> Timer:
         """Call back by the steady clock, which runs on when ROS time pauses or jumps.
 
-        The messages of paced subscriptions are handed over first.
+        The messages that are waiting for `subscribe_batches` are handed over first.
         """
 
         async def tick() -> None:
@@ -111,7 +111,8 @@ class WsnNode(Node):
     ) -> Subscription:
         """Subscribe, and hand over all the messages that are waiting at once.
 
-        If `paced`, they wait for the next timer, which is cheaper and suits a node that acts then.
+        That happens before each timer too, so a node that was held up judges nobody silent whose
+        messages are waiting. If `paced` it happens only then, which is cheaper.
         """
 
         def drain(first: Any) -> None:
@@ -121,8 +122,7 @@ class WsnNode(Node):
 
         group = self.unwatched if paced else None
         subscription = self.create_subscription(kind, topic, drain, profile, callback_group=group)
-        if paced:
-            self._paced[subscription] = callback
+        self._paced[subscription] = callback
         return subscription
 
     def subscribe_ranges(

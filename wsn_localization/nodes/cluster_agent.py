@@ -23,14 +23,15 @@ from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .chores import Chores
-from .clustering import Clustering
+from .protocol.clustering import Clustering
+from .protocol.summary_messages import map_of, poses_of, summary_message
 from .robots.inputs import RobotInputs
 from .robots.outputs import RobotOutputs
-from .summary_messages import map_of, poses_of, summary_message
+from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "transform_tolerance")
 _TICK = 0.1  # seconds
+_LOSSY_FOR = 20.0  # seconds after a lost packet for which each summary is sent twice
 
 
 class ClusterAgent(WsnNode):
@@ -50,14 +51,15 @@ class ClusterAgent(WsnNode):
         self._summarizer = Summarizer(agent_id)
         self._localizer = Localizer(agent_id, self._own_site, self._named)
         self._poses: dict[str, BodyPose] = {}
+        self._repeats: list[msg.AgentSummary] = []
         self._epoch, self._heard = 0, False
-        chores = Chores(self, _TICK)
-        chores.every(_TICK, self._summarize)
-        chores.every(_TICK, self._localize)
-        chores.every(1.0, self._report_state)
-        self._clustering = Clustering(self, chores, self._host, solving)
-        self._inputs = RobotInputs(self, chores, self)
-        self._outputs = RobotOutputs(self, chores, self, self._inputs)
+        timer = SharedTimer(self, _TICK)
+        timer.every(_TICK, self._summarize)
+        timer.every(_TICK, self._localize)
+        timer.every(1.0, self._report_state)
+        self._clustering = Clustering(self, timer, self._host, solving)
+        self._inputs = RobotInputs(self, timer, self)
+        self._outputs = RobotOutputs(self, timer, self, self._inputs)
         self._summaries = self.create_publisher(msg.AgentSummary, "summaries", qos.LOSSY)
         self.subscribe_ranges(self._hear_shared_ranges, paced=True)
         self.subscribe_reports("range_differences", self._hear_shared_ranges, paced=True)
@@ -92,7 +94,7 @@ class ClusterAgent(WsnNode):
         reports = [one for report in reports for one in report.seen_from(self._radios)]
         self._hear(reports, reports)
 
-    def speaks(self) -> bool:
+    def is_publishing(self) -> bool:
         """An agent always publishes for the robots that it serves."""
         return True
 
@@ -135,8 +137,12 @@ class ClusterAgent(WsnNode):
         self._localizer.add_odometry(poses)
         self._summarizer.links.set_roles(self._localizer.mapped, self._localizer.robot_radios)
         frames = self._inputs.odom_frames()
-        for summary in self._summarizer.poll(self.now(), self._radios, self._own_topics, frames):
-            self._summaries.publish(summary_message(summary))
+        now = self.now()
+        summaries = self._summarizer.poll(now, self._radios, self._own_topics, frames)
+        messages = [summary_message(summary) for summary in summaries]
+        for message in (*self._repeats, *messages):
+            self._summaries.publish(message)
+        self._repeats = messages if abs(now - self._localizer.last_loss) < _LOSSY_FOR else []
 
     def _localize(self) -> None:
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())
@@ -159,8 +165,7 @@ class ClusterAgent(WsnNode):
         if not (values["sensors"] or heard or robots):
             self.report_no_ranges(values)
             return
-        if estimate := self._localizer.estimate:
-            self.mention_lasting(estimate.solution.report.warnings)
+        self.mention_lasting(self._localizer.warnings())
         values |= {f"no pose for {name}": reason for name, reason in headless.items()}
         summary = f"{values['sensors']} sensors, of which {values['masters']} are masters"
         if robots:

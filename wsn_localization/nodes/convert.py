@@ -18,7 +18,7 @@ from ..live.names import MAP_FRAME
 from ..live.reports import RangeReport
 from ..live.tree import Branch
 
-_LARGEST_FLOAT32 = 3.4e38
+LARGEST_FLOAT32 = 3.4e38
 
 
 def seconds_of(stamp: Time) -> float:
@@ -87,7 +87,7 @@ def positions_message(solution: Solution, stamp: Time, frame_id: str = MAP_FRAME
 
 def sent_sigmas(solution: Solution) -> Floats:
     """Return (n,) the sigmas as a float32 field can hold them."""
-    return np.minimum(np.nan_to_num(solution.sigmas), _LARGEST_FLOAT32)
+    return np.minimum(np.nan_to_num(solution.sigmas), LARGEST_FLOAT32)
 
 
 def points_of(nodes: Sequence[NodePosition]) -> Points:

@@ -30,13 +30,13 @@ from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .chores import Chores
 from .merger.inputs import MergerInputs
 from .merger.outputs import MapOutputs
 from .merger.services import MapServices
 from .merger.succession import BEATS_PER_TIMEOUT, Succession
+from .protocol.summary_messages import map_of, poses_message
 from .robots.outputs import RobotOutputs
-from .summary_messages import map_of, poses_message
+from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
 _LONGEST_TICK = 0.125  # seconds
@@ -72,14 +72,14 @@ class FrameMerger(WsnNode):
         self._unsaved: SavedFrame | None = None
         self._pace, self._next_export, self._poses_shared_at = Pace(config.rate), 0.0, -math.inf
         self._map_is_shared = False
-        chores = Chores(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
-        self._inputs = MergerInputs(self, chores, self._merger, self._wake)
-        self._robots = RobotOutputs(self, chores, self, self._inputs.robots)
+        timer = SharedTimer(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
+        self._inputs = MergerInputs(self, timer, self._merger, self._wake)
+        self._robots = RobotOutputs(self, timer, self, self._inputs.robots)
         self._outputs = MapOutputs(self, self._merger, self._robots.tf_publisher("/tf"))
         self._map_services = MapServices(self, self._merger)
         self._shared_poses = self.create_publisher(msg.SharedPoses, "shared_poses", qos.LOSSY)
         self._succession = Succession(
-            self, chores, config.leader_timeout, self._offer, self._change_role
+            self, timer, config.leader_timeout, self._offer, self._change_role
         )
         if saved:
             self._offer(saved)
@@ -87,15 +87,15 @@ class FrameMerger(WsnNode):
             self._succession.election.inherit(float(len(saved.ids)))
         self.subscribe_batches(msg.SharedMap, "shared_map", self._follow, qos.LATCHED, paced=True)
         self._timer = self.every(1 / config.rate, self._update)
-        chores.every(1.0, self._report_state)
-        chores.every(_SAVE_PERIOD, partial(self.in_background, self._save))
+        timer.every(1.0, self._report_state)
+        timer.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
     @property
     def site(self) -> Site:
         """The present settings and anchors."""
         return self._merger.site
 
-    def speaks(self) -> bool:
+    def is_publishing(self) -> bool:
         """Say whether the robots' poses and transforms are this merger's to publish."""
         election, silence = self._succession.election, _STAND_IN * self._config.leader_timeout
         return election.leading or election.stands_in(time.monotonic(), silence)

@@ -11,9 +11,7 @@ from ..io.records import Record
 from ..live.reports import RangeReport, cleaned
 from . import qos
 from .base import WsnNode
-from .convert import differences_message, ranges_message
-
-_LARGEST_FLOAT32 = 3.4e38
+from .convert import LARGEST_FLOAT32, differences_message, ranges_message
 
 
 class RangeOutput:
@@ -58,7 +56,7 @@ def _reports(records: Sequence[Record], stamp: float) -> Iterator[RangeReport]:
 
 def _as_float32(values: Sequence[float]) -> list[float]:
     """A number too large for the message becomes infinite."""
-    return [math.inf if abs(value) > _LARGEST_FLOAT32 else value for value in values]
+    return [math.inf if abs(value) > LARGEST_FLOAT32 else value for value in values]
 
 
 def _zero_for_unknown(values: Sequence[float]) -> list[float]:

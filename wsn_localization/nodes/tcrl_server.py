@@ -14,7 +14,7 @@ from .. import io
 from ..core.errors import LocalizationError
 from ..core.network import Points
 from ..io.ids import printable
-from ..live.hearing import RecentLinks, ServerConfig, localize
+from ..live.recent_links import RecentLinks, ServerConfig, localize
 from ..live.reports import RangeReport, cleaned
 from ..live.tree import Branch, tree_of
 from ..range_free.config import TcrlConfig

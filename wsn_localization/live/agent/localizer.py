@@ -20,18 +20,16 @@ import numpy as np
 from ...core.network import Points
 from ...tracking.estimate import Estimate
 from ...tracking.tracker import Tracker
-from ..config import KEYFRAME_PERIOD, SHARING_PERIOD
+from ..config import SHARING_PERIOD
 from ..inbox import Inbox
-from ..poses import LEVEL_VARIANCE, BodyPose, InitialPose, OdometryPose, body_poses
+from ..poses import BodyPose, InitialPose, OdometryPose, body_poses
 from ..protocol import SharedMap, SharedPose, SharedPoses, as_given, selected
 from ..reports import RangeReport, readings_of
 from ..site import Site
+from .dead_reckoning import ROUND_TRIP, DeadReckoning
 
 _MUCH_BETTER = 2.0  # ratio of sigmas
-_LOOSEST = 1.0  # metres of sigma beyond which dead reckoning gives no pose
 _FRAME_SHIFT = 0.5  # metres that half of the map must move for its frame to count as another
-_JUMP_METRES, _JUMP_SPEED = 0.25, 5.0  # a step of odometry beyond m + m/s * time is a reset
-_ROUND_TRIP = KEYFRAME_PERIOD + SHARING_PERIOD  # seconds until the leader has answered a summary
 _SEED_PERIOD = 5.0  # seconds between offers of the leader's pose to a tracker that has none
 
 
@@ -40,14 +38,9 @@ class _Robot:
     """A robot whose odometry this agent hears."""
 
     first_heard: float
-    odometry: OdometryPose
+    reckoning: DeadReckoning
     assigned: bool | None = None
-    """Whether the last leader chose this agent to publish for it; None before any has spoken."""
-    shared: SharedPose | None = None
-    """The leader's last word that had a heading."""
-    travel: float = 0.0
-    """Metres driven since then."""
-    jumped: float = -math.inf
+    """Whether the last leader chose this agent to publish for it; None if it named nobody."""
     seeded: float = -math.inf
 
 
@@ -61,6 +54,8 @@ class Localizer:
         self.epoch = 0
         """It changes when the poses so far are in a frame that is no longer in use."""
         self.estimate: Estimate | None = None
+        self.last_loss = -math.inf
+        """When a gap in the shared poses last showed that the network loses packets."""
         self._agent_id, self._named = agent_id, frozenset(named)
         self._robots: dict[str, _Robot] = {}
         self._map: SharedMap | None = None
@@ -69,6 +64,7 @@ class Localizer:
         self._landmarks = site.anchors
         self._tracker: Tracker | None = None
         self._inbox = Inbox()
+        self._user_gave_pose = False
 
     @property
     def shared_robots(self) -> Collection[str]:
@@ -99,7 +95,7 @@ class Localizer:
             or (
                 self.is_own(name)
                 and not (led and robot.assigned is False)
-                and now - robot.first_heard > _ROUND_TRIP  # for a leader to let go
+                and now - robot.first_heard > ROUND_TRIP  # for a leader to let go
             )
         }
 
@@ -126,15 +122,15 @@ class Localizer:
         """Take the leader's word on the robots, if it is in the frame of the last map."""
         if self._map is None or shared.epoch != self._map.epoch:
             return
+        if 0 < now - self._shared_at - 1.75 * SHARING_PERIOD < math.inf:
+            self.last_loss = now
         known = self._shared.keys()
         self._shared, self._shared_at = {pose.robot: pose for pose in shared.robots}, now
         for name, robot in self._robots.items():
             pose = self._shared.get(name)
             robot.assigned = pose.agent_id == self._agent_id if pose else None
-            if pose and pose.yaw_sigma and now - robot.jumped > _ROUND_TRIP:
-                robot.shared, robot.travel = pose, 0.0
-            elif pose:
-                robot.shared = None
+            if pose:
+                robot.reckoning.correct(pose, now)
         if self._shared.keys() != known:
             self._choose_landmarks()
 
@@ -161,21 +157,17 @@ class Localizer:
         """Take in the odometry of any robots."""
         for pose in poses:
             if (robot := self._robots.get(pose.robot)) is None:
-                robot = self._robots[pose.robot] = _Robot(pose.arrival, pose)
+                robot = self._robots[pose.robot] = _Robot(pose.arrival, DeadReckoning(pose))
                 self._choose_landmarks()
-            last, robot.odometry = robot.odometry, pose
-            step = math.dist(last.transform[:3], pose.transform[:3])
-            robot.travel += step
-            elapsed = max(pose.stamp - last.stamp, pose.arrival - last.arrival, 0.0)
-            if step > _JUMP_METRES + _JUMP_SPEED * elapsed:
-                robot.shared, robot.jumped = None, pose.arrival
+            robot.reckoning.advance(pose)
             if robot.assigned or self.is_own(pose.robot):
                 self._inbox.odometry.append(pose)
 
     def add_initial_poses(self, poses: Iterable[InitialPose]) -> None:
         """Take in initial poses. They wait until there is a map to localize against."""
-        newest = {pose.robot: pose for pose in (*self._inbox.initial_poses, *poses)}
-        self._inbox.initial_poses = list(newest.values())
+        for pose in poses:
+            self._queue_initial_pose(pose)
+            self._user_gave_pose = True
 
     def update(self, now: float) -> dict[str, BodyPose]:
         """Return the best pose that there is of each followed robot."""
@@ -183,7 +175,7 @@ class Localizer:
         followed, own = self._followed(), self._track(now)
         poses = {}
         for name in followed:
-            tracked, carried = own.get(name), self._carried(name, now)
+            tracked, carried = own.get(name), self._robots[name].reckoning.pose(self.site, now)
             if carried and carried.map_to_odom and not (tracked and tracked.map_to_odom):
                 self._seed(name, carried, now)
                 poses[name] = carried
@@ -201,12 +193,21 @@ class Localizer:
             if name not in poses or poses[name].map_to_odom is None
         }
 
+    def warnings(self) -> list[str]:
+        """Return the tracker's warnings, less those about an initial pose that was the leader's."""
+        found = self.estimate.solution.report.warnings if self.estimate else ()
+        return [text for text in found if self._user_gave_pose or "initial pose" not in text]
+
+    def _queue_initial_pose(self, pose: InitialPose) -> None:
+        others = [one for one in self._inbox.initial_poses if one.robot != pose.robot]
+        self._inbox.initial_poses = [*others, pose]
+
     def _followed(self) -> list[str]:
         return [name for name, one in self._robots.items() if one.assigned or self.is_own(name)]
 
     def _expire(self, now: float) -> None:
         for name, robot in list(self._robots.items()):
-            if not 0 <= now - robot.odometry.arrival < self.site.tracking.expiry:
+            if not 0 <= now - robot.reckoning.odometry.arrival < self.site.tracking.expiry:
                 del self._robots[name]
 
     def _track(self, now: float) -> dict[str, BodyPose]:
@@ -228,35 +229,6 @@ class Localizer:
         }
         return replace(self.site, anchors=self._landmarks, antennas=antennas).tracker()
 
-    def _carried(self, name: str, now: float) -> BodyPose | None:
-        """Return the leader's estimate, brought up to the newest odometry by dead reckoning."""
-        robot, tracking = self._robots[name], self.site.tracking
-        shared, odometry, dim = robot.shared, robot.odometry, self.site.solving.dim
-        axes = np.array([1.0, 1.0, dim - 2.0]) / dim
-        if shared is None:
-            latest = self._shared.get(name)
-            if not (latest and latest.sigma and abs(now - self._shared_at) < 1.5 * SHARING_PERIOD):
-                return None
-            covariance = np.diag(latest.sigma**2 * axes)
-            return BodyPose.without_heading(self._shared_at, np.array(latest.position), covariance)
-        # Odometry's errors are random walks, and an error of heading grows into one of position.
-        yaw_variance = shared.yaw_sigma**2 + tracking.heading_drift**2 * robot.travel
-        variance = shared.sigma**2 + tracking.odometry_drift**2 * robot.travel
-        variance += yaw_variance * robot.travel**2
-        if variance > _LOOSEST**2:
-            return None
-        base = shared.map_to_odom @ odometry.transform
-        variances = np.maximum(
-            [*variance * axes, 0.0, 0.0, yaw_variance], [0, 0, *[LEVEL_VARIANCE] * 3, 0]
-        )
-        return BodyPose(
-            odometry.stamp or odometry.arrival,
-            np.array(base[:3]),
-            np.diag(variances),
-            (odometry.roll, odometry.pitch, base.yaw),
-            shared.map_to_odom,
-        )
-
     def _seed(self, name: str, pose: BodyPose, now: float) -> None:
         """Give the own tracker the leader's heading, so that it has one when it is cut off."""
         robot = self._robots[name]
@@ -266,7 +238,7 @@ class Localizer:
             # The leader's pose rests on the same ranges, so it is only a guess to start from.
             covariance = 10 * pose.covariance[np.ix_([0, 1, 5], [0, 1, 5])]
             x, y, _ = pose.position.tolist()
-            self.add_initial_poses([InitialPose(name, x, y, pose.angles[2], covariance)])
+            self._queue_initial_pose(InitialPose(name, x, y, pose.angles[2], covariance))
 
     def _choose_landmarks(self) -> None:
         """Hand the tracker the map, less the robots, which may only have been parked."""
@@ -281,7 +253,7 @@ class Localizer:
         self._tracker, self._shared = None, {}
         self.epoch += 1
         for robot in self._robots.values():
-            robot.shared, robot.seeded = None, -math.inf
+            robot.reckoning, robot.seeded = DeadReckoning(robot.reckoning.odometry), -math.inf
 
 
 def _better(tracked: BodyPose | None, carried: BodyPose | None) -> BodyPose | None:

@@ -22,11 +22,16 @@ from ..poses import OdometryPose
 from ..protocol import Flag, Summary
 from ..reports import RangeReport
 
+TAKEOVER = 4.0
+"""Seconds without an agent after which a merger subscribes to a robot's own topics. That costs
+discovery traffic, so lost packets must hardly ever cause it."""
+
 _CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
 _AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
 _LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
 _SWEEP_PERIOD = 2.0  # seconds
 _TRANSIT = 0.1  # seconds by which one message may reach the agent later than the merger
+_MOST_MISSING = 20
 _MOST_AGENTS = MAX_LIVE_NODES
 
 
@@ -34,6 +39,8 @@ _MOST_AGENTS = MAX_LIVE_NODES
 class _Agent:
     heard: float = -math.inf
     sequence: int = -1
+    missing: set[int] = field(default_factory=set)
+    """The last few numbers that were skipped, which a repeat may yet bring."""
     lags: deque[tuple[float, float]] = field(default_factory=deque)
     """Arrivals with their lags behind the stamp, both ascending: a sliding-window minimum."""
 
@@ -96,6 +103,7 @@ class Sources:
         self._radios: dict[str, _Feed] = {}
         self._robots: dict[str, _Feed] = {}
         self._dedicated: dict[str, float] = {}
+        self._asked: dict[str, tuple[float, float]] = {}  # first and last
         self._on_shared_topic: dict[str, float] = {}
         self._odom_frames: dict[str, str] = {}
 
@@ -104,7 +112,7 @@ class Sources:
         self.last_raw = self.last_heard = now
         for report in reports:
             _feed(self._radios, report.node_id, now).raw = now
-        if shared and self._dedicated:
+        if shared:
             names = {name for one in reports for name in (one.node_id, *one.neighbor_ids)}
             self._on_shared_topic.update(dict.fromkeys(names, now))
 
@@ -151,15 +159,21 @@ class Sources:
         return sum(self._alive(agent_id, now) for agent_id in self._agents)
 
     def wants_ranges(self, radio: str, now: float) -> bool:
-        """Say whether to subscribe to a radio's own topic of ranges, since it has no agent."""
-        return abs(now - self._dedicated.get(radio, -math.inf)) > PEER_TIMEOUT
+        """Say whether to subscribe to a radio's own topic of ranges, since it has no agent.
+
+        A topic that is new is left alone for a while, in which its agent may speak up.
+        """
+        since = self._asked.get(radio, (now, now))[0]
+        self._asked[radio] = since, now
+        return abs(now - max(since, self._dedicated.get(radio, since))) > TAKEOVER
 
     def wants_odometry(self, robot: str, radios: Collection[str], now: float) -> bool:
-        """Say whether to subscribe to a robot's odometry: if its raw ranges come here anyway."""
-        feed = self._robots.get(robot)
-        if not (feed and feed.dedicated and abs(now - feed.claimed) < PEER_TIMEOUT):
-            return True
-        return any(radio in self._on_shared_topic for radio in radios)
+        """Say whether to subscribe to a robot's odometry.
+
+        That is so if it has no agent of its own, or if its raw ranges come here anyway.
+        """
+        shared = any(radio in self._on_shared_topic for radio in radios)
+        return self.wants_ranges(robot, now) or shared
 
     def publishers(self, now: float) -> dict[str, str]:
         """Return for each robot the agent that is to publish its pose, or "" for the leader.
@@ -204,6 +218,7 @@ class Sources:
             {name: time for name, time in times.items() if recent(time)}
             for times in (self._dedicated, self._on_shared_topic)
         )
+        self._asked = {name: times for name, times in self._asked.items() if recent(times[1])}
         self._odom_frames = {
             k: frame for k, frame in self._odom_frames.items() if k in self._robots
         }
@@ -216,14 +231,20 @@ class Sources:
 
     def _is_new(self, summary: Summary, now: float) -> bool:
         known = self._agents.get(summary.agent_id)
+        if known and summary.sequence in known.missing:
+            known.missing.remove(summary.sequence)
+            self.dropped["lost summaries"] -= 1
+            return True
         if known and summary.sequence <= known.sequence:
-            self.dropped["repeated or overtaken summaries"] += 1
+            self.dropped["repeated summaries"] += 1
             return False
         if not known and len(self._agents) >= _MOST_AGENTS:
             self.dropped["summaries past the limit on agents"] += 1
             return False
         if known and summary.sequence > known.sequence + 1:
             self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
+            oldest = max(known.sequence + 1, summary.sequence - _MOST_MISSING)
+            known.missing = set(range(oldest, summary.sequence))
         agent = self._agents.setdefault(summary.agent_id, _Agent())
         agent.heard, agent.sequence = now, summary.sequence
         return True

@@ -15,10 +15,10 @@ from ...live.reports import RangeReport
 from ...live.site import Site
 from .. import qos
 from ..base import RANGE_TOPICS, WsnNode
-from ..chores import Chores
-from ..protocol_messages import frame_of
+from ..protocol.mspa_messages import frame_of
+from ..protocol.summary_messages import summary_of
 from ..robots.inputs import RobotInputs
-from ..summary_messages import summary_of
+from ..shared_timer import SharedTimer
 
 _EXPIRY_PERIOD = 0.5  # seconds
 
@@ -27,12 +27,12 @@ class MergerInputs:
     """`wake` is called when ranges have come, with whether other agents' are about to."""
 
     def __init__(
-        self, node: WsnNode, chores: Chores, merger: Merger, wake: Callable[[bool], None]
+        self, node: WsnNode, timer: SharedTimer, merger: Merger, wake: Callable[[bool], None]
     ) -> None:
         self.inbox = Inbox()
         self.sources = Sources()
         self._node, self._merger, self._wake = node, merger, wake
-        self.robots = RobotInputs(node, chores, self)
+        self.robots = RobotInputs(node, timer, self)
         for topic in RANGE_TOPICS:
             hear = partial(self._hear_reports, shared=True)
             node.subscribe_reports(topic, hear, skip=self.sources.steady)
@@ -40,7 +40,7 @@ class MergerInputs:
         node.subscribe_batches(
             msg.LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
         )
-        chores.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
+        timer.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
 
     def take(self) -> Inbox:
         """Return all that has come, and begin a new inbox."""

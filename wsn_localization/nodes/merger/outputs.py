@@ -21,7 +21,7 @@ from ...tracking.estimate import Estimate
 from .. import qos
 from ..base import WsnNode
 from ..convert import positions_message, sent_sigmas, stamp_of, tree_message
-from ..summary_messages import map_message
+from ..protocol.summary_messages import map_message
 
 _LATCHED = {
     "positions": msg.NodePositions,

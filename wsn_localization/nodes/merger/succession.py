@@ -15,7 +15,7 @@ from ...live.merger.frame_store import frame_received, frame_to_send
 from ...tracking.saved_frame import SavedFrame
 from .. import qos
 from ..base import WsnNode
-from ..chores import Chores
+from ..shared_timer import SharedTimer
 
 BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
 _FOLLOWERS_REST = 4  # a follower sends only each fourth beat, until it misses its leader
@@ -27,7 +27,7 @@ class Succession:
     def __init__(
         self,
         node: WsnNode,
-        chores: Chores,
+        timer: SharedTimer,
         timeout: float,
         adopt: Callable[[SavedFrame], None],
         changed: Callable[[bool], None],
@@ -43,7 +43,7 @@ class Succession:
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
-        chores.every(timeout / BEATS_PER_TIMEOUT, self._beat)
+        timer.every(timeout / BEATS_PER_TIMEOUT, self._beat)
 
     def _hear(self, messages: list[MergerState]) -> None:
         election = self.election

@@ -22,7 +22,7 @@ from ...live.site import Site
 from .. import qos
 from ..base import RANGE_TOPICS, WsnNode
 from ..batches import waiting_messages
-from ..chores import Chores
+from ..shared_timer import SharedTimer
 from .messages import initial_pose_of, odometry_poses
 
 MOST_ROBOTS = 500
@@ -75,7 +75,7 @@ class RobotFrames:
 class RobotInputs:
     """Subscribes to the topics that its host wants, and keeps what comes until it is taken."""
 
-    def __init__(self, node: WsnNode, chores: Chores, host: RobotHost) -> None:
+    def __init__(self, node: WsnNode, timer: SharedTimer, host: RobotHost) -> None:
         self.frames: dict[str, RobotFrames] = {}
         """Of each robot whose odometry is subscribed and has come."""
         self.requested: set[str] = set()
@@ -93,7 +93,7 @@ class RobotInputs:
             name: RobotTopics(name, [f"{{id}}/{name}"], node.get_namespace())
             for name in (*RANGE_TOPICS, *OUTPUT_TOPICS)
         }
-        chores.every(_SEARCH_PERIOD, self._search)
+        timer.every(_SEARCH_PERIOD, self._search)
 
     def with_odometry(self) -> set[str]:
         """Return every robot that is known to send odometry, whether or not it is heard here."""

@@ -18,8 +18,8 @@ from ...live.site import Site
 from ...live.tree import Branch
 from .. import qos
 from ..base import WsnNode
-from ..chores import Chores
 from ..convert import stamp_of, tree_message
+from ..shared_timer import SharedTimer
 from .inputs import MOST_ROBOTS, OUTPUT_TOPICS, RobotInputs
 from .messages import fix_message, pose_message
 from .odom_tf import OdomTf
@@ -36,7 +36,7 @@ class PoseSource(Protocol):
     def site(self) -> Site:
         """Its present settings."""
 
-    def speaks(self) -> bool:
+    def is_publishing(self) -> bool:
         """Say whether it publishes now, rather than standing by."""
 
     def served_robots(self) -> Collection[str]:
@@ -60,7 +60,7 @@ class RobotOutputs:
     """
 
     def __init__(
-        self, node: WsnNode, chores: Chores, source: PoseSource, inputs: RobotInputs
+        self, node: WsnNode, timer: SharedTimer, source: PoseSource, inputs: RobotInputs
     ) -> None:
         self._node, self._source, self._inputs = node, source, inputs
         self._bodies: dict[str, _Body] = {}
@@ -69,8 +69,8 @@ class RobotOutputs:
         self._last_stamp = -math.inf
         self._tf_publishers: dict[str, Publisher] = {}
         self._odom_tf = OdomTf(node)
-        chores.every(_TRANSFORM_PERIOD, self._publish_transforms)
-        chores.every(_UPKEEP_PERIOD, self._keep_up)
+        timer.every(_TRANSFORM_PERIOD, self._publish_transforms)
+        timer.every(_UPKEEP_PERIOD, self._keep_up)
 
     def tf_publisher(self, topic: str) -> Publisher:
         """Return the node's one publisher on a TF topic."""
@@ -92,13 +92,13 @@ class RobotOutputs:
 
         `robots` are those that send odometry. Their `pose` topic waits for their heading.
         """
-        source, served = self._source, self._source.served_robots()
+        publishing, served = self._source.is_publishing(), self._source.served_robots()
         self._transforms = {name: one for name, one in self._transforms.items() if name in served}
         for name, pose in poses.items():
             if pose.map_to_odom is not None:
                 self._transforms[name] = pose.map_to_odom
-            body = self._body(name)
-            if body and source.speaks() and pose.time != body.stamp:  # MAVROS drops a repeat
+            body = self._body(name) if publishing else None
+            if body and pose.time != body.stamp:  # MAVROS drops a repeat
                 body.stamp = pose.time
                 complete = pose.angles is not None or name not in robots
                 self._publish_pose(name, body, pose, complete)
@@ -163,7 +163,7 @@ class RobotOutputs:
         self._last_stamp = now
         if now < last:
             self.forget()
-        branches = self._branches(topics) if self._source.speaks() else {}
+        branches = self._branches(topics) if self._source.is_publishing() else {}
         tolerance = self._source.site.config.transform_tolerance
         # A first transform is also sent for the present, or lookups would fail for a while yet.
         first = {name: branches[name] for name in branches.keys() - self._published if tolerance}

@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from std_msgs.msg import Header
 from wsn_localization_msgs import msg
 
-from ..core.errors import LocalizationError
-from ..core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
-from ..core.network import Floats, Points
-from ..core.readings import Readings
-from ..live.poses import OdometryPose, Transform
-from ..live.protocol import SharedMap, SharedPose, SharedPoses, Summary
-from .convert import seconds_of, stamp_of
+from ...core.errors import LocalizationError
+from ...core.limits import MAX_ID_LENGTH, MAX_LIVE_NODES
+from ...core.network import Floats, Points
+from ...core.readings import Readings
+from ...live.poses import OdometryPose, Transform
+from ...live.protocol import SharedMap, SharedPose, SharedPoses, Summary
+from ..convert import seconds_of, stamp_of
 
 _NO_REFERENCE = msg.AgentSummary.NO_REFERENCE
 _LONGEST_WAIT = 2**16 - 1  # milliseconds

@@ -9,18 +9,18 @@ from typing import Any
 
 from wsn_localization_msgs import msg
 
-from ..core.limits import MAX_LIVE_NODES
-from ..live.config import frame_repeat
-from ..live.reports import RangeReport, Warn
-from ..mspa.clustering import M1, M2, Message
-from ..mspa.hosting import SensorHost
-from ..mspa.local_frames import local_frames_of
-from ..mspa.paper import VARIANTS, paper_frames_of
-from ..solver import SolveConfig
-from . import qos
-from .base import WsnNode
-from .chores import Chores
-from .protocol_messages import frame_message, m1_message, m1_of, m2_message, m2_of
+from ...core.limits import MAX_LIVE_NODES
+from ...live.config import frame_repeat
+from ...live.reports import RangeReport, Warn
+from ...mspa.clustering import M1, M2, Message
+from ...mspa.hosting import SensorHost
+from ...mspa.local_frames import local_frames_of
+from ...mspa.paper import VARIANTS, paper_frames_of
+from ...solver import SolveConfig
+from .. import qos
+from ..base import WsnNode
+from ..shared_timer import SharedTimer
+from .mspa_messages import frame_message, m1_message, m1_of, m2_message, m2_of
 
 _BROADCAST_PERIOD = 0.1  # seconds
 _LAYOUT_PERIOD = 0.5  # seconds
@@ -32,7 +32,7 @@ class Clustering:
     """Carries the messages of a `SensorHost`, and lays out the frames of its masters."""
 
     def __init__(
-        self, node: WsnNode, chores: Chores, host: SensorHost, solving: SolveConfig
+        self, node: WsnNode, timer: SharedTimer, host: SensorHost, solving: SolveConfig
     ) -> None:
         self._node, self._host = node, host
         frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
@@ -44,7 +44,7 @@ class Clustering:
         self._local_frames = node.create_publisher(msg.LocalFrames, "local_frames", qos.LOSSY)
         for kind, topic, convert in ((msg.M1Array, "m1", m1_of), (msg.M2Array, "m2", m2_of)):
             node.subscribe_batches(kind, topic, partial(self._hear, convert), qos.LOSSY, paced=True)
-        chores.every(_BROADCAST_PERIOD, self._broadcast)
+        timer.every(_BROADCAST_PERIOD, self._broadcast)
         node.every(_LAYOUT_PERIOD, self._lay_out)
 
     def measure(self, reports: Sequence[RangeReport], now: float) -> None:

@@ -8,21 +8,20 @@ from array import array
 import numpy as np
 from wsn_localization_msgs import msg
 
-from ..core.errors import LocalizationError
-from ..core.limits import MAX_NEIGHBORS_PER_MESSAGE
-from ..live.reports import RangeReport, Warn, cleaned, usable_id
-from ..mspa.clustering import M1, M2
-from ..mspa.frame import LocalFrame
-
-_LARGEST_FLOAT32 = 3.4e38
+from ...core.errors import LocalizationError
+from ...core.limits import MAX_NEIGHBORS_PER_MESSAGE
+from ...live.reports import RangeReport, Warn, cleaned, usable_id
+from ...mspa.clustering import M1, M2
+from ...mspa.frame import LocalFrame
+from ..convert import LARGEST_FLOAT32
 
 
 def m1_message(m1: M1) -> msg.M1:
     """Return an M1 as a message. Early Humble refuses infinity, so alpha is capped."""
     return msg.M1(
         sender=m1.sender,
-        alpha=min(float(m1.alpha), _LARGEST_FLOAT32),
-        reach=min(float(m1.reach), _LARGEST_FLOAT32),
+        alpha=min(float(m1.alpha), LARGEST_FLOAT32),
+        reach=min(float(m1.reach), LARGEST_FLOAT32),
         age=float(m1.age),
         wanted=list(m1.wanted),
     )

@@ -10,32 +10,32 @@ from .base import WsnNode, surviving
 
 
 @dataclass
-class _Chore:
+class _Task:
     ticks: int
     work: Callable[[], object]
 
 
-class Chores:
-    """Runs each chore on every n-th tick, in the order in which they were added.
+class SharedTimer:
+    """Runs each task on every n-th tick, in the order in which they were added.
 
     The ticks fall just after multiples of `tick` on the wall clock, so they coincide on all hosts.
     """
 
     def __init__(self, node: WsnNode, tick: float) -> None:
         self._node, self._tick = node, tick
-        self._chores: list[_Chore] = []
+        self._tasks: list[_Task] = []
         self._count = 0
         self._timer = node.every(tick, self._run)
 
     def every(self, period: float, work: Callable[[], object]) -> None:
-        """Add a chore. Its period is rounded to a whole number of ticks."""
-        self._chores.append(_Chore(max(round(period / self._tick), 1), work))
+        """Add a task. Its period is rounded to a whole number of ticks."""
+        self._tasks.append(_Task(max(round(period / self._tick), 1), work))
 
     def _run(self) -> None:
         self._count += 1
-        for chore in self._chores:
-            if self._count % chore.ticks == 0:
+        for task in self._tasks:
+            if self._count % task.ticks == 0:
                 with surviving(self._node):
-                    chore.work()
+                    task.work()
         self._timer.timer_period_ns = round((1.02 * self._tick - time.time() % self._tick) * 1e9)
         self._timer.reset()

@@ -1,7 +1,7 @@
 """The server's memory of who heard whom."""
 
-from wsn_localization.live import hearing
-from wsn_localization.live.hearing import RecentLinks
+from wsn_localization.live import recent_links
+from wsn_localization.live.recent_links import RecentLinks
 from wsn_localization.live.reports import RangeReport, readings_of
 
 
@@ -30,8 +30,8 @@ def test_rssi_is_smoothed_and_the_newest_range_stands():
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(hearing, "MAX_LIVE_NODES", 2)
-    monkeypatch.setattr(hearing, "MAX_NEIGHBORS_PER_MESSAGE", 2)
+    monkeypatch.setattr(recent_links, "MAX_LIVE_NODES", 2)
+    monkeypatch.setattr(recent_links, "MAX_NEIGHBORS_PER_MESSAGE", 2)
     causes = []
     links = RecentLinks(10.0, lambda cause, _: causes.append(cause))
     links.add([RangeReport(node, [name]) for node in "abc" for name in "xyz"], 0.0)
