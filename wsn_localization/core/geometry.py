@@ -105,6 +105,15 @@ def directions(vectors: Floats) -> tuple[Floats, Floats]:
     return vectors / np.maximum(lengths, 1e-12)[..., None], lengths
 
 
+def eigenvalues(matrices: Floats) -> Floats:
+    """Like `eigvalsh` on (..., dim, dim), and several times as fast in 2D."""
+    if matrices.shape[-1] != 2:
+        return np.linalg.eigvalsh(matrices)
+    first, second = matrices[..., 0, 0], matrices[..., 1, 1]
+    mean, radius = (first + second) / 2, np.hypot((first - second) / 2, matrices[..., 1, 0])
+    return np.stack([mean - radius, mean + radius], axis=-1)
+
+
 def outer(first: Floats, second: Floats) -> Floats:
     """Return the outer products of two batches of vectors."""
     return np.einsum("...i,...j->...ij", first, second)

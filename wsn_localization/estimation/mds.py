@@ -14,6 +14,7 @@ from .lbfgs import minimize
 
 _PIVOTS = 30
 _STRESS_STEPS = 25
+_SPARE_VECTORS = 4  # so that negative eigenvalues cannot displace those that are wanted
 _LEAST_EIGENVALUE = 1e-4  # a fit that starts flat could never leave its plane
 
 
@@ -29,12 +30,30 @@ def classical_mds(lengths: Floats, dim: int) -> Floats:
     sizes = reached.sum(axis=1)[:, None]
     means = squares.sum(axis=2) / sizes
     means -= means.sum(axis=1, keepdims=True) / sizes / 2
-    values, vectors = np.linalg.eigh(both * (means[:, :, None] + means[:, None, :] - squares) / 2)
+    values, vectors = _largest_eigenpairs(
+        both * (means[:, :, None] + means[:, None, :] - squares) / 2, dim
+    )
     kept = min(dim, lengths.shape[1])
     positions = np.zeros((*reached.shape, dim))
     spans = np.sqrt(np.maximum(values[:, None, -kept:], _LEAST_EIGENVALUE))
     positions[:, :, :kept] = (vectors[:, :, -kept:] * spans)[:, :, ::-1]
     return positions
+
+
+def _largest_eigenpairs(matrices: Floats, wanted: int) -> tuple[Floats, Floats]:
+    """Like `eigh` on (B, K, K), but right only for the last `wanted`, by subspace iteration."""
+    width = wanted + _SPARE_VECTORS
+    if matrices.shape[1] <= 2 * width:
+        values, vectors = np.linalg.eigh(matrices)
+        return values, vectors
+    basis = matrices @ np.random.default_rng(0).normal(size=(matrices.shape[1], width))
+    basis = matrices @ basis
+    sizes, axes = np.linalg.eigh(basis.swapaxes(1, 2) @ basis)
+    # Directions that are only rounding errors are dropped.
+    kept = sizes > 1e-12 * sizes[:, -1:]
+    basis = basis @ (axes * (kept / np.sqrt(np.where(kept, sizes, 1)))[:, None])
+    values, vectors = np.linalg.eigh(basis.swapaxes(1, 2) @ matrices @ basis)
+    return values, basis @ vectors
 
 
 def pivot_mds(links: Ints, count: int, lengths: Floats, dim: int) -> Floats:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.geometry import directions, outer, padded_table, sum_by
+from ..core.geometry import directions, eigenvalues, outer, padded_table, sum_by
 from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import RangeGraph
 from ..estimation.hypothesis import DECISIVE
@@ -118,7 +118,7 @@ class Embedding:
         weights = self.noise.weights(errors, sigma * graph.scales[links]) / graph.scales[links] ** 2
         blocks = sum_by(owners, outer(weights[:, None] * units, units), len(unique))
         # Across its links a node is still held by their curvature, to about sqrt(sigma * range).
-        stiffness = np.linalg.eigvalsh(blocks + sigma * np.eye(graph.dim))
+        stiffness = eigenvalues(blocks + sigma * np.eye(graph.dim))
         variances = sigma**2 * (1 / stiffness).mean(axis=1)
         variances = np.minimum(variances, self.anchor_sigmas[unique] ** 2 / graph.dim)
         return variances[back].reshape(nodes.shape)

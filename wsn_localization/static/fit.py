@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.geometry import outer, sum_by
+from ..core.geometry import eigenvalues, outer, sum_by
 from ..core.network import Bools, Floats, Ints
 from ..estimation.factors.base import Factor
 from ..estimation.factors.curvature import CurvatureFactor
@@ -92,7 +92,8 @@ class RangeFit:
                 self._learn(evaluation[0][0])
             self._weigh(_Loss(self.embedding.noise, soft, believed))
 
-        if self._result is None:
+        self._gauge = self._rigid_motions()
+        if self._result is None and self._reuses_factor:
             self._iterate(1, adapt, None)
             steps = 0 if self.result.converged else steps - 1
         if steps:
@@ -146,7 +147,7 @@ class RangeFit:
         free, border = self._free()
         return Problem(factors, free, borders=[border], ridge=_RIDGE, banded=False)
 
-    def rigid_motions(self) -> RigidMotions:
+    def _rigid_motions(self) -> RigidMotions:
         """Return the motions that neither a range nor a held node resists."""
         embedding, nodes = self.embedding, self.nodes
         held = self._fixed | embedding.is_anchor[nodes]
@@ -194,7 +195,6 @@ class RangeFit:
 
     def _iterate(self, steps: int, adapt: Adapt | None, preconditioner: Cholesky | None) -> None:
         self._result, values = None, self.variables.values  # frees the old factor first
-        self._gauge = self.rigid_motions()
         self._result = optimize(
             self.problem,
             values,
@@ -253,7 +253,7 @@ class RangeFit:
         sigmas = self.embedding.noise.cautious_sigma * self.scales
         blocks = outer((SOFT.weights(residuals, sigmas) / self.scales**2)[:, None] * units, units)
         sums = sum(sum_by(end, blocks, len(self.nodes)) for end in self.ends.T)
-        weak = (np.linalg.eigvalsh(sums)[:, 0] < _WEAK) & ~self._fixed
+        weak = (eigenvalues(sums)[:, 0] < _WEAK) & ~self._fixed
         return np.flatnonzero(weak[self.ends].any(axis=1))
 
     @cached_property

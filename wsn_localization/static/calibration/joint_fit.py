@@ -14,6 +14,7 @@ from ...estimation.factors.linear import LinearFactor
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import StillSites
+from ...estimation.priors import common_sigma
 from ...estimation.variables import ZERO
 from ..embedding import Embedding
 from ..fit import RangeFit
@@ -206,7 +207,8 @@ class JointFit(RangeFit):
         for term, per_variable in self._spread_terms():
             self._prior_factors[term].sigmas[:] = self.spreads[term] * per_variable
         walls = self.spreads[Term.WALLS] if Term.WALLS in self.terms else 0.0
-        mean, factor = thresholds.WALL_MEAN * walls, self._prior_factors.get(Term.SCALE)
+        mean = thresholds.WALL_MEAN * max(walls - self.embedding.noise.sigma, 0)
+        factor = self._prior_factors.get(Term.SCALE)
         if isinstance(factor, PriorFactor):
             of_radios = thresholds.SCALE_SIGMA * (Term.SCALE in self.terms)
             factor.means[:] = mean
@@ -235,11 +237,12 @@ class JointFit(RangeFit):
         self._extra_unknowns = float(redundancies[problem.bounds[2] : problem.bounds[-2]].sum())
         for term, size in self._spread_terms():
             at = problem.factors.index(self._prior_factors[term])
-            squares = float(((self.result.evaluation[at][0] / size) ** 2).sum())
-            determined = float(redundancies[problem.bounds[at] : problem.bounds[at + 1]].sum())
-            if term == Term.HEIGHT:  # few tags say little, so the prior counts as one more
-                squares, determined = squares + self.data.height_spread**2, determined + 1
-            self.spreads[term] = max((squares / max(determined, 1e-9)) ** 0.5, _LEAST_SPREAD)
+            values, sigmas = self.result.evaluation[at][0] / size, np.array(self.spreads[term])
+            variances = (1 - redundancies[problem.bounds[at] : problem.bounds[at + 1]]) * sigmas**2
+            # A few tags say little about their heights, so there the prior counts as one more.
+            weight = 1.0 if term == Term.HEIGHT else 1e-6
+            spread = common_sigma(values, variances, sigmas, self.data.height_spread, weight)
+            self.spreads[term] = max(spread, _LEAST_SPREAD)
         self._apply_spreads()
 
     def _learn(self, residuals: Floats) -> None:
@@ -250,7 +253,7 @@ class JointFit(RangeFit):
 
     def _terms_cost(self) -> float:
         costs = dict.fromkeys((Term.OFFSET, Term.SCALE), thresholds.SCALAR_COST)
-        costs |= dict.fromkeys((Term.RADIOS, Term.WALLS), thresholds.SPREAD_COST)
+        costs |= {Term.RADIOS: thresholds.SPREAD_COST, Term.WALLS: thresholds.WALLS_COST}
         costs[Term.HEIGHT] = 0.0 if self.data.heights_given else thresholds.UNSTATED_HEIGHT_COST
         # Each faulty radio is one of many nodes, but makes a further one more likely.
         odds = len(self.nodes) / np.arange(1, self._faulty.sum() + 1)

@@ -14,7 +14,7 @@ from .model import Term
 from .walls import Walls
 
 _OWN_BIAS = 0.01  # sigmas: a robust fit of perfect radios shows about this offset
-_COARSENESS = 3.0  # of the walls, which only have to be noticed here
+_COARSENESS = 4.0  # of the walls, which only have to be noticed here
 
 
 def promising_terms(data: RangeData, fit: RangeFit, simulated: Floats) -> list[Term]:

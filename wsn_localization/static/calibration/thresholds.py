@@ -24,10 +24,11 @@ FAULTY_SIGMA = 0.3
 FIRST_SPREAD = 0.04
 """Where the search for a spread starts. Until data says otherwise, the heights keep this one."""
 
-WALL_MEAN = 0.7
+WALL_MEAN = 1.0
 WALL_SCALE_SIGMA = 1.0
 """Walls only lengthen paths. With about one wall on a typical link, their mean excess is about as
-large as its spread. These two are the prior's mean and sigma of the scale, in such spreads."""
+large as its spread. These two are the prior's mean and sigma of the scale, in such spreads. The
+mean counts only the spread beyond the noise, so that faint walls do not shrink the map."""
 LOCAL_WALL_SHARE = 0.25
 """The share of the walls' spread that the candidates miss, since none lies quite on a real wall."""
 
@@ -36,7 +37,9 @@ SCALAR_COST = odds_cost(3)
 UNSTATED_HEIGHT_COST = odds_cost(10)
 """Against a difference in height, if the user gave no height at all."""
 SPREAD_COST = odds_cost(50)
-"""Against the radios' offsets or walls. It includes Occam's factor for the fitted spread."""
+"""Against the radios' offsets. It includes Occam's factor for the fitted spread."""
+WALLS_COST = odds_cost(2000)
+"""The same against walls. It is higher, since false ones would widen every sigma severalfold."""
 NETWORKS_PER_FAULTY_RADIO = 10.0
 """One network in so many has a faulty radio, whatever its size."""
 

@@ -14,7 +14,16 @@ from ..missing_links import MissingLinks
 from .contacts import crossing_links
 from .placement import Placement, place
 from .registration import Tried, joins
-from .thresholds import FIRM_NODE, KEPT_NODE, SAME_PLACE, SMALL_COMPONENT, WEAK_NODE, WHOLE_REFIT
+from .thresholds import (
+    FEW_NEW_NODES,
+    FIRM_NODE,
+    KEPT_NODE,
+    MOST_ROUNDS_UNFITTED,
+    SAME_PLACE,
+    SMALL_COMPONENT,
+    WEAK_NODE,
+    WHOLE_REFIT,
+)
 
 
 class Growth:
@@ -26,6 +35,8 @@ class Growth:
         self._refused: Tried = set()
         self._searched = np.zeros(embedding.graph.count, bool)
         self._learned_from = self._placed()
+        self._unfitted = np.zeros(embedding.graph.count, bool)
+        self._rounds_unfitted = 0
 
     def run(self) -> None:
         """Take decided steps, the safest kind first, until none is left."""
@@ -67,15 +78,25 @@ class Growth:
         return int(np.count_nonzero(self.embedding.components != UNPLACED))
 
     def _refit(self, changed: Bools, joined: bool = False) -> None:
-        """Refit after each round, so that drift never looks like a conflict."""
+        """Refit around the changed nodes, so that drift never looks like a conflict.
+
+        A few new nodes at the edge of a large component hardly move it, so they can wait.
+        """
         embedding = self.embedding
         if not changed.any():
             return
+        changed = self._unfitted = self._unfitted | changed
+        self._rounds_unfitted += 1
+        few = changed.sum() < FEW_NEW_NODES * self._placed() and embedding.noise.clean
+        if few and not joined and self._rounds_unfitted <= MOST_ROUNDS_UNFITTED:
+            return
+        self._unfitted, self._rounds_unfitted = np.zeros_like(changed), 0
         relearn = self._placed() > 1.3 * self._learned_from
         whole = relearn or (joined and embedding.graph.count <= WHOLE_REFIT)
         fit = RangeFit(embedding, None if whole else embedding.graph.widen(changed, 2))
         fit.run(1, soft=True)
-        fit.run(1, learn=relearn)
+        if whole or not embedding.noise.clean:
+            fit.run(1, learn=relearn)
         if relearn:
             self.missing, self._learned_from = MissingLinks.learn(embedding), self._placed()
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...core.geometry import norms
+from ...core.geometry import eigenvalues, norms
 from ...core.network import Bools, Floats, Ints
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.losses import Loss
@@ -75,7 +75,7 @@ def _place_batch(index: NodeIndex, missing: MissingLinks, nodes: Ints, labels: I
     residuals, units = spheres.linearize(points)
     inliers = valid * noise.weights(residuals, sigmas)
     informations = information(units, inliers / sigmas**2, curvature)
-    errors = np.linalg.eigvalsh(informations)[:, :, 0] ** -0.5
+    errors = eigenvalues(informations)[:, :, 0] ** -0.5
     costs = (valid * noise.costs(residuals, sigmas)).sum(axis=2)
     costs += pooled(missing.cost(index, nodes[:, None], labels[:, None], points, errors))
     costs += (labels == ANCHORED)[:, None] * embedding.height_costs(points, errors)

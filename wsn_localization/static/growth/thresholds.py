@@ -33,5 +33,8 @@ UNCONSTRAINED = 2.0
 WHOLE_REFIT = 1500
 """Nodes up to which every join is followed by a fit of the whole network."""
 
+FEW_NEW_NODES, MOST_ROUNDS_UNFITTED = 0.04, 3
+"""The share of new nodes, and the rounds of adding them, up to which a refit can wait."""
+
 SMALL_COMPONENT = 10
 """Nodes below which a component is first taken over node by node, which is quicker than a join."""
