@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from ranged_networks import field, measured
 
-from wsn_localization.core.geometry import norms
+from wsn_localization.core.geometry import norms, procrustes
 from wsn_localization.static.embedding import UNPLACED, Embedding
 from wsn_localization.static.growth.refinement import refine
-from wsn_localization.static.growth.relaxation import reembed
+from wsn_localization.static.growth.repair import reembed
 from wsn_localization.static.ranges import RangeData
 
 
@@ -33,6 +33,18 @@ def test_a_sparse_network_that_first_comes_out_with_a_seam(count, side, seed):
     solution = drawn.solve()
     assert solution.trusted.mean() > 0.8
     assert np.quantile(drawn.errors(solution), 0.95) < 2
+
+
+def test_an_end_that_is_folded_back_over_the_rest_is_unfolded():
+    drawn = field(250, (120, 30), noise=0.1)
+    folded = np.column_stack([95 - abs(drawn.truth[:, 0] - 95), drawn.truth[:, 1]])
+    data, refined = refined_from(drawn, folded)
+    embedding = reembed(refined).embedding
+    found = embedding.main_positions()[data.rank] * data.unit
+    placed = np.isfinite(found[:, 0])
+    found, true = found[placed], drawn.truth[placed]
+    assert placed.mean() > 0.95
+    assert norms(procrustes(found, true)(found) - true).max() < 1.5
 
 
 def test_a_right_embedding_stands():

@@ -36,12 +36,12 @@ def lay_on_axes(solution: Solution, axes: Sequence[str]) -> Solution:
             raise LocalizationError(f"{name!r} cannot be {role}, since it is not ok: {cause}")
     origin, *others = solution.positions[named, :dim]
     basis, triangle = np.linalg.qr((others - origin).T, mode="complete")
-    heights, doubts = (
+    heights, errors = (
         np.diag(triangle),
         np.hypot(solution.sigmas[named[1:]], solution.sigmas[named[0]]),
     )
-    for name, role, height, doubt in zip(axes[1:], _ROLES[1:], heights, doubts):
-        if abs(height) <= _CLEAR * doubt + 1e-6 * abs(heights[0]):
+    for name, role, height, error in zip(axes[1:], _ROLES[1:], heights, errors):
+        if abs(height) <= _CLEAR * error + 1e-6 * abs(heights[0]):
             raise LocalizationError(
                 f"{name!r} cannot mark {role}: it lies too close to the axes that the ids "
                 "before it fix"
@@ -55,7 +55,7 @@ def lay_on_axes(solution: Solution, axes: Sequence[str]) -> Solution:
     inside = (solution.frames == 0) & (solution.status != Status.UNLOCALIZED)
     positions, sigmas = solution.positions.copy(), solution.sigmas.copy()
     points = (positions[inside, :dim] - origin) @ basis
-    turns = (doubts / abs(heights))[: dim - 1] / np.sqrt(dim)
+    turns = (errors / abs(heights))[: dim - 1] / np.sqrt(dim)
     drift = np.hypot(norms(points) * norms(turns), sigmas[named[0]])
     positions[inside, :dim], sigmas[inside] = points, np.hypot(sigmas[inside], drift)
     for k, node in enumerate(named[:dim]):

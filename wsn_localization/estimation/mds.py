@@ -47,10 +47,10 @@ def _largest_eigenpairs(matrices: Floats, wanted: int) -> tuple[Floats, Floats]:
         values, vectors = np.linalg.eigh(matrices)
         return values, vectors
     basis = matrices @ np.random.default_rng(0).normal(size=(matrices.shape[1], width))
-    basis = matrices @ basis
+    basis = matrices @ (matrices @ basis)
     sizes, axes = np.linalg.eigh(basis.swapaxes(1, 2) @ basis)
     # Directions that are only rounding errors are dropped.
-    kept = sizes > 1e-12 * sizes[:, -1:]
+    kept = sizes > 1e-14 * sizes[:, -1:]
     basis = basis @ (axes * (kept / np.sqrt(np.where(kept, sizes, 1)))[:, None])
     values, vectors = np.linalg.eigh(basis.swapaxes(1, 2) @ matrices @ basis)
     return values, basis @ vectors

@@ -13,8 +13,8 @@ from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import components
 
 _MOST_FRAMES_PER_NODE = 8
-_HINT_WEIGHT = 0.3
-_HINT_ANGLE = 0.3  # radians
+_CLOSURE_WEIGHT = 0.3
+_CLOSURE_ANGLE = 0.3  # radians
 _MISFIT = 2.5  # sigmas, root mean square, that the shared nodes may disagree by
 _MIRROR_COST = 150.0  # squared sigmas by which the other mirror image must lose
 
@@ -32,20 +32,20 @@ class _Merges:
 def merge_frames(
     frames: Ints, nodes: Ints, points: Floats, cores: Bools, count: int, noise: float
 ) -> tuple[Floats, Ints]:
-    """Merge frames, given as rows of (frame, node, point), into rigid pieces.
+    """Merge frames, given as rows of (frame, node, point), into rigid components.
 
     Only the rows marked in `cores` decide a merge or place a node.
-    Returns the (count, dim) positions and the piece of each node, or -1. A node that lies in
-    several pieces goes to the largest.
+    Returns the (count, dim) positions and each node's component, or -1. A node that lies in
+    several goes to the largest.
     """
-    positions, pieces = np.zeros((count, points.shape[1])), np.full(count, -1)
+    positions, owners = np.zeros((count, points.shape[1])), np.full(count, -1)
     if not cores.any():
-        return positions, pieces
+        return positions, owners
     merges = _decided_merges(frames[cores], nodes[cores], points[cores], noise)
     groups = components(merges.frames, frames.max() + 1)
-    hints = _decided_merges(frames, nodes, points, noise)
-    merges = _with_hints(merges, hints, groups, _turns(merges, groups))
-    matrices = _turns(merges, groups)
+    loop_closures = _decided_merges(frames, nodes, points, noise)
+    merges = _with_loop_closures(merges, loop_closures, groups, _rotations(merges, groups))
+    matrices = _rotations(merges, groups)
     shifts = _shifts(merges, groups, matrices)
     frames, nodes, points = frames[cores], nodes[cores], points[cores]
     points = (points[:, None] @ matrices[frames])[:, 0] + shifts[frames]
@@ -53,14 +53,14 @@ def merge_frames(
     labels = groups[frames]
     sizes = np.bincount(np.unique(labels.astype(np.int64) * count + nodes) // count)
     ascending = np.argsort(sizes[labels] * len(sizes) + labels, kind="stable")
-    pieces[nodes[ascending]] = labels[ascending]
-    own = pieces[nodes] == labels
+    owners[nodes[ascending]] = labels[ascending]
+    own = owners[nodes] == labels
     positions = sum_by(nodes[own], points[own], count)
     positions /= np.maximum(np.bincount(nodes[own], minlength=count), 1)[:, None]
-    # What is left of a piece that lost most of its nodes to a larger one need not be rigid.
-    kept = np.bincount(pieces[pieces >= 0], minlength=len(sizes))
-    pieces[((kept < 0.6 * sizes) | (kept < points.shape[1] + 2))[pieces]] = -1
-    return positions, pieces
+    # What is left of a component that lost most of its nodes need not be rigid.
+    kept = np.bincount(owners[owners >= 0], minlength=len(sizes))
+    owners[((kept < 0.6 * sizes) | (kept < points.shape[1] + 2))[owners]] = -1
+    return positions, owners
 
 
 def _decided_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> _Merges:
@@ -85,24 +85,28 @@ def _decided_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> 
     return _Merges(pairs, (left @ right)[good], centres[good], spare[good])
 
 
-def _with_hints(merges: _Merges, hints: _Merges, groups: Ints, matrices: Floats) -> _Merges:
+def _with_loop_closures(
+    merges: _Merges, loop_closures: _Merges, groups: Ints, matrices: Floats
+) -> _Merges:
     """Add those merges of whole frames that agree with how the cores lie.
 
     They decide nothing, but they close long seams that drift would pull metres apart.
     """
-    first, second = hints.frames.T
-    turned = hints.matrices @ matrices[second] - matrices[first]
-    kept = (groups[first] == groups[second]) & ((turned**2).sum(axis=(1, 2)) < 2 * _HINT_ANGLE**2)
+    first, second = loop_closures.frames.T
+    turned = loop_closures.matrices @ matrices[second] - matrices[first]
+    kept = (groups[first] == groups[second]) & (
+        (turned**2).sum(axis=(1, 2)) < 2 * _CLOSURE_ANGLE**2
+    )
     return _Merges(
-        np.concatenate([merges.frames, hints.frames[kept]]),
-        np.concatenate([merges.matrices, hints.matrices[kept]]),
-        np.concatenate([merges.centres, hints.centres[kept]]),
-        np.concatenate([merges.weights, _HINT_WEIGHT * hints.weights[kept]]),
+        np.concatenate([merges.frames, loop_closures.frames[kept]]),
+        np.concatenate([merges.matrices, loop_closures.matrices[kept]]),
+        np.concatenate([merges.centres, loop_closures.centres[kept]]),
+        np.concatenate([merges.weights, _CLOSURE_WEIGHT * loop_closures.weights[kept]]),
     )
 
 
-def _turns(merges: _Merges, groups: Ints) -> Floats:
-    """Find each frame's matrix into its piece from all merges at once, so that loops close."""
+def _rotations(merges: _Merges, groups: Ints) -> Floats:
+    """Find each frame's matrix into its component from all merges at once, so that loops close."""
     count, dim = len(groups), merges.matrices.shape[2]
     fixed = (_roots(groups)[:, None, None] * np.eye(dim)).reshape(-1, dim)
     solved = _solve_laplacian(merges, groups, merges.matrices, fixed)
@@ -110,7 +114,7 @@ def _turns(merges: _Merges, groups: Ints) -> Floats:
 
 
 def _shifts(merges: _Merges, groups: Ints, matrices: Floats) -> Floats:
-    """Find each frame's shift into its piece, likewise."""
+    """Find each frame's shift into its component, likewise."""
     turned = (merges.centres[:, :, None] @ matrices[merges.frames])[:, :, 0]
     gaps = merges.weights[:, None] * (turned[:, 1] - turned[:, 0])
     first, second = (sum_by(ends, gaps, len(groups)) for ends in merges.frames.T)

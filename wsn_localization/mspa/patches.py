@@ -142,7 +142,7 @@ def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floa
         normal.ravel()[node_cells] = (
             touches @ blocks + np.repeat(damping, width)[:, None] * identity
         )
-        step = [dposv(matrix.T, pull, lower=True)[1] for matrix, pull in zip(normal, gradients)]
+        step = [dposv(matrix.T, side, lower=True)[1] for matrix, side in zip(normal, gradients)]
         moved = positions + np.reshape(step, positions.shape)
         gain = patches.total(weights * (errors**2 - patches.errors(moved) ** 2))
         positions = np.where(gain[:, None, None] > 0, moved, positions)

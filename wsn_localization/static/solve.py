@@ -17,7 +17,7 @@ from .calibration.joint_fit import JointFit
 from .calibration.selection import calibrate
 from .growth.confinement import confine
 from .growth.refinement import Refined, grow_and_refine, refine
-from .growth.relaxation import reembed
+from .growth.repair import reembed
 from .initialization.clusters import Clusters, earlier_positions, first_clusters
 from .initialization.multistart import SMALL, multistart
 from .initialization.stitching import stitch_clusters

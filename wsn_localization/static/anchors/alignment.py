@@ -55,12 +55,12 @@ def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
     result = _fit_to_anchors(data, shape, anchors, check, sigmas, excluded)
     if check.suspects:
         # A shared error that only the anchors can show may have put them under suspicion.
-        trusting = _fit_to_anchors(
+        with_all = _fit_to_anchors(
             data, shape, anchors, AnchorCheck(check.scale_if_sound), sigmas, excluded
         )
-        if _fits_as_well(trusting, result):
+        if _fits_as_well(with_all, result):
             swaps = tuple(dict.fromkeys(check.suspects.values())) if result.swap_guessed else ()
-            result = replace(trusting, other_explanations=swaps)
+            result = replace(with_all, other_explanations=swaps)
     return _without_misfits(result)
 
 
@@ -121,20 +121,20 @@ def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
         embedding.positions, embedding.components = found.positions, found.components
 
 
-def _fits_as_well(trusting: Anchoring, doubting: Anchoring) -> bool:
+def _fits_as_well(with_all: Anchoring, without_suspects: Anchoring) -> bool:
     """Say whether the fit that believes all anchors is as plausible as the one that does not."""
-    first, second = (one.refined.embedding.internal_links() for one in (trusting, doubting))
+    first, second = (one.refined.embedding.internal_links() for one in (with_all, without_suspects))
     if first.sum() < 0.95 * second.sum():
         return False
-    if doubting.swap_guessed:
+    if without_suspects.swap_guessed:
         as_given, swapped = (
             JointFit(one.data, one.refined.embedding.copy()).converge().cost
-            for one in (trusting, doubting)
+            for one in (with_all, without_suspects)
         )
         return as_given < swapped + thresholds.odds_cost(SWAP_ODDS)
     # A freed anchor has no prior, so there is no marginal likelihood to compare.
     links = np.flatnonzero(first & second)
-    return _akaike(trusting, links) < _akaike(doubting, links) + DECISIVE / 2
+    return _akaike(with_all, links) < _akaike(without_suspects, links) + DECISIVE / 2
 
 
 def _akaike(result: Anchoring, links: Ints) -> float:

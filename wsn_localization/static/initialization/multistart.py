@@ -21,7 +21,7 @@ SMALL = 40
 
 _STARTS = 48
 _FEW_LINKS = 16  # so that each is left out of three starts or more
-_HINGES = 2000
+_HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
 

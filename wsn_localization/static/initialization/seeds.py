@@ -13,7 +13,7 @@ from ...estimation.mds import classical_mds
 from ..embedding import UNPLACED, Embedding
 from .multistart import SMALL, multistart
 
-_NEAREST = 8
+_NEAREST = 8  # neighbours among which a node looks for a simplex
 _MOST_TRIES = 3  # blocks in a row that may give nothing
 _LEAST_BLOCK = 7  # nodes: the smallest graph without a triangle that has one shape in 2D
 
@@ -42,10 +42,8 @@ def seed_simplices(embedding: Embedding) -> bool:
         points, heights = _simplices(np.array(lengths))
         best = int(heights.argmax())
         if heights[best] > _least_height(embedding.noise.cautious_sigma):
-            embedding.positions[cliques[best]], embedding.components[cliques[best]] = (
-                points[best],
-                component,
-            )
+            embedding.positions[cliques[best]] = points[best]
+            embedding.components[cliques[best]] = component
             taken.update(*(ranges[member] for member in cliques[best]))
             component += 1
     return component > first_component

@@ -1,12 +1,13 @@
-"""The easy joins, in bulk: lay out each cluster, keep its decided core, and merge the cores."""
+"""Patch stitching: embed each cluster, keep its unambiguous core, and merge the cores."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ...core.network import Floats, Progress
+from ...core.network import Floats, Ints, Progress
 from ...core.range_graph import RangeGraph
 from ...mspa.cores import decided_cores
 from ...mspa.local_frames import BATCH, lay_out
@@ -16,48 +17,56 @@ from ..embedding import UNPLACED, Embedding
 from ..noise import Noise
 from .clusters import Clusters
 
+_FEW_FAULTS = 0.03  # share of bad links, below which one redundant link confirms a node
+_FITS = 3.0  # sigmas
+_VETO = 2  # local frames in which a link must fit, to outvote one in which it does not
+
+Batch = tuple[Ints, Patches, Floats]
+"""Some rows of the clusters, their links, and their positions (rows, K, dim)."""
+
 
 def stitch_clusters(
     graph: RangeGraph, clusters: Clusters, noise: Noise, progress: Progress
 ) -> Embedding:
     """Build the first components from the clusters."""
-    members, starts, batches = clusters.members, clusters.starts, []
-    known = np.isfinite(starts).all(axis=2) | (members < 0)
-    for first in range(0, len(members), BATCH):
-        progress("local frames", 0.4 * first / len(members))
-        rows = np.arange(first, min(first + BATCH, len(members)))
-        warm = known[rows].all(axis=1)
-        for chosen, given in ((rows[warm], True), (rows[~warm], False)):
-            if len(chosen):
-                patches = Patches.cut(graph, members[chosen])
-                start = np.nan_to_num(starts[chosen]) if given else None
-                batches.append((chosen, patches, lay_out(patches, graph.dim, start)))
-    noise = _first_noise([batch[1:] for batch in batches], noise, graph.dim)
-    calm = noise.nlos + noise.outliers < 0.03
-    sigma, spare = noise.cautious_sigma, 1 if calm else 2
+    members, batches = clusters.members, list(_local_frames(graph, clusters, progress))
+    noise = _first_noise(batches, noise, graph.dim)
+    few_faults, sigma = noise.nlos + noise.outliers < _FEW_FAULTS, noise.cautious_sigma
     progress("merging", 0.4)
-    cores, points = np.zeros(members.shape, bool), np.zeros(starts.shape)
+    cores, points = np.zeros(members.shape, bool), np.zeros(clusters.starts.shape)
     votes = np.zeros(len(graph.links))
-    for chosen, patches, positions in batches:
-        cores[chosen], points[chosen] = decided_cores(patches, positions, sigma, spare), positions
-        np.add.at(
-            votes, patches.sources, np.where(abs(patches.errors(positions)) < 3 * sigma, 1, -2)
-        )
+    for rows, patches, positions in batches:
+        points[rows] = positions
+        cores[rows] = decided_cores(patches, positions, sigma, 1 if few_faults else 2)
+        fits = abs(patches.errors(positions)) < _FITS * sigma
+        np.add.at(votes, patches.sources, np.where(fits, 1, -_VETO))
     used = np.nonzero((members >= 0) & cores.any(axis=1, keepdims=True))
-    positions, components = merge_frames(
+    positions, labels = merge_frames(
         used[0], members[used], points[used], cores[used], graph.count, sigma
     )
-    embedding = Embedding(
-        graph, positions, np.where(components < 0, UNPLACED, components + 1), noise
-    )
-    embedding.local_inliers = np.flatnonzero(votes >= 0 if calm else votes > 0)
+    embedding = Embedding(graph, positions, np.where(labels < 0, UNPLACED, labels + 1), noise)
+    embedding.local_inliers = np.flatnonzero(votes >= 0 if few_faults else votes > 0)
     return embedding
 
 
-def _first_noise(batches: list[tuple[Patches, Floats]], noise: Noise, dim: int) -> Noise:
+def _local_frames(graph: RangeGraph, clusters: Clusters, progress: Progress) -> Iterator[Batch]:
+    """Embed the clusters, each from its start if it has one and otherwise by MDS."""
+    members, starts = clusters.members, clusters.starts
+    known = (np.isfinite(starts).all(axis=2) | (members < 0)).all(axis=1)
+    for first in range(0, len(members), BATCH):
+        progress("local frames", 0.4 * first / len(members))
+        batch = np.arange(first, min(first + BATCH, len(members)))
+        for rows, warm in ((batch[known[batch]], True), (batch[~known[batch]], False)):
+            if len(rows):
+                patches = Patches.cut(graph, members[rows])
+                start = np.nan_to_num(starts[rows]) if warm else None
+                yield rows, patches, lay_out(patches, graph.dim, start)
+
+
+def _first_noise(batches: list[Batch], noise: Noise, dim: int) -> Noise:
     """Learn the noise from the clusters that have links to spare."""
     errors, scales, unknowns = [np.zeros(0)], [np.zeros(0)], 0.0
-    for patches, positions in batches:
+    for _, patches, positions in batches:
         needed = patches.freedom(dim)
         braced = patches.total(np.ones(len(patches.links))) > 1.2 * needed
         links = braced[patches.owners]

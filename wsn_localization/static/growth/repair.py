@@ -1,13 +1,14 @@
-"""Embed the whole network anew, in one step, where growth by small steps has gone wrong.
+"""Repair an embedding in which stitching or growth has gone wrong.
 
 One wrong join leaves a seam in a sparse network, and what grows on it cannot close that. It shows
-as links that do not fit, or as nodes that lie close to several which they do not hear. The cure
+as links that do not fit, or as nodes that lie close to several which they do not hear. One cure
 is rank relaxation: parts slide past each other in an extra dimension, which is then pulled flat.
+The other is to cut the seam out and grow across it again.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -23,22 +24,24 @@ from ..embedding import Embedding
 from ..fit import RangeFit
 from ..initialization.multistart import SMALL
 from ..missing_links import missing_link_costs
+from .incremental import release
 from .refinement import Refined, refine
 from .thresholds import SMALL_COMPONENT
 
 _LARGE_NOISE = 0.08  # median ranges
 _FEW_FAULTS = 0.01  # share of the links, below which even one that reads long is suspicious
-_NODES_PER_STRAY = 2000  # a large embedding that is right still shows one sign in so many nodes
-_PULLS = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # on the extra dimension, against 1 for a link
-_PUSH = 0.5  # on a pair that is too close to have no link
+_NODES_PER_SIGN = 2000  # a large embedding that is right still shows one sign in so many nodes
+_PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # on the extra dimension, against 1 for a link
+_REPULSION = 0.5  # on a pair that is too close to have no link
 _STEPS = 25
+_LEAST_KEPT = 0.95  # share of the placed nodes that a repair must place again
 
 
 def reembed(refined: Refined) -> Refined:
     """Return a likelier embedding if this one gives cause to look for one, and else this one."""
     if better := _from_path_lengths(refined.embedding):
         return refine(better)
-    return _relax_rank(refined)
+    return _repaired(refined)
 
 
 def _from_path_lengths(embedding: Embedding) -> Embedding | None:
@@ -62,25 +65,40 @@ def _from_path_lengths(embedding: Embedding) -> Embedding | None:
     return trial if after < before - DECISIVE else None
 
 
-def _relax_rank(refined: Refined) -> Refined:
+def _repaired(refined: Refined) -> Refined:
     """Return a likelier embedding if this one contradicts itself and there is one, or else this."""
     embedding = refined.embedding
-    graph, main = embedding.graph, _main(embedding)
-    if not (main.sum() > SMALL and _contradicts_itself(embedding)):
+    if _main(embedding).sum() <= SMALL or not (suspects := _contradictions(embedding)).any():
         return refined
+    for trial in _repairs(embedding, suspects):
+        rival = refine(trial)
+        complete = _main(rival.embedding).sum() >= _LEAST_KEPT * _main(refined.embedding).sum()
+        if complete and _margin(rival.embedding, refined.embedding) > DECISIVE:
+            refined = rival
+            if not _contradictions(refined.embedding).any():
+                break
+    return refined
+
+
+def _repairs(embedding: Embedding, suspects: Bools) -> Iterator[Embedding]:
+    """Yield new starts: relaxed from here, relaxed from path lengths, and cut back to regrow."""
+    graph, main = embedding.graph, _main(embedding)
     labels = components(graph.links, graph.count)
-    reached = labels == labels[main.argmax()]
-    for nodes, start in ((main, embedding.positions[main]), (reached, None)):
+    for nodes, start in (
+        (main, embedding.positions[main]),
+        (labels == labels[main.argmax()], None),
+    ):
         trial = embedding.copy()
         trial.positions[main] = _lift_and_flatten(graph, nodes, start)[main[nodes]]
         fit = RangeFit(trial, main)
         fit.run(3, believed=np.ones(len(fit.links), bool))
-        rival = refine(trial)
-        if _margin(rival.embedding, refined.embedding) > DECISIVE:
-            refined = rival
-            if not _contradicts_itself(refined.embedding):
-                break
-    return refined
+        yield trial
+    sound = main & ~graph.widen(suspects, 1)
+    if sound.sum() > SMALL_COMPONENT:
+        labels = components(graph.links[sound[graph.links].all(axis=1)], graph.count)
+        trial = embedding.copy()
+        release(trial, np.flatnonzero(main & (labels != np.bincount(labels[sound]).argmax())))
+        yield trial
 
 
 def _main(embedding: Embedding) -> Bools:
@@ -97,22 +115,27 @@ def _unheard(graph: RangeGraph, nodes: Ints, points: Floats, within: float) -> I
     return pairs[graph.unheard(*nodes[pairs].T)]
 
 
-def _contradicts_itself(embedding: Embedding) -> bool:
+def _contradictions(embedding: Embedding) -> Bools:
+    """Mark (n,) the nodes at a seam or in an overlap; none if chance explains all such signs."""
     graph, noise, main = embedding.graph, embedding.noise, _main(embedding)
     links, nodes = np.flatnonzero(main[graph.links].all(axis=1)), np.flatnonzero(main)
     errors = embedding.residuals(links)[1]
     misfits = noise.weights(errors, noise.cautious_sigma * graph.scales[links]) < 0.1
     signs = misfits.sum() if misfits.mean() < _FEW_FAULTS else (errors[misfits] < 0).sum() - 1
     pairs = _unheard(graph, nodes, embedding.positions[nodes], 0.9 * _reach(graph))
-    deaf = np.bincount(pairs.ravel(), minlength=len(nodes))
-    by_chance = deaf.mean() + 5 * np.sqrt(deaf.mean()) + 1  # where links are lost at random
-    return bool(max(signs, 0) + (deaf > by_chance).sum() > len(nodes) // _NODES_PER_STRAY)
+    unheard = np.bincount(pairs.ravel(), minlength=len(nodes))
+    by_chance = unheard.mean() + 5 * np.sqrt(unheard.mean()) + 1  # where links are lost at random
+    suspects = np.zeros(graph.count, bool)
+    if max(signs, 0) + (unheard > by_chance).sum() > len(nodes) // _NODES_PER_SIGN:
+        telling = misfits if misfits.mean() < _FEW_FAULTS else misfits & (errors < 0)
+        suspects[graph.links[links[telling]]] = suspects[nodes[unheard > by_chance]] = True
+    return suspects
 
 
 def _lift_and_flatten(graph: RangeGraph, inside: Bools, start: Floats | None) -> Floats:
     """Lay out connected nodes by their links and missing links, from a start or from paths.
 
-    Parts slide past each other in a extra dimension, which is slowly pulled flat.
+    Parts slide past each other in an extra dimension, which is slowly pulled flat.
     """
     nodes, links = np.flatnonzero(inside), inside[graph.links].all(axis=1)
     ends, ranges = (np.cumsum(inside) - 1)[graph.links[links]], graph.ranges[links]
@@ -122,15 +145,15 @@ def _lift_and_flatten(graph: RangeGraph, inside: Bools, start: Floats | None) ->
         points = np.column_stack([start, np.random.default_rng(0).normal(0, 0.1, len(nodes))])
     solve = laplacian_solver(ends, np.ones(len(ends)), np.full(len(nodes), 1e-3))
     reach = _reach(graph)
-    for pull in _PULLS:
+    for penalty in _PENALTIES:
         unheard = _unheard(graph, nodes, points, 1.3 * reach)
-        gradient = _gradient(len(nodes), ends, ranges, unheard, reach, pull)
+        gradient = _gradient(len(nodes), ends, ranges, unheard, reach, penalty)
         points = minimize(gradient, points, solve, _STEPS, reach / 2)
     return points[:, :-1]
 
 
 def _gradient(
-    count: int, ends: Ints, ranges: Floats, unheard: Ints, reach: float, pull: float
+    count: int, ends: Ints, ranges: Floats, unheard: Ints, reach: float, penalty: float
 ) -> Callable[[Floats], Floats]:
     """Links keep their length, unheard pairs their distance, and the last axis goes to 0."""
     differences = incidence(np.vstack([ends, unheard]), count)
@@ -139,9 +162,9 @@ def _gradient(
     def gradient(at: Floats) -> Floats:
         offsets = differences @ at
         strains = 1 - lengths / (norms(offsets) + 1e-9)
-        strains[len(ends) :] = _PUSH * np.minimum(strains[len(ends) :], 0)
+        strains[len(ends) :] = _REPULSION * np.minimum(strains[len(ends) :], 0)
         forces = sums @ (offsets * strains[:, None])
-        forces[:, -1] += pull * at[:, -1]
+        forces[:, -1] += penalty * at[:, -1]
         return forces
 
     return gradient
