@@ -36,6 +36,7 @@ KINDS = {
 
 DENSE_LIMIT = 2_000  # nodes up to which the rivals hold every distance
 LANDMARKS = 100
+MOST_NODES = {"SMACOF": DENSE_LIMIT, "MDS + GTSAM": 10_000}  # beyond which a rival takes too long
 
 Timed = tuple[Floats, float]
 """(n, 2) positions, NaN where a method vouches for none, and the seconds that they took."""
@@ -145,7 +146,7 @@ def main() -> None:
         for nodes in args.sizes if kind == "open" else [400]:
             seeds = range(10 if nodes <= 400 else 1)
             for method in args.methods:
-                if method != "SMACOF" or nodes <= DENSE_LIMIT:
+                if nodes <= MOST_NODES.get(method, nodes):
                     with ProcessPoolExecutor(1, get_context("spawn")) as pool:
                         cells = pool.submit(measure, method, kind, nodes, seeds).result()
                     print(f"| {kind} | {nodes:,} | {method} | {cells} |", flush=True)

@@ -252,8 +252,8 @@ class RangeFit:
         units, residuals = self.embedding.residuals(self.links)
         sigmas = self.embedding.noise.cautious_sigma * self.scales
         blocks = outer((SOFT.weights(residuals, sigmas) / self.scales**2)[:, None] * units, units)
-        sums = sum(sum_by(end, blocks, len(self.nodes)) for end in self.ends.T)
-        weak = (eigenvalues(sums)[:, 0] < _WEAK) & ~self._fixed
+        first, second = (sum_by(end, blocks, len(self.nodes)) for end in self.ends.T)
+        weak = (eigenvalues(first + second)[:, 0] < _WEAK) & ~self._fixed
         return np.flatnonzero(weak[self.ends].any(axis=1))
 
     @cached_property

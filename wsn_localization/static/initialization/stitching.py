@@ -52,7 +52,7 @@ def stitch_clusters(
 def _local_frames(graph: RangeGraph, clusters: Clusters, progress: Progress) -> Iterator[Batch]:
     """Embed the clusters, each from its start if it has one and otherwise by MDS."""
     members, starts = clusters.members, clusters.starts
-    known = (np.isfinite(starts).all(axis=2) | (members < 0)).all(axis=1)
+    known = (np.isnan(starts).any(axis=2) & (members >= 0)).sum(axis=1) == 0
     for first in range(0, len(members), BATCH):
         progress("local frames", 0.4 * first / len(members))
         batch = np.arange(first, min(first + BATCH, len(members)))
