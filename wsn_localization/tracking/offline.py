@@ -78,17 +78,9 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
     # A live row of a moving node is not of its own instant, so only a smoothed one can be `ok`.
     rows.status[(rows.moving > 0) & (rows.status == Status.OK)] = Status.AMBIGUOUS
     if solved is not None:
-        beacons = np.flatnonzero(
-            (nodes.state == State.MAPPED)
-            & (solved.fit.problem.places[nodes.state_indices[:, 0]] >= 0)
-        )
-        wanted = keyframes.joined(Keyframes.present(nodes, beacons, window.now))
-        covariances = run.smoother.pose_covariances(solved, keyframes, wanted)
-        sigmas = np.sqrt(abs(np.einsum("kii->k", covariances[:, : nodes.dim, : nodes.dim])))
-        nodes.sigmas[beacons], headed = (
-            sigmas[len(keyframes) :],
-            covariances[:, 3, 3] < HEADING_SIGMA**2,
-        )
+        covariances = run.smoother.covariances(solved, keyframes, keyframes)[2]
+        sigmas = np.sqrt(np.einsum("kii->k", covariances[:, : nodes.dim, : nodes.dim]))
+        headed = covariances[:, 3, 3] < HEADING_SIGMA**2
         # Where bodies hold the frame, sigma is relative to the bodies of the same instant.
         for gauge in gauges(nodes, keyframes, solved.fit.problem.places, newest=True):
             if not gauge.by_beacons:

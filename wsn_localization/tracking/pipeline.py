@@ -38,6 +38,7 @@ from .transitions import Transitions
 
 _CHECKS_EVERY, _CHORES_EVERY = 0.25, 1.0  # seconds
 _SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed
+_MANY_BODIES = 30  # that range to each other, from which a run of the smoother is slow
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 _BLIND_NOISE = 0.3  # m²/s that the position of a robot gains while its odometry is overdue
@@ -81,7 +82,7 @@ class Pipeline:
         self.misfits = Misfits(window, links, self._initializer, diagnostics)
         self.field = Field(window, links, diagnostics, solving, axes, method_config)
         self.handover = Handover(window, links, self.poses, diagnostics)
-        self.judge = StatusJudge(window, self._filter, self.poses, config.expiry)
+        self.judge = StatusJudge(window, self.poses, config.expiry)
         self.arrived: list[Batch] = []
         """The readings since the last update."""
         self._unchecked: list[Batch] = []
@@ -232,8 +233,7 @@ class Pipeline:
         self._initializer.update(self._in_graph(), may_flip=not self.field.on_axes)
         self.initial_poses.update()
         self._placed = now if window.changed else self._placed
-        pause = min(max(BIN, (now - self._placed) / 2), self._smoother_every, window.length / 3)
-        if now - self._smoothed > (max(pause, 2.0) if window.coupled > 30 else pause) - 0.01:
+        if now - self._smoothed > self._smoother_pause() - 0.01:
             self._smoothed = now
             self.smoother.run()
             self.refresh_report()
@@ -296,6 +296,19 @@ class Pipeline:
         recent = rows.radios[rows.times > self.window.now - 5.0, :2]
         hosts = nodes.mask(nodes.hosts[np.concatenate([recent, self.window.tail.radios[:, :2]])])
         return hosts & (nodes.mobile | nodes.bodies.any() | ~self.field.members)
+
+    def _smoother_pause(self) -> float:
+        """Return the seconds between runs: few after a node was placed, and where they are cheap.
+
+        The filter ignores how the errors of bodies are correlated, so bodies that range to each
+        other without odometry need the smoother most.
+        """
+        window, nodes = self.window, self.nodes
+        if window.coupled > _MANY_BODIES:
+            return _SMOOTHER_EVERY
+        pause = min(max(BIN, (window.now - self._placed) / 2), window.length / 2)
+        coasting = window.coupled and (nodes.bodies & ~nodes.robot).any()
+        return min(pause, 2 * BIN if coasting else self._smoother_every)
 
     def _keyframe_interval(self) -> float:
         """Large swarms get fewer keyframes, since odometry bridges the time between them."""

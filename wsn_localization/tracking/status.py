@@ -9,7 +9,7 @@ import numpy as np
 from ..core.network import Bools, Floats, Ints, Solution, Status
 from ..core.report import Report
 from .estimate import Estimate
-from .graph.filter import Filter
+from .graph.uncertainty import total_covariances
 from .graph.window import Window
 from .initialization.frames import established
 from .initialization.locator import HEADING_SIGMA
@@ -37,8 +37,8 @@ _UNMAPPED = (
 class StatusJudge:
     """A node is `ok` if it is placed, fits its ranges, has a small sigma and a final frame."""
 
-    def __init__(self, window: Window, follower: Filter, poses: Poses, expiry: float) -> None:
-        self._window, self._nodes, self._filter, self._poses = window, window.nodes, follower, poses
+    def __init__(self, window: Window, poses: Poses, expiry: float) -> None:
+        self._window, self._nodes, self._poses = window, window.nodes, poses
         self._expiry, self._first_robot = expiry, np.inf
         self._unsettled: dict[str, Bools] = {}
 
@@ -129,7 +129,9 @@ class StatusJudge:
         )
         covariances = (sigmas**2 / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
         if len(bodies):
-            covariances[bodies] = self._filter.pose_covariances(bodies)
+            parts = nodes.covariances[bodies], nodes.map_covariances[bodies]
+            noise = self._window.ranges.noise
+            covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
         if dim == 2:
             covariances[:, 2] = covariances[:, :, 2] = 0

@@ -70,14 +70,6 @@ class Filter:
             found = found.joined(compared) if len(found) else compared
         return found
 
-    def pose_covariances(self, bodies: Ints) -> Floats:
-        """Return the covariances (k, 4, 4) of the bodies' x, y, z and yaw, from all causes."""
-        nodes = self._nodes
-        # Without odometry only the last moments are averaged, in which lasting errors repeat.
-        repeated = 1 + min(self._window.ranges.noise.correlation, 0.8)
-        factors = np.where(nodes.state[bodies] == State.DRIVEN, 1.0, repeated)[:, None, None]
-        return factors * nodes.covariances[bodies, :4, :4] + nodes.map_covariances[bodies]
-
     def _drive(self, hosts: Ints, steps: Floats, seconds: float) -> None:
         nodes, values = self._nodes, self._nodes.values
         if nodes.dim == 2:

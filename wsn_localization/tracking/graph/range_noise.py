@@ -3,6 +3,9 @@
 The mean of n readings of a link has the variance white² / n + lasting². The lasting part, from
 multipath and the antennas' patterns, does not average out. It also carries over from one bin to
 the next, with a correlation r, so that a bin adds only (1 - r) / (1 + r) of its information.
+
+A fit absorbs the slow errors first, so its residuals understate r, and the more so the fewer
+measurements are spare. That share is therefore raised to the power of measurements / spare ones.
 """
 
 from __future__ import annotations
@@ -21,7 +24,7 @@ _LEAST_LASTING = 0.005  # metres: the factors' own approximations err this much
 _PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, as a number of spare measurements
 _PRIOR_PAIRS = 20.0  # the same for the correlation
 _PRIOR_ROWS = 100.0  # and for the share of NLOS
-_MOST_CORRELATION = 0.85
+_MOST_CORRELATION, _MOST_HIDDEN, _LEAST_DISCOUNT = 0.85, 2.5, 0.05
 _WHITE_MEMORY = 500  # samples
 _LEAST_NLOS, _MOST_NLOS = 0.02, 0.25
 
@@ -36,7 +39,7 @@ class RangeNoise:
         self.redundancy = 0.0
         """The number of spare measurements that the estimate rests on."""
         self.loss = NlosMixture()
-        self._samples = 0
+        self._samples, self._hidden = 0, 1.0
 
     @property
     def sigma(self) -> float:
@@ -46,7 +49,9 @@ class RangeNoise:
     @property
     def discount(self) -> float:
         """The share of its information that a bin adds to the bins before it."""
-        return (1 - self.correlation) / (1 + self.correlation)
+        return max(
+            ((1 - self.correlation) / (1 + self.correlation)) ** self._hidden, _LEAST_DISCOUNT
+        )
 
     def variances(self, rows: Measurements) -> Floats:
         """Return the variances (m,) of these measurements."""
@@ -73,6 +78,7 @@ class RangeNoise:
         """Estimate the variance components from a fit in which `rows` had these `sigmas` (m,)."""
         sight = self.loss.weights(residuals, sigmas)
         self.redundancy = float(sight @ redundancies)
+        self._hidden = min(sight.sum() / max(self.redundancy, 1e-9), _MOST_HIDDEN)
         scores = residuals / sigmas
         ratio = float(sight @ scores**2 + _PRIOR_REDUNDANCY) / (self.redundancy + _PRIOR_REDUNDANCY)
         if sight.mean() < 1 - 1.5 * _MOST_NLOS:  # so many are no outliers: the sigmas are too small

@@ -19,6 +19,7 @@ from ..nodes import State
 from .gauge import gauges
 from .keyframes import PARTS, Keyframes
 from .motion_model import MotionFactor
+from .uncertainty import split_covariances, total_covariances
 from .window import Window
 
 _RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices
@@ -102,14 +103,25 @@ class Smoother:
         back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
         return Solved(fit, covariance, back)
 
-    def pose_covariances(self, solved: Solved, keyframes: Keyframes, wanted: Keyframes) -> Floats:
-        """Return the covariances (k, 4, 4) of the poses `wanted`, relative to what holds each."""
-        poses = wanted.indices(self._nodes)[:, :4]
-        covariance, result = solved.covariance, solved.covariance.marginal(poses)
-        for gauge in gauges(self._nodes, keyframes, solved.fit.problem.places, newest=True):
-            if len(at := np.flatnonzero(wanted.frames == gauge.frame)):
-                result[at] = gauge.relative(self._nodes.values, covariance, poses[at])
-        return result
+    def covariances(
+        self, solved: Solved, keyframes: Keyframes, wanted: Keyframes
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return the two parts of the covariances of the states `wanted`, and the whole.
+
+        The beacons' sigmas are set on the way.
+        """
+        nodes, noise, places = self._nodes, self._window.ranges.noise, solved.fit.problem.places
+        beacons = np.flatnonzero(
+            (nodes.state == State.MAPPED) & (places[nodes.state_indices[:, 0]] >= 0)
+        )
+        states = wanted.joined(Keyframes.present(nodes, beacons, self._window.now))
+        held = gauges(nodes, keyframes, places, newest=True)
+        own, of_map = split_covariances(nodes, noise, solved.covariance, held, states)
+        total, count = total_covariances(nodes.dim, noise, states.states, own, of_map), len(wanted)
+        nodes.sigmas[beacons] = np.sqrt(
+            np.einsum("kii->k", total[count:, : nodes.dim, : nodes.dim])
+        )
+        return own[:count], of_map[:count], total[:count]
 
     def _graph(self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior) -> Graph:
         window, nodes = self._window, self._nodes
@@ -170,33 +182,20 @@ class Smoother:
         window.ranges.calibration.learn(graph.radios, covariance)
 
     def _hand_over(self, solved: Solved) -> None:
-        """Set the beacons' sigmas, and restart the filter from each body's newest keyframe."""
+        """Restart the filter from each body's newest keyframe, and put each frame back in place."""
         window, nodes, keyframes = self._window, self._nodes, self._window.keyframes
-        fit, covariance = solved.fit, solved.covariance
-        estimated = fit.problem.places[nodes.state_indices[:, 0]] >= 0
-        beacons = np.flatnonzero((nodes.state == State.MAPPED) & estimated)
-        newest = keyframes[(keyframes.times == window.now) & (keyframes.states >= State.TRACKED)]
-        newest = newest[fit.problem.places[newest.variables[:, 0]] >= 0]
-        wanted = newest.joined(Keyframes.present(nodes, beacons, window.now))
-        poses = self.pose_covariances(solved, keyframes, wanted)
-        variances = np.einsum("kii->k", poses[:, : nodes.dim, : nodes.dim])
-        nodes.sigmas[wanted.hosts] = np.sqrt(np.maximum(variances, 1e-12))
-        keyframes.sigmas[np.isin(keyframes.variables[:, 0], newest.variables[:, 0])] = nodes.sigmas[
-            newest.hosts
-        ]
-        parts, hosts, poses = PARTS[nodes.dim][newest.states], newest.hosts, poses[: len(newest)]
-        nodes.values[nodes.state_indices[hosts][parts]] = nodes.values[newest.variables[parts]]
-        own = covariance.given_border(newest.variables)
-        # Where only other bodies hold a body, `own` includes the errors of the whole frame.
-        loose = np.einsum("kii->k", own[:, :4, :4]) > 1.2 * np.einsum("kii->k", poses)
-        own[loose, :4, 4:] = own[loose, 4:, :4] = 0
-        own[loose, :4, :4] = (
-            _semidefinite(poses[loose]) * parts[loose, :4, None] * parts[loose, None, :4]
+        rows = np.flatnonzero(
+            (keyframes.times == window.now)
+            & (solved.fit.problem.places[keyframes.variables[:, 0]] >= 0)
         )
-        own[loose, 4:, 4:] = np.minimum(own[loose, 4:, 4:], 0.1) * np.eye(4)
-        nodes.map_covariances[hosts] = _semidefinite(poses - own[:, :4, :4])
-        own[newest.states != State.DRIVEN] *= window.ranges.noise.discount
-        nodes.covariances[hosts] = own
+        newest = keyframes[rows]
+        hosts, parts, dim = newest.hosts, PARTS[nodes.dim][newest.states], nodes.dim
+        own, of_map, total = self.covariances(solved, keyframes, newest)
+        nodes.values[nodes.state_indices[hosts][parts]] = nodes.values[newest.variables[parts]]
+        nodes.covariances[hosts], nodes.map_covariances[hosts] = own, of_map
+        nodes.sigmas[hosts] = keyframes.sigmas[rows] = np.sqrt(
+            np.einsum("kii->k", total[:, :dim, :dim])
+        )
         for frame, motion in solved.motions.items():
             window.move(frame, motion)
 
@@ -206,9 +205,3 @@ class Smoother:
         idle = nodes.offset_indices[nodes.fixed & ~nodes.mask(window.bins.radios[:, :2])]
         idle = idle[np.isin(idle, window.prior.indices)]
         return idle if len(idle) > _MOST_IDLE_OFFSETS else idle[:0]
-
-
-def _semidefinite(matrices: Floats) -> Floats:
-    """Return the nearest symmetric matrices (k, n, n) that have no negative eigenvalue."""
-    strengths, axes = np.linalg.eigh(matrices)
-    return (axes * np.maximum(strengths, 0)[:, None]) @ axes.transpose(0, 2, 1)

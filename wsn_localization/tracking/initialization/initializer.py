@@ -60,11 +60,14 @@ class Initializer:
 
     def place_at_instant(self, slot: int, found: Found) -> None:
         """Start following a body from a fix of this instant."""
-        nodes, fix = self._nodes, found.fix
+        window, nodes, fix = self._window, self._nodes, found.fix
         state = State.ORIENTED if fix.covariance[3, 3] else State.TRACKED
         state = State.DRIVEN if found.oriented and nodes.robot[slot] else state
-        rows, covariance = self._window.newest(slot), fix.covariance + 0.02 * np.eye(4)
-        self._window.place_body(slot, state, found.frame, rows, fix.pose[None], covariance)
+        rows, covariance = window.newest(slot), fix.covariance + 0.02 * np.eye(4)
+        if state != State.DRIVEN:  # a slow round of ranges takes several keyframes
+            rows = window.rows_of(slot, max(found.start, nodes.since[slot]) - 0.25)
+        poses = np.tile(fix.pose, (len(rows), 1))
+        window.place_body(slot, state, found.frame, rows, poses, covariance)
         self._note(slot, found)
 
     def place_beacon(self, slot: int, found: Found) -> None:
@@ -97,7 +100,7 @@ class Initializer:
             if nodes.robot[slot] and ties.frames[0] in window.right_handed:
                 path = ties[ties.times > window.now - _PATH_SECONDS]
                 if (found := self.locator.as_path(slot, path)) and found.oriented:
-                    return self._place_path(slot, found, path.times.min())
+                    return self._place_path(slot, found)
             if nodes.placed[slot]:
                 continue
             followed = self.can_follow(slot, ties)
@@ -139,8 +142,8 @@ class Initializer:
             nodes.since[slot] = (ties.times.min() + now) / 2  # it may have been moved meanwhile
         return False
 
-    def _place_path(self, slot: int, found: Found, start: float) -> bool:
-        window = self._window
+    def _place_path(self, slot: int, found: Found) -> bool:
+        window, start = self._window, found.start
         window.unplace(np.flatnonzero(self._nodes.mask(slot) & self._nodes.bodies), start)
         self._drive(slot, found.frame, start, found.fix.pose, found.centre, found.fix.covariance)
         self._note(slot, found)

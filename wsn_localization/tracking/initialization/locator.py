@@ -42,6 +42,8 @@ class Found:
     """Whether it fits the ranges and is precise enough to linearize at."""
     centre: Floats
     """(3,) the point of the body's own axes that the pose is of."""
+    start: float
+    """The time of the oldest measurement that it rests on."""
     mirror_plane: float
     """The height of coplanar anchors above which a mirror image fits as well; otherwise inf."""
 
@@ -139,7 +141,9 @@ class Locator:
             and np.sqrt(spread)
             < max(_LOOSEST * typical * (1 + (turning and discount == 1)), 2 * noise.sigma)
         )
-        return Found(fix, int(ties.frames[0]), bool(sound), centre, plane - _BELOW)
+        return Found(
+            fix, int(ties.frames[0]), bool(sound), centre, ties.times.min(), plane - _BELOW
+        )
 
 
 def _plane_of(points: Floats) -> float:

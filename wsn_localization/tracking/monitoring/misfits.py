@@ -25,6 +25,7 @@ _MOST_LINKS = 0.6  # share of a node's links that must misfit to contradict it
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
 _LONGEST_NLOS = 10.0  # seconds after which a long link is worth a search
 _LARGEST_NLOS = 3.0  # metres that a wall may seem to move an anchor
+_MOVED_BY_HAND = 1.0  # metres: a smaller jump is only a correction
 _PATIENCE = 3.0  # seconds for which a contradicted node stays in the graph
 _ELSEWHERE = 4.0  # sigmas from its old position at which a node counts as moved
 
@@ -52,8 +53,9 @@ class Misfits:
         for column, flags in (("short", outliers & short), ("long", outliers & ~short)):
             change = np.bincount(which, flags, len(rows)) / counts - table[column][rows]
             table[column][rows] += change * (1 - _KEPT_SHARE**counts)
-        table["checked"][rows] = now
+        table["fitted"][rows[~self._watched()[rows]]] = now
         table["fitted"][rows[table["short"][rows] + table["long"][rows] < 0.3]] = now
+        table["checked"][rows] = now
         self._judge()
 
     def search(self) -> None:
@@ -96,9 +98,14 @@ class Misfits:
         self._diagnostics.warn("an anchor or a beacon has been moved", nodes.names[slot])
         nodes.declared[slot] = False
 
+    def _watched(self) -> Bools:
+        """Whether each link's readings are being compared with their predictions."""
+        table = self._links.table
+        return self._window.now - table["checked"] < np.maximum(1.0, 2.5 * table["period"])
+
     def _judge(self) -> None:
         links, nodes, table, now = self._links, self._nodes, self._links.table, self._window.now
-        watched = now - table["checked"] < np.maximum(1.0, 2.5 * table["period"])
+        watched = self._watched()
         misfit, self._suspects = watched & (table["short"] + table["long"] > 0.5), {}
         contradicted = np.zeros(len(nodes), bool)
         if misfit.any():
@@ -138,8 +145,10 @@ class Misfits:
         if found is None or not found.decided:
             return
         far = self._distance(slot, found) > _ELSEWHERE * self._sigma(slot, found)
+        # Two NLOS ranges can agree on a wrong place, so one instant does not overrule odometry.
+        far &= found.fix.inliers.mean() > 0.8 and nodes.state[slot] != State.DRIVEN
         if far or np.isfinite(nodes.contradicted[slot]):
-            if far and np.isinf(nodes.mirror_plane[slot]):
+            if self._distance(slot, found) > _MOVED_BY_HAND and np.isinf(nodes.mirror_plane[slot]):
                 self._diagnostics.warn(
                     "the ranges no longer fit, as if it was moved by hand", nodes.names[slot]
                 )

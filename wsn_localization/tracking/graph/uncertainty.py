@@ -1,0 +1,56 @@
+"""The covariance of a pose, in three parts.
+
+The first holds if the map and the calibration are right, and is what the filter carries on. The
+second is what their errors add. The third is the part of the lasting range errors that depends on
+the place, such as an antenna's pattern, which no amount of averaging removes.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...core.network import Floats, Ints
+from ...estimation.covariance import Covariance
+from ..nodes import Nodes, State
+from .gauge import Gauge
+from .keyframes import PARTS, Keyframes
+from .range_noise import RangeNoise
+
+_SYSTEMATIC_SHARE = 0.3  # of the lasting error
+_LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
+
+
+def split_covariances(
+    nodes: Nodes, noise: RangeNoise, covariance: Covariance, held: list[Gauge], wanted: Keyframes
+) -> tuple[Floats, Floats]:
+    """Return the first part (k, 8, 8) and the second (k, 4, 4), relative to what holds a frame."""
+    indices, parts = wanted.indices(nodes), PARTS[nodes.dim][wanted.states]
+    poses = covariance.marginal(indices[:, :4])
+    for gauge in held:
+        if len(at := np.flatnonzero(wanted.frames == gauge.frame)):
+            poses[at] = gauge.relative(nodes.values, covariance, indices[at, :4])
+    own = covariance.given_border(np.where(parts, indices, 0))
+    # Where only other bodies hold a body, that includes the error of the whole frame.
+    loose = np.flatnonzero(np.einsum("kii->k", own[:, :4, :4] - 1.2 * poses) > 0)
+    own[loose] = np.minimum(own[loose], _LARGEST_RATE_VARIANCE) * np.eye(8)
+    own[loose, :4, :4] = _semidefinite(poses[loose])
+    own *= parts[:, :, None] * parts[:, None]
+    of_map = _semidefinite(poses - own[:, :4, :4])
+    # The discount is meant for long averages, and without odometry only moments are averaged.
+    own[wanted.states != State.DRIVEN] *= noise.discount
+    return own, of_map
+
+
+def total_covariances(
+    dim: int, noise: RangeNoise, states: Ints, own: Floats, of_map: Floats
+) -> Floats:
+    """Return the covariances (k, 4, 4) of x, y, z and yaw, from their first two parts."""
+    repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None]
+    systematic = (_SYSTEMATIC_SHARE * noise.lasting) ** 2 / dim * np.diag(np.arange(4) < dim)
+    return repeated * own[:, :4, :4] + of_map + systematic
+
+
+def _semidefinite(matrices: Floats) -> Floats:
+    """Return the nearest symmetric matrices (k, n, n) that have no negative eigenvalue."""
+    strengths, axes = np.linalg.eigh(matrices)
+    return (axes * np.maximum(strengths, 0)[:, None]) @ axes.transpose(0, 2, 1)
