@@ -12,7 +12,7 @@ from wsn_localization.estimation.losses import Cauchy, NlosMixture
 from wsn_localization.estimation.marginalization import marginalize
 from wsn_localization.estimation.optimizer import optimize
 from wsn_localization.estimation.problem import MarginalPrior, Problem
-from wsn_localization.estimation.variables import Variables
+from wsn_localization.estimation.variables import ZERO, Variables
 
 
 def test_a_point_and_an_offset_are_found_in_spite_of_an_nlos_range():
@@ -35,17 +35,18 @@ def test_a_point_and_an_offset_are_found_in_spite_of_an_nlos_range():
 
 def chains(random, count, length):
     """Return states (length, count, 2) and a function that gives the factors of some steps."""
-    states = np.arange(length * count * 2).reshape(length, count, 2)
+    states = 1 + np.arange(length * count * 2).reshape(length, count, 2)
     means = random.normal(size=states.shape)
 
     def factors(start, stop):
         pairs = np.concatenate([states[:-1], states[1:]], 2)[start:stop].reshape(-1, 4)
+        pairs = np.pad(pairs, ((0, 0), (0, 1)), constant_values=ZERO)
         some = states[start:stop].ravel()
         return [
             ConstantVelocityFactor(
                 indices=pairs, seconds=np.ones(len(pairs)), sigmas=np.ones(2 * len(pairs))
             ),
-            PriorFactor(indices=some, means=means.ravel()[some], sigmas=np.ones(len(some))),
+            PriorFactor(indices=some, means=means.ravel()[some - 1], sigmas=np.ones(len(some))),
         ]
 
     return states, factors
@@ -55,12 +56,18 @@ def chains(random, count, length):
 def test_covariances_are_blocks_of_the_inverse(border_share):
     random = np.random.default_rng(1)
     states, factors = chains(random, 2, 41)
-    border, free = random.random(states.size) < border_share, np.ones(states.size, bool)
-    fit = optimize(Problem(factors(0, 41), free, borders=[border]), np.zeros(states.size))
+    border, free = random.random(states.size + 1) < border_share, np.arange(states.size + 1) > 0
+    fit = optimize(Problem(factors(0, 41), free, borders=[border]), np.zeros(len(free)))
     information = fit.equations.information.toarray()
-    inverse, groups, covariance = np.linalg.inv(information), states.reshape(-1, 2), Covariance(fit)
-    assert covariance.marginal(groups) == pytest.approx(inverse[groups[..., None], groups[:, None]])
-    sums = covariance.times(groups[3], np.ones((2, 1)), groups)
+    inverse, groups, covariance = (
+        np.linalg.inv(information),
+        states.reshape(-1, 2) - 1,
+        Covariance(fit),
+    )
+    assert covariance.marginal(groups + 1) == pytest.approx(
+        inverse[groups[..., None], groups[:, None]]
+    )
+    sums = covariance.times(groups[3] + 1, np.ones((2, 1)), groups + 1)
     assert sums[..., 0] == pytest.approx(inverse[:, groups[3]].sum(axis=1)[groups])
     assert fit.cholesky.log_determinant() == pytest.approx(np.linalg.slogdet(information)[1])
     assert redundancies(fit).sum() == pytest.approx(len(fit.weights) - states.size, rel=0.1)
@@ -69,7 +76,8 @@ def test_covariances_are_blocks_of_the_inverse(border_share):
 @pytest.mark.parametrize("count", [1, 60])
 def test_marginalizing_the_past_leaves_the_present_as_it_was(count):
     states, factors = chains(np.random.default_rng(2), count, 9)
-    free, whole, window = np.ones(states.size, bool), np.zeros(states.size), np.ones(states.size)
+    free = np.arange(states.size + 1) > 0
+    whole, window = 0.0 * free, 1.0 * free
     optimize(Problem(factors(0, 9), free), whole)
     prior = MarginalPrior.empty()
     for start in (0, 3):

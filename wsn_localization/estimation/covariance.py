@@ -14,7 +14,8 @@ from ..core.network import Floats, Ints
 from .optimizer import Fit
 
 _LEAST_BLOCK = 48  # unknowns in a step of the recursion: smaller steps are all overhead
-_PROBES = 4
+_PROBES, _SAMPLES = 4, 32
+_WIDEST_EXACT = 250
 
 
 class Covariance:
@@ -61,6 +62,36 @@ class Covariance:
         np.add.at(sides, self._places[indices], vectors)
         sides[:-1], sides[-1] = self._cholesky.solve(sides[:-1]), 0
         return sides[self._places[wanted]]
+
+
+class SampledCovariance(Covariance):
+    """The same with A's inverse taken from random samples, for a band that is too wide to invert.
+
+    A standard deviation is then right to about 10 %.
+    """
+
+    def __init__(self, fit: Fit) -> None:
+        super().__init__(fit)
+        inner = fit.cholesky.ordering.inner
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (inner, _SAMPLES)) / np.sqrt(_SAMPLES)
+        self._samples = np.zeros((len(self._root), _SAMPLES))
+        self._samples[:inner] = fit.cholesky.band_solve(signs, transposed=True)
+
+    def given_border(self, indices: Ints) -> Floats:
+        """Like `marginal`, but as if the variables of the border were known."""
+        samples = self._samples[self._ranks[self._places[indices]]]
+        return samples @ samples.transpose(0, 2, 1)
+
+    def times(self, indices: Ints, vectors: Floats, wanted: Ints) -> Floats:
+        """As in `Covariance`, and from the same samples as `marginal`."""
+        roots = np.concatenate([self._samples, self._root], axis=1)
+        first, second = (roots[self._ranks[self._places[some]]] for some in (wanted, indices))
+        return first @ (second.T @ vectors)
+
+
+def covariance_of(fit: Fit) -> Covariance:
+    """Return the exact covariance where that is cheap, and otherwise the sampled one."""
+    return (Covariance if fit.cholesky.ordering.band < _WIDEST_EXACT else SampledCovariance)(fit)
 
 
 def redundancies(fit: Fit) -> Floats:

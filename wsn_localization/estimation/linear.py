@@ -24,19 +24,24 @@ _SOLVED = 1e-3  # what is left of the fall in cost, when conjugate gradients sto
 class Ordering:
     """The order of elimination for matrices with this (n, n) pattern and (n,) border.
 
-    Without a pattern, the matrix is taken as dense.
+    Without a pattern, the matrix is taken as dense. With `keys` (n,), such as places along the
+    longest axis of a network, A is sorted by them if that makes its band narrower.
     """
 
-    def __init__(self, pattern: sparse.csr_matrix | None, border: Bools) -> None:
+    def __init__(
+        self, pattern: sparse.csr_matrix | None, border: Bools, keys: Floats | None = None
+    ) -> None:
         inner = np.flatnonzero(~border)
         self.inner, self.band = len(inner), 1
         if pattern is None:
             self.band = max(len(inner), 1)
         elif len(inner):
             banded = pattern[inner][:, inner] if border.any() else pattern
-            order = reverse_cuthill_mckee(banded, symmetric_mode=True)
-            rank, entries, inner = np.argsort(order), banded.tocoo(), inner[order]
-            self.band += int((rank[entries.row] - rank[entries.col]).max(initial=0))
+            orders = [reverse_cuthill_mckee(banded, symmetric_mode=True)]
+            orders += [] if keys is None else [np.argsort(keys[inner], kind="stable")]
+            ranks, entries = map(np.argsort, orders), banded.tocoo()
+            bands = [int((rank[entries.row] - rank[entries.col]).max(initial=0)) for rank in ranks]
+            inner, self.band = inner[orders[int(np.argmin(bands))]], 1 + min(bands)
         self.order: Ints = np.concatenate([inner, np.flatnonzero(border)])
         self.rank: Ints = np.argsort(self.order)
 

@@ -67,6 +67,7 @@ class Problem:
             equations solvable where the factors leave something open, such as the gauge.
         banded: whether the factor must be a band, as `Covariance` needs it. If not, a general
             sparse factor is used where that is faster.
+        keys: (variables,) a hint at a good order of elimination; see `Ordering`.
     """
 
     def __init__(
@@ -77,6 +78,7 @@ class Problem:
         borders: Sequence[Bools] = (),
         ridge: float = 1e-6,
         banded: bool = True,
+        keys: Floats | None = None,
     ) -> None:
         self.factors, self.prior, self.ridge = factors, prior or MarginalPrior.empty(), ridge
         columns, used = [factor.columns() for factor in factors], np.zeros(len(free), bool)
@@ -96,7 +98,7 @@ class Problem:
         self._starts = np.concatenate([[0], np.cumsum(self._counts)])
         self._fixed_part = self._prior_and_ridge()
         self._borders = [border[self.unknowns] for border in borders]
-        self._banded = banded
+        self._banded, self._keys = banded, None if keys is None else keys[self.unknowns]
 
     def evaluate(self, values: Floats) -> Evaluation:
         """Return each factor's residuals and Jacobian at these values."""
@@ -148,7 +150,8 @@ class Problem:
         pattern = ones.T.tocsr() @ ones
         if len(self.prior.indices):
             pattern = pattern + abs(self._fixed_part)
-        return min((Ordering(pattern, border) for border in borders), key=lambda o: o.work)
+        orderings = (Ordering(pattern, border, self._keys) for border in borders)
+        return min(orderings, key=lambda ordering: ordering.work)
 
     def _matrix(self, entries: Floats) -> sparse.csr_matrix:
         shape = (len(self._counts), len(self.unknowns))

@@ -118,6 +118,7 @@ class Field:
         anchors = Points(ids, site.anchors.positions[rows], site.anchors.sigmas[rows])
         try:
             network = self._links.readings(self.members, window.now).network()
+            network = replace(network, drifts=np.zeros(0))  # motion has been looked for already
             network = network.with_anchors(anchors).with_heights(
                 site.heights if nodes.dim == 2 else {}
             )
@@ -161,9 +162,10 @@ class Field:
         )
         offsets = [report.node_offsets.get(nodes.names[slot], 0.0) for slot in slots.tolist()]
         self._links.offset, self._links.fit_noise = report.offset or 0.0, report.noise or 0.0
+        self._links.scale = report.scale or 0.0
         if not nodes.bodies.any():
             nodes.values[nodes.offset_indices[slots]] = offsets
-            nodes.values[window.ranges.calibration.common[1]] = self._links.offset
+            nodes.values[window.ranges.calibration.common] = self._links.scale, self._links.offset
 
     def _axes_moved(self) -> bool:
         """Whether a named node has moved or gone, so that following them would turn the frame."""

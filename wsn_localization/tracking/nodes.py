@@ -60,8 +60,18 @@ class Nodes:
     """Whether its odometry is arriving."""
     rigid: Bools
     """Whether it carries several antennas."""
+    mounted: Bools
+    """Whether it is a radio that the site lists as an antenna."""
+    miswired: Bools
+    """Whether the ranges contradict the layout of its antennas."""
+    distrusted: Floats
+    """Until when its odometry is not used, since the ranges have contradicted it."""
+    radii: Floats
+    """How far from its base a robot with a name of its own carries its antennas."""
     tag: Bools
     """Whether it ranges only to beacons, so that it is followed even while it rests."""
+    listening: Bools
+    """Whether it measures time differences."""
     moving: Bools
     """Whether the lengths of its links show that it moves."""
     moved: Floats
@@ -72,6 +82,8 @@ class Nodes:
     """How strongly the latest checks suggest that two radios share the id."""
     contradicted: Floats
     """Since when most of its ranges have not fitted its position; inf while they do."""
+    outlying: Bools
+    """Whether most of its latest readings were outliers."""
     state: Ints
     frames: Ints
     """0 for the main frame."""
@@ -84,6 +96,8 @@ class Nodes:
     """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
     heading_given: Bools
     """Whether its heading comes from an initial pose."""
+    heading_known: Bools
+    """Whether it has a pose."""
     odometry: Floats
     """(n, 4) x, y, z and yaw that odometry reports for the present instant."""
     covariances: Floats
@@ -103,13 +117,14 @@ class Nodes:
         self._indices: Ints = np.zeros((0, _VARIABLE_COUNT), int)
         self._free: list[int] = []
         self._sorted: tuple[tuple[str, ...], Ints] | None = None
-        flags = "alive declared robot rigid tag moving settled height_known heading_given"
+        flags = "alive declared robot rigid mounted miswired tag listening"
+        flags += " moving settled height_known heading_given heading_known outlying"
         self._blanks: dict[str, Any] = {
             **dict.fromkeys(flags.split(), False),
-            **dict.fromkeys(("heard", "linked", "moved", "since"), -np.inf),
+            **dict.fromkeys(("heard", "linked", "moved", "since", "distrusted"), -np.inf),
             **dict.fromkeys(("contradicted", "mirror_plane"), np.inf),
             **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
-            "reach": 0.0,
+            **dict.fromkeys(("reach", "radii"), 0.0),
             "accelerations": np.zeros(4),
             "sigmas": np.nan,
             "arms": np.zeros(3),
@@ -259,12 +274,14 @@ class Nodes:
         site, robot = self.site, antenna.robot
         level = self.dim == 2 and not site.height_prior[1]  # no height is known, so none counts
         self.arms[slot] = antenna.x, antenna.y, 0.0 if level else antenna.z
+        self.mounted[slot] = True
         if not on_other:
             self.values[self._indices[slot, 2]] -= self.arms[slot, 2]
             return
         host = self.slots[robot] if robot in self.slots else self._admit(robot, mounted=False)
         if host >= 0:
             self.hosts[slot], base = host, self._indices[host, 2]
+            self.radii[host] = max(self.radii[host], np.hypot(antenna.x, antenna.y))
             if (height := site.known_heights.get(self.names[slot])) is not None:
                 if not self.height_known[host]:
                     self.values[base], self.height_known[host] = height - antenna.z, True

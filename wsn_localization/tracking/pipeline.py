@@ -190,7 +190,8 @@ class Pipeline:
         order = np.argsort(times, kind="stable")
         for slots in (ends[order], nodes.hosts[ends[order]]):
             nodes.linked[slots] = np.maximum(nodes.linked[slots], times[order])
-        nodes.tag[nodes.hosts[batch.radios[tdoa, 0]]] = True
+        listeners = nodes.hosts[batch.radios[tdoa, 0]]
+        nodes.tag[listeners] = nodes.listening[listeners] = True
         ranged = ~tdoa & np.isfinite(batch.values)
         hosts = nodes.hosts[batch.radios[ranged, :2]].ravel()
         logs = np.bincount(hosts, np.repeat(np.log(batch.values[ranged]), 2), len(nodes))

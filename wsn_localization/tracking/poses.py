@@ -45,7 +45,7 @@ class Poses:
         rows[nodes.hosts[slots[slots >= 0]]] = [
             p.row for p, slot in zip(paths.values(), slots) if slot >= 0
         ]
-        robots = (rows >= 0) & ~nodes.declared
+        robots = (rows >= 0) & ~nodes.declared & (nodes.distrusted < now)
         for slot in np.flatnonzero(robots & ~nodes.robot).tolist():
             if not nodes.site.antenna_counts[nodes.names[slot]]:
                 nodes.arms[slot, :2] = self._antenna

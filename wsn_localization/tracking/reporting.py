@@ -16,6 +16,7 @@ from .inputs.odometry_buffer import OdometryBuffer
 from .nodes import State
 
 _RADIO_WAIT = 5.0  # seconds by which odometry or one antenna may start before a radio
+_MOST_NOTES = 8  # robots whose odometry is described
 _NOTABLE_OFFSET = 0.02  # metres
 
 
@@ -26,18 +27,22 @@ def calibration_report(window: Window, smoother: Smoother, field: Report) -> Rep
         return field
     offsets = nodes.values[nodes.offset_indices]
     notable = np.flatnonzero(nodes.alive & (abs(offsets) > _NOTABLE_OFFSET)).tolist()
-    figures = {"tracked": float(nodes.bodies.sum()), "range_scale": 1 + calibration.scale}
-    figures |= calibration.odometry_figures(np.flatnonzero(nodes.state == State.DRIVEN))
+    notes = calibration.odometry_notes(np.flatnonzero(nodes.state == State.DRIVEN)[:_MOST_NOTES])
+    if not calibration.scale_observable:
+        notes += (
+            "the scale rests on the radios alone, since neither anchors nor odometry show it",
+        )
     median, p95 = np.quantile(abs(smoother.residuals), [0.5, 0.95]).tolist()
     return replace(
         field,
-        method=field.method or "smoother",
         noise=window.ranges.noise.sigma,
         residual_median=median,
         residual_p95=p95,
         offset=calibration.offset,
         node_offsets={nodes.names[slot]: float(offsets[slot]) for slot in notable},
-        figures={**field.figures, **figures},
+        figures={**field.figures, "tracked": float(nodes.bodies.sum())},
+        scale=calibration.scale,
+        notes=notes,
     )
 
 
@@ -46,6 +51,7 @@ def with_diagnostics(
 ) -> Report:
     """Return the report with the counts of dropped input and the current warnings."""
     changes = {
+        "method": report.method or "smoother",
         "dropped": dict(Counter(report.dropped) + diagnostics.dropped),
         "suspect_anchors": {**report.suspect_anchors, **moved_anchors},
         "warnings": (*report.warnings, *diagnostics.warnings(now)),

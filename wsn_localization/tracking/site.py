@@ -13,6 +13,7 @@ from ..core.antennas import Antenna
 from ..core.network import Points
 
 _USUAL_HEIGHT, _HEIGHT_SIGMA = 1.0, 1.0  # metres: tags are on robots, trolleys and people
+_HIGHEST_CEILING = 20.0  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +54,9 @@ class Site:
         if not any(self.known_heights.values()):
             return 0.0, 0.0
         level = float(np.median(list(self.known_heights.values())))
-        usual = min(_USUAL_HEIGHT, level / 2) if 0 < level < 20 else level - _USUAL_HEIGHT
-        return usual, _HEIGHT_SIGMA
+        if not 0 < level < _HIGHEST_CEILING:  # z = 0 is not the floor
+            return level - _USUAL_HEIGHT, _HEIGHT_SIGMA
+        return min(_USUAL_HEIGHT, 0.75 * level), min(_HEIGHT_SIGMA, level / 2)
 
     @cached_property
     def antenna_counts(self) -> Counter[str]:

@@ -21,6 +21,7 @@ _SILENT_SPEED = 0.05  # m/s at which the sigma of a silent sensor grows after th
 _UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
 _LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the node's ranges
 _ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
+_LOST_HEADING = np.radians(25.0)  # sigma past which a heading that was known is withheld
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
 
 _ALONE = (
@@ -92,8 +93,11 @@ class StatusJudge:
         frames = np.where(status == Status.UNLOCALIZED, 0, nodes.frames)[hosts]
         if frames.any():
             frames = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
-        headed = (covariances[:, 3, 3] < HEADING_SIGMA**2) | nodes.heading_given
-        headed &= (nodes.state >= State.ORIENTED) & (status == Status.OK) & (nodes.frames == 0)
+        limits = np.where(nodes.heading_known, _LOST_HEADING, HEADING_SIGMA)
+        nodes.heading_known = (covariances[:, 3, 3] < limits**2) & (nodes.state >= State.ORIENTED)
+        headed = nodes.heading_known | nodes.heading_given
+        headed &= (status == Status.OK) & (nodes.frames == 0)
+        headed &= nodes.distrusted < self._window.now
         posed, names = np.flatnonzero(headed & ~overdue), nodes.names
         poses = self._poses.of(posed, covariances[posed]) if len(posed) else []
         headless = {
@@ -133,6 +137,9 @@ class StatusJudge:
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
+            # Without a heading, the base is somewhere on a circle about the antenna.
+            unheaded = bodies[nodes.state[bodies] == State.TRACKED]
+            covariances[unheaded, :2, :2] += nodes.radii[unheaded, None, None] ** 2 / 2 * np.eye(2)
         if dim == 2:
             covariances[:, 2] = covariances[:, :, 2] = 0
         else:
@@ -151,8 +158,12 @@ class StatusJudge:
         status[unplaced] = np.where(
             np.isfinite(sigmas[unplaced]), Status.AMBIGUOUS, Status.UNLOCALIZED
         )
+        mobile, anchors = nodes.mobile, int((nodes.state == State.ANCHOR).sum())
+        network = anchors, not unplaced.all(), bool(mobile.any())
         for slot in np.flatnonzero(unplaced & nodes.is_host).tolist():
-            reasons[slot] = solver_reasons.get(nodes.names[slot]) or self._why_unplaced(slot)
+            reasons[slot] = solver_reasons.get(nodes.names[slot]) or self._why_unplaced(
+                slot, mobile[slot], *network
+            )
         loose = (nodes.state >= State.MAPPED) & ~(sigmas <= self.loosest(np.arange(len(nodes))))
         for reason, flags in (
             ("too few ranges of late", loose & nodes.bodies),
@@ -162,7 +173,10 @@ class StatusJudge:
             ),
             (_COPLANAR, loose & np.isfinite(nodes.mirror_plane)),
             *self._unsettled.items(),
-            ("its ranges have stopped fitting its position", np.isfinite(nodes.contradicted)),
+            (
+                "its ranges have stopped fitting its position",
+                np.isfinite(nodes.contradicted) | nodes.outlying,
+            ),
             ("two radios seem to share this id", nodes.duplicate),
         ):
             if flags.any():
@@ -172,10 +186,18 @@ class StatusJudge:
                 status[marked] = Status.AMBIGUOUS
         return status, reasons
 
-    def _why_unplaced(self, slot: int) -> str:
+    def _why_unplaced(
+        self, slot: int, mobile: bool, anchors: int, any_placed: bool, any_mobile: bool
+    ) -> str:
         nodes = self._nodes
-        if nodes.mobile[slot] and not nodes.placed.any():
+        if nodes.miswired[slot]:
+            return "the ranges contradict the layout of its antennas: check the antennas file"
+        if nodes.listening[slot] and anchors < nodes.dim + 2:
+            return f"TDoA needs {nodes.dim + 2} anchors to single out one place, not {anchors}"
+        if nodes.rigid[slot] and nodes.radii[slot] > nodes.reach[slot]:
+            return "its antennas are further apart than its ranges are long: give them in metres"
+        if mobile and not any_placed:
             return _UNMAPPED.replace("paths that ranged to it", "ranges so far")
-        if not nodes.mobile[slot] and nodes.mobile.any():
+        if not mobile and any_mobile:
             return _UNMAPPED
         return "its ranges to placed nodes do not single out one place"

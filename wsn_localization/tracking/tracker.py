@@ -14,6 +14,7 @@ from ..core.errors import LocalizationError
 from ..core.network import Points
 from ..core.odometry import Odometry
 from ..core.readings import Readings
+from ..core.report import listed
 from ..core.settings import checked_height_range
 from ..mspa.frame import LocalFrame
 from ..solver import SolveConfig
@@ -73,6 +74,10 @@ class Tracker:
             frozenset(still),
             dict(antennas or {}),
         )
+        if fixed := sorted(set(self._site.antennas) & set(self._site.anchors.ids)):
+            self._diagnostics.warn(
+                "an anchor is listed as an antenna, and is taken as an anchor", listed(fixed)
+            )
         self._begin()
 
     def add_readings(self, readings: Readings, received: ArrayLike) -> None:

@@ -13,6 +13,7 @@ from .nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
+_SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one
 _REST_SIGMAS = 3.0
 _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
 
@@ -43,6 +44,7 @@ class Transitions:
             np.flatnonzero(lost | (nodes.duplicate & (nodes.state >= State.MAPPED))), window.now
         )
         window.unplace(np.flatnonzero((nodes.state == State.MAPPED) & nodes.mobile), window.now)
+        self._count_antennas()
         headed = nodes.covariances[:, 3, 3] < (HEADING_SIGMA / 2) ** 2
         for slot in np.flatnonzero((nodes.state == State.ORIENTED) & nodes.robot & headed).tolist():
             self._switch(slot, State.DRIVEN, window.now)
@@ -52,6 +54,20 @@ class Transitions:
                 positions = nodes.positions(some)[:, : nodes.dim]
                 window.place_beacons(some, frame, positions, nodes.sigmas[some])
 
+    def _count_antennas(self) -> None:
+        """Drop the heading of a body with one working antenna, and seek it once it has two."""
+        window, nodes = self._window, self._nodes
+        if nodes.rigid.any():
+            recent = nodes.linked > nodes.linked[nodes.hosts] - _SILENT_ANTENNA
+            heard = np.bincount(nodes.hosts, recent & nodes.mounted, len(nodes))
+            for slot in np.flatnonzero((nodes.state == State.ORIENTED) & (heard < 2)).tolist():
+                self._switch(slot, State.TRACKED, window.now - _SILENT_ANTENNA)
+            back = (nodes.state == State.TRACKED) & nodes.rigid & (heard > 1)
+            window.unplace(
+                np.flatnonzero(back & np.isin(nodes.frames, list(window.right_handed))),
+                window.now - 1.0,
+            )
+
     def _switch(self, slot: int, state: int, valid_until: float) -> None:
         """Carry on from a body's present pose with another model of its motion."""
         window, nodes = self._window, self._nodes
@@ -60,7 +76,9 @@ class Transitions:
             nodes.covariances[slot, :4, :4],
         )
         if state == State.TRACKED:
-            pose[:2] += turned(nodes.arms[slot, :2], pose[3])
+            own = np.flatnonzero((nodes.hosts == slot) & nodes.mounted)
+            latest = own[nodes.linked[own].argmax()] if len(own) else slot
+            pose[:2] += turned(nodes.arms[latest, :2], pose[3])
         window.unplace(np.array([slot]), valid_until)
         frame, covariance = nodes.frames[slot], covariance + 0.01 * np.eye(4)
         window.place_body(slot, state, frame, window.newest(slot), pose[None], covariance)

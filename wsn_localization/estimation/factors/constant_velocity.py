@@ -5,6 +5,7 @@ Over t seconds, along each axis, these two errors are independent, with q in m²
     v' - v                     has the variance q t
     p' - p - t (v + v') / 2    has the variance q t³ / 12
 
+Both are multiplied by 1 + the range scale, so that a fit gains nothing by shrinking the path.
 See Barfoot, State Estimation for Robotics, on the white-noise-on-acceleration prior.
 """
 
@@ -23,7 +24,7 @@ class ConstantVelocityFactor(Factor):
     """n steps along one axis each. Its 2 n rows are all velocity errors, then all position ones."""
 
     indices: Ints
-    """(n, 4) variables p, v, p' and v'."""
+    """(n, 5) variables p, v, p', v' and the range scale, which is `ZERO` for an angle."""
     seconds: Floats
     """(n,)"""
 
@@ -33,10 +34,13 @@ class ConstantVelocityFactor(Factor):
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the residuals and the Jacobian."""
-        jacobian = np.empty((2, len(self.seconds), 4))
-        jacobian[0], jacobian[1] = (0, -1, 0, 1), (-1, 0, 1, 0)
+        jacobian, states = np.empty((2, len(self.seconds), 5)), values[self.indices]
+        jacobian[0], jacobian[1] = (0, -1, 0, 1, 0), (-1, 0, 1, 0, 0)
         jacobian[1, :, 1] = jacobian[1, :, 3] = -self.seconds / 2
-        return -(jacobian * values[self.indices]).sum(axis=2).ravel(), jacobian.reshape(-1, 4)
+        errors, gains = (jacobian * states).sum(axis=2), 1 + states[:, 4]
+        jacobian *= gains[:, None]
+        jacobian[:, :, 4] = errors
+        return -(gains * errors).ravel(), jacobian.reshape(-1, 5)
 
 
 def step_sigmas(intensities: Floats, seconds: Floats) -> Floats:

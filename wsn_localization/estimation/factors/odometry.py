@@ -4,10 +4,11 @@ Gravity fixes roll and pitch, so only the yaw is unknown. The reported step (d, 
 that turn with the first pose, and it is corrected by the robot's calibration:
 
     turn = (1 + turn scale) a + bias per metre * |d| + gyro bias * seconds
-    Rz(-yaw) (p' - p) = (1 + scale) Rz((turn - a) / 2) d
+    Rz(-yaw) (p' - p) / (1 + scale) = Rz((turn - a) / 2) d
     yaw' - yaw = turn
 
-Yaws are not wrapped.
+The residual is in odometry's own metres. In true ones, a fit would shrink the map to shrink the
+residuals with it. Yaws are not wrapped.
 """
 
 from __future__ import annotations
@@ -49,12 +50,16 @@ class OdometryFactor(Factor):
         jacobian[:, 1, 4], jacobian[:, 1, 5], jacobian[:, 3, 7] = -sin, cos, 1
         jacobian[:, :, :4] = -jacobian[:, :, 4:8]
         jacobian[:, 0, 3], jacobian[:, 1, 3] = moved[:, 1], -moved[:, 0]
-        jacobian[:, :3, 8] = -expected[:, :3] / (1 + calibration[:, :1])
+        gains = 1 + calibration[:, :1]
+        jacobian[:, :3, 8] = -moved[:, :3] / gains
         causes = _turn_causes(self.steps, self.seconds)
         jacobian[:, 0, 9:] = expected[:, 1:2] / 2 * causes
         jacobian[:, 1, 9:] = -expected[:, :1] / 2 * causes
         jacobian[:, 3, 9:] = -causes
-        return (expected - moved).ravel(), jacobian.reshape(-1, 12)
+        residuals = expected - moved
+        residuals[:, :3] /= gains
+        jacobian[:, :3] /= gains[:, :, None]
+        return residuals.ravel(), jacobian.reshape(-1, 12)
 
 
 def corrected_steps(steps: Floats, seconds: Floats, calibration: Floats) -> Floats:

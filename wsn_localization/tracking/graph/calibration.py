@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ...core.network import Floats, Ints
@@ -11,10 +13,9 @@ from ...estimation.priors import SpikeAndSlab, common_sigma
 from ..nodes import Nodes, State
 
 _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
-_COMMON_OFFSET = SpikeAndSlab(0.03, 0.4)  # metres
+_COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
 _USUAL_RADIO_OFFSET = 0.05  # metres
 _ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s
-_ODOMETRY_NAMES = ("odometry_scale", "turn_scale", "heading_bias_per_metre", "gyro_bias")
 
 
 class Calibration:
@@ -64,14 +65,15 @@ class Calibration:
         sigmas = self._radio_sigmas(radios)
         self._radio_sigma = common_sigma(values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET)
 
-    def odometry_figures(self, robots: Ints) -> dict[str, float]:
-        """Return each robot's odometry calibration, for the report."""
-        values = self._nodes.values[self._nodes.calibration_indices[robots]] + (1, 1, 0, 0)
-        return {
-            f"{figure} {self._nodes.names[slot]}": value
-            for slot, row in zip(robots.tolist(), values.tolist())
-            for figure, value in zip(_ODOMETRY_NAMES, row)
-        }
+    def odometry_notes(self, robots: Ints) -> tuple[str, ...]:
+        """Return a sentence on the corrections to each robot's odometry, for the report."""
+        values = self._nodes.values[self._nodes.calibration_indices[robots]]
+        return tuple(
+            f"the odometry of {self._nodes.names[slot]} is corrected by {scale:+.2%} in scale, "
+            f"{turn:+.2%} in its turns, {math.degrees(bias):+.3f} degrees a metre and a gyro bias "
+            f"of {math.degrees(gyro):+.3f} degrees a second"
+            for slot, (scale, turn, bias, gyro) in zip(robots.tolist(), values.tolist())
+        )
 
     @property
     def scale_observable(self) -> bool:

@@ -23,6 +23,7 @@ from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _ITERATIONS = 3
+_MOST_OUTLIERS = 0.6  # share of a round of ranges that NLOS does not explain
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
 
 
@@ -144,6 +145,9 @@ class Filter:
             if len(rows) > len(hosts) or (predicted < 2 * factor.sigmas**2).all():
                 break  # bodies that range to each other would count each range again
         nodes.covariances[bodies] = (spread + spread.transpose(0, 2, 1)) / 2
+        counts, outliers = np.bincount(which), np.bincount(which, sight[rows] < 0.2)
+        short = np.bincount(which, (sight[rows] < 0.2) & (residuals[rows] < 0))
+        nodes.outlying[bodies] = (outliers >= np.maximum(_MOST_OUTLIERS * counts, 3)) & (short > 0)
         nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
         if nodes.dim == 3:
             values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])

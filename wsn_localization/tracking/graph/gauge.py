@@ -81,7 +81,7 @@ def gauges(nodes: Nodes, keyframes: Keyframes, estimated: Ints, *, newest: bool)
             indices = np.concatenate([indices, keyframes.variables[ends, :dim]])
             hosts = np.concatenate([hosts, keyframes.hosts[ends]])
         variances = np.nan_to_num(nodes.sigmas[hosts]) ** 2
-        weights = 1 / (variances + np.median(variances) + 1e-12)
+        weights = 1 / (variances + 4 * np.median(variances) + 1e-12)
         found.append(Gauge(frame, indices, weights / weights.sum(), upright, by_beacons))
     return found
 

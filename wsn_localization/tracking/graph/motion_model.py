@@ -12,6 +12,7 @@ from ...estimation.factors.base import Factor
 from ...estimation.factors.constant_velocity import ConstantVelocityFactor, step_sigmas
 from ...estimation.factors.odometry import OdometryFactor
 from ...estimation.losses import Cauchy
+from ...estimation.variables import ZERO
 from ..config import TrackConfig
 from ..nodes import Nodes, State
 from .keyframes import PARTS, Keyframes, odometry_between
@@ -20,7 +21,7 @@ GROUPS = np.array([0, 0, 1, 2])
 """The column of `Nodes.motion_noise` that serves x, y, z and yaw."""
 
 _CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
-_PARKED_SPEED, _PARKED_NOISE = 0.01, 1e-3  # m/s, and the factor on the motion noise below it
+_PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion noise below it
 _SLIP = Cauchy(5.0, 5.0)
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
 _PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, as a number of spare measurements
@@ -39,8 +40,9 @@ class MotionFactor:
 class MotionModel:
     """Odometry where a body has it and its heading is known, and otherwise constant velocity."""
 
-    def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
-        self._nodes, self._config = nodes, config
+    def __init__(self, nodes: Nodes, config: TrackConfig, scale: int) -> None:
+        """`scale` is the variable of the range scale."""
+        self._nodes, self._config, self._scale = nodes, config, scale
         self.usual_intensity = config.acceleration**2
 
     def intensities(self, hosts: Ints, travel: Floats, seconds: Floats | float) -> Floats:
@@ -77,7 +79,7 @@ class MotionModel:
             intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
             ends = [indices[at[rows], axes + part] for at in (before, after) for part in (0, 4)]
             factor = ConstantVelocityFactor(
-                indices=np.transpose(ends),
+                indices=np.transpose([*ends, np.where(axes < 3, self._scale, ZERO)]),
                 seconds=seconds[rows],
                 sigmas=step_sigmas(intensities, seconds[rows]),
                 discounts=discount,

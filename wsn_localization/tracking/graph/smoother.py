@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.geometry import Motion
+from ...core.geometry import Motion, canonical_motion
 from ...core.network import Bools, Floats, Ints
-from ...estimation.covariance import Covariance, redundancies
+from ...estimation.covariance import Covariance, covariance_of, redundancies
 from ...estimation.factors.base import Factor
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.losses import Cauchy
@@ -27,7 +27,9 @@ _USUAL_SPEED = 5.0  # m/s and rad/s. This weak prior also keeps a free swarm's f
 _HEIGHT_LIMIT_SIGMA = 0.05  # metres by which a body may leave the range of heights
 _MOST_IDLE_OFFSETS = 100
 _SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated
+_SUSPECT_NLOS = 0.1
 _MOST_ROUNDS = 4
+_COSTLY_WORK = 2e8  # operations of a factorization, from which it serves several iterations
 _FEW_BODIES = 20
 
 
@@ -67,12 +69,16 @@ class Smoother:
         window, nodes = self._window, self._nodes
         keyframes, changed, window.changed = window.keyframes, window.changed, False
         if nodes.bodies.any() or changed:
-            solved = self.solve(keyframes, window.measurements, window.prior, changed)
+            # Many NLOS ranges may be a local minimum, in which they hide a wrong scale or place.
+            rough = changed or window.ranges.noise.loss.nlos > _SUSPECT_NLOS
+            solved = self.solve(keyframes, window.measurements, window.prior, rough)
             if solved is not None:
                 self._hand_over(solved)
         length = window.length
         # Marginalizing costs as much for one keyframe as for several.
-        if len(keyframes) and keyframes.times[0] < window.now - 1.15 * length:
+        if len(keyframes) and keyframes.times[0] < window.now - length * (
+            1.0 if window.large else 1.15
+        ):
             window.slide(window.now - length, self._idle_offsets())
         elif not len(keyframes):
             window.slide(window.now - length, np.zeros(0, int))
@@ -90,12 +96,12 @@ class Smoother:
         if rough:
             for factor in graph.range_factors:
                 factor.loss = Cauchy()
-            optimize(graph.problem, values, 3 if window.large else 10, tolerance=0.1)
+            _optimize(graph.problem, values, 10, tolerance=0.1)
             for factor in graph.range_factors:
                 factor.loss = noise.loss
         for _ in range(1 if window.large else _MOST_ROUNDS):
-            fit = optimize(graph.problem, values, 2 if window.large else 6, tolerance=0.03)
-            covariance, lasting = Covariance(fit), noise.sigma
+            fit = _optimize(graph.problem, values, 6, tolerance=0.03)
+            covariance, lasting = covariance_of(fit), noise.sigma
             self._learn(graph, fit, covariance)
             if abs(np.log(noise.sigma / lasting)) < np.log(_SETTLED_NOISE):
                 break
@@ -140,7 +146,9 @@ class Smoother:
         factors = [*range_factors, *(motion.factor for motion in motions)]
         factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
         free = window.free(keyframes)
-        problem = Problem(factors, free, prior, self._borders(keyframes, free), _RIDGE)
+        problem = Problem(
+            factors, free, prior, self._borders(keyframes, free), _RIDGE, keys=self._keys(keyframes)
+        )
         return Graph(problem, rows, range_factors, motions, radios)
 
     def _bounds(self, keyframes: Keyframes) -> PriorFactor:
@@ -168,6 +176,20 @@ class Smoother:
         shared[nodes.offset_indices[bodies[nodes.hosts]]] = False
         shared[nodes.calibration_indices[bodies]] = shared[nodes.state_indices[bodies]] = False
         return [constants, shared]
+
+    def _keys(self, keyframes: Keyframes) -> Floats | None:
+        """In a large swarm, return where each variable's body is along the swarm's longest axis."""
+        if not self._window.large:
+            return None
+        nodes, keys = self._nodes, np.zeros(len(self._nodes.values))
+        points = np.nan_to_num(nodes.positions())[:, : nodes.dim]
+        along = canonical_motion(points[nodes.mask(keyframes.hosts)])(points)[:, 0]
+        keys[keyframes.variables], keys[nodes.offset_indices] = (
+            along[keyframes.hosts, None],
+            along[nodes.hosts],
+        )
+        keys[nodes.calibration_indices] = keys[nodes.state_indices] = along[:, None]
+        return keys
 
     def _learn(self, graph: Graph, fit: Fit, covariance: Covariance) -> None:
         window, bounds, spare = self._window, graph.problem.bounds, redundancies(fit)
@@ -205,3 +227,12 @@ class Smoother:
         idle = nodes.offset_indices[nodes.fixed & ~nodes.mask(window.bins.radios[:, :2])]
         idle = idle[np.isin(idle, window.prior.indices)]
         return idle if len(idle) > _MOST_IDLE_OFFSETS else idle[:0]
+
+
+def _optimize(problem: Problem, values: Floats, iterations: int, tolerance: float) -> Fit:
+    if problem.work < _COSTLY_WORK:
+        return optimize(problem, values, iterations, tolerance)
+    fit = optimize(problem, values, 1, tolerance)
+    if fit.converged:
+        return fit
+    return optimize(problem, values, iterations // 3, tolerance, preconditioner=fit.cholesky)

@@ -28,7 +28,8 @@ class Window:
 
     def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool = False) -> None:
         self.nodes, self.now = nodes, -np.inf
-        self.ranges, self.motion = RangeModel(nodes, config), MotionModel(nodes, config)
+        self.ranges = RangeModel(nodes, config)
+        self.motion = MotionModel(nodes, config, self.ranges.calibration.common[0])
         self.keyframes = Keyframes.present(nodes, np.zeros(0, int), 0.0)
         self.bins = self.tail = Measurements.empty()
         """The means over whole bins, and over parts of the bin that is still open."""
@@ -151,7 +152,8 @@ class Window:
         keyframes.states[late] = State.UNPLACED
         beacons = nodes.state_indices[slots[nodes.state[slots] == State.MAPPED], : nodes.dim]
         self._retire(own & ~late, np.concatenate([keyframes.variables[late], beacons], axis=None))
-        nodes.state[slots], nodes.heading_given[slots] = State.UNPLACED, False
+        nodes.state[slots] = State.UNPLACED
+        nodes.heading_given[slots] = nodes.heading_known[slots] = nodes.outlying[slots] = False
         nodes.contradicted[slots] = nodes.mirror_plane[slots] = np.inf
         nodes.since[slots] = np.maximum(nodes.since[slots], min(valid_until, self.now) - 0.5)
 

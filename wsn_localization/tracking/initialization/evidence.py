@@ -23,6 +23,8 @@ class Ties(Table):
     times: Floats
     links: Ints
     """A number that is the same for measurements among the same radios."""
+    radios: Ints
+    """The radio at this end."""
     others: Ints
     """The host at the other end."""
     frames: Ints
@@ -99,6 +101,7 @@ class Evidence:
         return Ties(
             some.times,
             link_keys(some.radios),
+            some.radios[each, ends],
             others,
             self.attached.frames[rows, 1 - ends],
             some.poses[each, ends],

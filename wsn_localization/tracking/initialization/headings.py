@@ -13,7 +13,7 @@ import numpy as np
 from ...core.geometry import sum_by
 from ...core.network import Bools, Floats, Ints
 from ...core.readings import MAD_TO_SIGMA
-from ...estimation.covariance import Covariance
+from ...estimation.covariance import covariance_of
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import MovingSites, turned
@@ -66,7 +66,9 @@ def find_headings(window: Window, evidence: Evidence, frame: int) -> Headings | 
         noise.loss.costs(fit.evaluation[0][0], max(spread, 1) * sigmas).sum() for *_, fit in trials
     ]
     mirrored, poses, fit = trials[int(np.argmin(costs))]
-    covariances = Covariance(fit).marginal(fitting.indices) * max(spread, 1) ** 2 / noise.discount
+    covariances = (
+        covariance_of(fit).marginal(fitting.indices) * max(spread, 1) ** 2 / noise.discount
+    )
     known = covariances[:, 3, 3] < HEADING_SIGMA**2
     if not known.any() or spread > 3:
         return None

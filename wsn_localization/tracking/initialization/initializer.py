@@ -12,6 +12,7 @@ from ..diagnostics import Diagnostics
 from ..graph.window import Window
 from ..inputs.links import Links
 from ..nodes import State
+from .antenna_layouts import AntennaLayouts
 from .evidence import Evidence, Ties
 from .frames import choose_main_frame, merge_frames, seed_frame
 from .headings import find_headings
@@ -23,6 +24,7 @@ _INSTANT = 4.0  # seconds that a round of slow ranging may take
 _PATH_SECONDS = 40.0  # of odometry that count as one rigid piece
 _LEAST_WATCHED = 2.0  # seconds that a node must have fitted one place to count as a beacon
 _MOST_SEARCHES = 400  # at one keyframe, which bounds the delay when thousands arrive at once
+_MOST_LAYOUT_TESTS = 3  # at one keyframe, since each takes many registrations
 _CARRIED_LEAD = 0.7  # share of its last lead that a place keeps if the next search agrees
 
 
@@ -32,7 +34,10 @@ class Initializer:
     def __init__(self, window: Window, links: Links, diagnostics: Diagnostics) -> None:
         self._window, self._nodes, self._links = window, window.nodes, links
         self._diagnostics, self.locator = diagnostics, Locator(window)
-        self._schedule = Schedule()
+        self._schedule, self._layouts = (
+            Schedule(),
+            AntennaLayouts(window, self.locator, diagnostics),
+        )
         self._leads: dict[int, tuple[Floats, float]] = {}
         self.left_handed = False
         """Whether odometry has shown frame 0 to be a mirror image that may not be flipped."""
@@ -40,7 +45,8 @@ class Initializer:
     def update(self, in_graph: Bools, *, may_flip: bool) -> None:
         """Search for the hosts `in_graph` that are due. Mirror frame 0 only if it `may_flip`."""
         window, nodes, due = self._window, self._nodes, self._schedule.due
-        waiting = in_graph & ~nodes.placed & ~nodes.duplicate
+        self._test_layouts()
+        waiting = in_graph & ~nodes.placed & ~nodes.duplicate & ~nodes.miswired
         headless = nodes.robot & nodes.bodies & (nodes.state != State.DRIVEN)
         several = len(set(nodes.frames[nodes.placed].tolist())) > 1
         self._schedule.begin(window.now)
@@ -90,6 +96,17 @@ class Initializer:
         if self._nodes.rigid[slot] and recent.frames[0] not in self._window.right_handed:
             return None
         return self.locator.at_instant(slot, recent)
+
+    def _test_layouts(self) -> None:
+        window, nodes = self._window, self._nodes
+        slots = [slot for slot in self._layouts.untested() if self._schedule.due(("layout", slot))]
+        if slots and nodes.placed.any():
+            evidence = Evidence(window)
+            for slot in slots[:_MOST_LAYOUT_TESTS]:
+                self._schedule.tried(("layout", slot), False)
+                for ties in evidence.of(slot, window.now - 1.0)[:1]:
+                    if ties.frames[0] in window.right_handed:
+                        self._layouts.test(slot, ties)
 
     def _find(self, slot: int, evidence: Evidence) -> bool:
         """Try each kind of search that suits the node, in each frame that it has ties to."""

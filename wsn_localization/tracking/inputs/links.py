@@ -21,7 +21,7 @@ _NOISE_FLOOR = 0.002  # of the typical range
 _LOWER_QUARTILE = 0.3186  # of the size of a standard normal
 _DRIFT_GAIN, _DRIFT_CLIP, _DRIFT_LIMIT = 0.25, 4.0, 1.5  # so a step shows at its second reading
 _LEVEL_READINGS = 32
-_JUMP_SIGMAS = 6.0
+_JUMP_SIGMAS, _LARGE_JUMP = 6.0, 0.25  # the second is a share of the typical range
 _TYPICAL_SAMPLE = 500
 
 _ROW = np.dtype(
@@ -137,7 +137,7 @@ class Links:
             table["sigma"][rows],
             table["rssi"][rows],
             table["pdr"][rows],
-            np.full(len(rows), np.nan),  # the solver need not look for motion again
+            table["times"][current],
         )
 
     def expected(self, first: Ints, second: Ints) -> Floats:
@@ -215,7 +215,12 @@ class Links:
             sample = quartile / _LOWER_QUARTILE if len(errors) >= 12 else self._few(errors)
             self._jitter += (float(sample) - self._jitter) * len(errors) / self._jitter_samples
         rise, fall = middle - oldest, middle - newest
-        zigzag = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > _JUMP_SIGMAS * self.noise)
+        # Where every link flips, the flips pass for noise, so the test has an upper limit.
+        jump = min(
+            _JUMP_SIGMAS * self.noise,
+            max(_LARGE_JUMP * self.typical, _JUMP_SIGMAS * self.fit_noise),
+        )
+        zigzag = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > jump)
         self.table["zigzag"][rows] += 0.1 * (zigzag - self.table["zigzag"][rows])
 
     def _few(self, errors: Floats) -> float:

@@ -32,7 +32,7 @@ def _flipping(links: Links, fresh: Bools) -> Bools:
     around = np.zeros(len(shares))
     np.maximum.at(around, links.first[fresh], shares[links.second[fresh]])
     np.maximum.at(around, links.second[fresh], shares[links.first[fresh]])
-    return (shares > _ZIGZAG_SHARE) & (shares > 0.9 * around)
+    return (shares > _ZIGZAG_SHARE) & (shares > 0.9 * around) & (links.neighbours(fresh) > 1)
 
 
 def _in_two_places(nodes: Nodes, links: Links, fresh: Bools) -> Bools:

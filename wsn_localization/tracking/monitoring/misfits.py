@@ -23,9 +23,14 @@ from ..nodes import State
 _KEPT_SHARE = 0.65  # of a link's record with each reading, so that two outliers make a misfit
 _MOST_LINKS = 0.6  # share of a node's links that must misfit to contradict it
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
-_LONGEST_NLOS = 10.0  # seconds after which a long link is worth a search
+_LONGEST_NLOS = 3.0  # seconds after which a long link is worth a search
 _LARGEST_NLOS = 3.0  # metres that a wall may seem to move an anchor
 _MOVED_BY_HAND = 1.0  # metres: a smaller jump is only a correction
+_AGAIN, _DISTRUST = (
+    10.0,
+    60.0,
+)  # seconds: lost twice within the first, odometry rests for the second
+_CONFIRMED = 0.6  # seconds for which a contradiction must last before a node is placed anew
 _PATIENCE = 3.0  # seconds for which a contradicted node stays in the graph
 _ELSEWHERE = 4.0  # sigmas from its old position at which a node counts as moved
 
@@ -39,6 +44,7 @@ class Misfits:
         self._window, self._nodes, self._links = window, window.nodes, links
         self._initializer, self._diagnostics, self._schedule = initializer, diagnostics, Schedule()
         self._suspects: dict[int, tuple[float, bool]] = {}
+        self._lost: dict[int, float] = {}
         self.moved_anchors: dict[str, str] = {}
         """The anchors that are no longer where the user put them, and how that showed."""
 
@@ -147,7 +153,9 @@ class Misfits:
         far = self._distance(slot, found) > _ELSEWHERE * self._sigma(slot, found)
         # Two NLOS ranges can agree on a wrong place, so one instant does not overrule odometry.
         far &= found.fix.inliers.mean() > 0.8 and nodes.state[slot] != State.DRIVEN
-        if far or np.isfinite(nodes.contradicted[slot]):
+        if (far and np.isinf(nodes.contradicted[slot])) or nodes.contradicted[
+            slot
+        ] < self._window.now - _CONFIRMED:
             if self._distance(slot, found) > _MOVED_BY_HAND and np.isinf(nodes.mirror_plane[slot]):
                 self._diagnostics.warn(
                     "the ranges no longer fit, as if it was moved by hand", nodes.names[slot]
@@ -173,7 +181,21 @@ class Misfits:
             self._nodes.mirror_plane[slot] = np.inf
 
     def _release(self, slot: int, valid_until: float) -> None:
-        links, hosts = self._links, self._nodes.hosts
+        links, nodes, hosts, now = self._links, self._nodes, self._nodes.hosts, self._window.now
+        if nodes.robot[slot] and np.isfinite(nodes.contradicted[slot]):
+            self._lost = {other: time for other, time in self._lost.items() if now - time < _AGAIN}
+            if slot in self._lost:
+                cause = ", or two antennas are swapped" if nodes.rigid[slot] else ""
+                text = (
+                    f"the ranges contradict the odometry, so it is not used; it may be stuck{cause}"
+                )
+                self._diagnostics.warn(text, nodes.names[slot])
+                nodes.distrusted[slot], nodes.robot[slot], nodes.moving[slot] = (
+                    now + _DISTRUST,
+                    False,
+                    True,
+                )
+            self._lost[slot] = now + _DISTRUST * (slot in self._lost)
         self._window.unplace(np.array([slot]), valid_until)
         own = (hosts[links.first] == slot) | (hosts[links.second] == slot)
         links.table["short"][own] = links.table["long"][own] = 0.0
