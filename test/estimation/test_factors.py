@@ -55,7 +55,7 @@ def examples(random):
             sigmas=np.ones(4 * COUNT),
         ),
         "constant velocity": ConstantVelocityFactor(
-            indices=indices(5), seconds=abs(numbers()), sigmas=np.ones(2 * COUNT)
+            indices=indices(5), decays=numbers(), seconds=abs(numbers()), sigmas=np.ones(2 * COUNT)
         ),
     }
 

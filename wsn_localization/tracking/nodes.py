@@ -106,6 +106,8 @@ class Nodes:
     """(n, 4, 4) what the errors of those add to the covariance of its pose."""
     motion_noise: Floats
     """(n, 3) learned factors on the variance of its level, vertical and turning motion."""
+    mean_squares: Floats
+    """(n, 3) of its level, vertical and turning velocity along one axis."""
     accelerations: Floats
     """(n, 4) running mean of the filter's corrections to its velocity, in each second."""
 
@@ -128,7 +130,7 @@ class Nodes:
             "accelerations": np.zeros(4),
             "sigmas": np.nan,
             "arms": np.zeros(3),
-            "motion_noise": np.ones(3),
+            **dict.fromkeys(("motion_noise", "mean_squares"), np.ones(3)),
             "odometry": np.full(4, np.nan),
             "covariances": np.zeros((STATE_SIZE, STATE_SIZE)),
             "map_covariances": np.zeros((4, 4)),

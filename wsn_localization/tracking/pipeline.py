@@ -234,7 +234,11 @@ class Pipeline:
         self._initializer.update(self._in_graph(), may_flip=not self.field.on_axes)
         self.initial_poses.update()
         self._placed = now if window.changed else self._placed
-        if now - self._smoothed > self._smoother_pause() - 0.01:
+        heard = (
+            nodes.linked.max(initial=-np.inf) > self._smoothed
+            or now - self._smoothed > _SMOOTHER_EVERY
+        )
+        if (heard or window.changed) and now - self._smoothed > self._smoother_pause() - 0.01:
             self._smoothed = now
             self.smoother.run()
             self.refresh_report()
@@ -309,7 +313,7 @@ class Pipeline:
             return _SMOOTHER_EVERY
         pause = min(max(BIN, (window.now - self._placed) / 2), window.length / 2)
         coasting = window.coupled and (nodes.bodies & ~nodes.robot).any()
-        return min(pause, 2 * BIN if coasting else self._smoother_every)
+        return min(pause, max(BIN, 0.1 * window.coupled) if coasting else self._smoother_every)
 
     def _keyframe_interval(self) -> float:
         """Large swarms get fewer keyframes, since odometry bridges the time between them."""

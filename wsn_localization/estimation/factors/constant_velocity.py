@@ -2,9 +2,10 @@
 
 Over t seconds, along each axis, these two errors are independent, with q in m²/s³:
 
-    v' - v                     has the variance q t
+    v' - decay * v             has the variance q t
     p' - p - t (v + v') / 2    has the variance q t³ / 12
 
+A decay below 1 keeps the velocity from growing without bound, as in an Ornstein-Uhlenbeck process.
 Both are multiplied by 1 + the range scale, so that a fit gains nothing by shrinking the path.
 See Barfoot, State Estimation for Robotics, on the white-noise-on-acceleration prior.
 """
@@ -27,6 +28,7 @@ class ConstantVelocityFactor(Factor):
     """(n, 5) variables p, v, p', v' and the range scale, which is `ZERO` for an angle."""
     seconds: Floats
     """(n,)"""
+    decays: Floats | float = 1.0
 
     def columns(self) -> Ints:
         """Return the variables of each row."""
@@ -36,6 +38,7 @@ class ConstantVelocityFactor(Factor):
         """Return the residuals and the Jacobian."""
         jacobian, states = np.empty((2, len(self.seconds), 5)), values[self.indices]
         jacobian[0], jacobian[1] = (0, -1, 0, 1, 0), (-1, 0, 1, 0, 0)
+        jacobian[0, :, 1] = -self.decays
         jacobian[1, :, 1] = jacobian[1, :, 3] = -self.seconds / 2
         errors, gains = (jacobian * states).sum(axis=2), 1 + states[:, 4]
         jacobian *= gains[:, None]

@@ -96,13 +96,15 @@ class Filter:
     def _coast(self, hosts: Ints, travel: Floats, seconds: float) -> None:
         nodes, motion = self._nodes, self._window.motion
         states, changing = nodes.state_indices[hosts], PARTS[nodes.dim][nodes.state[hosts], 4:]
-        nodes.values[states[:, :4]] += seconds * nodes.values[states[:, 4:]] * changing
+        transition, decays = np.tile(_IDENTITY, (len(hosts), 1, 1)), motion.decays(hosts, seconds)
+        transition[:, _AXES, _AXES + 4] = seconds * (1 + decays) / 2 * changing
+        transition[:, _AXES + 4, _AXES + 4] = decays
+        nodes.values[states] = (transition @ nodes.values[states][:, :, None])[:, :, 0]
         # A manoeuvre shows as corrections in one direction, and raises the noise while it lasts.
         noise = 0.7 * motion.intensities(hosts, travel, seconds)
         noise = (noise + _MANOEUVRE_TIME * nodes.accelerations[hosts] ** 2) * changing
         nodes.accelerations[hosts] *= np.exp(-seconds / _MANOEUVRE_TIME)
-        transition = _IDENTITY + seconds * np.eye(STATE_SIZE, k=4)
-        covariances = transition @ nodes.covariances[hosts] @ transition.T
+        covariances = transition @ nodes.covariances[hosts] @ transition.transpose(0, 2, 1)
         covariances[:, _AXES, _AXES] += noise * seconds**3 / 3
         covariances[:, _AXES, _AXES + 4] += noise * seconds**2 / 2
         covariances[:, _AXES + 4, _AXES] += noise * seconds**2 / 2

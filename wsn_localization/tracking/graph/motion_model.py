@@ -22,6 +22,7 @@ GROUPS = np.array([0, 0, 1, 2])
 
 _CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
 _PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion noise below it
+_FASTEST_DECAY, _LEAST_SPEED = 1.0, 0.1  # 1/s, and m/s or rad/s
 _SLIP = Cauchy(5.0, 5.0)
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
 _PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, as a number of spare measurements
@@ -51,6 +52,13 @@ class MotionModel:
         noise[self._nodes.robot[hosts]] = 1.0
         noise[travel < _PARKED_SPEED * seconds] = _PARKED_NOISE
         return self.usual_intensity * noise
+
+    def decays(self, hosts: Ints, seconds: Floats | float) -> Floats:
+        """Return the shares (k, 4) of their velocities that bodies keep, given their usual size."""
+        nodes = self._nodes
+        rates = self.usual_intensity * nodes.motion_noise[hosts] / (2 * nodes.mean_squares[hosts])
+        rates[nodes.robot[hosts]] = 0.0
+        return np.exp(-np.minimum(rates, _FASTEST_DECAY).T * seconds).T[:, GROUPS]
 
     def odometry_variances(self, hosts: Ints, steps: Floats, seconds: Floats | float) -> Floats:
         """Return the variances (k, 4) of reported steps (k, 4)."""
@@ -82,6 +90,7 @@ class MotionModel:
                 indices=np.transpose([*ends, np.where(axes < 3, self._scale, ZERO)]),
                 seconds=seconds[rows],
                 sigmas=step_sigmas(intensities, seconds[rows]),
+                decays=self.decays(hosts, seconds)[rows, axes],
                 discounts=discount,
             )
             factors.append(MotionFactor(factor, np.tile(hosts[rows], 2), np.tile(GROUPS[axes], 2)))
@@ -102,6 +111,11 @@ class MotionModel:
         pooled = (sums.sum(axis=0) + _PRIOR_REDUNDANCY) / (spare.sum(axis=0) + _PRIOR_REDUNDANCY)
         own = (sums + _POOLED_REDUNDANCY * pooled) / (spare + _POOLED_REDUNDANCY)
         noise[hosts] = np.clip(own, _LEAST_NOISE, _MOST_NOISE)
+        if isinstance(factor, ConstantVelocityFactor):
+            speeds = self._nodes.values[factor.columns()[useful, 3]]
+            counts = np.maximum(np.bincount(cells, minlength=size), 1)
+            means = (np.bincount(cells, speeds**2, size) / counts).reshape(-1, 3)
+            self._nodes.mean_squares[hosts] = means + _LEAST_SPEED**2
 
     def _odometry(
         self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats
