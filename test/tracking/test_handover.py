@@ -36,7 +36,8 @@ def test_a_follower_that_starts_later_is_in_the_leaders_frame(kind):
         follower.adopt(through_json(run.tracker.export()))
         estimate = run.play(0.3)
     assert gap(estimate, follower.update(run.now)) < 0.3
-    estimate = run.play(2)
+    # A frame that nothing holds drifts with the swarm, so there the follower must go on listening.
+    estimate = run.play(0.3 if kind == "swarm without odometry" else 2)
     assert gap(estimate, follower.update(run.now)) < 0.5
     assert set(follower.update(run.now).poses) == set(estimate.poses)
 

@@ -77,3 +77,14 @@ class NlosMixture:
         """Return the probability that each range has line of sight."""
         sight, nlos, outlier = self.densities(residuals, sigmas)
         return sight / (sight + nlos + outlier)
+
+
+@dataclass(frozen=True)
+class TwoSided:
+    """A loss for differences of ranges, in which NLOS can make either of the two long."""
+
+    one_sided: Loss
+
+    def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
+        """Return the weights that residuals of the same size would have if they were long."""
+        return self.one_sided.weights(abs(residuals), sigmas)

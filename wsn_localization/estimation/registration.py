@@ -105,14 +105,15 @@ def register(
             if iteration == _ITERATIONS and not consensus:
                 ratio = max(float(spreads.min() / np.sqrt(spare)), 1.0)
             sigmas = ratio * seen.sigmas
-            weights = loss.weights(residuals, sigmas) / sigmas**2
+            excess = np.where(np.isnan(seen.references[:, 0]), residuals, abs(residuals))
+            weights = loss.weights(excess, sigmas) / sigmas**2
         weighted = (jacobian * weights[..., None]).transpose(0, 2, 1)
         information = weighted @ jacobian + ridge
         if iteration < _ITERATIONS + _FINAL_ITERATIONS:
             steps = np.linalg.solve(information, weighted @ residuals[..., None])[..., 0]
-            excess = np.maximum(norms(steps[:, :3]) / longest, abs(steps[:, 3]) / 0.7)
-            poses += steps / np.maximum(excess, 1)[:, None]
-    costs = loss.costs(residuals, sigmas).sum(axis=1)
+            overshoot = np.maximum(norms(steps[:, :3]) / longest, abs(steps[:, 3]) / 0.7)
+            poses += steps / np.maximum(overshoot, 1)[:, None]
+    costs = loss.costs(excess, sigmas).sum(axis=1)
     best = int(costs.argmin())
     gaps = poses - poses[best]
     gaps[:, 3] = np.angle(np.exp(1j * gaps[:, 3]))
@@ -125,7 +126,7 @@ def register(
         lead=float(leads.min()),
         rival=poses[leads.argmin() if elsewhere.any() else best],
         noise_ratio=ratio,
-        inliers=loss.weights(residuals[best], sigmas) > 0.5,
+        inliers=loss.weights(excess[best], sigmas) > 0.5,
     )
 
 

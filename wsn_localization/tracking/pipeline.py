@@ -41,7 +41,6 @@ _SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing ne
 _MANY_BODIES = 30  # that range to each other, from which a run of the smoother is slow
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
-_BLIND_NOISE = 0.3  # m²/s that the position of a robot gains while its odometry is overdue
 
 
 class Pipeline:
@@ -98,7 +97,7 @@ class Pipeline:
         seconds, window.now = now - window.now, now
         self._began = now if math.isinf(seconds) else self._began
         self.odometry.expire(now)
-        overdue = self._follow(seconds)
+        self._follow(seconds)
         if self._due("checks", _CHECKS_EVERY):
             self._check()
             if self._due("chores", _CHORES_EVERY):
@@ -109,7 +108,7 @@ class Pipeline:
             self._settle_frame()
         report = self._report if (nodes.state >= State.MAPPED).any() else self.field.report
         report = with_diagnostics(report, self._diagnostics, self.misfits.moved_anchors, now)
-        return self.judge.estimate(report, overdue, self._headless)
+        return self.judge.estimate(report, self._headless)
 
     def change_site(self, site: Site) -> None:
         """Carry on with other anchors, which lie in the running frame."""
@@ -130,7 +129,8 @@ class Pipeline:
 
     def present(self) -> Estimate:
         """Return the positions as they are now, without a report."""
-        return self.judge.estimate(Report(), self.nodes.mask([]), {})
+        self.poses.advance(self.window.now)  # nodes may have been added since the last update
+        return self.judge.estimate(Report(), {})
 
     def survey(self) -> Points:
         """Return the still nodes that are `ok` or anchors, in frame 0."""
@@ -144,17 +144,12 @@ class Pipeline:
         """Take the smoother's latest results into the report."""
         self._report = calibration_report(self.window, self.smoother, self.field.report)
 
-    def _follow(self, seconds: float) -> Bools:
-        """Run the filter over what has arrived. Return which robots' odometry is overdue."""
+    def _follow(self, seconds: float) -> None:
+        """Run the filter over what has arrived."""
         nodes, now = self.nodes, self.window.now
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)
-        self._filter.predict(seconds, odometry)
-        late = nodes.find(name for name, path in self.odometry.paths.items() if path.overdue(now))
-        overdue = nodes.mask(nodes.hosts[late[late >= 0]])
-        if overdue.any():
-            blind = overdue & (nodes.state == State.DRIVEN)
-            nodes.covariances[blind, :2, :2] += _BLIND_NOISE * seconds * np.eye(2)
+        self._filter.predict(seconds, odometry, self.poses.staleness)
         if self.arrived:
             batch, self.arrived = _joined(self.arrived), []
             self._unchecked.append(batch)
@@ -162,7 +157,6 @@ class Pipeline:
                 moving = nodes.bodies[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
                 rows = self._measurer.singly(batch[moving & np.isfinite(batch.values)])
                 self._innovations.append(self._filter.correct(rows))
-        return overdue
 
     def _check(self) -> None:
         """File the readings under their links, and find who moves and whose ranges misfit."""

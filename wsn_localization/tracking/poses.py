@@ -6,7 +6,7 @@ import cmath
 
 import numpy as np
 
-from ..core.network import Floats, Ints
+from ..core.network import Bools, Floats, Ints
 from ..estimation.factors.sites import turned
 from .estimate import Pose
 from .inputs.measurements import Measurer, tilted
@@ -35,21 +35,28 @@ class Poses:
             measurer,
             antenna,
         )
+        self.overdue: Bools = np.zeros(0, bool)
+        """(slots,) whether it has stopped arriving, so that the pose is withheld."""
         self._tilts: Floats = np.zeros((0, 2))
         self._now = -np.inf
+        self.staleness: Floats = np.zeros(0)
+        """(slots,) seconds over which each robot's odometry has had to be extrapolated."""
 
     def advance(self, now: float) -> Floats:
         """Mark the hosts that have odometry, and return what it reports for now (slots, 4)."""
         nodes, paths = self._nodes, self._odometry.paths
         rows, slots = np.full(len(nodes), -1), nodes.find(paths)
-        rows[nodes.hosts[slots[slots >= 0]]] = [
-            p.row for p, slot in zip(paths.values(), slots) if slot >= 0
-        ]
+        known = [path for path, slot in zip(paths.values(), slots) if slot >= 0]
+        hosts = nodes.hosts[slots[slots >= 0]]
+        rows[hosts] = [path.row for path in known]
         robots = (rows >= 0) & ~nodes.declared & (nodes.distrusted < now)
         for slot in np.flatnonzero(robots & ~nodes.robot).tolist():
             if not nodes.site.antenna_counts[nodes.names[slot]]:
                 nodes.arms[slot, :2] = self._antenna
         nodes.robot, self._measurer.path_rows, self._now = robots, rows, now
+        self.staleness = np.zeros(len(nodes))
+        self.staleness[hosts] = [now - path.last[0] for path in known]
+        self.overdue = nodes.mask(hosts[[path.overdue(now) for path in known]])
         poses = self.odometry_at(np.array([now]))[0]
         self._tilts = np.nan_to_num(poses[:, 4:])
         return poses[:, :4]

@@ -22,6 +22,7 @@ _UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
 _LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the node's ranges
 _ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
 _LOST_HEADING = np.radians(25.0)  # sigma past which a heading that was known is withheld
+_TURNING = 0.7  # m/s² with which a robot may turn or brake
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
 
 _ALONE = (
@@ -82,8 +83,9 @@ class StatusJudge:
         planes = self._nodes.mirror_plane[hosts]
         return _ABOVE_SHARE * np.where(np.isfinite(planes), 2 * (planes - heights), 0) ** 2
 
-    def estimate(self, report: Report, overdue: Bools, why_headless: Mapping[int, str]) -> Estimate:
-        """Return the estimate of this instant. `overdue` marks robots whose odometry is late."""
+    def estimate(self, report: Report, why_headless: Mapping[int, str]) -> Estimate:
+        """Return the estimate of this instant, given what each robot would lack for a pose."""
+        overdue = self._poses.overdue
         nodes, (ids, slots) = self._nodes, self._nodes.in_order()
         hosts, covariances = nodes.hosts[slots], self._covariances()
         sigmas = np.sqrt(np.einsum("kii->k", covariances[:, :3, :3]))
@@ -93,7 +95,7 @@ class StatusJudge:
         frames = np.where(status == Status.UNLOCALIZED, 0, nodes.frames)[hosts]
         if frames.any():
             frames = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
-        limits = np.where(nodes.heading_known, _LOST_HEADING, HEADING_SIGMA)
+        limits: Floats = np.where(nodes.heading_known, _LOST_HEADING, HEADING_SIGMA)
         nodes.heading_known = (covariances[:, 3, 3] < limits**2) & (nodes.state >= State.ORIENTED)
         headed = nodes.heading_known | nodes.heading_given
         headed &= (status == Status.OK) & (nodes.frames == 0)
@@ -137,6 +139,13 @@ class StatusJudge:
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
+            # While odometry is extrapolated and no range checks it, the robot may have turned.
+            blind = np.minimum(
+                self._poses.staleness[bodies], self._window.now - nodes.linked[bodies]
+            )
+            covariances[bodies, :2, :2] += (_TURNING * blind[:, None, None] ** 2 / 4) ** 2 * np.eye(
+                2
+            )
             # Without a heading, the base is somewhere on a circle about the antenna.
             unheaded = bodies[nodes.state[bodies] == State.TRACKED]
             covariances[unheaded, :2, :2] += nodes.radii[unheaded, None, None] ** 2 / 2 * np.eye(2)

@@ -22,6 +22,7 @@ from .keyframes import PARTS, odometry_between
 from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
+_LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
 _ITERATIONS = 3
 _MOST_OUTLIERS = 0.6  # share of a round of ranges that NLOS does not explain
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
@@ -48,8 +49,11 @@ class Filter:
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
 
-    def predict(self, seconds: float, odometry: Floats) -> None:
-        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4)."""
+    def predict(self, seconds: float, odometry: Floats, staleness: Floats) -> None:
+        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4).
+
+        Those have been extrapolated over `staleness` (slots,) seconds.
+        """
         nodes = self._nodes
         bodies = np.flatnonzero(nodes.bodies)
         if len(bodies) and seconds > 0:
@@ -57,6 +61,8 @@ class Filter:
             driven = nodes.state[bodies] == State.DRIVEN
             if driven.any():
                 self._drive(bodies[driven], steps[driven], seconds)
+                stale = bodies[driven & (staleness[bodies] > _LONGEST_FORECAST)]
+                nodes.covariances[stale, :2, :2] += _FORECAST_NOISE * seconds * np.eye(2)
             if not driven.all():
                 self._coast(bodies[~driven], norms(steps[~driven]), seconds)
         nodes.odometry = odometry

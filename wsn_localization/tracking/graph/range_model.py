@@ -12,6 +12,7 @@ from ...estimation.factors.base import Factor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import MovingSites
 from ...estimation.factors.tdoa import TdoaFactor
+from ...estimation.losses import TwoSided
 from ..config import TrackConfig
 from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
@@ -94,38 +95,37 @@ class RangeModel:
     def factor(self, rows: Measurements, sites: list[MovingSites], sigmas: Floats) -> Factor:
         """Return the factor of measurements of one kind, given the antennas at their ends."""
         offsets, (scale, common) = self._nodes.offset_indices[rows.radios], self.calibration.common
-        factor: Factor
-        if len(sites) == 2:
-            offsets[:, 2] = common
-            factor = RangeFactor(
-                first=sites[0],
-                second=sites[1],
-                ranges=rows.values,
-                offsets=offsets,
-                scale=scale,
-                sigmas=sigmas,
-            )
-        else:
-            factor = TdoaFactor(
+        discounts = self.noise.discount / self.noise.repeats(rows)
+        if len(sites) == 3:
+            return TdoaFactor(
                 source=sites[0],
                 target=sites[1],
                 reference=sites[2],
                 differences=rows.values,
                 offsets=offsets[:, 1:],
+                scale=scale,
                 sigmas=sigmas,
+                loss=TwoSided(self.noise.loss),
+                discounts=discounts,
             )
-        factor.loss, factor.discounts = (
-            self.noise.loss,
-            self.noise.discount / self.noise.repeats(rows),
+        offsets[:, 2] = common
+        return RangeFactor(
+            first=sites[0],
+            second=sites[1],
+            ranges=rows.values,
+            offsets=offsets,
+            scale=scale,
+            sigmas=sigmas,
+            loss=self.noise.loss,
+            discounts=discounts,
         )
-        return factor
 
     def corrected(self, rows: Measurements) -> Floats:
         """Return the values (m,) that calibrated radios would have read."""
         offsets = self._nodes.values[self._nodes.offset_indices[rows.radios]]
         ranges = rows.values - offsets[:, 0] - offsets[:, 1] - self.calibration.offset
         differences = rows.values - offsets[:, 1] + offsets[:, 2]
-        return np.where(rows.radios[:, 2] < 0, ranges / (1 + self.calibration.scale), differences)
+        return np.where(rows.radios[:, 2] < 0, ranges, differences) / (1 + self.calibration.scale)
 
     def _site_variances(self, states: Keyframes, sites: MovingSites, map_fixed: bool) -> Floats:
         """Return what a position that is not estimated here, and unmodelled motion, add (m,)."""

@@ -76,7 +76,8 @@ class RangeNoise:
         self, rows: Measurements, residuals: Floats, sigmas: Floats, redundancies: Floats
     ) -> None:
         """Estimate the variance components from a fit in which `rows` had these `sigmas` (m,)."""
-        sight = self.loss.weights(residuals, sigmas)
+        excess = np.where(rows.radios[:, 2] < 0, residuals, abs(residuals))
+        sight = self.loss.weights(excess, sigmas)
         self.redundancy = float(sight @ redundancies)
         self._hidden = min(sight.sum() / max(self.redundancy, 1e-9), _MOST_HIDDEN)
         scores = residuals / sigmas
@@ -87,7 +88,7 @@ class RangeNoise:
         lasting = ratio * (white + self.lasting**2) - white
         self.lasting = float(np.sqrt(max(lasting, 0.05 * white, _LEAST_LASTING**2)))
         self._learn_correlation(rows, scores * (sight > 0.5))
-        nlos = (1 - sight) @ (residuals > 0) + _PRIOR_ROWS * self.loss.nlos
+        nlos = (1 - sight) @ (excess > 0) + _PRIOR_ROWS * self.loss.nlos
         self.loss = replace(
             self.loss,
             nlos=float(np.clip(nlos / (len(rows) + _PRIOR_ROWS), _LEAST_NLOS, _MOST_NLOS)),

@@ -94,11 +94,12 @@ class Smoother:
         held = gauges(self._nodes, keyframes, graph.problem.places, newest=False)
         before = [values[gauge.indices] for gauge in held]
         if rough:
+            losses = [factor.loss for factor in graph.range_factors]
             for factor in graph.range_factors:
                 factor.loss = Cauchy()
             _optimize(graph.problem, values, 10, tolerance=0.1)
-            for factor in graph.range_factors:
-                factor.loss = noise.loss
+            for factor, loss in zip(graph.range_factors, losses):
+                factor.loss = loss
         for _ in range(1 if window.large else _MOST_ROUNDS):
             fit = _optimize(graph.problem, values, 6, tolerance=0.03)
             covariance, lasting = covariance_of(fit), noise.sigma

@@ -61,13 +61,31 @@ def established(nodes: Nodes, frame: int) -> bool:
     return bool(bodies > 1 or inside.sum() - bodies > 1 or (inside & nodes.fixed).any())
 
 
+def dissolve_frame(window: Window, evidence: Evidence) -> None:
+    """Give up a frame that ranges tie to a larger one and that cannot be merged as a whole.
+
+    Its nodes then join the other frame one by one. Frame 0 is never given up once it is in use.
+    """
+    nodes, frames = window.nodes, evidence.attached.frames[:, :2]
+    across = (frames >= 0).all(axis=1) & (frames[:, 0] != frames[:, 1])
+    for pair in np.unique(np.sort(frames[across]), axis=0).tolist():
+        inside = [nodes.placed & (nodes.frames == frame) for frame in pair]
+        in_use = pair[0] == 0 and established(nodes, 0)
+        loser = int(in_use or inside[0].sum() >= inside[1].sum())
+        joinable = pair[1 - loser] or inside[0].sum() > 2 * (nodes.state == State.ANCHOR).sum()
+        if joinable and pair[loser] not in window.right_handed:
+            window.unplace(np.flatnonzero(inside[loser] & (nodes.state >= State.MAPPED)), -np.inf)
+            return
+
+
 def choose_main_frame(window: Window) -> None:
-    """Let the largest local frame become frame 0, if that is empty and there are no anchors."""
+    """Let the largest local frame become frame 0, if neither nodes nor anchors claim that."""
     nodes = window.nodes
-    frames, sizes = np.unique(nodes.frames[nodes.placed], return_counts=True)
-    if len(frames) and frames[0] and not len(nodes.site.anchors):
+    frames, sizes = np.unique(nodes.frames[nodes.placed & (nodes.frames > 0)], return_counts=True)
+    if len(frames) and not len(nodes.site.anchors) and not established(nodes, 0):
         frame = int(frames[sizes.argmax()])
         if established(nodes, frame):
+            window.unplace(np.flatnonzero(nodes.placed & (nodes.frames == 0)), -np.inf)
             window.move(frame, Motion(np.eye(nodes.dim), np.zeros(nodes.dim)), 0)
             window.right_handed.discard(0)
             window.right_handed |= {0} if frame in window.right_handed else set()

@@ -14,7 +14,7 @@ from ..inputs.links import Links
 from ..nodes import State
 from .antenna_layouts import AntennaLayouts
 from .evidence import Evidence, Ties
-from .frames import choose_main_frame, merge_frames, seed_frame
+from .frames import choose_main_frame, dissolve_frame, merge_frames, seed_frame
 from .headings import find_headings
 from .locator import Found, Locator
 from .schedule import Schedule
@@ -60,7 +60,9 @@ class Initializer:
                 if nodes.dim == 2 and due(("headings", frame)):
                     self._schedule.tried(("headings", frame), self._orient(frame, may_flip))
             if several and due("merge"):
-                self._schedule.tried("merge", merge_frames(window, Evidence(window), self.locator))
+                evidence = Evidence(window)
+                if not self._schedule.tried("merge", merge_frames(window, evidence, self.locator)):
+                    dissolve_frame(window, evidence)
         self._leads = {slot: lead for slot, lead in self._leads.items() if waiting[slot]}
         choose_main_frame(window)
 

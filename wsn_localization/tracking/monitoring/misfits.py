@@ -137,11 +137,14 @@ class Misfits:
         nodes.contradicted = np.where(contradicted, np.minimum(nodes.contradicted, now), np.inf)
 
     def _contradicted(self, watched: Bools, misfit: Bools, short: Bools) -> Bools:
-        count = self._per_host(misfit)
-        most = (count >= _MOST_LINKS * self._per_host(watched)) & (count > 0)
-        shorts = self._per_host(short)
+        count, shorts, nodes = self._per_host(misfit), self._per_host(short), self._nodes
+        # Both directions of a link count, so that one garbled direction is outvoted.
+        bad, total = (
+            np.bincount(nodes.hosts, self._links.per_node(rows), len(nodes))
+            for rows in (misfit, watched)
+        )
         many_short = (shorts >= _LONG_LINKS) & (4 * shorts >= self._per_host(watched))
-        return many_short | most & ((count >= _LONG_LINKS) | (shorts > 0))
+        return many_short | (bad >= _MOST_LINKS * total) & ((count >= _LONG_LINKS) | (shorts > 0))
 
     def _per_host(self, rows: Bools) -> Floats:
         return np.bincount(self._nodes.hosts, self._links.neighbours(rows), len(self._nodes))
