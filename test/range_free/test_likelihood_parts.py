@@ -29,7 +29,7 @@ def test_gradients_match_their_costs(dim):
     channel = replace(channel, gains=gains, gain_spread=0.2)
     shift, direction = np.random.default_rng(0).normal(size=(2, 40, dim))
     at = truth.positions[:, :dim] + 0.3 * shift
-    cost, region = Cost(observed, at, channel), RegionPrior(at, 12.0, 36)
+    cost, region = Cost(observed, at, channel), RegionPrior(at, 12.0, 4)
 
     gradient, by_gains, by_radius = cost.gradient(at, channel)
     measured = slope_along(lambda move: cost.value(at + move, channel), direction)
@@ -44,7 +44,7 @@ def test_gradients_match_their_costs(dim):
 
 def test_the_region_prior_presses_inwards_but_does_not_bend_an_arm():
     positions = place(FieldConfig(nodes=600, shape="c")).positions[:, :2]
-    forces = -RegionPrior(positions, 8.0, 600).gradient(positions)
+    forces = -RegionPrior(positions, 8.0, 0).gradient(positions)
     x, y = positions.T
     outer, inner = (forces[(x > 50) & side, 1].sum() for side in (y > 90, (y > 50) & (y < 75)))
     assert outer < 0 < inner

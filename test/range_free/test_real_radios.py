@@ -80,3 +80,14 @@ def test_anchors_along_one_wall_fix_nothing_where_links_share_their_errors():
     solution = solve(network_of(points, range(6), 300.0, rng, 3 * fading @ fading.T))
     assert not (solution.status == Status.OK).any()
     assert "too near a line" in solution.report.reasons["n20"]
+
+
+@pytest.mark.parametrize(
+    "heard", [{"rssi": [-48.0, -61.0, -66.0, -58.0]}, {"pdr": [1.0, 0.9, 0.4, 0.95]}]
+)
+def test_a_lone_tag_lies_among_its_anchors_and_nearest_to_the_loudest(heard):
+    anchors = Points(tuple("abcd"), [(0, 0), (6, 0), (6, 5), (0, 5)])
+    solution = solve(Readings.of(["tag"] * 4, anchors.ids, **heard).network().with_anchors(anchors))
+    x, y, _ = solution.positions[solution.index["tag"]]
+    assert 0 < x < y < 2.5
+    assert solution.sigmas[solution.index["tag"]] > 1.5

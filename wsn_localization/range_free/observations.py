@@ -154,7 +154,7 @@ def _two_way_shares(network: Network) -> Floats:
 
 def _usable_rssi(rssi: Floats) -> Floats:
     known = np.isfinite(rssi) & (rssi != 0)
-    lowest = rssi[known].min(initial=np.inf)
+    lowest = rssi[known].min(initial=np.inf) if known.sum() > _FEWEST_STRENGTHS else -np.inf
     return np.where(known & (rssi > lowest + _CLIPPED_DB), rssi, np.nan)
 
 

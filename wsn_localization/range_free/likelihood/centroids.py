@@ -43,7 +43,7 @@ def held_out_centroid_errors(observed: Observations, weights: Floats) -> Floats:
 
 def centroid_weights(observed: Observations, lengths: Floats) -> Floats:
     """Return each link's weight (m,): from the RSSI if there is one, or else from its length."""
-    if not observed.has_rssi:
+    if np.isnan(observed.rssi).all():
         return _rank_weights(observed, lengths)
     margins = np.nan_to_num(observed.rssi - np.nanmin(observed.rssi) + 1)
     if observed.hears_only_anchors:

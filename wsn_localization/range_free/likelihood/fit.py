@@ -17,7 +17,7 @@ from .anchor_tests import (
     reject_wrong_anchors,
     with_stretched_links,
 )
-from .centroids import centroid_weights
+from .centroids import centroid_weights, weighted_centroids
 from .channel import Channel
 from .initialization import initial_shape, link_lengths
 from .sampling import RadiusPrior, sample_posterior
@@ -25,6 +25,7 @@ from .search import Mode, find_best_mode
 from .validation import Validation, cross_validate
 
 _GIVEN_RADIUS_SPREAD = 0.02  # of log(radius): a radius that the user gave is all but fixed
+_SPARE_STRENGTHS = 15  # beyond the unknowns, at which the path loss and a centroid do equally well
 _FREE_RADIUS_SPREAD = 0.5  # of log(radius): this only keeps the sampler from running away
 
 
@@ -86,6 +87,7 @@ def fit_component(observed: Observations, radius: float, advance: Callable[[floa
 
     fit = _posterior(observed, mode, inliers, radius, lambda done: advance((1 + done) / 2))
     fit = _with_model_error(fit, validation, observed)
+    fit = _with_few_strengths(fit, observed.keeping_anchors(inliers), lengths)
     return replace(fit, sigmas=np.maximum(fit.sigmas, thresholds.AMBIGUITY_SIGMA * fit.ambiguities))
 
 
@@ -146,3 +148,14 @@ def _with_model_error(fit: Fit, validation: Validation, observed: Observations) 
         centroid_weight=weight,
         anchors_too_flat=flat and validation.correlated,
     )
+
+
+def _with_few_strengths(fit: Fit, observed: Observations, lengths: Floats) -> Fit:
+    """Shrink a few tags towards their loudest anchors: their RSSI cannot show the path loss."""
+    strengths = np.isfinite(observed.rssi).sum()
+    if not strengths or not observed.hears_only_anchors or observed.has_ranges:
+        return fit
+    spare = max(strengths - (observed.dim + 1) * observed.free.sum(), 0) * observed.has_rssi
+    centroids = weighted_centroids(observed, centroid_weights(observed, lengths))
+    shifts = (centroids - fit.positions) / (1 + (spare / _SPARE_STRENGTHS) ** 2)
+    return replace(fit, positions=fit.positions + shifts * observed.free[:, None])

@@ -2,7 +2,9 @@
 
 With no prior, the nodes at the edge drift outwards, where there is more room. n nodes spread
 evenly over a region of volume V have a density of V^-n, which presses on the region's faces.
-Anchors do not count in n: people choose their places, and counting them would shrink the map.
+Anchors count in n only by their share of the nodes: a few along one wall must not shrink the map,
+while a lone tag among them is most likely inside.
+
 The region is the convex hull less its large voids: a hull's pressure would bend a C shut.
 """
 
@@ -26,10 +28,12 @@ _CANDIDATES = 12  # nodes near a face, beside its corners, that may become the o
 class RegionPrior:
     """The cost n log(V), linearized in the region's faces at the given positions (n, dim)."""
 
-    def __init__(self, positions: Floats, radius: float, unknown: int) -> None:
+    def __init__(self, positions: Floats, radius: float, anchors: int) -> None:
         count, dim = positions.shape
         faces, normals, volume = _faces(positions, radius)
-        pressure = unknown / (volume + _LEAST_VOLUME * radius**dim)
+        pressure = (count - anchors * (1 - anchors / count)) / (
+            volume + _LEAST_VOLUME * radius**dim
+        )
         areas = norms(normals)
         nearest = cKDTree(positions).query(positions[faces].mean(axis=1), min(_CANDIDATES, count))[
             1

@@ -165,7 +165,7 @@ def _leapfrog(
     rng: np.random.Generator,
 ) -> tuple[Floats, Channel, float]:
     """Return one trajectory's positions (leaps, n, dim), its last channel and its energy error."""
-    region = RegionPrior(positions, channel.radius, int(cost.observed.free.sum()))
+    region = RegionPrior(positions, channel.radius, len(cost.observed.anchors))
     momentum, radial = mass.draw(rng)
 
     def energy() -> float:
