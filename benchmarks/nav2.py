@@ -125,10 +125,10 @@ class Drive:
         started = re.search(
             r"frame_merger-\d+\]: process started with pid \[(\d+)", self.base.output()
         )
-        seen, start = len(self.robot.output()), self.world.now
+        seen = len(self.robot.output())
         os.kill(int(started[1]), signal.SIGKILL)
-        end = self.world.until("a new leader", lambda: "leading" in self.robot.output()[seen:])
-        print(f"the robot's merger took over after {end - start:.1f} s")
+        self.world.until("a new leader", lambda: "leading" in self.robot.output()[seen:])
+        print("the robot's merger took over")
 
 
 def run(drive: Drive) -> bool:

@@ -7,7 +7,7 @@ ekf_filter_node:
     odom_frame: robot0/odom
     base_link_frame: robot0/base_link
     world_frame: map            # the filter publishes map -> odom
-    transform_time_offset: 0.2  # post-dates it, so that Nav2's lookups need not wait
+    transform_time_offset: 0.5  # post-dates it, so that Nav2's lookups need not wait
 
     # Each list chooses from x, y, z, roll, pitch, yaw, their six rates and three accelerations.
     odom0: /wsn/robot0/odom
