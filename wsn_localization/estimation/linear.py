@@ -9,6 +9,8 @@ banded. C holds the few that are tied to many. M M' is the Schur complement C - 
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import cho_solve, cholesky, cholesky_banded, lapack
@@ -18,6 +20,7 @@ from scipy.sparse.linalg import splu
 from ..core.network import Bools, Floats, Ints
 
 _MOST_GRADIENT_STEPS = 6  # a new factor costs about ten
+_PANEL, _MANY_SIDES = 64, 8  # columns of L, and right-hand sides, that are worth matrix products
 _SOLVED = 1e-3  # what is left of the fall in cost, when conjugate gradients stop
 
 
@@ -91,7 +94,34 @@ class Cholesky:
         """Return the inverse of L, or of L', times `sides` (inner, k)."""
         if not sides.size:
             return sides
+        if sides.shape[1] >= _MANY_SIDES and self.ordering.band >= _PANEL:
+            return self._panel_solve(np.array(sides, order="C"), transposed)
         return lapack.dtbtrs(self.band, sides, uplo="L", trans="T" if transposed else "N")[0]
+
+    def _panel_solve(self, sides: Floats, transposed: bool) -> Floats:
+        """Do the same in place by matrix products, where LAPACK would go column by column."""
+        for start, inverse, below in self._panels[::-1] if transposed else self._panels:
+            own = sides[start : start + len(inverse)]
+            later = sides[start + len(inverse) : start + len(inverse) + len(below)]
+            if transposed:
+                own[:] = inverse.T @ (own - below.T @ later)
+            else:
+                own[:] = inverse @ own
+                later -= below @ own
+        return sides
+
+    @cached_property
+    def _panels(self) -> list[tuple[int, Floats, Floats]]:
+        """For each run of L's columns: its start, its diagonal block's inverse, and the rest."""
+        (width, count), panels = self.band.shape, []
+        for start in range(0, count, _PANEL):
+            size = min(_PANEL, count - start)
+            # Read with one entry fewer in each column, the band's columns shift down in turn.
+            padded = np.zeros((size, width + size + 1))
+            padded[:, :width] = self.band[:, start : start + size].T
+            panel = padded.ravel()[: size * (width + size)].reshape(size, -1).T[: count - start]
+            panels.append((start, lapack.dtrtri(panel[:size], lower=1)[0], panel[size:]))
+        return panels
 
     def log_determinant(self) -> float:
         """Return the logarithm of the matrix's determinant, as a marginal likelihood needs it."""

@@ -38,7 +38,7 @@ from .transitions import Transitions
 
 _CHECKS_EVERY, _CHORES_EVERY = 0.25, 1.0  # seconds
 _SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed
-_MANY_BODIES = 30  # that range to each other, from which a run of the smoother is slow
+_MANY_BODIES = 30  # from which a run of the smoother is slow
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 
@@ -303,7 +303,7 @@ class Pipeline:
         other without odometry need the smoother most.
         """
         window, nodes = self.window, self.nodes
-        if window.coupled > _MANY_BODIES:
+        if nodes.bodies.sum() > _MANY_BODIES:
             return _SMOOTHER_EVERY
         pause = min(max(BIN, (window.now - self._placed) / 2), window.length / 2)
         coasting = window.coupled and (nodes.bodies & ~nodes.robot).any()

@@ -95,7 +95,7 @@ class StatusJudge:
         frames = np.where(status == Status.UNLOCALIZED, 0, nodes.frames)[hosts]
         if frames.any():
             frames = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
-        limits: Floats = np.where(nodes.heading_known, _LOST_HEADING, HEADING_SIGMA)
+        limits = HEADING_SIGMA + (_LOST_HEADING - HEADING_SIGMA) * nodes.heading_known
         nodes.heading_known = (covariances[:, 3, 3] < limits**2) & (nodes.state >= State.ORIENTED)
         headed = nodes.heading_known | nodes.heading_given
         headed &= (status == Status.OK) & (nodes.frames == 0)

@@ -12,7 +12,7 @@ from ...estimation.factors.prior import PriorFactor
 from ...estimation.marginalization import marginalize
 from ...estimation.problem import MarginalPrior
 from ..config import TrackConfig
-from ..inputs.measurements import Measurements
+from ..inputs.measurements import BIN, Measurements
 from ..nodes import Nodes, State
 from .keyframes import PARTS, Keyframes
 from .motion_model import MotionModel
@@ -20,7 +20,9 @@ from .range_model import RangeModel
 
 _LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds
 _BODY_SECONDS = 200.0  # the window's length times its bodies, which bounds the work of a run
-_MOST_COUPLED = 100  # bodies that range to each other and whose joint prior is still cheap
+_MOST_COUPLED = 30  # bodies that range to each other and whose joint prior is still cheap
+_ROWS_PER_RADIO = 6  # of a bin, in a large swarm: more take long and add little
+_KEPT_HEADING = 0.2  # radians within which a large swarm remembers headings, for robots that park
 
 
 class Window:
@@ -43,6 +45,7 @@ class Window:
         """Whether a node has been placed since the smoother last ran."""
         self.coupled = 0
         """The number of bodies that range to other bodies."""
+        self._random = np.random.default_rng(0)
         self._last_frame = 1 << 20  # local frames are numbered apart from the still solver's
 
     @property
@@ -70,11 +73,10 @@ class Window:
         new = Keyframes.present(nodes, hosts, self.now)
         new.variables = nodes.variables.add(nodes.values[new.variables])
         new.states[new.states < State.TRACKED] = State.UNPLACED
-        self.keyframes, self.bins, self.tail = (
-            self.keyframes.joined(new),
-            self.bins.joined(bins),
-            tail,
-        )
+        if self.large:
+            bins, tail = self._thinned(bins), self._thinned(tail)
+        self.keyframes = self.keyframes.joined(new)
+        self.bins, self.tail = self.bins.joined(bins), tail
         if self.past is not None:
             self.past_bins.append(bins)
         if len(bins):
@@ -173,7 +175,14 @@ class Window:
 
     def slide(self, start: float, idle: Ints) -> None:
         """Marginalize the keyframes from before `start`, and the variables `idle`."""
-        self._retire(self.keyframes.times < start, idle)
+        keyframes = self.keyframes
+        if self.large and (keyframes.times >= start).any():
+            oldest = keyframes[keyframes.times == keyframes.times[keyframes.times >= start].min()]
+            yaws = oldest.variables[
+                (oldest.states == State.DRIVEN) & self.nodes.heading_known[oldest.hosts], 3
+            ]
+            self.add_prior(yaws, np.full(len(yaws), _KEPT_HEADING))
+        self._retire(keyframes.times < start, idle)
         self.bins = self.bins[self.bins.times >= start - 0.5]
 
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
@@ -219,6 +228,18 @@ class Window:
             nodes.frames[nodes.frames == frame], self.changed = into, True
             for table, at in zip(tables, inside):
                 table.frames[at] = into
+
+    def _thinned(self, rows: Measurements) -> Measurements:
+        """Return a random part of the ranges between bodies, and all other measurements."""
+        between = self.nodes.mobile[self.nodes.hosts[rows.radios[:, :2]]].all(axis=1)
+        bins = max(np.ptp(rows.times) / BIN, 1.0) if len(rows) else 1.0
+        share = (
+            _ROWS_PER_RADIO
+            * bins
+            * len(np.unique(rows.radios[between, :2]))
+            / max(between.sum(), 1)
+        )
+        return rows[~between | (self._random.random(len(rows)) < share)]
 
     def _turn_prior(self, vectors: Ints, motion: Motion, gradient: Floats) -> None:
         """Turn the prior as the variables (k, dim) were turned. `gradient` is from before that."""
