@@ -91,7 +91,8 @@ class Nodes:
     """Earlier measurements do not describe where it is now."""
     sigmas: Floats
     """Of a position that the filter does not follow; NaN if there is not even a guess."""
-    height_known: Bools
+    height_priors: Floats
+    """(n, 2) in 2D, the mean and sigma of its height. A sigma of 0 says that it is known."""
     mirror_plane: Floats
     """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
     heading_given: Bools
@@ -120,7 +121,7 @@ class Nodes:
         self._free: list[int] = []
         self._sorted: tuple[tuple[str, ...], Ints] | None = None
         flags = "alive declared robot rigid mounted miswired tag listening"
-        flags += " moving settled height_known heading_given heading_known outlying"
+        flags += " moving settled heading_given heading_known outlying"
         self._blanks: dict[str, Any] = {
             **dict.fromkeys(flags.split(), False),
             **dict.fromkeys(("heard", "linked", "moved", "since", "distrusted"), -np.inf),
@@ -130,6 +131,7 @@ class Nodes:
             "accelerations": np.zeros(4),
             "sigmas": np.nan,
             "arms": np.zeros(3),
+            "height_priors": np.zeros(2),
             **dict.fromkeys(("motion_noise", "mean_squares"), np.ones(3)),
             "odometry": np.full(4, np.nan),
             "covariances": np.zeros((STATE_SIZE, STATE_SIZE)),
@@ -181,6 +183,11 @@ class Nodes:
     def fixed(self) -> Bools:
         """Whether each host has a position in frame 0 that the smoother does not change."""
         return self.placed & (self.state < State.MAPPED)
+
+    @property
+    def free_height(self) -> Bools:
+        """Whether the smoother estimates each host's height as one constant, in 2D."""
+        return (self.height_priors[:, 1] > 0) & ~self.fixed
 
     @property
     def mobile(self) -> Bools:
@@ -244,7 +251,7 @@ class Nodes:
         site, name = self.site, self.names[slot]
         self.declared[slot] = name in site.still or name in site.anchor_rows
         if name in site.known_heights:
-            self.height_known[slot] = True
+            self.height_priors[slot] = 0.0
             self.values[self._indices[slot, 2]] = site.known_heights[name] - self.arms[slot, 2]
         if (row := site.anchor_rows.get(name)) is not None:
             self.set_positions(slot, site.anchors.positions[row, : self.dim])
@@ -263,8 +270,8 @@ class Nodes:
         slot = self.slots[name] = self._free.pop()
         self.names[slot], self._sorted, self.alive[slot], self.hosts[slot] = name, None, True, slot
         self.rigid[slot] = self.site.antenna_counts[name] > 1
-        self.values[self._indices[slot, 2]], sigma = self.site.height_prior
-        self.height_known[slot] = not sigma
+        self.height_priors[slot] = self.site.height_prior
+        self.values[self._indices[slot, 2]] = self.site.height_prior[0]
         antenna = self.site.antennas.get(name)
         if antenna is not None and name not in self.site.anchor_rows:
             self._mount(slot, antenna, mounted and antenna.robot != name)
@@ -285,8 +292,8 @@ class Nodes:
             self.hosts[slot], base = host, self._indices[host, 2]
             self.radii[host] = max(self.radii[host], np.hypot(antenna.x, antenna.y))
             if (height := site.known_heights.get(self.names[slot])) is not None:
-                if not self.height_known[host]:
-                    self.values[base], self.height_known[host] = height - antenna.z, True
+                if self.height_priors[host, 1]:
+                    self.values[base], self.height_priors[host] = height - antenna.z, 0.0
                 self.arms[slot, 2] = height - self.values[base]
 
     def _grow(self) -> None:

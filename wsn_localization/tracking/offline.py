@@ -24,7 +24,7 @@ _PASSES = 2  # the second uses the noise and the priors that the first has learn
 
 
 class OfflineTracker(Tracker):
-    """A tracker that keeps its past. Update it at every multiple of `BIN`."""
+    """A tracker that keeps its past. Update it at every multiple of `BIN` that is `needed`."""
 
     _offline = True
 
@@ -34,10 +34,17 @@ class OfflineTracker(Tracker):
         self._recorded: list[tuple[Rows, Ints, Floats]] = []
         super().__init__(**options)
 
+    def needed(self, now: float) -> bool:
+        """Whether to update at this time. Robots whose odometry is in use need every second one."""
+        nodes = self._run.nodes
+        driven = (nodes.state == State.DRIVEN)[nodes.mobile]
+        return not (len(driven) and driven.all()) or round(now / BIN) % 2 == 0
+
     def update(self, now: float) -> Estimate:
         """Bring the estimate up to this time, and note the rows that are due since the last."""
+        start = self._run.window.now if 0 < now - self._run.window.now < 3 * BIN else now - BIN
         estimate, run = super().update(now), self._run
-        first, last = (math.floor(time * self._rate + 1e-6) for time in (now - BIN, now))
+        first, last = (math.floor(time * self._rate + 1e-6) for time in (start, now))
         rows, times = Rows.of(estimate), np.arange(first + 1, last + 1) / self._rate
         slots = run.nodes.find(rows.ids)
         odometry = run.poses.odometry_at(times)[:, slots].reshape(-1, 6)

@@ -16,6 +16,7 @@ from .config import TrackConfig
 from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .field import FIELD_SIZE, Field
+from .graph.beacon_heights import BeaconHeights
 from .graph.filter import Filter, Innovations
 from .graph.smoother import Smoother
 from .graph.window import Window
@@ -77,6 +78,7 @@ class Pipeline:
             Initializer(window, links, diagnostics),
             Transitions(window),
         )
+        self._beacon_heights = BeaconHeights(window, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
         self.misfits = Misfits(window, links, self._initializer, diagnostics)
         self.field = Field(window, links, diagnostics, solving, axes, method_config)
@@ -234,6 +236,7 @@ class Pipeline:
         )
         if (heard or window.changed) and now - self._smoothed > self._smoother_pause() - 0.01:
             self._smoothed = now
+            self._beacon_heights.update()
             self.smoother.run()
             self.refresh_report()
         self._headless = why_headless(window, self._initializer.left_handed)

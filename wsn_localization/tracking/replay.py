@@ -84,7 +84,10 @@ def _estimates(
     done = 0
     for ranged, driven in timelines(readings, odometry):
         before = -np.inf
-        for now in _ticks(np.r_[ranged.arrivals, driven.arrivals], rate):
+        ticks = list(_ticks(np.r_[ranged.arrivals, driven.arrivals], rate))
+        for now in ticks:
+            if isinstance(tracker, OfflineTracker) and now < ticks[-1] and not tracker.needed(now):
+                continue
             rows, arrivals = _between(driven, before, now)
             if len(rows):
                 tracker.add_odometry(odometry.take(rows), arrivals)

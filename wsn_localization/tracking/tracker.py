@@ -99,7 +99,13 @@ class Tracker:
     def update(self, now: float) -> Estimate:
         """Bring the estimate up to this time."""
         self._watch_clock(np.array(now))
-        return self._run.update(max(now, self._run.window.now))
+        now = max(now, self._run.window.now)
+        try:
+            return self._run.update(now)
+        except np.linalg.LinAlgError:
+            self._diagnostics.warn("the input left the equations unsolvable: tracking starts again")
+            self._begin(keep_odometry=True)
+            return self._run.update(now)
 
     def set_initial_pose(
         self, robot: str, x: float, y: float, yaw: float, covariance: ArrayLike | None = None

@@ -42,16 +42,19 @@ class Calibration:
         """Return the priors on what concerns these radios and robots, and on the common terms."""
         nodes = self._nodes
         hosts = np.unique(nodes.hosts[radios])
-        heights = nodes.state_indices[hosts[~nodes.height_known[hosts] & ~nodes.fixed[hosts]], 2]
-        height, height_sigma = nodes.site.height_prior
+        hosts = hosts[nodes.free_height[hosts]]
+        heights, (height, height_sigmas) = (
+            nodes.state_indices[hosts, 2],
+            nodes.height_priors[hosts].T,
+        )
         parts = [
             (self.common, self._sigmas_in_use()),
             (nodes.offset_indices[radios], self._radio_sigmas(radios)),
             (nodes.calibration_indices[robots].ravel(), np.tile(_ODOMETRY_SIGMAS, len(robots))),
-            (heights, np.full(len(heights), height_sigma)),
+            (heights, height_sigmas),
         ]
         indices, sigmas = map(np.concatenate, zip(*parts))
-        means = np.where(np.arange(len(indices)) >= len(indices) - len(heights), height, 0.0)
+        means = np.concatenate([np.zeros(len(indices) - len(heights)), height])
         return PriorFactor(indices=indices, means=means, sigmas=sigmas)
 
     def learn(self, radios: Ints, covariance: Covariance) -> None:

@@ -94,12 +94,7 @@ class Smoother:
         held = gauges(self._nodes, keyframes, graph.problem.places, newest=False)
         before = [values[gauge.indices] for gauge in held]
         if rough:
-            losses = [factor.loss for factor in graph.range_factors]
-            for factor in graph.range_factors:
-                factor.loss = Cauchy()
-            _optimize(graph.problem, values, 10, tolerance=0.1)
-            for factor, loss in zip(graph.range_factors, losses):
-                factor.loss = loss
+            _optimize_softly(graph, values)
         for _ in range(1 if window.large else _MOST_ROUNDS):
             fit = _optimize(graph.problem, values, 6, tolerance=0.03)
             covariance, lasting = covariance_of(fit), noise.sigma
@@ -109,6 +104,20 @@ class Smoother:
             graph = self._graph(keyframes, rows, prior)
         back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
         return Solved(fit, covariance, back)
+
+    def trial(self) -> float:
+        """Optimize the window without learning from it, and return -2 log(likelihood)."""
+        window, values = self._window, self._nodes.values
+        graph = self._graph(window.keyframes, window.measurements, window.prior)
+        _optimize_softly(graph, values)
+        fit = _optimize(graph.problem, values, 6, tolerance=0.01)
+        weights = fit.weights.copy()
+        weights[: len(graph.rows)] = 0  # the robust cost of the ranges stands for their squares
+        costs = [
+            np.sum(factor.discounts * window.ranges.noise.loss.costs(residuals, factor.sigmas))
+            for factor, (residuals, _) in zip(graph.range_factors, fit.evaluation)
+        ]
+        return graph.problem.cost(values, fit.evaluation, weights) + float(np.sum(costs))
 
     def covariances(
         self, solved: Solved, keyframes: Keyframes, wanted: Keyframes
@@ -228,6 +237,16 @@ class Smoother:
         idle = nodes.offset_indices[nodes.fixed & ~nodes.mask(window.bins.radios[:, :2])]
         idle = idle[np.isin(idle, window.prior.indices)]
         return idle if len(idle) > _MOST_IDLE_OFFSETS else idle[:0]
+
+
+def _optimize_softly(graph: Graph, values: Floats) -> None:
+    """Optimize with a loss that rejects no range, so as to converge from far off."""
+    losses = [factor.loss for factor in graph.range_factors]
+    for factor in graph.range_factors:
+        factor.loss = Cauchy()
+    _optimize(graph.problem, values, 10, tolerance=0.1)
+    for factor, loss in zip(graph.range_factors, losses):
+        factor.loss = loss
 
 
 def _optimize(problem: Problem, values: Floats, iterations: int, tolerance: float) -> Fit:

@@ -196,7 +196,7 @@ class Window:
         free = np.zeros(len(nodes.values), bool)
         free[keyframes.variables[PARTS[nodes.dim][keyframes.states]]] = True
         free[nodes.state_indices[nodes.state == State.MAPPED, : nodes.dim]] = True
-        free[nodes.state_indices[~nodes.height_known & ~nodes.fixed, 2]] = True
+        free[nodes.state_indices[nodes.free_height, 2]] = True
         for indices in (nodes.offset_indices, nodes.calibration_indices, self.prior.indices):
             free[indices] = True
         free[self.ranges.calibration.common] = True
