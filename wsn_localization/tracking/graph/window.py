@@ -86,7 +86,7 @@ class Window:
     def new_frame(self, *, right_handed: bool) -> int:
         """Return the number of a new local frame."""
         self._last_frame += 1
-        self.right_handed &= set(self.nodes.frames[self.nodes.placed].tolist())
+        self.right_handed &= {0, *self.nodes.frames[self.nodes.placed].tolist()}
         if right_handed:
             self.right_handed.add(self._last_frame)
         return self._last_frame

@@ -70,10 +70,14 @@ def dissolve_frame(window: Window, evidence: Evidence) -> None:
     across = (frames >= 0).all(axis=1) & (frames[:, 0] != frames[:, 1])
     for pair in np.unique(np.sort(frames[across]), axis=0).tolist():
         inside = [nodes.placed & (nodes.frames == frame) for frame in pair]
-        in_use = pair[0] == 0 and established(nodes, 0)
+        # Among robots alone, a frame that may be a mirror image has not been `ok` yet.
+        final = 0 in window.right_handed or not nodes.robot[inside[0]].all()
+        in_use = pair[0] == 0 and established(nodes, 0) and final
         loser = int(in_use or inside[0].sum() >= inside[1].sum())
-        joinable = pair[1 - loser] or inside[0].sum() > 2 * (nodes.state == State.ANCHOR).sum()
-        if joinable and pair[loser] not in window.right_handed:
+        rows = across & np.isin(frames, pair).all(axis=1)
+        tied = np.unique(evidence.attached.hosts[rows, :2][frames[rows] == pair[1 - loser]])
+        joinable = len(tied) > nodes.dim or not established(nodes, pair[loser])
+        if joinable and not window.right_handed.issuperset(pair):
             window.unplace(np.flatnonzero(inside[loser] & (nodes.state >= State.MAPPED)), -np.inf)
             return
 

@@ -63,6 +63,8 @@ def start_tags(window: Window, evidence: Evidence, tags: Bools) -> bool:
         (rows.whole > 0) & (rows.radios[:, 2] < 0) & (rows.times >= nodes.since[hosts].max(axis=1))
     )
     used &= (tags[hosts] & ~nodes.mobile[hosts[:, ::-1]]).any(axis=1)
+    if used.sum() < tags[hosts].all(axis=1).sum():
+        return False  # a swarm, in which the few that seem still have only not been seen to move
     ends = np.where(tags[hosts[:, :1]], hosts, hosts[:, ::-1])[used]
     ticks = np.round((rows.times[used] - window.now) / BIN).astype(int)
     rounds, which, sizes = np.unique(
