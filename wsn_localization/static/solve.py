@@ -62,24 +62,24 @@ def _localize(
     """Find the shape, calibrate, anchor, give each node its sigma and status, and report."""
     data, earlier = with_evident_height(data), earlier_positions(data, start)
     clusters = first_clusters(data, frames).starting_from(earlier)
-    refined = _rigid_components(data, clusters, progress)
-    data, refined = _calibrated(data, refined, clusters, progress)
+    data, refined = _calibrated_shape(data, clusters, progress)
 
-    anchoring = Anchoring(data, refined)
     if len(Anchors.of(data).nodes) >= data.dim:
         progress("anchoring", 0.9)
-        data, shape = _with_shared_errors(data, refined, scale=False)
-        anchoring = anchor(data, refined, shape.sigmas)
+        shape, sigmas = refined.embedding, _with_shared_errors(data, refined, scale=False)[1].sigmas
+        del refined  # a large network's factor takes much memory
+        result = anchor(data, shape, sigmas)
+    else:
+        result = Anchoring(data, refined)
     for _ in range(_MOST_CONFINEMENTS):
-        if not confine(anchoring.refined.embedding):
+        if not confine(result.refined.embedding):
             break
-        anchoring = replace(anchoring, refined=refine(anchoring.refined.embedding))
+        result = replace(result, refined=refine(result.refined.embedding))
 
-    data, final = _with_shared_errors(anchoring.data, anchoring.refined, scale=True)
-    bending, anchoring = anchoring.refined.sigmas, replace(anchoring, data=data, refined=final)
-    assessment = assess(anchoring, bending)
-    report = describe(anchoring, assessment)
-    return assemble(anchoring, assessment, clusters.masters, earlier, report)
+    data, final = _with_shared_errors(result.data, result.refined, scale=True)
+    bending, result = result.refined.sigmas, replace(result, data=data, refined=final)
+    assessment = assess(result, bending)
+    return assemble(result, assessment, clusters.masters, earlier, describe(result, assessment))
 
 
 def _rigid_components(data: RangeData, clusters: Clusters, progress: Progress) -> Refined:
@@ -94,13 +94,14 @@ def _rigid_components(data: RangeData, clusters: Clusters, progress: Progress) -
     return reembed(refine(stitch_clusters(graph, clusters, noise, progress), progress))
 
 
-def _calibrated(
-    data: RangeData, refined: Refined, clusters: Clusters, progress: Progress
+def _calibrated_shape(
+    data: RangeData, clusters: Clusters, progress: Progress
 ) -> tuple[RangeData, Refined]:
-    """Correct the ranges by what the shape shows, and find the shape again from the corrected.
+    """Find the shape, correct the ranges by what it shows, and find it again from the corrected.
 
     Tags that range only anchors say little about shared errors until the anchors are in place.
     """
+    refined = _rigid_components(data, clusters, progress)
     for _ in range(2):
         calibrated = None if data.only_tags else calibrate(data, refined)
         corrected, embedding = calibrated or (data, refined.embedding)
@@ -124,12 +125,12 @@ def _with_shared_errors(
 ) -> tuple[RangeData, Refined]:
     """Fit positions and shared errors together, and add the unfitted errors to the sigmas.
 
-    Without `scale`, the sigmas leave the scale out, and the given embedding stays as it is.
+    The given embedding stays as it is. Without `scale`, the sigmas leave the scale's error out.
     """
     fit, uncertainty = refined.fit, refined.uncertainty
     if not data.calibration.empty and len(fit.links):
         fit = JointFit(data, refined.embedding.copy()).converge()
-        data, uncertainty = fit.data if scale else data, propagate(fit)
+        data, uncertainty = fit.data, propagate(fit)
     sigmas = np.sqrt(uncertainty.sigmas**2 + hidden_variances(data, fit, scale=scale))
     return data, Refined(fit, replace(uncertainty, sigmas=sigmas))
 

@@ -41,12 +41,12 @@ class Anchoring:
     """Swaps that would also make the ranges fit, but are less likely than what was found."""
 
 
-def anchor(data: RangeData, refined: Refined, sigmas: Floats) -> Anchoring:
+def anchor(data: RangeData, shape: Embedding, sigmas: Floats) -> Anchoring:
     """Check the anchors, move the components onto the sound ones, and calibrate on them.
 
     `sigmas` (n,) is each node's error within its component, without that of the scale.
     """
-    anchors, shape = Anchors.of(data), refined.embedding
+    anchors = Anchors.of(data)
     check_units(shape, anchors)
     check = check_anchors(data, shape, anchors, sigmas)
     # What the ranges can show by themselves, an anchor's error must not be allowed to feign.

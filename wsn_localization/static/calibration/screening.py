@@ -14,6 +14,7 @@ from .model import Term
 from .walls import Walls
 
 _OWN_BIAS = 0.01  # sigmas: a robust fit of perfect radios shows about this offset
+_INFLATED_SHARE = 0.4  # of the highest score that so few redundant links allow
 _COARSENESS = 4.0  # of the walls, which only have to be noticed here
 
 
@@ -22,9 +23,11 @@ def promising_terms(data: RangeData, fit: RangeFit, simulated: Floats) -> list[T
     terms = [term for term in possible_terms(data, fit) if term not in data.calibration.terms]
     scalars: list[Term] = [term for term in terms if term in (Term.OFFSET, Term.SCALE, Term.HEIGHT)]
     sizes, errors, _ = estimate_scalars(data, fit, scalars)
-    # With few redundant links, the error itself has inflated the noise.
-    least = min(thresholds.SCREENING_SIGMAS, 0.4 * fit.embedding.noise.redundancy**0.5)
-    passed = [term for term, score in zip(scalars, abs(sizes) / errors) if score > least]
+    # A score must come near Occam's factor, unless the error itself has inflated the noise.
+    occam = np.sqrt(2 * np.log(np.maximum(thresholds.SCALE_SIGMA / errors, 1)))
+    inflated = _INFLATED_SHARE * fit.embedding.noise.redundancy**0.5
+    least = np.minimum(np.maximum(occam, thresholds.SCREENING_SIGMAS), inflated)
+    passed = [term for term, passes in zip(scalars, abs(sizes) > least * errors) if passes]
     for term in terms:
         if (
             term not in scalars
