@@ -30,7 +30,7 @@ _COSTLY = 2e8  # operations of a factorization, from which on one is used for se
 _CHANGED_SHARE = 0.002  # of the Jacobian, up to which an old factor still gives the covariance
 _PROBES = 64  # random draws that give each sigma to about 7 %
 _PROBES_AT_ONCE = 16
-_MANY_ROWS = 20_000  # from which on half the probes must do
+_MANY_ROWS = 20_000  # from which on half the probes must do, and half as many at once
 _EXACT_ROWS = 256  # up to which each row has a probe of its own
 
 
@@ -162,7 +162,8 @@ class RangeFit:
         jacobian = self.result.equations.jacobian
         jacobian = jacobian if len(errors) == jacobian.shape[0] else jacobian[: len(errors)]
         changes = self.result.cholesky.solve(jacobian.T @ errors)
-        return changes, errors - jacobian @ changes
+        left = jacobian @ changes
+        return changes, np.subtract(errors, left, out=left)
 
     def moves(self, changes: Floats) -> Floats:
         """Turn changes (unknowns, k) into moves (nodes, dim, k) with no rigid motion in them."""
@@ -180,12 +181,10 @@ class RangeFit:
             yield np.eye(rows, sources)
             return
         random = np.random.default_rng(0)
-        count = _PROBES if sources < _MANY_ROWS else _PROBES // 2
-        count = _PROBES_AT_ONCE if least else count
-        for _ in range(count // _PROBES_AT_ONCE):
-            probes = (
-                (random.integers(0, 2, (rows, _PROBES_AT_ONCE), np.int8) - 0.5) * 2 / count**0.5
-            )
+        share = 1 if sources < _MANY_ROWS else 2
+        count, at_once = (_PROBES_AT_ONCE if least else _PROBES // share), _PROBES_AT_ONCE // share
+        for _ in range(count // at_once):
+            probes = (random.integers(0, 2, (rows, at_once), np.int8) - 0.5) * (2 / count**0.5)
             probes[sources:] = 0
             yield probes
 

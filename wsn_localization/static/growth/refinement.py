@@ -68,6 +68,7 @@ def grow_and_refine(embedding: Embedding, progress: Progress) -> Refined:
             break
         tried[fit.links[gaps]] = True
         fit.run(4, believed=gaps)
+        del fit, refined  # a large network's factor takes much memory
     return _without_unconstrained_nodes(refined)
 
 
