@@ -62,14 +62,13 @@ def grow_and_refine(embedding: Embedding, progress: Progress) -> Refined:
             fit.run(2, soft=True, believed=np.isin(fit.links, embedding.local_inliers))
         fit.run(8, learn=True)
         progress("uncertainty", 0.85)
-        refined = Refined(fit, propagate(fit))
-        gaps = _open_loops(refined) & ~tried[fit.links]
+        uncertainty = propagate(fit)
+        gaps = _open_loops(fit, uncertainty.length_sigmas) & ~tried[fit.links]
         if not gaps.any() or round_ == _MOST_ROUNDS - 1:
             break
         tried[fit.links[gaps]] = True
         fit.run(4, believed=gaps)
-        del fit, refined  # a large network's factor takes much memory
-    return _without_unconstrained_nodes(refined)
+    return _without_unconstrained_nodes(Refined(fit, uncertainty))
 
 
 def _without_unconstrained_nodes(refined: Refined) -> Refined:
@@ -89,9 +88,9 @@ def _without_unconstrained_nodes(refined: Refined) -> Refined:
     return refined
 
 
-def _open_loops(refined: Refined) -> Bools:
+def _open_loops(fit: RangeFit, bending: Floats) -> Bools:
     """Mark the links that look bad, but miss by no more than the network can bend to meet them."""
-    fit, embedding, bending = refined.fit, refined.embedding, refined.uncertainty.length_sigmas
+    embedding = fit.embedding
     if not len(fit.links):
         return np.zeros(0, bool)
     noise, sigmas = embedding.noise, embedding.noise.cautious_sigma * fit.scales
