@@ -12,23 +12,29 @@ class TrackConfig(Settings):
     """The defaults suit still sensors and wheeled robots alike."""
 
     expiry: float = setting(
-        10.0, "Seconds of silence after which a node is forgotten.", low=0.5, high=86_400.0
+        10.0,
+        "Seconds of silence after which a sensor or a tag is forgotten.",
+        low=0.5,
+        high=86_400.0,
     )
     max_delay: float = setting(
         1.0, "Seconds after its stamp at which a message is too late to use.", low=0.05, high=10.0
     )
     acceleration: float = setting(
         1.0,
-        "How much the velocity of a node without odometry changes in a second, in m/s.",
+        "First guess at how much a velocity changes in a second without odometry, in m/s.",
         low=0.001,
         high=100.0,
     )
     odometry_drift: float = setting(
-        0.02, "Position error of odometry after one metre, in metres.", low=0.0001, high=1.0
+        0.02,
+        "First guess at the position error of odometry after one metre, in metres.",
+        low=0.0001,
+        high=1.0,
     )
     heading_drift: float = setting(
         0.015,
-        "Heading error of odometry after one metre or one radian, in radians.",
+        "First guess at the heading error of odometry after one metre or radian, in radians.",
         low=0.0001,
         high=1.0,
     )

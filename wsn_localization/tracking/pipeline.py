@@ -165,7 +165,7 @@ class Pipeline:
         nodes, links, now = self.nodes, self.links, self.window.now
         batch, self._unchecked = _joined(self._unchecked), []
         self._diagnostics.drop("reading past the limit on links", links.add(batch))
-        self._note_contact(batch)
+        self.intake.note_contact(batch)
         for slot in find_motion(nodes, links, now).tolist():
             self.misfits.release_anchor(slot, "its ranges to still nodes have changed")
             self.window.unplace(np.array([slot]), now - 1.0)
@@ -179,21 +179,6 @@ class Pipeline:
             still = self.field.members.sum() >= FIELD_SIZE
             moving = (nodes.mobile | nodes.bodies)[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
             self._unbinned.append(batch[(moving | (not still)) & np.isfinite(batch.values)])
-
-    def _note_contact(self, batch: Batch) -> None:
-        nodes, tdoa = self.nodes, batch.radios[:, 2] >= 0
-        ends, times = batch.radios[batch.radios >= 0], np.repeat(batch.times, 2 + tdoa)
-        order = np.argsort(times, kind="stable")
-        for slots in (ends[order], nodes.hosts[ends[order]]):
-            nodes.linked[slots] = np.maximum(nodes.linked[slots], times[order])
-        listeners = nodes.hosts[batch.radios[tdoa, 0]]
-        nodes.tag[listeners] = nodes.listening[listeners] = True
-        ranged = ~tdoa & np.isfinite(batch.values)
-        hosts = nodes.hosts[batch.radios[ranged, :2]].ravel()
-        logs = np.bincount(hosts, np.repeat(np.log(batch.values[ranged]), 2), len(nodes))
-        counts = np.bincount(hosts, minlength=len(nodes))
-        gains = np.where(nodes.reach > 0, counts / (counts + 20), counts > 0)
-        nodes.reach += gains * (np.exp(logs / np.maximum(counts, 1)) - nodes.reach)
 
     def _release_field(self) -> None:
         """Unplace the sensors that have started to move, and all of them if those are many."""

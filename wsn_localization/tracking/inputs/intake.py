@@ -14,6 +14,7 @@ from ..table import Table
 from .clocks import Clocks
 
 _LONGEST = 1e9  # metres
+_REACH_MEMORY = 20  # readings
 
 
 @dataclass(eq=False)
@@ -75,3 +76,19 @@ class Intake:
         )
         batch = Batch(radios, values, sigmas, times, readings.rssi, readings.pdr)
         return batch if kept.all() else batch[kept]
+
+    def note_contact(self, batch: Batch) -> None:
+        """Note when each node was last part of a link, and how long its ranges are."""
+        nodes, tdoa = self._nodes, batch.radios[:, 2] >= 0
+        ends, times = batch.radios[batch.radios >= 0], np.repeat(batch.times, 2 + tdoa)
+        order = np.argsort(times, kind="stable")
+        for slots in (ends[order], nodes.hosts[ends[order]]):
+            nodes.linked[slots] = np.maximum(nodes.linked[slots], times[order])
+        listeners = nodes.hosts[batch.radios[tdoa, 0]]
+        nodes.tag[listeners] = nodes.listening[listeners] = True
+        ranged = ~tdoa & np.isfinite(batch.values)
+        hosts = nodes.hosts[batch.radios[ranged, :2]].ravel()
+        logs = np.bincount(hosts, np.repeat(np.log(batch.values[ranged]), 2), len(nodes))
+        counts = np.bincount(hosts, minlength=len(nodes))
+        gains = np.where(nodes.reach > 0, counts / (counts + _REACH_MEMORY), counts > 0)
+        nodes.reach += gains * (np.exp(logs / np.maximum(counts, 1)) - nodes.reach)

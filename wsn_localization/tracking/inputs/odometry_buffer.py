@@ -117,7 +117,9 @@ class OdometryBuffer:
             first = self._samples[rows, before]
         second = self._samples[rows, (before + 1) % self._depth]
         ended = ~(second[:, 0] > first[:, 0])
-        second[ended] = self._samples[rows[ended], before[ended] - 1]
+        if ended.any():  # the last two samples may be close together, so the one before serves
+            last, earlier = (self._samples[rows[ended], before[ended] - back] for back in (1, 2))
+            second[ended] = np.where(np.isnan(earlier), last, earlier)
         gaps, ahead = second[:, 0] - first[:, 0], np.minimum(times - first[:, 0], _STALE / 2)
         shares = np.maximum(ahead, 0) / np.where(ended, np.minimum(gaps, -_SPACING), gaps)
         change = shares[:, None] * (second[:, 1:] - first[:, 1:])

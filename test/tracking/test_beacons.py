@@ -1,0 +1,132 @@
+"""One tag or robot among beacons that never range to each other."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from beacon_logs import CEILING, FLOOR, Log, figure_of_eight, parked, straight
+
+from wsn_localization import Status, Tracker
+from wsn_localization.tracking.saved_frame import SavedFrame
+
+
+def assert_map(survey, beacons, tolerance):
+    """Check the distances between the mapped beacons, which no frame changes."""
+    assert set(survey.ids) == set(beacons)
+    found, true = survey.positions[:, :2], np.array([beacons[name][:2] for name in survey.ids])
+    gaps = [np.linalg.norm(points[:, None] - points, axis=2) for points in (found, true)]
+    assert abs(gaps[0] - gaps[1]).max() < tolerance
+
+
+def feed(tracker, readings, odometry, times):
+    for now in times:
+        tracker.add_odometry(odometry.take(np.flatnonzero(odometry.times == now)), now)
+        tracker.add_readings(readings.take(np.flatnonzero(readings.times == now)), now)
+        estimate = tracker.update(now)
+    return estimate
+
+
+def test_ranges_that_read_long_and_a_gyro_bias_are_calibrated():
+    log = Log(30, scale=1.06)
+    tracks = log.track(odometry=log.odometry(gyro_bias=0.005))
+    coverage, errors, sigmas, _ = log.errors(tracks, 10)
+    assert coverage == 1
+    assert errors.mean() < 0.05
+    assert (errors < 2 * sigmas).mean() > 0.9
+    report = tracks.last.report
+    assert report.scale == pytest.approx(0.06, abs=0.01)
+    assert "odometry of bot" in report.notes[0]
+    assert not report.warnings
+
+
+@pytest.mark.parametrize("odometry", [True, False])
+def test_unsurveyed_beacons_are_mapped(odometry):
+    log = Log(30)
+    tracks = log.track(odometry=odometry, surveyed=False)
+    coverage, errors, _, _ = log.errors(tracks, 15, aligned=True)
+    assert coverage == 1
+    assert errors.mean() < 0.08
+    assert_map(tracks.survey, FLOOR, 0.2)
+
+
+def test_the_height_of_unsurveyed_beacons_is_found():
+    survey = Log(40, beacons=CEILING).track(surveyed=False, smooth=True).survey
+    assert_map(survey, CEILING, 0.2)
+    assert survey.positions[:, 2] == pytest.approx(3.0, abs=0.3)
+
+
+def test_an_anchors_z_is_its_height_and_the_tags_is_estimated():
+    log = Log(path=partial(figure_of_eight, height=0.3), beacons=CEILING)
+    tracks = log.track(odometry=False)
+    assert log.errors(tracks, 5)[1].mean() < 0.07
+    assert tracks.last.positions[tracks.last.index["bot"], 2] == pytest.approx(0.3, abs=0.15)
+
+
+def test_smoothing_is_more_exact_and_live_rows_use_no_later_data():
+    log = Log(12)
+    live, smoothed = log.track(odometry=False), log.track(odometry=False, smooth=True)
+    assert log.errors(smoothed, 3)[1].mean() < 0.7 * log.errors(live, 3)[1].mean()
+    readings = log.readings()
+    early = log.track(readings.take(np.flatnonzero(readings.times <= 6)), odometry=False)
+    assert early.positions == pytest.approx(live.positions[: len(early.times)], nan_ok=True)
+
+
+@pytest.mark.parametrize("surveyed", [True, False])
+def test_the_map_and_the_frame_outlive_an_outage(surveyed):
+    log = Log(45)
+    readings = log.readings()
+    heard = readings.take(np.flatnonzero((readings.times < 20) | (readings.times > 35)))
+    tracks = log.track(heard, surveyed=surveyed)
+    coverage, errors, sigmas, _ = log.errors(tracks, 15, aligned=not surveyed)
+    assert coverage == 1
+    assert errors.max() < 0.3
+    assert sigmas[190] > 2 * sigmas[40]
+    beacon = (tracks.ids == "C") & (tracks.times > 15)
+    assert beacon.sum() == len(errors) - 1
+    assert (tracks.status[beacon] >= Status.OK).all()
+
+
+def test_a_moved_anchor_is_named_and_found_again():
+    log = Log(30, moved=("C", 10, (9, 7, 0)))
+    tracks = log.track()
+    coverage, errors, _, _ = log.errors(tracks, 5)
+    assert coverage == 1
+    assert errors.max() < 0.2
+    assert list(tracks.last.report.suspect_anchors) == ["C"]
+    assert_map(tracks.survey, {**FLOOR, "C": (9, 7, 0)}, 0.2)
+
+
+@pytest.mark.parametrize("path", [parked, straight])
+def test_motion_that_cannot_decide_the_map_is_never_ok_and_says_what_would(path):
+    tracks = Log(15, path).track(surveyed=False)
+    assert not (tracks.status == Status.OK).any()
+    assert "curve" in tracks.last.report.reasons["bot"]
+
+
+def test_a_restart_takes_up_the_saved_beacons():
+    log, first, second = Log(25), Tracker(), Tracker()
+    readings, odometry, times = log.readings(), log.odometry(), log.times
+    feed(first, readings, odometry, times[times < 20])
+    second.adopt(SavedFrame.from_json(first.export().to_json()))
+    estimates = [feed(one, readings, odometry, times[times >= 20]) for one in (first, second)]
+    ours, theirs = (estimate.poses["bot"].position for estimate in estimates)
+    assert ours == pytest.approx(theirs, abs=0.2)
+
+
+@pytest.mark.parametrize(("x", "taken"), [(4.2, True), (9.0, False)])
+def test_an_initial_pose_holds_unless_the_ranges_contradict_it(x, taken):
+    log = Log(5, parked)
+    tracker = Tracker(anchors=log.anchors())
+    tracker.set_initial_pose("bot", x, 3.0, 0.7, np.diag([0.25, 0.25, 0.07]))
+    estimate = feed(tracker, log.readings(), log.odometry(), log.times)
+    assert ("bot" in estimate.poses) == taken
+    assert any("initial pose" in text for text in tracker.events()) != taken
+    assert estimate.solution.positions[-1, :2] == pytest.approx([4, 3], abs=0.1)
+
+
+def test_odometry_that_is_stuck_is_outvoted_by_the_ranges():
+    log = Log(20)
+    stuck = Log(20, lambda times: figure_of_eight(np.minimum(times, 8))).odometry()
+    coverage, errors, _, _ = log.errors(log.track(odometry=stuck), 11)
+    assert coverage > 0.9
+    assert errors.max() < 0.4
