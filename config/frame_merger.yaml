@@ -17,7 +17,7 @@
     heights_file: ""           # id,z of radios at known heights, for a 2D solve from slant ranges
     # height_range: [0.0, 2.0] # the heights between which the other radios lie
     # still_ids: ["beacon_1"]  # nodes that never move hold the frame in place
-    expiry: 10.0               # seconds of silence after which a node is forgotten
+    expiry: 10.0               # seconds of silence after which a sensor or a tag is forgotten
     max_delay: 1.0             # seconds after its stamp at which a message is too late
 
     # Robots. {id} is the id of the robot's radio; "0x1A=/turtle/odom" names one topic outright.

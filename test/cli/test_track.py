@@ -2,7 +2,9 @@ import csv
 
 import numpy as np
 import pytest
+from beacon_logs import Log
 
+from wsn_localization import io
 from wsn_localization.cli.main import main
 from wsn_localization.core.geometry import norms, procrustes
 from wsn_localization.core.network import Points
@@ -68,6 +70,26 @@ def test_bad_input_is_refused_in_one_line(tmp_path, capsys, name, text, flags, c
     files = [tmp_path / "ranges.csv", "--odometry", tmp_path / "odometry.csv"]
     assert main(["track", *map(str, files), *flags]) == 1
     assert cause in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_a_smoothed_run_writes_a_survey_that_serves_as_anchors(tmp_path, capsys):
+    log, survey = Log(20, arms={"radio": (0.3, 0.0, 0.0)}), tmp_path / "survey.csv"
+    odometry = log.odometry()
+    io.write_readings(tmp_path / "ranges.csv", log.readings())
+    columns = {"time": odometry.times, "id": odometry.ids, "x": odometry.x, "y": odometry.y}
+    io.write_table(tmp_path / "odometry.csv", {**columns, "yaw": odometry.yaw})
+    (tmp_path / "antennas.csv").write_text("id,robot,x,y\nradio,bot,0.3,0")
+    antennas = ("--antennas", tmp_path / "antennas.csv")
+    mapped = track(tmp_path, tmp_path / "first.csv", *antennas, "--smooth", "--survey", survey)
+    surveyed = track(tmp_path, tmp_path / "second.csv", *antennas, "--anchors", survey)
+    assert [row["status"] for row in surveyed[-6:]] == ["anchor"] * 5 + ["ok"]
+    first, second = (
+        [row for row in rows if row["id"] == "bot" and float(row["time"]) == 19]
+        for rows in (mapped, surveyed)
+    )
+    for key in ("x", "y", "yaw"):
+        assert float(first[0][key]) == pytest.approx(float(second[0][key]), abs=0.1)
+    assert "warning" not in capsys.readouterr().err
 
 
 def test_four_real_robots(tmp_path, shared_data):

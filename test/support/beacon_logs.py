@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from wsn_localization import Antenna, Odometry, Points, Readings, Status, track
-from wsn_localization.estimation.alignment import fit_motion
+from wsn_localization.core.geometry import procrustes
 from wsn_localization.estimation.factors.sites import turned
 
 FLOOR = {"A": (0, 0, 0), "B": (12, 0, 0), "C": (12, 9, 0), "D": (0, 9, 0), "E": (6, -1, 0)}
@@ -104,7 +104,7 @@ class Log:
         truth, found = self.path(tracks.times[ok]), tracks.positions[ok, : self.dim]
         yaws = tracks.yaws[ok]
         if aligned:
-            motion = fit_motion(found, truth[:, : self.dim], mirror=bool(np.isnan(yaws).all()))
+            motion = procrustes(found, truth[:, : self.dim], mirror=bool(np.isnan(yaws).all()))
             found, yaws = motion(found), yaws + np.arctan2(motion.matrix[0, 1], motion.matrix[0, 0])
         turns = abs(np.angle(np.exp(1j * (yaws - truth[:, 3])), deg=True))
         errors = np.linalg.norm(found - truth[:, : self.dim], axis=1)

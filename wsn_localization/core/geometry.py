@@ -24,22 +24,41 @@ class Motion:
         return bool(np.linalg.det(self.matrix) < 0)
 
 
-def procrustes(source: Floats, target: Floats, weights: Floats | None = None) -> Motion:
-    """Return the motion that takes `source` (k, dim) closest to `target`, mirrors allowed."""
+def procrustes(
+    source: Floats,
+    target: Floats,
+    weights: Floats | None = None,
+    *,
+    mirror: bool = True,
+    upright: bool = False,
+) -> Motion:
+    """Return the motion that takes `source` (k, dim) closest to `target`: orthogonal Procrustes.
+
+    It may be a `mirror` image if that is allowed. An `upright` one turns only about z.
+    """
     weights = np.ones(len(source)) if weights is None else weights
     source_centre, target_centre = (np.average(p, 0, weights) for p in (source, target))
     cross = (source - source_centre).T @ (weights[:, None] * (target - target_centre))
-    matrix = nearest_orthogonal(cross)
+    matrix, turning = np.eye(len(cross)), 2 if upright else len(cross)
+    if not mirror:  # the identity breaks ties, so that what the points leave open does not turn
+        cross = cross + 1e-12 * (1 + abs(cross).max()) * matrix
+    left, _, right = np.linalg.svd(cross[:turning, :turning])
+    if not mirror:
+        left[:, -1] *= np.sign(np.linalg.det(left @ right))
+    matrix[:turning, :turning] = left @ right
     return Motion(matrix, target_centre - source_centre @ matrix)
 
 
-def robust_procrustes(source: Floats, target: Floats) -> Motion:
+def robust_procrustes(
+    source: Floats, target: Floats, *, mirror: bool = True, upright: bool = False
+) -> Motion:
     """Like `procrustes`, but a minority of misplaced points has no effect."""
-    motion = procrustes(source, target)
+    motion = procrustes(source, target, mirror=mirror, upright=upright)
     for _ in range(12):
         gaps = norms(motion(source) - target)
         typical = np.median(gaps) + 1e-12 * np.ptp(target) + np.finfo(float).tiny
-        motion = procrustes(source, target, 1 / (1 + (gaps / (2 * typical)) ** 2))
+        weights = 1 / (1 + (gaps / (2 * typical)) ** 2)
+        motion = procrustes(source, target, weights, mirror=mirror, upright=upright)
     return motion
 
 

@@ -14,10 +14,9 @@ import numpy as np
 
 from .. import solver
 from ..core.errors import LocalizationError
-from ..core.geometry import thickness
+from ..core.geometry import robust_procrustes, thickness
 from ..core.network import Bools, Ints, Network, Points, Solution, Status
 from ..core.report import Report
-from ..estimation.alignment import fit_motion_robustly
 from ..mspa.frame import LocalFrame
 from ..mspa.paper import VARIANTS
 from .diagnostics import Diagnostics
@@ -230,6 +229,6 @@ class Field:
         positions = solution.positions.copy()
         if shared.any():
             targets = nodes.positions(slots[shared])[:, :dim]
-            motion = fit_motion_robustly(positions[shared, :dim], targets, mirror=True)
+            motion = robust_procrustes(positions[shared, :dim], targets, mirror=shared.sum() > dim)
             positions[inside, :dim] = motion(positions[inside, :dim])
         return replace(solution, positions=positions, frames=frames), bool(sure.sum() > dim)

@@ -8,9 +8,8 @@ import numpy as np
 
 from ..core.axes import lay_on_axes
 from ..core.errors import LocalizationError
-from ..core.geometry import norms, thickness
+from ..core.geometry import norms, procrustes, robust_procrustes, thickness
 from ..core.network import Bools, Floats, Ints, Solution
-from ..estimation.alignment import fit_motion, fit_motion_robustly
 from ..estimation.factors.sites import turned
 from .diagnostics import Diagnostics
 from .graph.window import Window
@@ -110,7 +109,7 @@ class Handover:
             self._diagnostics.warn(str(error), passing=True)
             return False
         points, handed = solution.positions[solution.trusted, :dim], 0 in window.right_handed
-        motion = fit_motion(points, laid, mirror=True)
+        motion = procrustes(points, laid)
         if handed and (motion.mirrors or dim == 3):
             if motion.mirrors:
                 self._diagnostics.warn(
@@ -118,8 +117,8 @@ class Handover:
                 )
             named = solution.positions[[solution.index[name] for name in axes[:2]], :dim]
             ahead = norms((named[1] - named[0])[:2]) * np.eye(dim)[0]
-            motion = fit_motion(
-                named, np.array([0 * ahead, ahead]), np.array([1e6, 1]), upright=True
+            motion = procrustes(
+                named, np.array([0 * ahead, ahead]), np.array([1e6, 1]), mirror=False, upright=True
             )
         window.move(0, motion, 0)
         return True
@@ -152,7 +151,8 @@ class Handover:
         used = next((choice for choice in choices if choice.sum() > dim), shared)
         points, handed = self._poses.antennas(slots[used])[:, :dim], 0 in window.right_handed
         upright = bool((nodes.state >= State.ORIENTED).any())
-        motion = fit_motion_robustly(points, targets[used], mirror=not handed, upright=upright)
+        mirror = not handed and len(points) > dim
+        motion = robust_procrustes(points, targets[used], mirror=mirror, upright=upright)
         error = np.median(norms(motion(points) - targets[used]))
         tolerance = self._tolerance
         if error > tolerance:

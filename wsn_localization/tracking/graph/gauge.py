@@ -11,9 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.geometry import Motion, rigid_modes
+from ...core.geometry import Motion, procrustes, rigid_modes
 from ...core.network import Floats, Ints
-from ...estimation.alignment import fit_motion
 from ...estimation.covariance import Covariance
 from ...estimation.variables import ZERO
 from ..nodes import Nodes, State
@@ -36,7 +35,9 @@ class Gauge:
 
     def motion_back(self, values: Floats, before: Floats) -> Motion:
         """Return the motion that lays the points over where they were `before` (r, dim)."""
-        return fit_motion(values[self.indices], before, self.weights, upright=self.upright)
+        return procrustes(
+            values[self.indices], before, self.weights, mirror=False, upright=self.upright
+        )
 
     def relative(self, values: Floats, covariance: Covariance, poses: Ints) -> Floats:
         """Return the covariances (k, 4, 4) of the variables `poses` (k, 4) in this gauge."""

@@ -16,7 +16,7 @@ from .gauge import Gauge
 from .keyframes import PARTS, Keyframes
 from .range_noise import RangeNoise
 
-_SYSTEMATIC_SHARE = 0.4  # of the lasting error
+_SYSTEMATIC_SHARE = 0.5  # of the lasting error
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
 
 
