@@ -132,6 +132,13 @@ def test_the_delay_of_a_single_tag_is_estimated(tag):
     assert solution.report.offset == pytest.approx(0.6, abs=0.05)
 
 
+def test_the_delay_of_a_tag_among_six_anchors_is_beyond_doubt():
+    ring = 4 * np.column_stack([np.cos(np.arange(6)), np.sin(np.arange(6))])
+    solution = tags_among(ring, [(1.8, 2.2)], repeats=10).plus(0.6).solve(range(6))
+    assert solution.report.offset == pytest.approx(0.6, abs=0.02)
+    assert solution.sigmas[6] < 0.05
+
+
 def test_one_tag_of_several_with_a_delay_is_named():
     drawn = tags_among(CORNERS, np.random.default_rng(0).uniform(0.5, 4.5, (8, 2)))
     solution = drawn.plus(0.6 * drawn.touching(5)).solve(range(4))

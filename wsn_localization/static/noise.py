@@ -56,10 +56,13 @@ class Noise(NlosMixture):
 
     @property
     def prior_cost(self) -> float:
-        """-2 log of the prior of sigma, which is about as strong as one redundant link."""
+        """-2 log of the prior of sigma, over its value at `expected`."""
         ratio = (self.cautious_sigma / self.expected) ** 2
-        weight = _STATED_LINKS if self.stated else float(self.redundancy < 3)
-        return weight * (np.log(ratio) + 1 / ratio - 1)
+        return self._prior_links(self.redundancy) * (np.log(ratio) + 1 / ratio - 1)
+
+    def _prior_links(self, redundancy: float) -> float:
+        """Return how many redundant links the prior of sigma counts for."""
+        return _STATED_LINKS if self.stated else max(3.0 - redundancy, 0.0) / 2
 
     def chance_of_fault(self, least: Floats, most: Floats) -> Floats:
         """Return the probability that a link errs grossly, by between `least` and `most`."""
@@ -96,7 +99,7 @@ class Noise(NlosMixture):
         sight, nlos, outlier = sight / total, nlos / total, outlier / total
         redundancy = max(float(sight.sum()) - unknowns, 0.0)
         squares = float(sight @ (residuals / scales) ** 2)
-        prior = _STATED_LINKS if self.stated else max(3.0 - redundancy, 0.0) / 2
+        prior = self._prior_links(redundancy)
         sigma = max(np.sqrt((squares + prior * self.expected**2) / (redundancy + prior)), _FINEST)
         logs = float(nlos @ np.log(np.maximum(residuals, _FINEST))) + 2 * np.log(Noise.excess)
         links = len(residuals) + _PRIOR_LINKS

@@ -86,6 +86,7 @@ def _notes(anchoring: Anchoring) -> Iterator[str]:
     data, embedding = anchoring.data, anchoring.refined.embedding
     found, unit = data.calibration, data.unit
     surveyed = np.count_nonzero(embedding.is_anchor[anchoring.refined.fit.nodes]) > 1
+    surveyed |= anchoring.swap_guessed
     if Term.RADIOS in found.terms:
         spread = found.spread(Term.RADIOS) * unit
         yield f"the radios' offsets differ by about {spread:.2g} m, and each was corrected"
