@@ -11,7 +11,7 @@ from wsn_localization.tracking.tracker import Tracker
 ODD = [0.0, -1.0, np.nan, np.inf, 1e-9, 1e30, 3.0, 3.0, 5.0]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(6))
 def test_nonsense_never_raises_and_all_of_it_expires(seed):
     random, tracker, now = np.random.default_rng(seed), Tracker(), 100.0
     names = ["a", "b", "c", "d", "e", "", "x" * 200]
@@ -28,6 +28,7 @@ def test_nonsense_never_raises_and_all_of_it_expires(seed):
         tracker.add_readings(Readings.of(*ends, ranges, sigmas=sigmas, times=stamps), now)
         poses = (values(3, 0, 0.5) for _ in range(3))
         tracker.add_odometry(Odometry(robots, values(3, now, now), *poses), now)
+        assert set(tracker.survey().ids) <= set("abcde")
         solution = tracker.update(now).solution
         placed = solution.status != Status.UNLOCALIZED
         assert np.isfinite(solution.positions[placed]).all()

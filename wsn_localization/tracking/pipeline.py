@@ -191,7 +191,7 @@ class Pipeline:
         if lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
             if not self._frame_fixed and (frame := self.handover.export()):
                 self.handover.offer(replace(frame, still=np.zeros_like(frame.still)))
-            if not self._frame_fixed:  # what was placed from the field is as wrong as the field
+                # What was placed from the field is as wrong as the field.
                 self.window.unplace(np.flatnonzero(nodes.bodies & (nodes.frames == 0)), -np.inf)
             self.field.schedule.dissolved = now
         else:

@@ -63,8 +63,9 @@ class Poses:
 
     def odometry_at(self, times: Floats) -> Floats:
         """Return odometry's x, y, z, yaw, roll and pitch (t, slots, 6), or NaN without it."""
-        poses, robots = np.full((len(times), len(self._nodes), 6), np.nan), self._nodes.robot
-        if count := np.count_nonzero(robots):
+        poses = np.full((len(times), len(self._nodes), 6), np.nan)
+        robots = np.flatnonzero(self._nodes.robot)
+        if count := len(robots):
             rows = np.tile(self._measurer.path_rows[robots], len(times))
             found = self._odometry.poses_at(rows, np.repeat(times, count))
             poses[:, robots] = found.reshape(len(times), count, 6)

@@ -128,7 +128,8 @@ class StatusJudge:
     def _covariances(self) -> Floats:
         """Return the covariance (slots, 4, 4) of each host's x, y, z and yaw."""
         nodes, dim, bodies = self._nodes, self._nodes.dim, np.flatnonzero(self._nodes.bodies)
-        silence = np.clip(self._window.now - nodes.linked - _GRACE, 0, self._expiry)
+        now = self._window.now if np.isfinite(self._window.now) else 0.0  # before the first update
+        silence = np.clip(now - nodes.linked - _GRACE, 0, self._expiry)
         fading = (nodes.state == State.UNPLACED) | (nodes.state == State.SOLVED)
         sigmas = nodes.sigmas + fading * silence * np.where(
             nodes.mobile, _UNSEEN_SPEED, _SILENT_SPEED
