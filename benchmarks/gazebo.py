@@ -176,8 +176,13 @@ def swarm(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
     wheel = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
     figures = {"seconds to all ok": run.until_localized(1.0)}
     figures |= _tracking(run, seconds)
-    probe.node.create_timer(0.2, lambda: wheel.publish(Twist(angular=Vector3(z=0.5))))
-    run.run_for(3)
+    spin = Twist(angular=Vector3(z=0.5))
+    probe.node.create_timer(0.2, lambda: wheel.publish(spin))
+    commands = probe.listen(Twist, "/wsn/robot0/cmd_vel")
+    run.until("the command to be passed on", lambda: spin in commands)
+    # Poses queue up while a run is scored, so the newest estimate tells the time.
+    obeyed = run.until_estimate("the present", lambda _: True)
+    run.until("the robot to stop", lambda: run.now > obeyed + 3)
     start = run.true_place("robot0", run.now)
     run.run_for(2)
     figures["metres driven while told to spin"] = math.dist(start, run.paths["robot0"][-1][1:])
