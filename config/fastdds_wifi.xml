@@ -14,7 +14,7 @@
             <!-- A silent peer is remembered for two minutes, not 20 s, so it needs no rediscovery. -->
             <leaseDuration><sec>120</sec></leaseDuration>
             <!-- Each announcement goes to every known process, so only the first come quickly. -->
-            <leaseAnnouncement><sec>10</sec></leaseAnnouncement>
+            <leaseAnnouncement><sec>20</sec></leaseAnnouncement>
             <initialAnnouncements>
               <count>10</count>
               <period><sec>0</sec><nanosec>500000000</nanosec></period>

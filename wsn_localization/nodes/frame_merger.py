@@ -39,8 +39,8 @@ from .robots.outputs import RobotOutputs
 from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
-_LONGEST_TICK = 0.125  # seconds
-_EXPORT_PERIOD = 1.9  # seconds
+_LONGEST_TICK = 1 / 6  # seconds
+_EXPORT_PERIOD = 0.9  # seconds
 _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
 _STAND_IN = 0.4  # share of leader_timeout after which the successor keeps the robots' topics going

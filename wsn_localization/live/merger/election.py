@@ -52,7 +52,7 @@ class Election:
 
     def is_settled(self, now: float) -> bool:
         """Say whether this merger follows a leader that it has heard just now."""
-        return not self.leading and bool(self.leader) and now - self._last_led < self._timeout / 4
+        return not self.leading and bool(self.leader) and now - self._last_led < self._timeout / 3
 
     def stands_in(self, now: float, silence: float) -> bool:
         """Say whether the leader has been silent for this long, and this merger will succeed it."""

@@ -17,8 +17,9 @@ from .. import qos
 from ..base import WsnNode
 from ..shared_timer import SharedTimer
 
-BEATS_PER_TIMEOUT = 12  # with half of them lost, one timeout in 4,000 is false
-_FOLLOWERS_REST = 4  # a follower sends only each fourth beat, until it misses its leader
+BEATS_PER_TIMEOUT = 9  # with 30 % of them lost, one timeout in 50,000 is false
+_FOLLOWERS_REST = 3  # a follower sends only each third beat, until it misses its leader
+_FRAME_PERIOD = 4.0  # seconds between the frames for followers that have had one
 
 
 class Succession:
@@ -37,9 +38,10 @@ class Succession:
         self.trusted = 0
         """Number of nodes that hold this merger's frame."""
         self.frame: SavedFrame | None = None
-        """Set it to have the next heartbeat carry it."""
+        """Set it for the next heartbeat, which carries it if that is due."""
         self._node, self._adopt, self._changed = node, adopt, changed
         self._was_leading, self._beats = False, 0
+        self._size, self._joined_at, self._sent_at = 1, 0.0, 0.0
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
@@ -63,9 +65,20 @@ class Succession:
             return
         message = MergerState(merger_id=own.merger_id, leading=own.leading, seniority=own.seniority)
         frame, self.frame = self.frame, None
-        if frame and own.leading and self.election.size > 1:
+        if frame and own.leading and self._frame_is_due():
             message.frame = frame_to_send(frame, self._node.now(), self._random)
         self._publisher.publish(message)
+
+    def _frame_is_due(self) -> bool:
+        """Say whether to send the frame: every one for a while after a follower has appeared."""
+        now, size = time.monotonic(), self.election.size
+        if size > self._size:
+            self._joined_at = now
+        self._size = size
+        due = now - self._joined_at < _FRAME_PERIOD or now - self._sent_at > _FRAME_PERIOD
+        if due:
+            self._sent_at = now
+        return due and size > 1
 
     def _note_role(self) -> None:
         if self.election.leading != self._was_leading:
