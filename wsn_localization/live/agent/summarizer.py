@@ -78,7 +78,12 @@ class Summarizer:
             return []
         count = min(math.ceil(len(rows.readings) / _ROWS_PER_MESSAGE), _MOST_MESSAGES)
         first, *others = np.array_split(np.arange(len(rows.readings)), max(count, 1))
-        odometry = [pose for poses in self._odometry.values() for pose in poses]
+        odometry = [
+            pose
+            for poses in self._odometry.values()
+            for pose in poses
+            if poses[-1].stamp - pose.stamp < KEYFRAME_PERIOD  # a backlog would come too late
+        ]
         named = {*self._odometry, *self._silent, *present}
         head = replace(
             self._summary(rows, first, named, dedicated, now),
