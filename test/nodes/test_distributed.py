@@ -2,15 +2,14 @@
 
 import numpy as np
 from nav_msgs.msg import Odometry as OdometryMessage
-from wsn_localization_msgs.msg import NeighborRanges, NodePositions
+from rosgraph_msgs.msg import Clock
+from wsn_localization_msgs.msg import AgentSummary, NeighborRanges, NodePositions
 
-from wsn_localization.core.network import Points
 from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.inbox import Inbox, concatenated
 from wsn_localization.live.poses import OdometryPose
 from wsn_localization.live.reports import reports_of
 from wsn_localization.live.site import Site
-from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import (
     quaternion_of,
     ranges_message,
@@ -25,10 +24,15 @@ from wsn_localization.simulation.radio import Radio, RadioConfig
 from wsn_localization.solver import solve
 
 
-def start_nodes(ros, ids):
+def start_nodes(ros, ids, **common):
     for half in range(2):
-        ros.start("cluster_agent", f"agent_{half}", node_ids=tuple(ids[half::2]))
-    ros.start("frame_merger", remappings={"ranges": "nothing"}, odometry_topics=("{id}/nothing",))
+        ros.start("cluster_agent", f"agent_{half}", node_ids=tuple(ids[half::2]), **common)
+    ros.start(
+        "frame_merger",
+        remappings={"ranges": "nothing"},
+        odometry_topics=("{id}/nothing",),
+        **common,
+    )
     ranges = ros.publisher(NeighborRanges, "ranges")
     ros.wait_for(lambda: ranges.get_subscription_count() == 2, "the agents")
     ros.wait_for(lambda: ros.node.count_subscribers("summaries"), "the merger")
@@ -58,15 +62,19 @@ def test_a_still_field_of_400_is_placed_as_solve_places_it(ros):
 
 
 def test_twenty_robots_are_followed_as_track_follows_them(ros):
+    """Simulated time waits for the nodes at each keyframe, so a loaded machine changes nothing."""
     layout = FieldConfig(nodes=20, width=30.0, length=30.0)
     field = LiveField(layout, MotionConfig(), SimulatorConfig(robots=20))
     radio, swarm = Radio(RadioConfig(radius=20.0, blocked=0.05)), field.swarm
-    heard = ros.listen(NodePositions, "positions", qos.LATCHED)
+    heard, summaries = ros.listen(NodePositions, "positions"), ros.listen(AgentSummary, "summaries")
     wheels = [ros.publisher(OdometryMessage, f"/{name}/odom") for name in swarm.ids]
-    ranges, times, truths, log = start_nodes(ros, swarm.ids), [], [], []
+    clock, tracker = ros.publisher(Clock, "/clock"), Site().tracker()
+    ranges = start_nodes(ros, swarm.ids, use_sim_time=True)
+    ros.wait_for(lambda: all(one.get_subscription_count() for one in wheels), "the odometry")
+    ros.wait_for(lambda: clock.get_subscription_count() == 3, "the clocks")
+    ros.wait_for(lambda: "leading" in ros.output(), "the merger to lead")
 
-    def step():
-        now = ros.now()
+    def send_round(now):
         truth = field.at(now)
         reports = reports_of(radio.measure(truth), now)
         rows = zip(swarm.ids, swarm.odometry.tolist())
@@ -75,35 +83,35 @@ def test_twenty_robots_are_followed_as_track_follows_them(ros):
             publisher.publish(odometry_message(pose))
         for report in reports:
             ranges.publish(ranges_message(report))
-        times.append(now)
-        truths.append(truth.positions)
-        log.append(Inbox(reports=[(reports, now)], odometry=poses))
+        Inbox(reports=[(reports, now)], odometry=poses).feed(tracker, now)
+        return truth, tracker.update(now).solution
 
-    def error(solution, time):
-        columns = np.reshape(truths, (len(times), -1)).T
-        places = np.reshape([np.interp(time, times, column) for column in columns], (20, -1))
-        return evaluate(solution, Points(swarm.ids, places)).mean_error
+    def advance_to(now):
+        def both_summarized():
+            clock.publish(Clock(clock=stamp_of(now)))
+            stamps = ((one.agent_id, seconds_of(one.header.stamp)) for one in summaries)
+            return len({agent for agent, stamp in stamps if stamp == now}) == 2
 
-    def all_ok():
-        return [one for one in heard if solution_of(one).trusted.sum() == 20]
+        summaries.clear()
+        ros.wait_for(both_summarized, "both agents' summaries")
 
-    timer = ros.every(0.1, step)
-    ros.wait_for(lambda: heard and solution_of(heard[-1]).trusted.sum() == 20, "20 robots ok")
-    ros.spin(2.0)
-    heard.clear()
-    ros.spin(5.0)
-    ros.wait_for(lambda: len(all_ok()) >= 8, "more positions")
-    timer.cancel()
-    ros.launcher.stop()
-    live = {seconds_of(one.header.stamp): solution_of(one) for one in all_ok()}
-    tracker, central = Site().tracker(), []
-    for time, inbox in zip(times, log):
-        inbox.feed(tracker, time)
-        solution = tracker.update(time).solution
-        if time > min(live):
-            central.append(error(solution, time))
-    errors = [error(solution, time) for time, solution in live.items() if time < times[-1]]
-    assert np.mean(errors) <= 1.5 * np.mean(central)
+    advance_to(100.0)
+    keyframes = {}
+    for now in np.arange(100.5, 110.6, 0.5).tolist():
+        keyframes[now] = [send_round(now - age) for age in (0.4, 0.3, 0.2, 0.1, 0.0)][-1]
+        ros.spin(0.15)
+        advance_to(now)
+        count = len(heard)
+        ros.wait_for(lambda count=count: len(heard) > count, "the merger's positions")
+    live = {seconds_of(one.header.stamp): solution_of(one) for one in heard}
+    errors = [
+        [evaluate(solution, truth).mean_error for solution in (live[now], central)]
+        for now, (truth, central) in keyframes.items()
+        if 105 < now < 110.5 and now in live and live[now].trusted.all()
+    ]
+    assert len(errors) >= 8
+    distributed, central = np.mean(errors, axis=0)
+    assert distributed <= 1.5 * central
 
 
 def odometry_message(pose):
