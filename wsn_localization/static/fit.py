@@ -154,13 +154,12 @@ class RangeFit:
         return RigidMotions(embedding.positions[nodes], embedding.components[nodes], held)
 
     def respond(self, errors: Floats) -> tuple[Floats, Floats]:
-        """Return how the fit answers k sets of errors (rows, k) in its first rows, linearly.
+        """Return how the fit answers k sets of errors (rows, k), to first order.
 
         The errors are weighted as the rows are. Returns the change (unknowns, k) of the unknowns,
         and the weighted residuals (rows, k) that remain.
         """
         jacobian = self.result.equations.jacobian
-        jacobian = jacobian if len(errors) == jacobian.shape[0] else jacobian[: len(errors)]
         changes = self.result.cholesky.solve(jacobian.T @ errors)
         left = jacobian @ changes
         return changes, np.subtract(errors, left, out=left)

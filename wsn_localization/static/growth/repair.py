@@ -106,6 +106,7 @@ def _main(embedding: Embedding) -> Bools:
 
 
 def _reach(graph: RangeGraph) -> float:
+    """Return how far the radios reach, leaving out the few longest ranges."""
     return float(np.quantile(graph.ranges, 0.97))
 
 
