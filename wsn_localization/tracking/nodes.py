@@ -107,6 +107,8 @@ class Nodes:
     """(n, 4, 4) what the errors of those add to the covariance of its pose."""
     motion_noise: Floats
     """(n, 3) learned factors on the variance of its level, vertical and turning motion."""
+    misfits: Floats
+    """Running mean of its squared residuals, in sigmas."""
     mean_squares: Floats
     """(n, 3) of its level, vertical and turning velocity along one axis."""
     accelerations: Floats
@@ -129,6 +131,7 @@ class Nodes:
             **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
             **dict.fromkeys(("reach", "radii"), 0.0),
             "accelerations": np.zeros(4),
+            "misfits": 1.0,
             "sigmas": np.nan,
             "arms": np.zeros(3),
             "height_priors": np.zeros(2),

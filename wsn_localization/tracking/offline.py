@@ -20,6 +20,7 @@ from .pipeline import Pipeline
 from .tracker import Tracker
 from .tracks import Rows, Tracks
 
+_UNSEEN_SPEED = 0.7  # m/s at which sigma grows beyond the end of a path
 _PASSES = 2  # the second uses the noise and the priors that the first has learned
 
 
@@ -114,8 +115,10 @@ def _write_bodies(
     driven = keyframes.states[nearest] == State.DRIVEN
     at = np.flatnonzero((nearest >= 0) & ~(driven & np.isnan(odometry[:, 0])))
     nearest, hosts = nearest[at], slots[at]
-    poses = _interpolated(nodes, keyframes, nearest, rows.times[at], odometry[at, :4])
-    spreads = np.sqrt(sigmas[nearest] ** 2 + run.judge.mirror_variances(hosts, poses[:, 2]))
+    poses, beyond = _interpolated(nodes, keyframes, nearest, rows.times[at], odometry[at, :4])
+    radii = nodes.radii[hosts] * (keyframes.states[nearest] == State.TRACKED)
+    variances = sigmas[nearest] ** 2 + radii**2 + (_UNSEEN_SPEED * beyond) ** 2
+    spreads = np.sqrt(variances + run.judge.mirror_variances(hosts, poses[:, 2]))
     good = (spreads <= run.judge.loosest(hosts)) & ~run.judge.unsettled(hosts)
     frames = keyframes.frames[nearest]
     posed = good & (frames == 0) & (keyframes.states[nearest] >= State.ORIENTED) & headed[nearest]
@@ -145,11 +148,12 @@ def _write_still(run: Pipeline, rows: Rows, slots: Ints) -> None:
 
 def _interpolated(
     nodes: Nodes, keyframes: Keyframes, nearest: Ints, times: Floats, odometry: Floats
-) -> Floats:
+) -> tuple[Floats, Floats]:
     """Return the poses (k, 4) between each `nearest` keyframe and its neighbour on the other side.
 
     With odometry, the poses that follow from the two are blended. Otherwise the path is the cubic
-    Hermite curve, which is the mean under the constant-velocity prior.
+    Hermite curve, which is the mean under the constant-velocity prior. Also return the seconds
+    (k,) by which each time lies beyond the end of its path.
     """
     before, after = keyframes.steps()
     following, preceding = np.arange(len(keyframes)), np.arange(len(keyframes))
@@ -169,4 +173,4 @@ def _interpolated(
         steps[:, 2] *= nodes.dim == 3
         moved.append(states[rows, :4] + turned(steps, states[rows, 3]))
     poses[driven] = moved[0] + shares[driven] * (moved[1] - moved[0])
-    return poses
+    return poses, np.where(other == nearest, abs(lags[:, 0]), 0)

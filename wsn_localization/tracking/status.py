@@ -136,7 +136,10 @@ class StatusJudge:
         )
         covariances = (sigmas**2 / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
         if len(bodies):
-            parts = nodes.covariances[bodies], nodes.map_covariances[bodies]
+            # While some ranges misfit, others may be NLOS unnoticed, unless odometry checks them.
+            misfits = np.where(nodes.state[bodies] == State.DRIVEN, 1.0, nodes.misfits[bodies])
+            widened = np.maximum(misfits, 1)[:, None, None] ** 1.5 * nodes.covariances[bodies]
+            parts = widened, nodes.map_covariances[bodies]
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))

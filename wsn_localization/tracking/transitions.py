@@ -14,6 +14,7 @@ from .nodes import State
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
 _SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one
+_UNNOTICED_DUPLICATE = 4.0  # seconds for which two radios may have shared an id before it showed
 _REST_SIGMAS = 3.0
 _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
 
@@ -40,9 +41,9 @@ class Transitions:
         coasting = nodes.bodies & (nodes.state != State.DRIVEN)
         lost = coasting & (nodes.sigmas > np.maximum(_LOST_SHARE * nodes.reach, _LOST_SIGMA))
         lost &= np.count_nonzero(nodes.placed) > 1  # a body that is alone defines its frame
-        window.unplace(
-            np.flatnonzero(lost | (nodes.duplicate & (nodes.state >= State.MAPPED))), window.now
-        )
+        window.unplace(np.flatnonzero(lost), window.now)
+        duplicates = np.flatnonzero(nodes.duplicate & (nodes.state >= State.MAPPED))
+        window.unplace(duplicates, window.now - _UNNOTICED_DUPLICATE)
         window.unplace(np.flatnonzero((nodes.state == State.MAPPED) & nodes.mobile), window.now)
         self._count_antennas()
         headed = nodes.covariances[:, 3, 3] < (HEADING_SIGMA / 2) ** 2

@@ -36,26 +36,23 @@ class BeaconHeights:
         level = (nodes.state == State.MAPPED) & (nodes.height_priors[:, 1] != _RISE_SIGMA)
         given = nodes.site.known_heights
         slots = np.array([s for s in np.flatnonzero(level) if nodes.names[s] not in given], int)
-        if self._usual is not None and len(slots):
-            self._raise(slots, self._usual)
-        elif len(slots) > 1 and not self._next > window.now:
+        if self._usual is None and len(slots) > 1 and not self._next > window.now:
             if np.isfinite(self._next):
                 self._test(slots)
             self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
+        if self._usual is not None and len(slots):
+            self._raise(slots, self._usual)
 
     def _test(self, slots: Ints) -> None:
-        nodes, level_cost = self._nodes, self._smoother.trial()
-        values, priors, changed = (
-            nodes.values.copy(),
-            nodes.height_priors.copy(),
-            self._window.changed,
-        )
+        """Try both hypotheses. The trials move the frame, so only the heights are kept."""
+        window, nodes = self._window, self._nodes
+        values, priors, changed = nodes.values.copy(), nodes.height_priors.copy(), window.changed
+        level_cost = self._smoother.trial()
         self._raise(slots, float(np.median(nodes.positions(nodes.bodies)[:, 2])) + _RISE)
-        if level_cost - self._smoother.trial() > DECISIVE + _COST_OF_A_HEIGHT * len(slots):
-            self._usual = float(np.median(nodes.positions(slots)[:, 2]))
-        else:
-            nodes.values[:], nodes.height_priors = values, priors
-            self._window.changed = changed
+        lead, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
+        nodes.values[:], nodes.height_priors, window.changed = values, priors, changed
+        if lead > DECISIVE + _COST_OF_A_HEIGHT * len(slots):
+            self._usual = float(np.median(heights))
 
     def _raise(self, slots: Ints, height: float) -> None:
         nodes, self._window.changed = self._nodes, True

@@ -13,6 +13,7 @@ from ...estimation.priors import SpikeAndSlab, common_sigma
 from ..nodes import Nodes, State
 
 _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
+_SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.005)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
 _USUAL_RADIO_OFFSET = 0.05  # metres
 _ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s
@@ -62,7 +63,8 @@ class Calibration:
         indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
         values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
         variances, used = variances.ravel(), self._sigmas_in_use()
-        for k, prior in enumerate((_SCALE, _COMMON_OFFSET)):
+        scale = _SCALE if self._nodes.fixed.sum() > 1 else _SCALE_AGAINST_ODOMETRY
+        for k, prior in enumerate((scale, _COMMON_OFFSET)):
             at = slice(k, k + 1)
             self._common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
         sigmas = self._radio_sigmas(radios)

@@ -23,6 +23,7 @@ from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
+_LARGEST_SQUARE, _MISFIT_MEMORY = 9.0, 12.0  # variances, and readings
 _ITERATIONS = 3
 _MOST_OUTLIERS = 0.6  # share of a round of ranges that NLOS does not explain
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
@@ -154,6 +155,10 @@ class Filter:
                 break  # bodies that range to each other would count each range again
         nodes.covariances[bodies] = (spread + spread.transpose(0, 2, 1)) / 2
         counts, outliers = np.bincount(which), np.bincount(which, sight[rows] < 0.2)
+        squares = np.bincount(which, np.minimum((residuals / expected)[rows] ** 2, _LARGEST_SQUARE))
+        nodes.misfits[bodies] += (squares - counts * nodes.misfits[bodies]) / (
+            counts + _MISFIT_MEMORY
+        )
         short = np.bincount(which, (sight[rows] < 0.2) & (residuals[rows] < 0))
         nodes.outlying[bodies] = (outliers >= np.maximum(_MOST_OUTLIERS * counts, 3)) & (short > 0)
         nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
