@@ -44,19 +44,23 @@ def _observations(network: Network, ranged: Solution) -> Observations:
         fixed = fixed[:0]
     return replace(
         Observations.of(network, ranged.dim),
-        ranges=_level_ranges(network, ranged),
+        ranges=_corrected_ranges(network, ranged),
         anchors=fixed,
         known=ranged.positions[fixed, : ranged.dim],
         known_sigmas=ranged.sigmas[fixed],
     )
 
 
-def _level_ranges(network: Network, ranged: Solution) -> Floats:
-    """Return the ranges (m,) less the offset and, in 2D, less the known difference in height."""
-    ranges = np.maximum(network.ranges - (ranged.report.offset or 0.0), 0)
+def _corrected_ranges(network: Network, ranged: Solution) -> Floats:
+    """Return the ranges (m,) less the errors that `ranged` found, and in 2D made horizontal."""
+    report = ranged.report
+    own = np.array([report.node_offsets.get(name, 0.0) for name in network.ids])
+    offsets = (report.offset or 0.0) + own[network.links].sum(axis=1)
+    ranges = np.maximum(network.ranges - offsets, 0) / (1 + (report.scale or 0.0))
     if ranged.dim == 3:
         return ranges
-    heights = np.array([network.heights.get(name, 0.0) for name in network.ids])[network.links]
+    given = [network.heights.get(name, 0.0) for name in network.ids]
+    heights = np.where(ranged.trusted, ranged.positions[:, 2], given)[network.links]
     return np.sqrt(np.maximum(ranges**2 - (heights[:, 0] - heights[:, 1]) ** 2, 0))
 
 
