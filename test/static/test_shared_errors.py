@@ -76,6 +76,14 @@ def test_anchors_show_the_scale(mesh, scale):
     assert drawn.errors(solution, align=False).max() < 0.1
 
 
+@pytest.mark.parametrize("scale", [0.01, 0.015, 0.02, 0.025, -0.02])
+def test_a_small_scale_puts_no_anchor_under_suspicion(scale):
+    drawn = field(30, (25, 25), radius=15, noise=0.02, seed=1)
+    solution = drawn.plus(scale * drawn.ranges).solve(outermost(drawn))
+    assert solution.trusted.all() and not solution.report.suspect_anchors
+    assert solution.report.scale == pytest.approx(scale, abs=0.002)
+
+
 def test_a_mistyped_anchor_is_still_named_when_the_scale_is_off():
     drawn = field(25, (22, 22), radius=15, noise=0.03)
     given = drawn.points(range(6))

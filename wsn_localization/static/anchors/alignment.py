@@ -134,7 +134,8 @@ def _fits_as_well(with_all: Anchoring, without_suspects: Anchoring) -> bool:
         return as_given < swapped + thresholds.odds_cost(SWAP_ODDS)
     # A freed anchor has no prior, so there is no marginal likelihood to compare.
     links = np.flatnonzero(first & second)
-    return _akaike(with_all, links) < _akaike(without_suspects, links) + DECISIVE / 2
+    of_suspects = DECISIVE * len(without_suspects.suspects)
+    return _akaike(with_all, links) < _akaike(without_suspects, links) + of_suspects
 
 
 def _akaike(result: Anchoring, links: Ints) -> float:

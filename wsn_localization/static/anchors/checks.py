@@ -90,8 +90,12 @@ def check_anchors(
     given = _lengths(anchors.points, pairs)
     scale, misses = _consensus_scale(given, ranged, allowed)
     if_sound, blame = scale, np.bincount(pairs[abs(given - ranged) > allowed].ravel(), minlength=1)
-    if (misses <= allowed).all() and count > data.dim + 1 and 2 * blame.max() == blame.sum():
-        scale, misses = 1.0, abs(given - ranged)  # one wrong anchor explains as much as the scale
+    if (misses <= allowed).all():
+        if count > data.dim + 1 and 2 * blame.max() == blame.sum() > 2:
+            scale, misses = 1.0, abs(given - ranged)  # one wrong anchor explains as much
+        elif scale == 1 and (misses > allowed - _DRIFT * ranged).any():
+            # The drift may be a scale. Left out, that would make the anchors' links look NLOS.
+            scale = float(given @ ranged / (given @ given + 1e-12)) or 1.0
     wrong = misses > allowed
     involved, cures = np.unique(pairs[wrong]).tolist(), {}
     for swap in combinations(involved if len(involved) <= _PARTNERS else (), 2):
