@@ -49,6 +49,14 @@ def test_a_layout_that_the_ranges_contradict_is_named_and_never_ok(told):
     assert "layout" in tracks.last.report.reasons["bot"]
 
 
+def test_two_swapped_antennas_are_named_once_the_robot_drives():
+    antennas = {"left": Antenna("bot", 0, -0.3), "right": Antenna("bot", 0, 0.3)}
+    log = Log(6, arms=TWO)
+    tracks = log.track(antennas=antennas)
+    assert not log.errors(tracks, 3)[0]
+    assert "with left and right swapped: bot" in tracks.last.report.warnings[0]
+
+
 def test_a_drone_has_its_true_height():
     log = Log(12, FLIGHT, ROOM, dim=3)
     coverage, errors, _, turns = log.errors(log.track(), 6)

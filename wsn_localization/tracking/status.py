@@ -99,7 +99,6 @@ class StatusJudge:
         nodes.heading_known = (covariances[:, 3, 3] < limits**2) & (nodes.state >= State.ORIENTED)
         headed = nodes.heading_known | nodes.heading_given
         headed &= (status == Status.OK) & (nodes.frames == 0)
-        headed &= nodes.distrusted < self._window.now
         posed, names = np.flatnonzero(headed & ~overdue), nodes.names
         poses = self._poses.of(posed, covariances[posed]) if len(posed) else []
         headless = {
@@ -177,6 +176,8 @@ class StatusJudge:
             reasons[slot] = solver_reasons.get(nodes.names[slot]) or self._why_unplaced(
                 slot, mobile[slot], *network
             )
+            if not (network[1] or network[2]):
+                reasons[slot] += "; a tag among unsurveyed beacons has to move along a curve"
         loose = (nodes.state >= State.MAPPED) & ~(sigmas <= self.loosest(np.arange(len(nodes))))
         for reason, flags in (
             ("too few ranges of late", loose & nodes.bodies),

@@ -14,6 +14,7 @@ from ..graph.window import Window
 from .evidence import Ties
 from .locator import Locator
 
+_DRIVE = 0.5  # metres
 _MOST_ROUNDS = 6  # after which layouts that the ranges cannot tell apart count as right
 
 
@@ -31,7 +32,7 @@ class _Record:
 
 
 class AntennaLayouts:
-    """Tests each robot with three or more antennas, until its layout is confirmed or refuted."""
+    """Tests each robot with several antennas, until its layout is confirmed or refuted."""
 
     def __init__(self, window: Window, locator: Locator, diagnostics: Diagnostics) -> None:
         self._window, self._nodes = window, window.nodes
@@ -44,15 +45,23 @@ class AntennaLayouts:
         for slot in np.flatnonzero(nodes.rigid & ~nodes.miswired).tolist():
             record = self._records.get(nodes.names[slot])
             pending = record is None or (record.rivals and record.rounds < _MOST_ROUNDS)
-            if pending and nodes.site.antenna_counts[nodes.names[slot]] > 2:
+            if pending and (nodes.robot[slot] or nodes.site.antenna_counts[nodes.names[slot]] > 2):
                 slots.append(slot)
         return slots
 
     def test(self, slot: int, ties: Ties) -> None:
-        """Add the evidence of a robot's newest ranges, and unplace it if another layout wins."""
-        nodes, name = self._nodes, self._nodes.names[slot]
-        ties = ties[ties.times > self._window.now - 1.0]
-        if len(np.unique(ties.radios)) < 3 or not (given := self._locator.at_instant(slot, ties)):
+        """Add the evidence of a robot's recent ranges, and unplace it if another layout wins."""
+        nodes, name, search = self._nodes, self._nodes.names[slot], self._locator.at_instant
+        if nodes.site.antenna_counts[name] == 2:
+            # Two that are swapped only turn the heading round, which takes a drive to show.
+            ties, search = ties[np.isfinite(ties.poses[:, 0])], self._locator.as_path
+            if len(np.unique(ties.radios)) < 2 or np.ptp(ties.poses[:, :2], axis=0).max() < _DRIVE:
+                return
+        else:
+            ties = ties[ties.times > self._window.now - 1.0]
+            if len(np.unique(ties.radios)) < 3:
+                return
+        if not (given := search(slot, ties)):
             return
         ties = replace(ties, ranges=ties.ranges + nodes.values[nodes.offset_indices[ties.radios]])
         layouts = self._layouts(ties)
@@ -61,7 +70,7 @@ class AntennaLayouts:
         costs = {}
         for fault, arms in {"": ties.arms, **layouts}.items():
             if not fault or record.leads.setdefault(fault, 0.0) < DECISIVE:
-                found = self._locator.at_instant(slot, replace(ties, arms=arms)) or given
+                found = search(slot, replace(ties, arms=arms)) or given
                 costs[fault] = found.fix.cost
         for fault in costs.keys() - {""}:
             record.leads[fault] += costs[fault] - costs[""]
@@ -74,8 +83,9 @@ class AntennaLayouts:
 
     def _layouts(self, ties: Ties) -> dict[str, Floats]:
         """Return the arms (m, 3) of the measurements under each likely mistake."""
-        layouts, names = {"mirrored": ties.arms * (1, -1, 1)}, self._nodes.names
-        for one, other in combinations(np.unique(ties.radios).tolist(), 2):
+        names, radios = self._nodes.names, np.unique(ties.radios).tolist()
+        layouts = {"mirrored": ties.arms * (1, -1, 1)} if len(radios) > 2 else {}
+        for one, other in combinations(radios, 2):
             first, second, arms = ties.radios == one, ties.radios == other, ties.arms.copy()
             arms[first], arms[second] = ties.arms[second][0], ties.arms[first][0]
             layouts[f"with {names[one]} and {names[other]} swapped"] = arms

@@ -106,7 +106,7 @@ class Initializer:
             evidence = Evidence(window)
             for slot in slots[:_MOST_LAYOUT_TESTS]:
                 self._schedule.tried(("layout", slot), False)
-                for ties in evidence.of(slot, window.now - 1.0)[:1]:
+                for ties in evidence.of(slot, window.now - _INSTANT)[:1]:
                     if ties.frames[0] in window.right_handed:
                         self._layouts.test(slot, ties)
 

@@ -187,12 +187,8 @@ class Misfits:
         links, nodes, hosts, now = self._links, self._nodes, self._nodes.hosts, self._window.now
         if nodes.robot[slot] and np.isfinite(nodes.contradicted[slot]):
             self._lost = {other: time for other, time in self._lost.items() if now - time < _AGAIN}
-            # Swapped antennas turn the heading round, so the first metre contradicts them.
-            if slot in self._lost or (nodes.rigid[slot] and now - nodes.since[slot] < _AGAIN):
-                cause = ", or two antennas are swapped" if nodes.rigid[slot] else ""
-                text = (
-                    f"the ranges contradict the odometry, so it is not used; it may be stuck{cause}"
-                )
+            if slot in self._lost:
+                text = "the ranges contradict the odometry, which may be stuck, so it is not used"
                 self._diagnostics.warn(text, nodes.names[slot])
                 nodes.distrusted[slot], nodes.robot[slot], nodes.moving[slot] = (
                     now + _DISTRUST,
