@@ -30,6 +30,7 @@ from wsn_localization.simulation.fields import FieldConfig, anchors_of, place
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
 SHARE = 0.95
+PLACED = 0.9  # of the large field, whose edges have sensors with too few neighbours
 RIGHT = 0.5  # metres
 TURN = 0.05  # seconds; the radios send in groups that are spread evenly over a round
 PATIENCE = 300.0  # seconds
@@ -82,8 +83,8 @@ def large(probe: Probe, args: argparse.Namespace) -> None:
     radio = Radio(RadioConfig(), seed=args.seed)
     rounds = itertools.cycle([round_of(radio, truth) for _ in range(7)])
     field = Field(probe, period=5.0)
-    took = field.settle(rounds, lambda solution: solution.trusted.sum() >= SHARE * len(truth))
-    print(f"{SHARE:.0%} of {len(truth):,} were ok after {took:.0f} s", flush=True)
+    took = field.settle(rounds, lambda solution: solution.trusted.sum() >= PLACED * len(truth))
+    print(f"{PLACED:.0%} of {len(truth):,} were ok after {took:.0f} s", flush=True)
     for _ in range(args.minutes * 2):
         start, used = time.time(), [cpu_seconds(node) for node in field.nodes]
         solution = [field.play(next(rounds)) for _ in range(6)][-1]
