@@ -44,7 +44,6 @@ def examples(random):
             reference=StillSites(indices(3)),
             differences=numbers(),
             offsets=indices(2),
-            scale=1,
             sigmas=ones,
         ),
         "odometry": OdometryFactor(

@@ -13,7 +13,7 @@ from ...estimation.priors import SpikeAndSlab, common_sigma
 from ..nodes import Nodes, State
 
 _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
-_SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.005)  # where wheels are the likelier cause
+_SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.1)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
 _USUAL_RADIO_OFFSET = 0.05  # metres
 _ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s

@@ -86,8 +86,9 @@ class MotionModel:
         if len(rows):
             intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
             ends = [indices[at[rows], axes + part] for at in (before, after) for part in (0, 4)]
+            scaled = (axes < 3) & ~self._nodes.listening[hosts[rows]]  # a TDoA has no scale
             factor = ConstantVelocityFactor(
-                indices=np.transpose([*ends, np.where(axes < 3, self._scale, ZERO)]),
+                indices=np.transpose([*ends, np.where(scaled, self._scale, ZERO)]),
                 seconds=seconds[rows],
                 sigmas=step_sigmas(intensities, seconds[rows]),
                 decays=self.decays(hosts, seconds)[rows, axes],

@@ -103,7 +103,6 @@ class RangeModel:
                 reference=sites[2],
                 differences=rows.values,
                 offsets=offsets[:, 1:],
-                scale=scale,
                 sigmas=sigmas,
                 loss=TwoSided(self.noise.loss),
                 discounts=discounts,
@@ -125,7 +124,7 @@ class RangeModel:
         offsets = self._nodes.values[self._nodes.offset_indices[rows.radios]]
         ranges = rows.values - offsets[:, 0] - offsets[:, 1] - self.calibration.offset
         differences = rows.values - offsets[:, 1] + offsets[:, 2]
-        return np.where(rows.radios[:, 2] < 0, ranges, differences) / (1 + self.calibration.scale)
+        return np.where(rows.radios[:, 2] < 0, ranges / (1 + self.calibration.scale), differences)
 
     def _site_variances(self, states: Keyframes, sites: MovingSites, map_fixed: bool) -> Floats:
         """Return what a position that is not estimated here, and unmodelled motion, add (m,)."""
