@@ -5,7 +5,7 @@ from __future__ import annotations
 from ...simulation.fields import FieldConfig, anchors_of, place
 from ...simulation.radio import RadioConfig
 from ...solver import RANGE_FREE_METHODS
-from ..hearing import ServerConfig
+from ..recent_links import ServerConfig
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import RVIZ, anchors_file, viewers
 

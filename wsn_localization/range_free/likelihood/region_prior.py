@@ -2,8 +2,8 @@
 
 With no prior, the nodes at the edge drift outwards, where there is more room. n nodes spread
 evenly over a region of volume V have a density of V^-n, which presses on the region's faces.
-Anchors count in n only by their share of the nodes: a few along one wall must not shrink the map,
-while a lone tag among them is most likely inside.
+Anchors count in n only where they are most of the nodes: a few along one wall must not shrink the
+map, while a lone tag among them is most likely inside.
 
 The region is the convex hull less its large voids: a hull's pressure would bend a C shut.
 """
@@ -31,9 +31,8 @@ class RegionPrior:
     def __init__(self, positions: Floats, radius: float, anchors: int) -> None:
         count, dim = positions.shape
         faces, normals, volume = _faces(positions, radius)
-        pressure = (count - anchors * (1 - anchors / count)) / (
-            volume + _LEAST_VOLUME * radius**dim
-        )
+        counted = max(count - anchors, anchors**2 / count)
+        pressure = counted / (volume + _LEAST_VOLUME * radius**dim)
         areas = norms(normals)
         nearest = cKDTree(positions).query(positions[faces].mean(axis=1), min(_CANDIDATES, count))[
             1
