@@ -1,21 +1,16 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  As fastdds_wifi.xml, and a message that has several subscribers is sent once, by multicast.
-  Use it with Jazzy, where the network forwards multicast well. Do not use it with Fast DDS 3.2.2
-  (Kilted), which then sends two copies to each subscriber. For every ROS process on every host:
+  As fastdds_wifi.xml, and each topic that all hosts read is sent once, by multicast. Use it where
+  the network forwards multicast well. It names the topics, so edit it for another namespace.
+  For every ROS process on every host:
 
-    export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_multicast.xml
+    export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/fastdds_multicast.xml    # Kilted and later
+    export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/fastdds_multicast.xml   # Humble and Jazzy
 -->
 <dds xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <profiles>
     <participant profile_name="multicast" is_default_profile="true">
       <rtps>
-        <defaultUnicastLocatorList>
-          <locator><udpv4/></locator>
-        </defaultUnicastLocatorList>
-        <defaultMulticastLocatorList>
-          <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
-        </defaultMulticastLocatorList>
         <builtin>
           <discovery_config>
             <!-- A silent peer is remembered for two minutes, not 20 s, so it needs no rediscovery. -->
@@ -30,5 +25,40 @@
         </builtin>
       </rtps>
     </participant>
+    <data_reader profile_name="/wsn/summaries">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/mergers">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/m1">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/m2">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/local_frames">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/positions">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
+    <data_reader profile_name="/wsn/shared_poses">
+      <multicastLocatorList>
+        <locator><udpv4><address>239.255.0.2</address></udpv4></locator>
+      </multicastLocatorList>
+    </data_reader>
   </profiles>
 </dds>

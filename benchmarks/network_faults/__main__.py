@@ -37,7 +37,8 @@ _ENVIRONMENT = {
 }
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _START_PATIENCE = 180.0  # seconds
-_SETTLING = 5.0  # seconds
+_SETTLING = 25.0  # seconds, in which the traffic of discovery dies down
+_ANNOUNCEMENT_PERIOD = 20.0  # seconds: that of the profiles, so the bandwidth includes one
 _STEADY = 1.0  # seconds
 _LIMIT = 5.0  # seconds
 
@@ -75,7 +76,7 @@ class Script:
         args, everyone = self._args, range(self._args.hosts)
         self._judge = self._converge()
         print(f"{'fault':<16}{'recovery':>10}{'mean error':>12}{'sent per host':>16}")
-        passed = [self._watch("none", _SETTLING, [everyone])]
+        passed = [self._watch("none", _ANNOUNCEMENT_PERIOD, [everyone])]
         if args.no_faults:
             return all(passed)
         if args.loss:
@@ -116,7 +117,8 @@ class Script:
         well_since = time.time()
         while (now := time.time()) < deadline:
             views = self._views()
-            if any(len(view.last_positions(now).get("ok", ())) < SHARE * count for view in views):
+            placed = (len(view.last_positions(now).get("ok", ())) for view in views)
+            if min(placed) < SHARE * count or not all(view.poses for view in views):
                 well_since = now
             elif now - well_since > _SETTLING:
                 return Judge(self._yard, views[0].positions[-1])
@@ -129,23 +131,24 @@ class Script:
         time.sleep(seconds)
         while True:
             end, after = time.time(), self._switch.bytes_sent()
-            recovery, error = self._assess(sides, start, end)
+            (recovery, cause), error = self._assess(sides, start, end)
             if recovery < end - start - _STEADY or recovery > self._args.limit:
                 break
             time.sleep(_STEADY)
         passed, sent = recovery <= self._args.limit, np.subtract(after, before) / (end - start)
         print(
             f"{fault:<16}{recovery:>8.1f} s{error:>10.2f} m"
-            f"{sent.min() / 1000:>5.0f} to {sent.max() / 1000:.0f} kB/s{'' if passed else '  !'}"
+            f"{sent.min() / 1000:>5.0f} to {sent.max() / 1000:.0f} kB/s"
+            f"{'' if passed else f'  ! {cause}'}"
         )
         return passed
 
     def _assess(
         self, sides: Sequence[Collection[int]], start: float, end: float
-    ) -> tuple[float, float]:
-        """Return the slowest host's time to recover, and the mean error at the end."""
+    ) -> tuple[tuple[float, str], float]:
+        """Return the slowest host's time to recover, its last fault, and the final mean error."""
         views, dead = self._views(), self._dead.read_text().split()
-        recovery, errors = 0.0, []
+        recovery, errors = (0.0, ""), []
         for side in sides:
             ids = {name for host in side for name in self._yard.radios[host]}.difference(dead)
             mergers = [self._terms(host) for host in side]

@@ -79,23 +79,23 @@ class Judge:
 
     def recovery(
         self, view: View, mergers: Sequence[Terms], ids: Collection[str], start: float, end: float
-    ) -> float:
-        """Return the seconds after `start` from which all was well until `end`."""
-        times = np.arange(start, end, _STEP)
-        bad = [
-            time
-            for time in times
-            if sum(merger.leads_at(time) for merger in mergers) > 1
-            or not self._well(view, ids, start, time)
-        ]
-        return float(bad[-1] + _STEP - start) if bad else 0.0
+    ) -> tuple[float, str]:
+        """Return the seconds after `start` from which all was well, and the last fault before."""
+        for time in np.arange(start, end, _STEP)[::-1]:
+            rivals = sum(merger.leads_at(time) for merger in mergers) > 1
+            if fault := "two mergers lead" if rivals else self._fault(view, ids, start, time):
+                return float(time + _STEP - start), fault
+        return 0.0, ""
 
-    def _well(self, view: View, ids: Collection[str], start: float, time: float) -> bool:
+    def _fault(self, view: View, ids: Collection[str], start: float, time: float) -> str:
         record = view.last_positions(time)
-        fresh = record.get("stamp", 0.0) >= max(start, time - _STALE)
-        if not fresh:
-            return False
-        return bool((self.errors(record, ids) < SAME_PLACE).sum() >= SHARE * len(ids))
+        if record.get("stamp", 0.0) < max(start, time - _STALE):
+            return "the positions are stale"
+        errors = self.errors(record, ids)
+        if (errors < SAME_PLACE).sum() >= SHARE * len(ids):
+            return ""
+        missing = ", ".join(sorted(set(ids).difference(record["ok"]))) or "none"
+        return f"not ok: {missing}; the largest error is {errors.max(initial=0):.2f} m"
 
     def _pairs(self, record: dict[str, Any], ids: Collection[str]) -> tuple[Floats, Floats]:
         truth = self._yard.at(record["stamp"])

@@ -79,12 +79,33 @@ class NlosMixture:
         return sight / (sight + nlos + outlier)
 
 
-@dataclass(frozen=True)
-class TwoSided:
-    """A loss for differences of ranges, in which NLOS can make either of the two long."""
+@dataclass(frozen=True, eq=False)
+class DifferenceMixture:
+    """The same for m differences of two ranges. NLOS on the second makes a difference too small."""
 
-    one_sided: Loss
+    mixture: NlosMixture
+    priors: Floats
+    """(m, 2) the probability that each of the two ranges is NLOS."""
 
     def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
-        """Return the weights that residuals of the same size would have if they were long."""
-        return self.one_sided.weights(abs(residuals), sigmas)
+        """Return the probability that both ranges have line of sight."""
+        return self._posteriors(residuals, sigmas)[0]
+
+    def nlos_probabilities(self, residuals: Floats, sigmas: Floats) -> Floats:
+        """Return the probability (m, 2) that each of the two ranges is NLOS."""
+        return self._posteriors(residuals, sigmas)[1:3].T
+
+    def _posteriors(self, residuals: Floats, sigmas: Floats) -> Floats:
+        """Return (4, m): neither range is NLOS, the first, the second, or it is an outlier."""
+        mixture, (first, second) = self.mixture, self.priors.T
+        sight, nlos, outlier = mixture.densities(abs(residuals), sigmas)
+        nlos = nlos / mixture.nlos
+        densities = np.array(
+            [
+                (1 - first) * (1 - second) * sight,
+                first * (1 - second) * nlos * (residuals > 0),
+                second * (1 - first) * nlos * (residuals < 0),
+                (1 + first * second / mixture.outliers) * outlier,
+            ]
+        )
+        return densities / densities.sum(axis=0)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,21 +32,29 @@ def marginalize(
     leaving = np.isin(problem.unknowns, removed)
     gone, kept = np.flatnonzero(leaving), np.flatnonzero(~leaving)
     matrix, gradient = equations.information, equations.gradient
-    if len(leaving) <= _DENSE_UP_TO or not len(gone) or _mostly_connected(matrix[gone][:, gone]):
+    if len(leaving) <= _DENSE_UP_TO:
         matrix = matrix.toarray()
-        coupling, rest = matrix[np.ix_(gone, kept)], matrix[np.ix_(kept, kept)]
-        gain = np.linalg.solve(matrix[np.ix_(gone, gone)] + _RIDGE * np.eye(len(gone)), coupling)
-    else:
-        coupling, rest = matrix[gone][:, kept], matrix[kept][:, kept]
-        gain = _block_inverse(matrix[gone][:, gone]) @ coupling
-    information = rest - coupling.T @ gain
+    information, rest = matrix[kept][:, kept], gradient[kept]
+    if len(gone):
+        block, coupling = matrix[gone][:, gone], matrix[gone][:, kept]
+        lost, moved = _eliminated(block, coupling, gradient[gone])
+        information, rest = information - lost, rest - moved
     indices = problem.unknowns[kept]
-    return MarginalPrior(
-        indices,
-        values[indices],
-        sparse.csr_matrix((information + information.T) / 2),
-        gradient[kept] - gain.T @ gradient[gone],
-    )
+    symmetric = sparse.csr_matrix((information + information.T) / 2)
+    return MarginalPrior(indices, values[indices], symmetric, rest)
+
+
+def _eliminated(block: Any, coupling: Any, gradient: Floats) -> tuple[Any, Floats]:
+    """Return B' inv(A) B (k, k) and B' inv(A) g (k,), for dense or sparse A (n, n) and B (n, k)."""
+    if not sparse.issparse(block):
+        gain = np.linalg.solve(block + _RIDGE * np.eye(len(block)), coupling)
+    elif _mostly_connected(block):  # the result is dense, but only among the variables tied to A
+        tied = sparse.identity(coupling.shape[1], format="csr")[np.unique(coupling.indices)]
+        lost, moved = _eliminated(block.toarray(), (coupling @ tied.T).toarray(), gradient)
+        return tied.T @ sparse.csr_matrix(lost) @ tied, tied.T @ moved
+    else:
+        gain = _block_inverse(block) @ coupling
+    return coupling.T @ gain, gain.T @ gradient
 
 
 def _mostly_connected(matrix: sparse.csr_matrix) -> bool:

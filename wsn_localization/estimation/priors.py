@@ -33,7 +33,7 @@ class SpikeAndSlab:
 
 
 def common_sigma(
-    values: Floats, variances: Floats, sigmas: Floats, usual: float, weight: float = 3.0
+    values: Floats, variances: Floats, sigmas: Floats, usual: float, weight: float
 ) -> float:
     """Return the spread of k variables that share one prior, by MacKay's evidence update.
 

@@ -16,7 +16,7 @@ from ..core.settings import Settings, checked_height_range
 from ..io.geodetic import GeodeticOrigin
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
-from ..tracking.tracker import Tracker
+from ..tracking.deferred import DeferredTracker
 from .config import RobotConfig
 from .poses import Transform
 
@@ -68,9 +68,9 @@ class Site:
         """Return the robot that carries a radio. Unless it is in the antennas, that is itself."""
         return self.antennas[radio].robot if radio in self.antennas else radio
 
-    def tracker(self, axes: Sequence[str] = (), still: Iterable[str] = ()) -> Tracker:
+    def tracker(self, axes: Sequence[str] = (), still: Iterable[str] = ()) -> DeferredTracker:
         """Return a new tracker for this site."""
-        return Tracker(
+        return DeferredTracker(
             self.tracking,
             self.solving,
             anchors=self.anchors,

@@ -12,7 +12,7 @@ from wsn_localization_msgs import msg
 from ..core.limits import MAX_LIVE_NODES
 from ..live.agent.localizer import Localizer
 from ..live.agent.summarizer import Summarizer
-from ..live.config import AgentConfig
+from ..live.config import LOSSY_FOR, AgentConfig
 from ..live.poses import BodyPose
 from ..live.reports import RangeReport
 from ..live.site import Site
@@ -31,7 +31,6 @@ from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "transform_tolerance")
 _TICK = 0.1  # seconds
-_LOSSY_FOR = 20.0  # seconds after a lost packet for which each summary is sent twice
 
 
 class ClusterAgent(WsnNode):
@@ -60,6 +59,7 @@ class ClusterAgent(WsnNode):
         self._clustering = Clustering(self, timer, self._host, solving)
         self._inputs = RobotInputs(self, timer, self)
         self._outputs = RobotOutputs(self, timer, self, self._inputs)
+        timer.every(_TICK, self._localizer.catch_up)  # after the transforms have gone out
         self._summaries = self.create_publisher(msg.AgentSummary, "summaries", qos.LOSSY)
         self.subscribe_ranges(self._hear_shared_ranges, paced=True)
         self.subscribe_reports("range_differences", self._hear_shared_ranges, paced=True)
@@ -142,7 +142,7 @@ class ClusterAgent(WsnNode):
         messages = [summary_message(summary) for summary in summaries]
         for message in (*self._repeats, *messages):
             self._summaries.publish(message)
-        self._repeats = messages if abs(now - self._localizer.last_loss) < _LOSSY_FOR else []
+        self._repeats = messages if abs(now - self._localizer.last_loss) < LOSSY_FOR else []
 
     def _localize(self) -> None:
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())

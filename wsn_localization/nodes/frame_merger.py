@@ -15,7 +15,7 @@ from wsn_localization_msgs import msg
 from .. import io
 from ..core.errors import LocalizationError
 from ..io.ids import near_misses
-from ..live.config import PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
+from ..live.config import LOSSY_FOR, PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
 from ..live.inbox import Inbox
 from ..live.merger.frame_store import load_frame, save_frame
 from ..live.merger.merging import Merger, shared_poses
@@ -87,6 +87,7 @@ class FrameMerger(WsnNode):
             self._succession.election.inherit(float(len(saved.ids)))
         self.subscribe_batches(msg.SharedMap, "shared_map", self._follow, qos.LATCHED, paced=True)
         self._timer = self.every(1 / config.rate, self._update)
+        timer.every(_LONGEST_TICK, self._repeat_positions)
         timer.every(1.0, self._report_state)
         timer.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
@@ -148,6 +149,7 @@ class FrameMerger(WsnNode):
             return
         self._pace.begin(time.monotonic())
         inputs, now, leading = self._inputs, self.now(), self._succession.election.leading
+        inputs.sources.following = bool(self._succession.election.leader) and not leading
         solving = partial(self._solve, inputs.take(), now, leading, inputs.robots.requested)
         update = await self.in_background(solving, _USUAL_UPDATE)
         estimate, last, self._last = update.estimate, self._last, update
@@ -161,11 +163,11 @@ class FrameMerger(WsnNode):
         self._robots.update(own, inputs.robots.with_odometry())
         if leading and self._succession.election.leading:
             self._publish(update)
+        if self._merger.tracker.behind:
+            await self.in_background(self._merger.tracker.catch_up, _USUAL_UPDATE)
         many_move = estimate.moving.sum() > _FEW_MOVING * len(estimate.moving)
         moving = bool(publishers or many_move or self._robots.has_listeners())
-        raw = abs(now - inputs.sources.last_raw) < PEER_TIMEOUT or not inputs.sources.agent_count(
-            now
-        )
+        raw = self._has_raw_input(now)
         self._pace.finish(len(estimate.solution.ids), moving=moving, raw=raw)
         self._schedule()
 
@@ -193,6 +195,17 @@ class FrameMerger(WsnNode):
             self._poses_shared_at = now
             robots = shared_poses(publishers, self.frame_conflicts(), update.poses)
             self._shared_poses.publish(poses_message(SharedPoses(now, update.epoch, robots)))
+
+    def _repeat_positions(self) -> None:
+        sources, now = self._inputs.sources, self.now()
+        lossy = abs(now - sources.last_loss) < LOSSY_FOR and not self._has_raw_input(now)
+        if lossy and self._succession.election.leading:
+            self._outputs.repeat_positions()
+
+    def _has_raw_input(self, now: float) -> bool:
+        """Say whether measurements come between the agents' keyframes."""
+        sources = self._inputs.sources
+        return abs(now - sources.last_raw) < PEER_TIMEOUT or not sources.agent_count(now)
 
     def _save(self) -> None:
         frame, self._unsaved = self._unsaved, None

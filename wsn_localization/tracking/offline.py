@@ -9,10 +9,13 @@ import numpy as np
 
 from ..core.network import Floats, Ints, Status
 from ..estimation.factors.sites import turned
-from ..estimation.problem import MarginalPrior
+from ..estimation.problem import MarginalPrior, residuals_of
 from .estimate import Estimate
 from .graph.gauge import gauges
 from .graph.keyframes import Keyframes, odometry_between
+from .graph.smoother import Solved
+from .graph.uncertainty import LARGEST_SQUARE, MISFIT_ROWS, total_covariances, widening
+from .graph.window import Window
 from .initialization.locator import HEADING_SIGMA
 from .inputs.measurements import BIN
 from .nodes import Nodes, State
@@ -43,10 +46,11 @@ class OfflineTracker(Tracker):
 
     def update(self, now: float) -> Estimate:
         """Bring the estimate up to this time, and note the rows that are due since the last."""
-        start = self._run.window.now if 0 < now - self._run.window.now < 3 * BIN else now - BIN
+        last = self._run.window.now
+        start = last if 0 < now - last < 3 * BIN else now - (BIN if last > -np.inf else 1e-3)
         estimate, run = super().update(now), self._run
-        first, last = (math.floor(time * self._rate + 1e-6) for time in (start, now))
-        rows, times = Rows.of(estimate), np.arange(first + 1, last + 1) / self._rate
+        first, final = (math.floor(time * self._rate + 1e-6) for time in (start, now))
+        rows, times = Rows.of(estimate), np.arange(first + 1, final + 1) / self._rate
         slots = run.nodes.find(rows.ids)
         odometry = run.poses.odometry_at(times)[:, slots].reshape(-1, 6)
         rows = rows[np.tile(np.arange(len(rows)), len(times))]
@@ -86,7 +90,10 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
     # A live row of a moving node is not of its own instant, so only a smoothed one can be `ok`.
     rows.status[(rows.moving > 0) & (rows.status == Status.OK)] = Status.AMBIGUOUS
     if solved is not None:
-        covariances = run.smoother.covariances(solved, keyframes, keyframes)[2]
+        own, of_map, _ = run.smoother.covariances(solved, keyframes, keyframes)
+        own = own * widening(keyframes.states, _misfits(window, solved, keyframes))
+        noise = window.ranges.noise
+        covariances = total_covariances(nodes.dim, noise, keyframes.states, own, of_map, sides=2)
         sigmas = np.sqrt(np.einsum("kii->k", covariances[:, : nodes.dim, : nodes.dim]))
         headed = covariances[:, 3, 3] < HEADING_SIGMA**2
         # Where bodies hold the frame, sigma is relative to the bodies of the same instant.
@@ -100,6 +107,22 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
         _write_bodies(run, rows, slots, odometry, keyframes, sigmas, headed)
         run.refresh_report()
     _write_still(run, rows, slots)
+
+
+def _misfits(window: Window, solved: Solved, keyframes: Keyframes) -> Floats:
+    """Return the mean squared residual (k,) about each keyframe, in sigmas."""
+    fit, count = solved.fit, len(solved.rows)
+    sigmas = np.concatenate([factor.sigmas for factor in fit.problem.factors])[:count]
+    squares = np.minimum((residuals_of(fit.evaluation)[:count] / sigmas) ** 2, LARGEST_SQUARE)
+    found = window.ranges.attach(solved.rows, keyframes).keyframes
+    rows, ends = np.nonzero(found[:, :2] >= 0)
+    own = np.array(
+        [np.bincount(found[rows, ends], w, len(keyframes)) for w in (squares[rows], None)]
+    )
+    totals, (before, after) = own.copy(), keyframes.steps()
+    totals[:, before] += own[:, after]
+    totals[:, after] += own[:, before]
+    return (totals[0] + MISFIT_ROWS) / (totals[1] + MISFIT_ROWS)
 
 
 def _write_bodies(

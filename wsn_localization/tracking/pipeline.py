@@ -58,8 +58,10 @@ class Pipeline:
         *,
         odometry: OdometryBuffer | None = None,
         offline: bool = False,
+        defers: bool = False,
     ) -> None:
-        """An `offline` run keeps its whole past, to be smoothed at the end."""
+        """An `offline` run keeps its whole past, and one that `defers` waits for `smooth`."""
+        self._defers, self.smoother_due = defers, False
         self._config, self._axes, self._diagnostics = config, axes, diagnostics
         self._ranged = solving.method in ("auto", "robust")
         self._smoother_every = _OFFLINE_SMOOTHER_EVERY if offline else _SMOOTHER_EVERY
@@ -96,6 +98,7 @@ class Pipeline:
     def update(self, now: float) -> Estimate:
         """Bring every stage up to this time, which is not before the last."""
         window, nodes = self.window, self.nodes
+        self.smooth()
         seconds, window.now = now - window.now, now
         self._began = now if math.isinf(seconds) else self._began
         self.odometry.expire(now)
@@ -111,6 +114,14 @@ class Pipeline:
         report = self._report if (nodes.state >= State.MAPPED).any() else self.field.report
         report = with_diagnostics(report, self._diagnostics, self.misfits.moved_anchors, now)
         return self.judge.estimate(report, self._headless)
+
+    def smooth(self) -> None:
+        """Run the smoother, if that is due for the instant of the last update."""
+        if self.smoother_due:
+            self.smoother_due = False
+            self._beacon_heights.update()
+            self.smoother.run()
+            self.refresh_report()
 
     def change_site(self, site: Site) -> None:
         """Carry on with other anchors, which lie in the running frame."""
@@ -213,8 +224,9 @@ class Pipeline:
         window.add_keyframes(bins, self._measurer.averaged(batch[~whole], BIN / 4)[0])
         self._transitions.update()
         self.misfits.search()
-        self.handover.update(self._in_graph(), fixed=self._frame_fixed)
-        self._initializer.update(self._in_graph(), may_flip=not self.field.on_axes)
+        in_graph = self._in_graph()
+        self.handover.update(in_graph, fixed=self._frame_fixed)
+        self._initializer.update(in_graph, may_flip=not self.field.on_axes)
         self.initial_poses.update()
         self._placed = now if window.changed else self._placed
         heard = (
@@ -222,10 +234,9 @@ class Pipeline:
             or now - self._smoothed > _SMOOTHER_EVERY
         )
         if (heard or window.changed) and now - self._smoothed > self._smoother_pause() - 0.01:
-            self._smoothed = now
-            self._beacon_heights.update()
-            self.smoother.run()
-            self.refresh_report()
+            self._smoothed, self.smoother_due = now, True
+            if window.changed or not self._defers:  # a new node's first place is only rough
+                self.smooth()
         self._headless = why_headless(window, self._initializer.left_handed)
 
     def _settle_frame(self) -> None:
@@ -300,11 +311,12 @@ class Pipeline:
         return min(pause, max(BIN, 0.1 * window.coupled) if coasting else self._smoother_every)
 
     def _keyframe_interval(self) -> float:
-        """Large swarms get fewer keyframes, since odometry bridges the time between them."""
-        if not self.window.large:
+        """Many bodies get fewer keyframes, and fewer still where odometry bridges the gaps."""
+        bodies = self.nodes.bodies.sum()
+        if bodies <= _MANY_BODIES and not self.window.large:
             return BIN
         driven = np.count_nonzero(self.nodes.state == State.DRIVEN)
-        return 4 * BIN if driven > 0.8 * self.nodes.bodies.sum() else 2 * BIN
+        return 4 * BIN if self.window.large and driven > 0.8 * bodies else 2 * BIN
 
     def _due(self, stage: str, interval: float) -> bool:
         """Whether a multiple of `interval` has passed since this stage last worked."""

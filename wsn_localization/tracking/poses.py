@@ -53,6 +53,7 @@ class Poses:
         for slot in np.flatnonzero(robots & ~nodes.robot).tolist():
             if not nodes.site.antenna_counts[nodes.names[slot]]:
                 nodes.arms[slot, :2] = self._antenna
+        nodes.moving |= nodes.robot & ~robots  # it drives on until its ranges show that it rests
         nodes.robot, self._measurer.path_rows, self._now = robots, rows, now
         self.staleness = np.zeros(len(nodes))
         self.staleness[hosts] = [now - path.last[0] for path in known]

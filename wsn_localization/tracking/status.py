@@ -9,7 +9,7 @@ import numpy as np
 from ..core.network import Bools, Floats, Ints, Solution, Status
 from ..core.report import Report
 from .estimate import Estimate
-from .graph.uncertainty import total_covariances
+from .graph.uncertainty import total_covariances, widening
 from .graph.window import Window
 from .initialization.frames import established
 from .initialization.locator import HEADING_SIGMA
@@ -135,10 +135,8 @@ class StatusJudge:
         )
         covariances = (sigmas**2 / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
         if len(bodies):
-            # While some ranges misfit, others may be NLOS unnoticed, unless odometry checks them.
-            misfits = np.where(nodes.state[bodies] == State.DRIVEN, 1.0, nodes.misfits[bodies])
-            widened = np.maximum(misfits, 1)[:, None, None] ** 1.5 * nodes.covariances[bodies]
-            parts = widened, nodes.map_covariances[bodies]
+            factors = widening(nodes.state[bodies], nodes.misfits[bodies])
+            parts = factors * nodes.covariances[bodies], nodes.map_covariances[bodies]
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))

@@ -35,7 +35,7 @@ class Tracker:
     and lengths in metres.
     """
 
-    _offline = False
+    _offline = _defers = False
 
     def __init__(
         self,
@@ -103,8 +103,7 @@ class Tracker:
         try:
             return self._run.update(now)
         except np.linalg.LinAlgError:
-            self._diagnostics.warn("the input left the equations unsolvable: tracking starts again")
-            self._begin(keep_odometry=True)
+            self._recover()
             return self._run.update(now)
 
     def set_initial_pose(
@@ -167,7 +166,12 @@ class Tracker:
             self._diagnostics,
             odometry=self._run.odometry if keep_odometry else None,
             offline=self._offline,
+            defers=self._defers,
         )
+
+    def _recover(self) -> None:
+        self._diagnostics.warn("the input left the equations unsolvable: tracking starts again")
+        self._begin(keep_odometry=True)
 
     def _checked(self, points: Points) -> Points:
         if points.positions.shape[1] < self._solving.dim:

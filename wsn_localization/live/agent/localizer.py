@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.network import Points
+from ...tracking.deferred import DeferredTracker
 from ...tracking.estimate import Estimate
-from ...tracking.tracker import Tracker
 from ..config import SHARING_PERIOD
 from ..inbox import Inbox
 from ..poses import BodyPose, InitialPose, OdometryPose, body_poses
@@ -62,7 +62,7 @@ class Localizer:
         self._shared: dict[str, SharedPose] = {}
         self._shared_at = -math.inf
         self._landmarks = site.anchors
-        self._tracker: Tracker | None = None
+        self._tracker: DeferredTracker | None = None
         self._inbox = Inbox()
         self._user_gave_pose = False
 
@@ -183,6 +183,11 @@ class Localizer:
                 poses[name] = pose
         return poses
 
+    def catch_up(self) -> None:
+        """Do the work that `update` has put off until its poses are published."""
+        if self._tracker:
+            self._tracker.catch_up()
+
     def headless(self, poses: Mapping[str, BodyPose], now: float) -> dict[str, str]:
         """Return why each served robot that has no heading in `poses` has none."""
         reasons = self.estimate.headless if self.estimate else {}
@@ -221,7 +226,7 @@ class Localizer:
         self.estimate = self._tracker.update(now)
         return body_poses(self.estimate)
 
-    def _new_tracker(self) -> Tracker:
+    def _new_tracker(self) -> DeferredTracker:
         antennas = {
             name: antenna
             for name, antenna in self.site.antennas.items()

@@ -26,6 +26,7 @@ TAKEOVER = 4.0
 """Seconds without an agent after which a merger subscribes to a robot's own topics. That costs
 discovery traffic, so lost packets must hardly ever cause it."""
 
+_FOLLOWERS_TAKEOVER = 30.0  # seconds: they only stand by, so a partition need not stir them all
 _CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
 _AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
 _LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
@@ -95,15 +96,18 @@ class Sources:
         self.dropped: Counter[str] = Counter()
         self.last_raw = self.last_heard = -math.inf
         """When a raw measurement was last used, and when any range last arrived."""
+        self.last_loss = -math.inf
+        """When a gap in an agent's summaries last showed that the network loses packets."""
         self.estimated = -math.inf
         """Set it to the time of each update, so that a late summary can be told."""
+        self.following = False
+        """Set it while another merger leads."""
         self._agents: dict[str, _Agent] = {}
         self._were_alive: set[str] = set()
         self._swept = -math.inf
         self._radios: dict[str, _Feed] = {}
         self._robots: dict[str, _Feed] = {}
-        self._dedicated: dict[str, float] = {}
-        self._asked: dict[str, tuple[float, float]] = {}  # first and last
+        self._agentless: dict[str, tuple[float, float]] = {}  # since when, and when last asked
         self._on_shared_topic: dict[str, float] = {}
         self._odom_frames: dict[str, str] = {}
 
@@ -139,7 +143,7 @@ class Sources:
             if feed and self._claim(feed, summary.agent_id, name in dedicated, now):
                 covered[node] = feed.covered
                 (self.steady.add if flags & Flag.STEADY else self.steady.discard)(name)
-        self._dedicated.update(dict.fromkeys(dedicated, now))
+        self._agentless.update(dict.fromkeys(dedicated, (now, now)))
         if len(readings):
             self.last_heard = now
         new = np.flatnonzero(sent - summary.waits > covered[readings.sources])
@@ -163,9 +167,9 @@ class Sources:
 
         A topic that is new is left alone for a while, in which its agent may speak up.
         """
-        since = self._asked.get(radio, (now, now))[0]
-        self._asked[radio] = since, now
-        return abs(now - max(since, self._dedicated.get(radio, since))) > TAKEOVER
+        since = self._agentless.get(radio, (now, now))[0]
+        self._agentless[radio] = since, now
+        return abs(now - since) > (_FOLLOWERS_TAKEOVER if self.following else TAKEOVER)
 
     def wants_odometry(self, robot: str, radios: Collection[str], now: float) -> bool:
         """Say whether to subscribe to a robot's odometry.
@@ -214,11 +218,8 @@ class Sources:
             {name: feed for name, feed in feeds.items() if recent(max(feed.raw, feed.claimed))}
             for feeds in (self._radios, self._robots)
         )
-        self._dedicated, self._on_shared_topic = (
-            {name: time for name, time in times.items() if recent(time)}
-            for times in (self._dedicated, self._on_shared_topic)
-        )
-        self._asked = {name: times for name, times in self._asked.items() if recent(times[1])}
+        self._on_shared_topic = {k: t for k, t in self._on_shared_topic.items() if recent(t)}
+        self._agentless = {k: times for k, times in self._agentless.items() if recent(times[1])}
         self._odom_frames = {
             k: frame for k, frame in self._odom_frames.items() if k in self._robots
         }
@@ -243,6 +244,7 @@ class Sources:
             return False
         if known and summary.sequence > known.sequence + 1:
             self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
+            self.last_loss = now
             oldest = max(known.sequence + 1, summary.sequence - _MOST_MISSING)
             known.missing = set(range(oldest, summary.sequence))
         agent = self._agents.setdefault(summary.agent_id, _Agent())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import time
 from array import array
 from collections.abc import Mapping
 
@@ -29,13 +30,15 @@ _LATCHED = {
     "shared_map": msg.SharedMap,
 }
 _REBUILT_PER_SECOND = 500  # nodes; a large field's messages are only patched in between
+_MOST_REPEATED = 200  # nodes: a longer message takes so many packets that copies do not help
+_LEAST_REPEAT_AGE = 0.08  # seconds
 
 
 class _Messages:
     """`positions` and the TF tree. They share one stamp object, so stamping them costs nothing."""
 
-    def __init__(self, solution: Solution, tree: list[Branch], frame: str, time: float) -> None:
-        self.solution, self.built, self.stamp = solution, time, Time()
+    def __init__(self, solution: Solution, tree: list[Branch], frame: str, now: float) -> None:
+        self.solution, self.built, self.stamp = solution, now, Time()
         self.positions = positions_message(solution, self.stamp, frame)
         self.tree = tree_message(tree, self.stamp)
         self._tree_rows = np.array([branch.rows for branch in tree], int).reshape(-1, 2)
@@ -67,13 +70,13 @@ class _Messages:
 
 
 class MapOutputs:
-    """`prepare` runs on the worker. The executor calls the rest, but never meanwhile."""
+    """`prepare` runs on the worker. The executor calls the rest, which publish nothing then."""
 
     def __init__(self, node: WsnNode, merger: Merger, tf: Publisher) -> None:
         self._node, self._merger, self._tf = node, merger, tf
         self._publishers: dict[str, Publisher] = {}
         self._messages: _Messages | None = None
-        self._most_frames = 0
+        self._most_frames, self._published_at = 0, -math.inf
         self.withdraw()
 
     def withdraw(self) -> None:
@@ -86,6 +89,7 @@ class MapOutputs:
     def prepare(self, estimate: Estimate, most_frames: int) -> None:
         """Bring the messages up to this estimate."""
         site, last = self._merger.site, self._messages
+        self._published_at = math.inf  # so that nothing is repeated under the last stamp
         solution = transformed_solution(estimate.solution, site.origin)
         most_frames = most_frames if self._tf.get_subscription_count() else 0
         age = abs(estimate.time - last.built) if last else math.inf
@@ -109,8 +113,18 @@ class MapOutputs:
             covariances.header = messages.positions.header
             self._publishers["covariances"].publish(covariances)
         self._publishers["positions"].publish(messages.positions)
+        self._published_at = time.monotonic()
         if not messages.solution.ids:  # an empty network is announced once
             self._messages = None
+
+    def repeat_positions(self) -> None:
+        """Publish the last `positions` again, unless they are fresh or the network is large.
+
+        DDS sends a lost message again only after seconds, so a lossy link needs more copies.
+        """
+        messages, age = self._messages, time.monotonic() - self._published_at
+        if messages and len(messages.solution.ids) <= _MOST_REPEATED and age > _LEAST_REPEAT_AGE:
+            self._publishers["positions"].publish(messages.positions)
 
     def share(self, shared: SharedMap) -> None:
         """Publish the map for the agents."""

@@ -16,6 +16,9 @@ _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some ar
 _SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.1)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
 _USUAL_RADIO_OFFSET = 0.05  # metres
+# The weight of that, in radios. A few anchors' offsets are partly errors that depend on the place,
+# and a wider prior would let those move a tag along whatever direction its anchors show poorly.
+_USUAL_RADIOS = 10.0
 _ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s
 
 
@@ -68,7 +71,9 @@ class Calibration:
             at = slice(k, k + 1)
             self._common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
         sigmas = self._radio_sigmas(radios)
-        self._radio_sigma = common_sigma(values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET)
+        self._radio_sigma = common_sigma(
+            values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET, _USUAL_RADIOS
+        )
 
     def odometry_notes(self, robots: Ints) -> tuple[str, ...]:
         """Return a sentence on the corrections to each robot's odometry, for the report."""

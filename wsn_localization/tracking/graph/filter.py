@@ -15,15 +15,16 @@ from ...core.network import Floats, Ints
 from ...estimation.factors.base import Factor
 from ...estimation.factors.odometry import corrected_steps
 from ...estimation.factors.sites import STATE_SIZE, turned
+from ...estimation.losses import DifferenceMixture
 from ..inputs.measurements import Measurements
 from ..nodes import State
 from ..table import Table
 from .keyframes import PARTS, odometry_between
+from .uncertainty import LARGEST_SQUARE, MISFIT_ROWS
 from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
-_LARGEST_SQUARE, _MISFIT_MEMORY = 9.0, 12.0  # variances, and readings
 _ITERATIONS = 3
 _MOST_OUTLIERS = 0.6  # share of a round of ranges that NLOS does not explain
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
@@ -74,7 +75,12 @@ class Filter:
         attached = window.ranges.attach(rows, None)
         for at, factor in window.ranges.factors(rows, attached, None, window.now):
             hosts = attached.hosts[at, : 2 if rows.radios[at[0], 2] < 0 else 3]
-            compared = Innovations(rows.radios[at], *self._update(factor, hosts))
+            residuals, sigmas = self._update(factor, hosts)
+            if isinstance(factor.loss, DifferenceMixture):
+                nlos = factor.loss.nlos_probabilities(residuals, sigmas)
+                window.ranges.tdoa_nlos.remember(rows[at], nlos)
+            sight = factor.loss.weights(residuals, sigmas)
+            compared = Innovations(rows.radios[at], residuals, sight)
             found = found.joined(compared) if len(found) else compared
         return found
 
@@ -119,12 +125,11 @@ class Filter:
         nodes.covariances[hosts] = covariances
 
     def _update(self, factor: Factor, hosts: Ints) -> tuple[Floats, Floats]:
-        """Apply m measurements among `hosts` (m, ends). Return their residuals and weights."""
+        """Apply m measurements among `hosts` (m, ends). Return their residuals and sigmas."""
         nodes, values, noise = self._nodes, self._nodes.values, self._window.ranges.noise
         rows, ends = np.nonzero(nodes.bodies[hosts])
         if not len(rows):
-            residuals = factor.linearize(values)[0]
-            return residuals, factor.loss.weights(residuals, factor.sigmas)
+            return factor.linearize(values)[0], factor.sigmas
         order = np.argsort(hosts[rows, ends], kind="stable")
         rows, ends = rows[order], ends[order]
         begins = np.concatenate([[True], np.diff(hosts[rows, ends]) != 0])
@@ -155,13 +160,11 @@ class Filter:
                 break  # bodies that range to each other would count each range again
         nodes.covariances[bodies] = (spread + spread.transpose(0, 2, 1)) / 2
         counts, outliers = np.bincount(which), np.bincount(which, sight[rows] < 0.2)
-        squares = np.bincount(which, np.minimum((residuals / expected)[rows] ** 2, _LARGEST_SQUARE))
-        nodes.misfits[bodies] += (squares - counts * nodes.misfits[bodies]) / (
-            counts + _MISFIT_MEMORY
-        )
+        squares = np.bincount(which, np.minimum((residuals / expected)[rows] ** 2, LARGEST_SQUARE))
+        nodes.misfits[bodies] += (squares - counts * nodes.misfits[bodies]) / (counts + MISFIT_ROWS)
         short = np.bincount(which, (sight[rows] < 0.2) & (residuals[rows] < 0))
         nodes.outlying[bodies] = (outliers >= np.maximum(_MOST_OUTLIERS * counts, 3)) & (short > 0)
         nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
         if nodes.dim == 3:
             values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])
-        return residuals, sight
+        return residuals, expected

@@ -12,13 +12,13 @@ from ...estimation.factors.base import Factor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import MovingSites
 from ...estimation.factors.tdoa import TdoaFactor
-from ...estimation.losses import TwoSided
 from ..config import TrackConfig
 from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
 from .calibration import Calibration
 from .keyframes import Keyframes, sites_of
 from .range_noise import RangeNoise
+from .tdoa_nlos import TdoaNlos
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class RangeModel:
     def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
         self._nodes, self._acceleration = nodes, config.acceleration
         self.noise, self.calibration = RangeNoise(), Calibration(nodes)
+        self.tdoa_nlos = TdoaNlos()
 
     def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
         """Find each radio's keyframe. With None, the bodies' present states stand for them."""
@@ -90,7 +91,13 @@ class RangeModel:
                 states = self.states(hosts, found, keyframes, now)
                 sites.append(sites_of(self._nodes, some, end, states))
                 variances = variances + self._site_variances(states, sites[-1], keyframes is None)
-            yield at, self.factor(some, sites, np.sqrt(variances))
+            factor = self.factor(some, sites, np.sqrt(variances))
+            if ends == 3 and keyframes is None:
+                factor.loss = self.tdoa_nlos.predicted(some, self.noise.loss)
+            elif ends == 3:
+                residuals = factor.linearize(self._nodes.values)[0]
+                factor.loss = self.tdoa_nlos.fitted(some, self.noise.loss, residuals, factor.sigmas)
+            yield at, factor
 
     def factor(self, rows: Measurements, sites: list[MovingSites], sigmas: Floats) -> Factor:
         """Return the factor of measurements of one kind, given the antennas at their ends."""
@@ -104,7 +111,6 @@ class RangeModel:
                 differences=rows.values,
                 offsets=offsets[:, 1:],
                 sigmas=sigmas,
-                loss=TwoSided(self.noise.loss),
                 discounts=discounts,
             )
         offsets[:, 2] = common

@@ -4,6 +4,8 @@ The mean of n readings of a link has the variance white² / n + lasting². The l
 multipath and the antennas' patterns, does not average out. It also carries over from one bin to
 the next, with a correlation r, so that a bin adds only (1 - r) / (1 + r) of its information.
 
+Many radios err more on long links. So a share `growth` of lasting² grows with the range squared.
+
 A fit absorbs the slow errors first, so its residuals understate r, and the more so the fewer
 measurements are spare. That share is therefore raised to the power of measurements / spare ones.
 """
@@ -25,6 +27,8 @@ _PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, as a number of spare
 _PRIOR_PAIRS = 20.0  # the same for the correlation
 _PRIOR_ROWS = 100.0  # and for the share of NLOS
 _MOST_CORRELATION, _MOST_HIDDEN, _LEAST_DISCOUNT = 0.85, 2.5, 0.05
+_MOST_GROWTH, _LONGEST_SHARE = 0.8, 3.0  # the second is a range over the usual one
+_GROWTH_INFORMATION = 100.0  # the weight of the last estimate: a sigma of 0.14
 _WHITE_MEMORY = 500  # samples
 _LEAST_NLOS, _MOST_NLOS = 0.02, 0.25
 
@@ -34,6 +38,7 @@ class RangeNoise:
 
     def __init__(self) -> None:
         self.white, self.lasting, self.correlation = 0.0, _FIRST_LASTING, 0.3
+        self.growth, self._usual_range = 0.0, np.inf
         self.per_bin = 1.0
         """The usual number of a link's readings in a bin."""
         self.redundancy = 0.0
@@ -55,7 +60,8 @@ class RangeNoise:
 
     def variances(self, rows: Measurements) -> Floats:
         """Return the variances (m,) of these measurements."""
-        return np.fmax(self.white**2 / rows.counts + self.lasting**2, rows.sigmas**2 / rows.counts)
+        lasting = self.lasting**2 * (1 + self.growth * self._lengths(rows))
+        return np.fmax(self.white**2 / rows.counts + lasting, rows.sigmas**2 / rows.counts)
 
     def repeats(self, rows: Measurements) -> Floats:
         """Return by what factor (m,) their variances count more, since a bin holds several."""
@@ -84,6 +90,7 @@ class RangeNoise:
         ratio = float(sight @ scores**2 + _PRIOR_REDUNDANCY) / (self.redundancy + _PRIOR_REDUNDANCY)
         if sight.mean() < 1 - 1.5 * _MOST_NLOS:  # so many are no outliers: the sigmas are too small
             ratio = max(ratio, min(float(np.median(scores**2)) * MAD_TO_SIGMA**2, 9.0))
+        self._learn_growth(rows, sight * scores**2 / ratio, sight * redundancies)
         white = self.white**2 * np.mean(1 / rows.counts)
         lasting = ratio * (white + self.lasting**2) - white
         self.lasting = float(np.sqrt(max(lasting, 0.05 * white, _LEAST_LASTING**2)))
@@ -95,6 +102,22 @@ class RangeNoise:
             excess=max(NlosMixture.excess, 6 * self.sigma),
             outlier_width=max(NlosMixture.outlier_width, 12 * self.sigma),
         )
+
+    def _lengths(self, rows: Measurements) -> Floats:
+        """Return each range squared over the usual one, less 1 (m,). A TDoA counts as usual."""
+        shares = np.minimum(rows.values / self._usual_range, _LONGEST_SHARE)
+        return (shares**2 - 1) * (rows.radios[:, 2] < 0)
+
+    def _learn_growth(self, rows: Measurements, squares: Floats, expected: Floats) -> None:
+        """Take a step of Fisher scoring, given the squared scores (m,) and their expectation."""
+        if (ranged := rows.radios[:, 2] < 0).any():
+            self._usual_range = float(np.sqrt(np.mean(rows.values[ranged] ** 2)))
+            slopes = self._lengths(rows) * self.lasting**2 / self.variances(rows)
+            slopes -= slopes @ expected / max(expected.sum(), 1e-9)
+            gradient = self.discount * slopes @ (squares - expected)
+            information = self.discount * slopes**2 @ expected
+            growth = self.growth + gradient / (information + _GROWTH_INFORMATION)
+            self.growth = float(np.clip(growth, 0, _MOST_GROWTH))
 
     def _learn_correlation(self, rows: Measurements, scores: Floats) -> None:
         keys = link_keys(rows.radios)

@@ -50,6 +50,8 @@ class Graph:
 class Solved:
     """The result of an optimization."""
 
+    rows: Measurements
+    """The measurements of the fit's first rows."""
     fit: Fit
     covariance: Covariance
     motions: dict[int, Motion]
@@ -61,8 +63,8 @@ class Smoother:
 
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
-        self.rows, self.residuals = Measurements.empty(), np.zeros(0)
-        """The measurements of the last run, and their residuals."""
+        self.residuals = np.zeros(0)
+        """Of the measurements of the last run."""
 
     def run(self) -> None:
         """Optimize the window, hand each body's newest state to the filter, and slide."""
@@ -103,7 +105,7 @@ class Smoother:
                 break
             graph = self._graph(keyframes, rows, prior)
         back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
-        return Solved(fit, covariance, back)
+        return Solved(graph.rows, fit, covariance, back)
 
     def trial(self) -> float:
         """Optimize the window without learning from it, and return -2 log(likelihood)."""
@@ -205,7 +207,6 @@ class Smoother:
         window, bounds, spare = self._window, graph.problem.bounds, redundancies(fit)
         count = len(graph.range_factors)
         if count:
-            self.rows = graph.rows
             self.residuals = np.concatenate([part for part, _ in fit.evaluation[:count]])
             sigmas = np.concatenate([factor.sigmas for factor in graph.range_factors])
             window.ranges.noise.learn(graph.rows, self.residuals, sigmas, spare[: bounds[count]])

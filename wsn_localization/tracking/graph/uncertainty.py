@@ -16,6 +16,9 @@ from .gauge import Gauge
 from .keyframes import PARTS, Keyframes
 from .range_noise import RangeNoise
 
+LARGEST_SQUARE, MISFIT_ROWS = 9.0, 12.0
+"""The most that one residual adds to a misfit, in variances, and the rows that a misfit recalls."""
+
 _SYSTEMATIC_SHARE = 0.5  # of the lasting error
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
 
@@ -41,11 +44,22 @@ def split_covariances(
     return own, of_map
 
 
+def widening(states: Ints, misfits: Floats) -> Floats:
+    """Return the factors (k, 1, 1) on the first part, given mean squared residuals in sigmas (k,).
+
+    While some ranges misfit, others may be NLOS unnoticed, unless odometry checks them.
+    """
+    return np.where(states == State.DRIVEN, 1.0, np.maximum(misfits, 1))[:, None, None] ** 1.5
+
+
 def total_covariances(
-    dim: int, noise: RangeNoise, states: Ints, own: Floats, of_map: Floats
+    dim: int, noise: RangeNoise, states: Ints, own: Floats, of_map: Floats, sides: int = 1
 ) -> Floats:
-    """Return the covariances (k, 4, 4) of x, y, z and yaw, from their first two parts."""
-    repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None]
+    """Return the covariances (k, 4, 4) of x, y, z and yaw, from their first two parts.
+
+    Errors repeat in the bins on one side of a live pose, and on two `sides` of a smoothed one.
+    """
+    repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None] ** sides
     systematic = (_SYSTEMATIC_SHARE * noise.lasting) ** 2 / dim * np.diag(np.arange(4) < dim)
     return repeated * own[:, :4, :4] + of_map + systematic
 

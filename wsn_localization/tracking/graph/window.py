@@ -62,8 +62,7 @@ class Window:
     def length(self) -> float:
         """The seconds that the window keeps."""
         count = max(int((self.nodes.bodies | self.nodes.mobile).sum()), 1)
-        seconds = min(max(_BODY_SECONDS / count, _SHORTEST_WINDOW), _LONGEST_WINDOW)
-        return seconds * (1.5 if self.large else 1.0)
+        return min(max(_BODY_SECONDS / count, _SHORTEST_WINDOW), _LONGEST_WINDOW)
 
     def add_keyframes(self, bins: Measurements, tail: Measurements) -> None:
         """Add the present state of every body, and the measurements since the last keyframes."""
@@ -283,8 +282,11 @@ class Window:
         early = np.flatnonzero(self.bins.times < self.keyframes.times[leaving].max() + 1.5)
         found = self.ranges.attach(self.bins[early], self.keyframes).keyframes
         touched = (leaving[found] & (found >= 0)).any(axis=1)
-        # In a large swarm the ranges between bodies are dropped, to keep the prior sparse.
-        rows = self.bins[early[touched & ~(self.large & (found[:, :2] >= 0).all(axis=1))]]
+        # To keep the prior sparse, a range to a keyframe that stays is dropped, and in a large
+        # swarm so is every range between bodies.
+        between = (found[:, :2] >= 0).all(axis=1)
+        dropped = between & (self.large | ~leaving[found[:, :2]].all(axis=1))
+        rows = self.bins[early[touched & ~dropped]]
         self.bins = self.bins[np.setdiff1d(np.arange(len(self.bins)), early[touched], True)]
         attached = self.ranges.attach(rows, self.keyframes)
         return [one for _, one in self.ranges.factors(rows, attached, self.keyframes, self.now)]

@@ -67,11 +67,11 @@ class Measurer:
         radios = batch.radios.copy()
         ranged = radios[:, 2] < 0
         radios[ranged, :2] = np.sort(radios[ranged, :2], axis=1)
-        bins = np.floor(batch.times / width + 0.5)
-        order = np.lexsort((batch.times, bins, link_keys(radios)))
+        bins, keys = np.floor(batch.times / width + 0.5), link_keys(radios)
+        order = np.lexsort((batch.times, bins, keys))
         radios, values, times = radios[order], batch.values[order], batch.times[order]
         begins = np.ones(len(order), bool)
-        begins[1:] = (np.diff(link_keys(radios)) != 0) | (np.diff(bins[order]) != 0)
+        begins[1:] = (np.diff(keys[order]) != 0) | (np.diff(bins[order]) != 0)
         groups, size = np.cumsum(begins) - 1, int(begins.sum())
         kept = np.ones(len(order))
         if size < len(order):

@@ -36,8 +36,6 @@ class Path:
     turn: complex = 1 + 0j
     shift: complex = 0j
     lift: float = 0.0
-    flies: bool = False
-    """Whether the odometry measures height."""
     count: int = 0
     last: _Sample = (-math.inf, 0j, 0.0, 0.0)
     before: _Sample = (-math.inf, 0j, 0.0, 0.0)
@@ -84,15 +82,14 @@ class OdometryBuffer:
     def add(self, odometry: Odometry, received: Floats) -> None:
         """Take in k rows of odometry that arrived at the times `received` (k,)."""
         times = self._clocks.times(odometry.ids, np.arange(len(odometry)), odometry.times, received)
-        flies = ~np.isnan(odometry.z)
-        columns = (odometry.x, odometry.y, np.where(flies, odometry.z, 0), odometry.yaw)
+        heights = np.where(np.isnan(odometry.z), 0, odometry.z)
+        columns = (odometry.x, odometry.y, heights, odometry.yaw)
         poses = np.array([*columns, odometry.roll, odometry.pitch]).T
         usable = (abs(poses) < _FARTHEST).all(axis=1)
         self._diagnostics.drop("odometry pose that is not finite", np.count_nonzero(~usable))
         rows = np.flatnonzero(usable & np.isfinite(times))
         for row in rows[np.argsort(times[rows], kind="stable")].tolist():
             if path := self._path(odometry.ids[row], float(received[row])):
-                path.flies = bool(flies[row])
                 self._append(odometry.ids[row], path, float(times[row]), poses[row].tolist())
 
     def expire(self, now: float) -> None:
