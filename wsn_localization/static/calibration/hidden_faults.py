@@ -2,7 +2,8 @@
 
 In a network with only a few redundant links, one long range bends the shape and still fits. The
 residuals cannot tell how common such links are either. So the position is averaged over which link
-reads long, by how much, and over the noise, to first order.
+reads long, by how much, and over the noise: by refits if the links are very few, and otherwise to
+first order.
 """
 
 from __future__ import annotations
@@ -12,18 +13,24 @@ import numpy as np
 from ...core.network import Floats
 from ..fit import RangeFit
 from ..growth.incremental import candidates
+from ..initialization.single_faults import NLOS_SHARE, Hypotheses, noise_levels
 
 _MOST_REDUNDANCY = 6  # beyond which the other links expose a fault
 _MOST_LINKS = 60
-_NLOS_SHARE = 0.1  # of the links, as is usual indoors
 _EXCESSES = np.linspace(0.005, 0.7, 140)  # median ranges
 _FLIP = 0.4  # median ranges: a typical flip, beyond which the first order means nothing
-_NOISE_STEPS = np.linspace(-2.5, 2.5, 15)  # standard deviations of the noise's log-normal prior
-_NOISE_FACTOR, _STATED_NOISE_FACTOR = 2.0, 1.3  # one such standard deviation
 
 
 def fault_variances(fit: RangeFit) -> Floats:
     """Return (nodes,) the mean squared distance to each node's place if one link is NLOS."""
+    embedding = fit.embedding
+    alone = not embedding.is_anchor.any() and len(set(embedding.components[fit.nodes])) == 1
+    if alone and (few := Hypotheses.of(embedding.graph, embedding.noise)):
+        return few.squared_distances(fit.nodes, embedding.positions[fit.nodes])
+    return _first_order_variances(fit)
+
+
+def _first_order_variances(fit: RangeFit) -> Floats:
     noise, count = fit.embedding.noise, len(fit.links)
     redundancy = count - fit.embedding.unknowns(fit.links)
     # Where no range checks any other, a warning says so, and sigma stays that of the noise.
@@ -40,11 +47,10 @@ def fault_variances(fit: RangeFit) -> Floats:
     faults = (np.eye(count)[:, None] * _EXCESSES[:, None] / fit.scales).reshape(-1, count)
     errors = residuals - np.vstack([faults, np.zeros(count)])
     density = noise.densities(_EXCESSES, np.ones(1))[1]
-    priors = np.append(np.tile(_NLOS_SHARE * density / density.sum(), count), 1 - _NLOS_SHARE)
-    factor = _STATED_NOISE_FACTOR if noise.stated else _NOISE_FACTOR
-    sigmas = noise.expected * factor**_NOISE_STEPS
+    priors = np.append(np.tile(NLOS_SHARE * density / density.sum(), count), 1 - NLOS_SHARE)
+    sigmas, level_costs = noise_levels(noise)
     squares = np.maximum((errors @ leftover * errors).sum(axis=1), 0)
-    logs = -(squares[:, None] / sigmas**2 + _NOISE_STEPS**2) / 2
+    logs = -(squares[:, None] / sigmas**2 + level_costs) / 2
     logs -= np.trace(leftover) * np.log(sigmas)
     odds = priors * np.exp(logs - logs.max()).sum(axis=1)
     second_moments = errors.T @ (odds[:, None] * errors) / odds.sum()
@@ -56,5 +62,5 @@ def fault_variances(fit: RangeFit) -> Floats:
     # A node that is left out, but has ranges to spare, counts as a further check.
     single = fit.inliers.sum() - (count - redundancy) < 1.5
     single &= not len(candidates(fit.embedding, fit.embedding.graph.dim + 2)[0])
-    chance = single * _NLOS_SHARE * count * np.sqrt(2 * np.pi) * noise.expected / noise.excess
+    chance = single * NLOS_SHARE * count * np.sqrt(2 * np.pi) * noise.expected / noise.excess
     return np.clip(variances, chance * _FLIP**2 * moves.any(axis=(1, 2)), _FLIP**2)

@@ -17,12 +17,12 @@ from ..growth.thresholds import WEAK_NODE
 from ..missing_links import missing_link_costs
 from ..noise import Noise
 from .rigidity import globally_rigid_part
+from .single_faults import Hypotheses, link_errors
 
 SMALL = 40
 """Most nodes for which many starts cost next to nothing."""
 
 _STARTS = 48
-_FEW_LINKS = 16  # so that each is left out of three starts or more
 _HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
 _MANY_MISFITS = 0.03  # share of the links, from which the best fit may be a fold
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
@@ -33,28 +33,34 @@ def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | Non
 
     There is no embedding if too few nodes are certain.
     """
+    if few := Hypotheses.of(graph, noise):
+        fits, costs, noise = few.fits, few.costs, few.noise
+    else:
+        fits, noise = _search(graph, noise)
+        costs = _costs(graph, fits, noise)
+    fits, costs = (values[costs < costs[0] + 2 * DECISIVE] for values in (fits, costs))
+    costs = costs + missing_link_costs(graph, fits, noise, np.ones(graph.count, bool))
+    best = fits[costs.argmin()]
+    certain = _certain(graph, best, fits[costs < costs.min() + DECISIVE], noise)
+    embedding = Embedding(graph, best.copy(), np.where(certain, 1, UNPLACED), noise)
+    return best, embedding if certain.any() else None
+
+
+def _search(graph: RangeGraph, noise: Noise) -> tuple[Floats, Noise]:
+    """Return fits (S, n, dim) from random starts and from folds, the best first, and the noise."""
     random = np.random.default_rng(0)
     patches = Patches.cut(graph, np.tile(np.arange(graph.count), (_STARTS, 1)))
     scaled = classical_mds(path_lengths(patches)[:1], graph.dim)
     shakes = np.geomspace(0.01, 2, _STARTS)[:, None, None]
     fits = scaled + shakes * random.normal(size=(_STARTS, graph.count, graph.dim))
-    starts, fits = fits, relax(patches, fits, np.ones_like, 6)
+    fits = relax(patches, fits, np.ones_like, 6)
     fits = relax(patches, fits, AdaptiveLoss(patches, graph.dim), 12)
     noise = _noise_of_best(patches, fits, noise)
     fits = _polished(patches, fits, noise)
-    if len(graph.links) <= _FEW_LINKS:
-        # Among so few, no loss can tell which link is NLOS, so each is left out in turn.
-        kept = (patches.sources != patches.owners % len(graph.links)).astype(float)
-        without_one = relax(patches, starts, lambda _: kept, 12)
-        fits = np.concatenate([fits, _polished(patches, without_one, noise)])
     fits = _best_first(graph, fits, noise)
-    if (
-        len(graph.links) > _FEW_LINKS
-        and (abs(_errors(graph, fits[0])) > _MILD).mean() > _MANY_MISFITS
-    ):
-        starts = _embedding_without_hub(graph) + shakes / 10 * np.random.default_rng(1).normal(
-            size=starts.shape
-        )
+    if (abs(link_errors(graph, fits[0])) > _MILD).mean() > _MANY_MISFITS:
+        offsets = shakes / 10 * np.random.default_rng(1).normal(size=fits[:_STARTS].shape)
+        starts = _embedding_without_hub(graph) + offsets
         detours = relax(patches, starts, AdaptiveLoss(patches, graph.dim), 12)
         fits = _best_first(graph, np.concatenate([fits, _polished(patches, detours, noise)]), noise)
     for _ in range(4):
@@ -65,13 +71,7 @@ def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | Non
         if _costs(graph, fits[0], noise) > before - 1:
             break
         noise = _noise_of_best(patches, fits[:_STARTS], noise)
-    costs = _costs(graph, fits, noise)
-    fits, costs = (values[costs < costs[0] + 2 * DECISIVE] for values in (fits, costs))
-    costs = costs + missing_link_costs(graph, fits, noise, np.ones(graph.count, bool))
-    best = fits[costs.argmin()]
-    certain = _certain(graph, best, fits[costs < costs.min() + DECISIVE], noise)
-    embedding = Embedding(graph, best.copy(), np.where(certain, 1, UNPLACED), noise)
-    return best, embedding if certain.any() else None
+    return fits, noise
 
 
 def _embedding_without_hub(graph: RangeGraph) -> Floats:
@@ -85,12 +85,8 @@ def _embedding_without_hub(graph: RangeGraph) -> Floats:
     return classical_mds(paths[None] % toll, graph.dim)[0]
 
 
-def _errors(graph: RangeGraph, fits: Floats) -> Floats:
-    return graph.ranges - norms(fits[..., graph.links[:, 0], :] - fits[..., graph.links[:, 1], :])
-
-
 def _costs(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
-    return noise.costs(_errors(graph, fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
+    return noise.costs(link_errors(graph, fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
 
 
 def _best_first(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
@@ -119,7 +115,7 @@ def _folded(graph: RangeGraph, points: Floats, sigma: float, random: np.random.G
     normals = np.linalg.svd(hinges - hinges[:, :1])[2][:, -1:]
     heights = ((points - hinges[:, :1]) * normals).sum(axis=2, keepdims=True)
     folds = points - 2 * np.maximum(heights, 0) * normals
-    strains = np.log1p((_errors(graph, folds) / (3 * sigma * graph.scales)) ** 2).sum(axis=1)
+    strains = np.log1p((link_errors(graph, folds) / (3 * sigma * graph.scales)) ** 2).sum(axis=1)
     trivial = np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < 3 * sigma
     return folds[np.resize(np.argsort(strains + 1e9 * trivial), _STARTS)]
 
@@ -130,7 +126,7 @@ def _certain(graph: RangeGraph, best: Floats, rivals: Floats, noise: Noise) -> B
     shapes = norms(rivals[:, :, None] - rivals[:, None]) - norms(best[:, None] - best)
     for rival in rivals[abs(shapes).max(axis=(1, 2)) > apart / 4]:
         certain &= norms(robust_procrustes(rival, best)(rival) - best) < apart
-    errors = _errors(graph, best)
+    errors = link_errors(graph, best)
     good = noise.weights(errors, noise.cautious_sigma * graph.scales) > 0.5
     good |= (errors > 0) & (errors < _MILD)
     while True:
