@@ -25,6 +25,7 @@ from .sampling import laplace_sigmas
 from .search import Mode
 
 _LIKELIHOOD_FOLDS = 4  # each costs two descents and a factorization
+_LEAST_SPARE = 3  # anchors, with which holding some out still leaves the frame fixed
 _WIDTHS = (0.12, 0.05)  # of the edge of reception, from blurred to sharp
 _RMS_OVER_MEDIAN = 1.2  # of the length of a normal error in 2D
 _CORRELATED_NODES = 8  # one ring of nodes around each
@@ -71,9 +72,12 @@ def cross_validate(
     error, predicted = np.median(_likelihood_errors(observed, mode, shape[:, :-1]), axis=1)
     allowed = thresholds.VALIDATION_MARGIN * predicted
     model_error = _RMS_OVER_MEDIAN * np.sqrt(max(error**2 - allowed**2, 0))
-    if observed.has_rssi and not correlated:  # what misfit is left shows at the edge, not inside
+    # Among few radios the residuals hide what they share, since the fit bends to absorb it.
+    refuted = spare >= _LEAST_SPARE and error > thresholds.REFUTED_MODEL * predicted
+    shared = correlated or (observed.has_rssi and refuted)
+    if observed.has_rssi and not shared:  # what misfit is left shows at the edge, not inside
         return Validation(mode.positions, max(design_factor, error / allowed), correlated, error)
-    if not correlated or not (model_error or observed.hears_only_anchors):
+    if not shared or not (model_error or observed.hears_only_anchors):
         return Validation(mode.positions, design_factor, correlated, error, model_error)
 
     weights = centroid_weights(observed, lengths)
