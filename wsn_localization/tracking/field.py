@@ -86,6 +86,10 @@ class Field:
             if len(solved):
                 positions = nodes.positions(solved)[:, : nodes.dim]
                 window.place_beacons(solved, 0, positions, nodes.sigmas[solved])
+                window.add_prior(
+                    nodes.state_indices[solved, : nodes.dim].ravel(),
+                    np.repeat(nodes.sigmas[solved], nodes.dim),
+                )
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
         elif (linked & (nodes.state != State.ANCHOR)).any():

@@ -11,6 +11,7 @@ from .nodes import Nodes, State
 _SHORTEST_PAUSE, _PAUSE_PER_NODE = 0.25, 0.004  # seconds: a few times what a solve takes
 _TURNOVER = 0.03  # share of the nodes that may come or set off without a new solve
 _RETRY, _REFRESH = 30.0, 300.0  # seconds between solves with nothing new: some not ok, or all
+_REFINED_IN_A_SECOND = 750  # nodes; a larger field waits far longer to gain from more readings
 _SMALL = 12  # nodes that are solved at once, without waiting for the rest of their round
 _LULL, _LONGEST_ROUND = 0.2, 1.2  # seconds
 
@@ -56,11 +57,12 @@ class FieldSchedule:
         if self.stale or now - self._time > (_REFRESH if complete else _RETRY) + pause:
             return True
         changes = links.per_node(inside & (links.table["changed"] > self._time))
+        finer = links.table["held"][inside].sum() >= 2.5 * max(self._reading_count, 1)
         return bool(
             (members & ~included & (~trusted | (nodes.state == State.MAPPED))).any()
             or (members != included).sum() > _TURNOVER * members.sum()
             or inside.sum() > (1 + _TURNOVER * complete) * self._link_count
-            or links.table["held"][inside].sum() >= 2.5 * max(self._reading_count, 1)
+            or (finer and now - self._time > (members.sum() / _REFINED_IN_A_SECOND) ** 2)
             or (changes >= np.maximum(0.3 * links.per_node(inside), 2)).any()
         )
 

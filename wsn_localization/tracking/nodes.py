@@ -101,6 +101,8 @@ class Nodes:
     """Whether it has a pose."""
     odometry: Floats
     """(n, 4) x, y, z and yaw that odometry reports for the present instant."""
+    staleness: Floats
+    """Seconds over which its odometry has had to be extrapolated for that."""
     covariances: Floats
     """(n, 8, 8) of a body's present state, if the map and the calibration are right."""
     map_covariances: Floats
@@ -129,7 +131,7 @@ class Nodes:
             **dict.fromkeys(("heard", "linked", "moved", "since", "distrusted"), -np.inf),
             **dict.fromkeys(("contradicted", "mirror_plane"), np.inf),
             **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
-            **dict.fromkeys(("reach", "radii"), 0.0),
+            **dict.fromkeys(("reach", "radii", "staleness"), 0.0),
             "accelerations": np.zeros(4),
             "misfits": 1.0,
             "sigmas": np.nan,

@@ -162,7 +162,7 @@ class Pipeline:
         nodes, now = self.nodes, self.window.now
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)
-        self._filter.predict(seconds, odometry, self.poses.staleness)
+        self._filter.predict(seconds, odometry)
         if self.arrived:
             batch, self.arrived = _joined(self.arrived), []
             self._unchecked.append(batch)

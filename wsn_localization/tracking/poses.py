@@ -39,8 +39,6 @@ class Poses:
         """(slots,) whether it has stopped arriving, so that the pose is withheld."""
         self._tilts: Floats = np.zeros((0, 2))
         self._now = -np.inf
-        self.staleness: Floats = np.zeros(0)
-        """(slots,) seconds over which each robot's odometry has had to be extrapolated."""
 
     def advance(self, now: float) -> Floats:
         """Mark the hosts that have odometry, and return what it reports for now (slots, 4)."""
@@ -55,8 +53,8 @@ class Poses:
                 nodes.arms[slot, :2] = self._antenna
         nodes.moving |= nodes.robot & ~robots  # it drives on until its ranges show that it rests
         nodes.robot, self._measurer.path_rows, self._now = robots, rows, now
-        self.staleness = np.zeros(len(nodes))
-        self.staleness[hosts] = [now - path.last[0] for path in known]
+        nodes.staleness = np.zeros(len(nodes))
+        nodes.staleness[hosts] = [now - path.last[0] for path in known]
         self.overdue = nodes.mask(hosts[[path.overdue(now) for path in known]])
         poses = self.odometry_at(np.array([now]))[0]
         self._tilts = np.nan_to_num(poses[:, 4:])

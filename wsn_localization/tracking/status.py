@@ -141,9 +141,7 @@ class StatusJudge:
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
             # While odometry is extrapolated and no range checks it, the robot may have turned.
-            blind = np.minimum(
-                self._poses.staleness[bodies], self._window.now - nodes.linked[bodies]
-            )
+            blind = np.minimum(nodes.staleness[bodies], self._window.now - nodes.linked[bodies])
             covariances[bodies, :2, :2] += (_TURNING * blind[:, None, None] ** 2 / 4) ** 2 * np.eye(
                 2
             )

@@ -10,8 +10,7 @@ _QUIET = 0.004  # seconds without a message that end a round
 _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet
 _AGENTS_GATHERING = 0.2  # seconds to wait for the other agents' summaries of a keyframe
 _IDLE = 0.125  # seconds between updates without new ranges
-_STILL_NODES_PER_SECOND = 2000  # what is spent on repeating a field in which nothing moves
-_LONGEST_PAUSE = 1.0  # seconds
+_STILL_NODES = 2000  # of a field in which nothing moves and that is repeated once a second
 
 
 class Pace:
@@ -39,7 +38,8 @@ class Pace:
 
         With no `raw` input there is no update between keyframes, where it could only extrapolate.
         """
-        repeat = 0.0 if moving else min(nodes / _STILL_NODES_PER_SECOND, _LONGEST_PAUSE)
+        size = nodes / _STILL_NODES
+        repeat = 0.0 if moving else min(size, math.sqrt(size))
         self._pause = max(1 / self.rate, repeat)
         self._idle = _IDLE if raw else KEYFRAME_PERIOD + _AGENTS_GATHERING
 

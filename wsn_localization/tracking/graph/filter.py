@@ -51,11 +51,8 @@ class Filter:
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
 
-    def predict(self, seconds: float, odometry: Floats, staleness: Floats) -> None:
-        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4).
-
-        Those have been extrapolated over `staleness` (slots,) seconds.
-        """
+    def predict(self, seconds: float, odometry: Floats) -> None:
+        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4)."""
         nodes = self._nodes
         bodies = np.flatnonzero(nodes.bodies)
         if len(bodies) and seconds > 0:
@@ -63,7 +60,7 @@ class Filter:
             driven = nodes.state[bodies] == State.DRIVEN
             if driven.any():
                 self._drive(bodies[driven], steps[driven], seconds)
-                stale = bodies[driven & (staleness[bodies] > _LONGEST_FORECAST)]
+                stale = bodies[driven & (nodes.staleness[bodies] > _LONGEST_FORECAST)]
                 nodes.covariances[stale, :2, :2] += _FORECAST_NOISE * seconds * np.eye(2)
             if not driven.all():
                 self._coast(bodies[~driven], norms(steps[~driven]), seconds)

@@ -42,6 +42,8 @@ class Keyframes(Table):
     """(k, 8)"""
     odometry: Floats
     """(k, 4) x, y, z and yaw by odometry, or NaN."""
+    staleness: Floats
+    """(k,) seconds over which that was extrapolated."""
     sigmas: Floats
     """(k,) of the position, when it was the newest."""
 
@@ -56,6 +58,7 @@ class Keyframes(Table):
             nodes.since[hosts],
             nodes.state_indices[hosts],
             nodes.odometry[hosts],
+            nodes.staleness[hosts],
             nodes.sigmas[hosts],
         )
 

@@ -23,6 +23,8 @@ GROUPS = np.array([0, 0, 1, 2])
 _CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
 _PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion noise below it
 _FASTEST_DECAY, _LEAST_SPEED = 1.0, 0.1  # 1/s, and m/s or rad/s
+_GOOD_FORECAST = 0.3  # seconds over which odometry may be extrapolated at no cost
+_FORECAST_ERROR = 0.5  # m/s and rad/s by which that errs afterwards
 _SLIP = Cauchy(5.0, 5.0)
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
 _PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, as a number of spare measurements
@@ -81,7 +83,8 @@ class MotionModel:
         states, factors = keyframes.states[before], []
         if len(rows := np.flatnonzero(states == State.DRIVEN)):
             poses = indices[before[rows], :4], indices[after[rows], :4]
-            factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows]))
+            stale = np.maximum(keyframes.staleness[before[rows]], keyframes.staleness[after[rows]])
+            factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows], stale))
         rows, axes = np.nonzero(PARTS[self._nodes.dim][states, 4:])
         if len(rows):
             intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
@@ -119,17 +122,18 @@ class MotionModel:
             self._nodes.mean_squares[hosts] = means + _LEAST_SPEED**2
 
     def _odometry(
-        self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats
+        self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats, stale: Floats
     ) -> MotionFactor:
         if self._nodes.dim == 2:
             before[:, 2] = after[:, 2] = steps[:, 2] = 0
+        guessed = _FORECAST_ERROR * np.maximum(stale - _GOOD_FORECAST, 0)[:, None]
         factor = OdometryFactor(
             before=before,
             after=after,
             calibration=self._nodes.calibration_indices[hosts],
             steps=steps,
             seconds=seconds,
-            sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds)).ravel(),
+            sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds) + guessed**2).ravel(),
             loss=_SLIP,
         )
         return MotionFactor(factor, np.repeat(hosts, 4), np.tile(GROUPS, len(hosts)))
