@@ -17,6 +17,7 @@ from ..core.readings import MAD_TO_SIGMA
 from .factors.sites import turned
 from .hypothesis import DECISIVE
 from .losses import Cauchy, NlosMixture
+from .multilateration import gauss_newton_steps, information
 
 _BEARINGS, _BEARINGS_WITH_YAW, _YAWS = 12, 6, 6  # starts: each is within 30 degrees of the truth
 _ELEVATIONS = (-0.5, 0.5)  # radians, in 3D
@@ -87,7 +88,7 @@ def register(
     if consensus:
         poses = np.tile(poses, (_SAMPLES_PER_START, 1))
         ranks = np.random.default_rng(0).random((len(poses), len(seen.ranges))).argsort(axis=1)
-    ridge = np.diag(np.array([_UNKNOWN_LENGTH] * 3 + [_UNKNOWN_YAW]) ** -2)
+    ridge = np.array([_UNKNOWN_LENGTH] * 3 + [_UNKNOWN_YAW]) ** -2
     spare = max(len(seen.ranges) - free.sum(), 0.5) / len(seen.ranges)
     longest, ratio = np.median(abs(seen.ranges)) / 2 + 1, 1.0
     for iteration in range(_ITERATIONS + _FINAL_ITERATIONS + 1):
@@ -107,21 +108,19 @@ def register(
             sigmas = ratio * seen.sigmas
             excess = np.where(np.isnan(seen.references[:, 0]), residuals, abs(residuals))
             weights = loss.weights(excess, sigmas) / sigmas**2
-        weighted = (jacobian * weights[..., None]).transpose(0, 2, 1)
-        information = weighted @ jacobian + ridge
         if iteration < _ITERATIONS + _FINAL_ITERATIONS:
-            steps = np.linalg.solve(information, weighted @ residuals[..., None])[..., 0]
+            steps = gauss_newton_steps(residuals, jacobian, weights, ridge)
             overshoot = np.maximum(norms(steps[:, :3]) / longest, abs(steps[:, 3]) / 0.7)
             poses += steps / np.maximum(overshoot, 1)[:, None]
     costs = loss.costs(excess, sigmas).sum(axis=1)
     best = int(costs.argmin())
-    gaps = poses - poses[best]
+    gaps, precision = poses - poses[best], information(jacobian[best], weights[best], ridge)
     gaps[:, 3] = np.angle(np.exp(1j * gaps[:, 3]))
-    elsewhere = np.einsum("si,ij,sj->s", gaps, information[best], gaps) > _ELSEWHERE
+    elsewhere = np.einsum("si,ij,sj->s", gaps, precision, gaps) > _ELSEWHERE
     leads = np.where(elsewhere, costs - costs[best], np.inf)
     return Fix(
         pose=poses[best],
-        covariance=np.linalg.inv(information[best]) * np.outer(free, free),
+        covariance=np.linalg.inv(precision) * np.outer(free, free),
         cost=float(costs[best]),
         lead=float(leads.min()),
         rival=poses[leads.argmin() if elsewhere.any() else best],

@@ -15,6 +15,7 @@ from .calibration.heights import with_evident_height
 from .calibration.hidden_errors import hidden_variances
 from .calibration.joint_fit import JointFit
 from .calibration.selection import calibrate
+from .duplicate_ids import without_duplicates
 from .growth.confinement import confine
 from .growth.refinement import Refined, grow_and_refine, refine
 from .growth.repair import reembed
@@ -42,7 +43,12 @@ def solve_robust(
 ) -> Solution:
     """Localize from ranges and time differences. The arguments are those of `solve`."""
     progress = _rising(progress)
-    solution = _localize(RangeData.of(network, dim, height_range), start, frames, progress)
+
+    def solve_part(part: Network) -> Solution:
+        return _localize(RangeData.of(part, dim, height_range), None, (), progress)
+
+    data = RangeData.of(network, dim, height_range)
+    solution = without_duplicates(data, _localize(data, start, frames, progress), solve_part)
     if dim == 3:
 
         def solve_flat(flat: Network) -> Solution:

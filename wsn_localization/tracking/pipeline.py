@@ -1,4 +1,4 @@
-"""One run of the tracker, from a start or a reset on: its stages, and when each of them works."""
+"""One run of the tracker, from a start or a reset on: its stages, in the order of their work."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ import numpy as np
 from ..core.network import Bools, Points
 from ..core.report import Report
 from ..solver import SolveConfig
+from .cadence import Cadence
 from .config import TrackConfig
 from .diagnostics import Diagnostics
 from .estimate import Estimate
@@ -37,9 +38,6 @@ from .site import Site
 from .status import StatusJudge
 from .transitions import Transitions
 
-_CHECKS_EVERY, _CHORES_EVERY = 0.25, 1.0  # seconds
-_SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed
-_MANY_BODIES = 30  # from which a run of the smoother is slow
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 
@@ -64,7 +62,6 @@ class Pipeline:
         self._defers, self.smoother_due = defers, False
         self._config, self._axes, self._diagnostics = config, axes, diagnostics
         self._ranged = solving.method in ("auto", "robust")
-        self._smoother_every = _OFFLINE_SMOOTHER_EVERY if offline else _SMOOTHER_EVERY
         nodes = self.nodes = Nodes(site, diagnostics, reuse=not offline)
         links = self.links = Links(nodes)
         window = self.window = Window(nodes, config, keep_past=offline)
@@ -91,9 +88,9 @@ class Pipeline:
         self._unchecked: list[Batch] = []
         self._unbinned: list[Batch] = []
         self._innovations: list[Innovations] = []
-        self._ticks: dict[str, int] = {}
+        self._cadence = Cadence(window, offline=offline)
         self._report, self._headless = Report(), dict[int, str]()
-        self._began = self._smoothed = self._placed = self._chores_done = -np.inf
+        self._began = self._chores_done = -np.inf
 
     def update(self, now: float) -> Estimate:
         """Bring every stage up to this time, which is not before the last."""
@@ -103,12 +100,12 @@ class Pipeline:
         self._began = now if math.isinf(seconds) else self._began
         self.odometry.expire(now)
         self._follow(seconds)
-        if self._due("checks", _CHECKS_EVERY):
+        if self._cadence.checks():
             self._check()
-            if self._due("chores", _CHORES_EVERY):
+            if self._cadence.chores():
                 self._do_chores()
             self.field.update(self.misfits.moved_anchors)
-            if self._due("keyframes", self._keyframe_interval()):
+            if self._cadence.keyframes():
                 self._extend_graph()
             self._settle_frame()
         report = self._report if (nodes.state >= State.MAPPED).any() else self.field.report
@@ -228,13 +225,8 @@ class Pipeline:
         self.handover.update(in_graph, fixed=self._frame_fixed)
         self._initializer.update(in_graph, may_flip=not self.field.on_axes)
         self.initial_poses.update()
-        self._placed = now if window.changed else self._placed
-        heard = (
-            nodes.linked.max(initial=-np.inf) > self._smoothed
-            or now - self._smoothed > _SMOOTHER_EVERY
-        )
-        if (heard or window.changed) and now - self._smoothed > self._smoother_pause() - 0.01:
-            self._smoothed, self.smoother_due = now, True
+        if self._cadence.smoother():
+            self.smoother_due = True
             if window.changed or not self._defers:  # a new node's first place is only rough
                 self.smooth()
         self._headless = why_headless(window, self._initializer.left_handed)
@@ -296,33 +288,6 @@ class Pipeline:
         recent = rows.radios[rows.times > self.window.now - 5.0, :2]
         hosts = nodes.mask(nodes.hosts[np.concatenate([recent, self.window.tail.radios[:, :2]])])
         return hosts & (nodes.mobile | nodes.bodies.any() | ~self.field.members)
-
-    def _smoother_pause(self) -> float:
-        """Return the seconds between runs: few after a node was placed, and where they are cheap.
-
-        The filter ignores how the errors of bodies are correlated, so bodies that range to each
-        other without odometry need the smoother most.
-        """
-        window, nodes = self.window, self.nodes
-        if nodes.bodies.sum() > _MANY_BODIES:
-            return _SMOOTHER_EVERY
-        pause = min(max(BIN, (window.now - self._placed) / 2), window.length / 2)
-        coasting = window.coupled and (nodes.bodies & ~nodes.robot).any()
-        return min(pause, max(BIN, 0.1 * window.coupled) if coasting else self._smoother_every)
-
-    def _keyframe_interval(self) -> float:
-        """Many bodies get fewer keyframes, and fewer still where odometry bridges the gaps."""
-        bodies = self.nodes.bodies.sum()
-        if bodies <= _MANY_BODIES and not self.window.large:
-            return BIN
-        driven = np.count_nonzero(self.nodes.state == State.DRIVEN)
-        return 4 * BIN if self.window.large and driven > 0.8 * bodies else 2 * BIN
-
-    def _due(self, stage: str, interval: float) -> bool:
-        """Whether a multiple of `interval` has passed since this stage last worked."""
-        tick = math.floor(self.window.now / interval + 1e-6) * round(interval / _CHECKS_EVERY)
-        due, self._ticks[stage] = tick > self._ticks.get(stage, tick - 1), tick
-        return due
 
 
 def _joined(batches: list[Batch]) -> Batch:

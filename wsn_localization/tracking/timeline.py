@@ -12,6 +12,7 @@ from ..core.readings import Readings
 
 _OTHER_CLOCK = 600.0  # seconds between stamps that are not from one run of one clock
 _SET_BACK = 2.0  # seconds
+_LATEST = 5.0  # seconds: rows that only repeat this much of the end of a run were held up
 _MOST_RUNS, _RUN_EDGE = 20, 9
 
 
@@ -93,7 +94,9 @@ def _runs(arrivals: Floats, series: Ints) -> list[Timeline]:
     for part in parts[1:]:
         earlier = runs[-1][arrivals[runs[-1]] >= arrivals[part].min()]
         earlier = earlier[arrivals[earlier] <= arrivals[part].max()]
-        if np.isin(series[part], series[earlier]).mean() > 0.5:
+        end = arrivals[runs[-1]].max()
+        late = end - _LATEST < arrivals[part].min() and arrivals[part].max() <= end
+        if np.isin(series[part], series[earlier]).mean() > 0.5 and not late:
             runs.append(part)
         else:
             runs[-1] = np.r_[runs[-1], part]

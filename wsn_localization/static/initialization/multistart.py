@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import shortest_path
 
 from ...core.geometry import norms, robust_procrustes
 from ...core.network import Bools, Floats
@@ -24,7 +22,6 @@ SMALL = 40
 
 _STARTS = 48
 _HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
-_MANY_MISFITS = 0.03  # share of the links, from which the best fit may be a fold
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
 
@@ -58,11 +55,6 @@ def _search(graph: RangeGraph, noise: Noise) -> tuple[Floats, Noise]:
     noise = _noise_of_best(patches, fits, noise)
     fits = _polished(patches, fits, noise)
     fits = _best_first(graph, fits, noise)
-    if (abs(link_errors(graph, fits[0])) > _MILD).mean() > _MANY_MISFITS:
-        offsets = shakes / 10 * np.random.default_rng(1).normal(size=fits[:_STARTS].shape)
-        starts = _embedding_without_hub(graph) + offsets
-        detours = relax(patches, starts, AdaptiveLoss(patches, graph.dim), 12)
-        fits = _best_first(graph, np.concatenate([fits, _polished(patches, detours, noise)]), noise)
     for _ in range(4):
         folds = _folded(graph, fits[0], noise.cautious_sigma, random)
         folds = relax(patches, folds, AdaptiveLoss(patches, graph.dim), 7)
@@ -72,17 +64,6 @@ def _search(graph: RangeGraph, noise: Noise) -> tuple[Floats, Noise]:
             break
         noise = _noise_of_best(patches, fits[:_STARTS], noise)
     return fits, noise
-
-
-def _embedding_without_hub(graph: RangeGraph) -> Floats:
-    """Return positions (n, dim) by MDS on paths that avoid the node with the most links.
-
-    If two radios share that node's id, paths through it are short cuts that fold the network.
-    """
-    hub, toll = graph.degrees.argmax(), graph.ranges.sum()
-    lengths = graph.ranges + toll * (graph.links == hub).any(axis=1)
-    paths = shortest_path(csr_matrix((lengths, graph.links.T), (graph.count,) * 2), directed=False)
-    return classical_mds(paths[None] % toll, graph.dim)[0]
 
 
 def _costs(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:

@@ -26,7 +26,8 @@ from .window import Window
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
 _ITERATIONS = 3
-_MOST_OUTLIERS = 0.6  # share of a round of ranges that NLOS does not explain
+_OUTLYING = 0.6, 3  # the share and the number of outliers in a round that NLOS does not explain
+_OUTLYING_WITH_ODOMETRY = 0.4, 2  # a slip shows only in the ranges along it, and nothing follows it
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
 
 
@@ -160,7 +161,8 @@ class Filter:
         squares = np.bincount(which, np.minimum((residuals / expected)[rows] ** 2, LARGEST_SQUARE))
         nodes.misfits[bodies] += (squares - counts * nodes.misfits[bodies]) / (counts + MISFIT_ROWS)
         short = np.bincount(which, (sight[rows] < 0.2) & (residuals[rows] < 0))
-        nodes.outlying[bodies] = (outliers >= np.maximum(_MOST_OUTLIERS * counts, 3)) & (short > 0)
+        most, fewest = np.where(coasting[:, None], _OUTLYING, _OUTLYING_WITH_ODOMETRY).T
+        nodes.outlying[bodies] = (outliers >= np.maximum(most * counts, fewest)) & (short > 0)
         nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
         if nodes.dim == 3:
             values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])
