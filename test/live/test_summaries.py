@@ -149,3 +149,21 @@ def test_ids_that_come_and_go_leave_nothing_behind():
         assert (readings.ids[readings.sources[0]], readings.ranges[0]) == (f"n{step}", step + 1)
     assert len(summarizer.links._names) < 50
     assert len(sources._radios) < 12
+
+
+def test_a_follower_leaves_a_robots_own_topics_to_the_leader_for_longer():
+    sources = Sources()
+    sources.following = True
+    assert not any(sources.wants_ranges("a", START + k) for k in range(int(3 * TAKEOVER)))
+    sources.following = False
+    assert sources.wants_ranges("a", START + 3 * TAKEOVER)
+
+
+def test_a_gap_in_the_summaries_shows_a_lossy_network():
+    sources = Sources()
+    *first, _, last = summaries_of(lambda _: 5.0, 3, robots=["a"])
+    for summary in first:
+        sources.accept(summary, summary.stamp)
+    assert sources.last_loss == -np.inf
+    sources.accept(last, last.stamp)
+    assert sources.last_loss == last.stamp

@@ -208,3 +208,15 @@ def test_measured_sites_choose_their_own_model(shared_data, site, error, corrido
     assert score.within_2_sigma > 0.85
     assert not solution.report.suspect_anchors
     assert score.mean_error < error
+
+
+def test_few_radios_in_real_corridors_mostly_get_an_honest_sigma(shared_data):
+    folder, random, scores = shared_data / "iotlab_grenoble", np.random.default_rng(0), []
+    readings = io.read_readings(folder / "links.csv")
+    anchors, truth = (io.read_points(folder / f"{name}.csv") for name in ("anchors", "truth"))
+    for _ in range(4):
+        kept = (random.random(len(readings.ids)) < 0.3) | np.isin(readings.ids, anchors.ids)
+        few = readings.take(np.flatnonzero(kept[readings.sources] & kept[readings.targets]))
+        scores.append(evaluate(solve(few.network().with_anchors(anchors)), truth))
+    assert np.median([score.within_2_sigma for score in scores]) > 0.9
+    assert np.median([score.mean_error for score in scores]) < 2.3

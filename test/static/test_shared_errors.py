@@ -221,4 +221,4 @@ def test_a_kit_with_a_blocked_link_is_seldom_wrong_and_ok():
         if (solution := drawn.solve()).trusted.sum() > 2:
             found += list(ratios(drawn, solution, align=True))
     assert len(found) > 70
-    assert np.mean(np.array(found) > 4) < 0.03
+    assert np.mean(np.array(found) > 4) < 0.015

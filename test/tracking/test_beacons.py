@@ -127,6 +127,8 @@ def test_an_initial_pose_holds_unless_the_ranges_contradict_it(x, taken):
 def test_odometry_that_is_stuck_is_outvoted_by_the_ranges():
     log = Log(20)
     stuck = Log(20, lambda times: figure_of_eight(np.minimum(times, 8))).odometry()
-    coverage, errors, _, _ = log.errors(log.track(odometry=stuck), 11)
+    tracks = log.track(odometry=stuck)
+    assert log.errors(tracks, 5)[1].max() < 0.45
+    coverage, errors, _, _ = log.errors(tracks, 11)
     assert coverage > 0.9
     assert errors.max() < 0.4

@@ -7,6 +7,7 @@ import pytest
 from tracking_runs import Run
 
 from wsn_localization.core.geometry import procrustes
+from wsn_localization.tracking.deferred import DeferredTracker
 
 
 def test_twenty_robots_from_ranges_alone_in_a_frame_that_never_jumps():
@@ -87,3 +88,29 @@ def test_an_offset_on_every_range_is_found():
     estimate = run.play(12)
     assert estimate.solution.report.offset == pytest.approx(0.6, abs=0.08)
     assert run.score(3).mean < 0.1
+
+
+def test_a_robot_that_leaves_does_not_tie_the_others_keyframes_together():
+    run = Run(robots=5, still=4, anchors=4, rate=5.0)
+    run.play(15)
+    run.silent = {"r00"}
+    run.spoil_odometry = lambda rows: rows.take(np.arange(1, len(rows)))
+    run.play(3)
+    window = run.tracker._run.window
+    in_prior = np.isin(window.keyframes.variables[:, 0], window.prior.indices)
+    assert len(window.keyframes) > 100
+    assert in_prior.sum() <= 10
+    assert run.score(1).coverage == 1
+
+
+def test_a_deferred_smoother_gives_the_same_estimates_between_its_runs():
+    run = Run(robots=3, still=4, anchors=4, rate=5.0)
+    deferred = DeferredTracker(anchors=run.anchors)
+    run.followers, waited = [deferred], 0
+    for _ in range(100):
+        estimate = run.play(0.1)
+        waited += deferred.behind
+        deferred.catch_up()
+    assert waited >= 2
+    ours = deferred.update(estimate.time).solution
+    assert ours.positions == pytest.approx(estimate.solution.positions, abs=0.005)

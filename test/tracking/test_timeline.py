@@ -40,3 +40,9 @@ def test_odometry_on_another_clock_starts_with_the_ranges():
     odometry = Odometry(("a",) * 200, TIMES + 2e6, *np.zeros((3, 200)))
     [(_, driven)] = timelines(log(TIMES), odometry)
     assert driven.arrivals == pytest.approx(TIMES)
+
+
+def test_rows_that_were_held_up_until_the_end_begin_no_new_run():
+    late = (TIMES[-1] - 4 < TIMES) & (np.arange(200) % 3 == 0)
+    [(ranged, _)] = timelines(log(np.r_[TIMES[~late], TIMES[late]]), NO_ODOMETRY)
+    assert list(ranged.arrivals) == list(TIMES)

@@ -1,0 +1,61 @@
+"""What the tracker learns of its measurements' errors."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from beacon_logs import FLOOR, Log
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from wsn_localization import Tracker
+from wsn_localization.estimation.losses import DifferenceMixture, NlosMixture
+
+HALL = {**FLOOR, "F": (6, 10, 0), "G": (-1, 4, 0)}
+
+
+@pytest.mark.parametrize("smooth", [False, True], ids=["live", "smoothed"])
+@pytest.mark.parametrize("anchor", ["A", "C"], ids=["reference", "target"])
+def test_an_anchor_that_a_tdoa_tag_loses_sight_of_gives_no_wrong_ok(anchor, smooth):
+    log = Log(16, beacons=HALL)
+    readings = log.differences()
+    node = readings.ids.index(anchor)
+    signs = 1.0 * (readings.targets == node) - (readings.references == node)
+    blocked = (readings.times > 10) & (readings.times < 11)
+    readings = replace(readings, differences=readings.differences + 0.4 * signs * blocked)
+    tracks = log.track(readings, odometry=False, smooth=smooth)
+    coverage, errors, sigmas, _ = log.errors(tracks, 5)
+    assert coverage > 0.85
+    assert errors.mean() < 0.08
+    assert (errors < 4 * sigmas).all()
+
+
+@settings(max_examples=50, derandomize=True, deadline=None)
+@given(st.floats(-5, 5), st.floats(0.001, 0.8), st.floats(0.001, 0.8))
+def test_swapping_a_differences_anchors_swaps_the_blame(residual, first, second):
+    def judged(value, priors):
+        loss, row = DifferenceMixture(NlosMixture(), np.array([priors])), np.array([value])
+        return [
+            *loss.weights(row, np.array([0.1])),
+            *loss.nlos_probabilities(row, np.array([0.1]))[0],
+        ]
+
+    sight, of_first, of_second = judged(residual, (first, second))
+    assert judged(-residual, (second, first)) == pytest.approx([sight, of_second, of_first])
+    assert sight + of_first + of_second <= 1 + 1e-12
+
+
+@pytest.mark.parametrize(("growing", "low", "high"), [(False, 0.0, 0.15), (True, 0.4, 1.0)])
+def test_noise_that_grows_with_the_range_is_learned(growing, low, high):
+    log, random = Log(40), np.random.default_rng(0)
+    readings, odometry, tracker = log.readings(), log.odometry(), Tracker(anchors=log.anchors())
+    for now in log.times[::3]:
+        rows = readings.take(np.flatnonzero(readings.times == now))
+        sigmas = 0.02 * rows.ranges if growing else 0.14
+        rows = replace(rows, ranges=rows.ranges + sigmas * random.normal(size=len(rows)))
+        tracker.add_odometry(
+            odometry.take(np.flatnonzero(abs(odometry.times - now + 0.2) < 0.3)), now
+        )
+        tracker.add_readings(rows, now)
+        tracker.update(now)
+    assert low <= tracker._run.window.ranges.noise.growth <= high
