@@ -1,10 +1,12 @@
 """One tag or robot among beacons that never range to each other."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import pytest
 from beacon_logs import CEILING, FLOOR, Log, figure_of_eight, parked, straight
+from scipy.spatial.distance import pdist
 
 from wsn_localization import Status, Tracker
 from wsn_localization.tracking.saved_frame import SavedFrame
@@ -132,3 +134,22 @@ def test_odometry_that_is_stuck_is_outvoted_by_the_ranges():
     coverage, errors, _, _ = log.errors(tracks, 11)
     assert coverage > 0.9
     assert errors.max() < 0.4
+
+
+@pytest.mark.parametrize("gyro_bias", [-0.004, 0.004])
+def test_a_straight_drive_that_odometry_bends_maps_no_mirror_image(gyro_bias):
+    log = Log(28, lambda times: straight(2 * times))
+    tracks = log.track(odometry=log.odometry(gyro_bias), surveyed=False)
+    assert not (tracks.status == Status.OK).any()
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_spell_of_nlos_maps_no_beacon_on_the_wrong_side(seed):
+    log = Log(14, seed=seed)
+    readings = log.readings()
+    spell = (readings.times > 1 + seed) & (readings.times < 3 + seed)
+    readings = replace(readings, ranges=readings.ranges + 0.5 * spell)
+    survey = log.track(readings, surveyed=False).survey
+    true = np.array([FLOOR[name] for name in survey.ids], float)[:, :2]
+    assert len(survey) >= 4
+    assert pdist(survey.positions[:, :2]) == pytest.approx(pdist(true), abs=0.5)

@@ -68,6 +68,12 @@ class Fix:
         """Whether no other hypothesis comes close."""
         return self.lead > DECISIVE
 
+    def agrees_with(self, pose: Floats) -> bool:
+        """Whether another pose (4,) is the same hypothesis."""
+        gap = pose - self.pose
+        gap[3] = np.angle(np.exp(1j * gap[3]))
+        return bool(gap @ np.linalg.pinv(self.covariance) @ gap <= _ELSEWHERE)
+
 
 def register(
     seen: Observations,

@@ -37,14 +37,19 @@ class RangeNoise:
     """All lengths are in metres."""
 
     def __init__(self) -> None:
-        self.white, self.lasting, self.correlation = 0.0, _FIRST_LASTING, 0.3
-        self.growth, self._usual_range = 0.0, np.inf
+        self.white, self._samples = 0.0, 0
         self.per_bin = 1.0
         """The usual number of a link's readings in a bin."""
+        self.forget_residuals()
+
+    def forget_residuals(self) -> None:
+        """Go back to the first guess at all that residuals show."""
+        self.lasting, self.correlation = _FIRST_LASTING, 0.3
+        self.growth, self._usual_range = 0.0, np.inf
         self.redundancy = 0.0
         """The number of spare measurements that the estimate rests on."""
         self.loss = NlosMixture()
-        self._samples, self._hidden = 0, 1.0
+        self._hidden = 1.0
 
     @property
     def sigma(self) -> float:

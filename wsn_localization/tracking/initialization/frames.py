@@ -13,6 +13,7 @@ from .evidence import Evidence
 from .locator import Locator
 
 _LEAST_TRAVEL = 5.0  # range sigmas that a robot's path must span to be worth a frame
+_MERGE_NOISE_RATIO, _MERGE_INLIERS = 1.5, 0.8
 _EXACT = 1e-6 * np.eye(4)
 
 
@@ -48,7 +49,10 @@ def merge_frames(window: Window, evidence: Evidence, locator: Locator) -> bool:
         rows = rows[np.random.default_rng(0).permutation(len(rows))[:80]]
         ends = (frames[rows, 1] == newer).astype(int)
         found = locator.as_rigid(None, evidence.ties(rows, ends), evidence.points[rows, ends])
-        if found and found.oriented and np.isinf(found.mirror_plane):
+        if found is None or not found.oriented or np.isfinite(found.mirror_plane):
+            continue
+        # A merge cannot be undone, and a poor fit shows that one of the two maps is wrong.
+        if found.fix.noise_ratio < _MERGE_NOISE_RATIO and found.fix.inliers.mean() > _MERGE_INLIERS:
             window.move(newer, motion_of(found.poses(np.zeros((1, 4)))[0], window.nodes.dim), older)
             return True
     return False

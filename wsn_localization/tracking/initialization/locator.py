@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.geometry import extents, norms
+from ...core.geometry import extents, norms, thickness
 from ...core.network import Floats
 from ...estimation.factors.sites import turned
 from ...estimation.hypothesis import DECISIVE
@@ -28,6 +28,12 @@ _MOST_NOISE_RATIO = 2.5  # residuals over their sigmas, once the noise has been 
 _FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
 _LEARNED = 10.0  # spare measurements from which the noise counts as learned
 _LEAST_INLIERS = 0.65
+_FEW_LINKS, _JACKKNIFE_PARTS = 3, 3
+_JACKKNIFE_LEAD = DECISIVE / 3  # odds of 7 to 1
+_LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fills most of them
+_BEND = (
+    0.004  # metres off a line after 1 m, at three sigma; a heading's random walk gives power 1.5
+)
 _FLAT = 0.1  # anchors whose heights spread by less than this share of their extent are coplanar
 _BELOW = 0.1  # metres below such a plane that a node is kept, since no range pulls it out of it
 
@@ -87,9 +93,7 @@ class Locator:
             return None
         drift = _DRIFT * norms(ties.points - ties.points.mean(axis=0))
         seen = ties.observations(ties.arms * (0, 0, 1), drift)
-        return self._search(
-            slot, ties, seen, np.zeros(3), False, self._window.ranges.noise.discount
-        )
+        return self._search_over_time(slot, ties, seen, np.zeros(3), False)
 
     def as_path(self, slot: int, ties: Ties) -> Found | None:
         """Find where a robot's odometry frame lies."""
@@ -106,7 +110,39 @@ class Locator:
         if norms(arms - centre).max() < self._window.ranges.noise.sigma:
             return None
         seen = ties.observations(arms - centre, _DRIFT * norms(arms - centre))
-        return self._search(slot, ties, seen, centre, True, self._window.ranges.noise.discount)
+        return self._search_over_time(slot, ties, seen, centre, True)
+
+    def _search_over_time(
+        self, slot: int | None, ties: Ties, seen: Observations, centre: Floats, turning: bool
+    ) -> Found:
+        """Search, and with few links withhold a result that one error could have brought about.
+
+        The likelihood takes errors as independent. But odometry's drift bends a straight path, and
+        NLOS lasts for seconds, and either can make a mirror image fit decisively better.
+        """
+        discount = self._window.ranges.noise.discount
+        found = self._search(slot, ties, seen, centre, turning, discount)
+        links = len(np.unique(ties.links))
+        if not found.decided or links > _FEW_LINKS:
+            return found
+        undecided = replace(found, fix=replace(found.fix, lead=0.0))
+        if self._straight(ties, seen) or (links == 1 and np.ptp(ties.times) < _LEAST_SPAN):
+            return undecided
+        for part in np.array_split(np.argsort(ties.times, kind="stable"), _JACKKNIFE_PARTS):
+            rows = np.setdiff1d(np.arange(len(ties)), part)
+            rest = Observations(*(column[rows] for column in vars(seen).values()))
+            fix = self._search(slot, ties[rows], rest, centre, turning, discount).fix
+            if fix.lead < _JACKKNIFE_LEAD or not fix.agrees_with(found.fix.pose):
+                return undecided
+        return found
+
+    def _straight(self, ties: Ties, seen: Observations) -> bool:
+        """Whether both ends moved along lines in the plane, for all that their odometry can say."""
+        most = 2 * np.nan_to_num(self._nodes.sigmas[ties.others]).max()
+        return self._nodes.dim == 2 and all(
+            thickness(points) <= min(_BEND * norms(np.ptp(points, axis=0)) ** 1.5, limit)
+            for points, limit in ((seen.points[:, :2], most), (seen.arms[:, :2], np.inf))
+        )
 
     def _search(
         self,
