@@ -70,7 +70,7 @@ class _Messages:
 
 
 class MapOutputs:
-    """`prepare` runs on the worker. The executor calls the rest, which publish nothing then."""
+    """`prepare` runs on the worker. The executor calls the rest, and sends nothing meanwhile."""
 
     def __init__(self, node: WsnNode, merger: Merger, tf: Publisher) -> None:
         self._node, self._merger, self._tf = node, merger, tf
