@@ -59,3 +59,15 @@ def test_noise_that_grows_with_the_range_is_learned(growing, low, high):
         tracker.add_readings(rows, now)
         tracker.update(now)
     assert low <= tracker._run.window.ranges.noise.growth <= high
+
+
+@pytest.mark.parametrize("smooth", [False, True], ids=["live", "smoothed"])
+def test_two_of_a_tags_four_anchors_in_nlos_do_not_pass_for_a_manoeuvre(smooth):
+    log = Log(16, beacons={name: FLOOR[name] for name in "ABCD"})
+    readings = log.readings()
+    blocked = np.isin(np.array(readings.ids)[readings.targets], ["A", "B"])
+    blocked &= (readings.times > 10) & (readings.times < 11.5)
+    readings = replace(readings, ranges=readings.ranges + 0.7 * blocked)
+    coverage, errors, _, _ = log.errors(log.track(readings, odometry=False, smooth=smooth), 5)
+    assert coverage > 0.85
+    assert errors.max() < 0.35

@@ -80,6 +80,27 @@ class NlosMixture:
 
 
 @dataclass(frozen=True, eq=False)
+class RangeMixture:
+    """The same for m ranges, each of which has its own prior probability (m,) of being NLOS."""
+
+    mixture: NlosMixture
+    priors: Floats
+
+    def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
+        """Return the probability that each range has line of sight."""
+        return self._posteriors(residuals, sigmas)[0]
+
+    def nlos_probabilities(self, residuals: Floats, sigmas: Floats) -> Floats:
+        """Return the probability (m, 1) that each range is NLOS."""
+        return self._posteriors(residuals, sigmas)[1:2].T
+
+    def _posteriors(self, residuals: Floats, sigmas: Floats) -> Floats:
+        (sight, nlos, outlier), usual = self.mixture.densities(residuals, sigmas), self.mixture.nlos
+        sight, nlos = sight * (1 - self.priors) / (1 - usual), nlos * self.priors / usual
+        return np.array([sight, nlos]) / (sight + nlos + outlier)
+
+
+@dataclass(frozen=True, eq=False)
 class DifferenceMixture:
     """The same for m differences of two ranges. NLOS on the second makes a difference too small."""
 

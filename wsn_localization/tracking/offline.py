@@ -23,12 +23,16 @@ from .pipeline import Pipeline
 from .tracker import Tracker
 from .tracks import Rows, Tracks
 
+UPDATE_RATE = 10.0
+"""The most updates a second."""
+
+_FEW_TAGS = 30
 _UNSEEN_SPEED = 0.7  # m/s at which sigma grows beyond the end of a path
 _PASSES = 2  # the second uses the noise and the priors that the first has learned
 
 
 class OfflineTracker(Tracker):
-    """A tracker that keeps its past. Update it at every multiple of `BIN` that is `needed`."""
+    """A tracker that keeps its past. Update it at `UPDATE_RATE`, whenever that is `needed`."""
 
     _offline = True
 
@@ -39,10 +43,16 @@ class OfflineTracker(Tracker):
         super().__init__(**options)
 
     def needed(self, now: float) -> bool:
-        """Whether to update at this time. Robots whose odometry is in use need every second one."""
-        nodes = self._run.nodes
+        """Whether to update at this time.
+
+        A few tags need every update, since only then does the start of NLOS stand out from their
+        motion. Other bodies need one for each bin, and every second one if odometry carries them.
+        """
+        nodes, tick = self._run.nodes, round(now * UPDATE_RATE)
+        if 0 < np.count_nonzero(nodes.state == State.TRACKED) <= _FEW_TAGS:
+            return True
         driven = (nodes.state == State.DRIVEN)[nodes.mobile]
-        return not (len(driven) and driven.all()) or round(now / BIN) % 2 == 0
+        return tick % round(UPDATE_RATE * BIN * (2 if len(driven) and driven.all() else 1)) == 0
 
     def update(self, now: float) -> Estimate:
         """Bring the estimate up to this time, and note the rows that are due since the last."""
@@ -116,9 +126,9 @@ def _misfits(window: Window, solved: Solved, keyframes: Keyframes) -> Floats:
     squares = np.minimum((residuals_of(fit.evaluation)[:count] / sigmas) ** 2, LARGEST_SQUARE)
     found = window.ranges.attach(solved.rows, keyframes).keyframes
     rows, ends = np.nonzero(found[:, :2] >= 0)
-    own = np.array(
-        [np.bincount(found[rows, ends], w, len(keyframes)) for w in (squares[rows], None)]
-    )
+    readings = solved.rows.counts[rows]
+    parts = readings * squares[rows], readings
+    own = np.array([np.bincount(found[rows, ends], part, len(keyframes)) for part in parts])
     totals, (before, after) = own.copy(), keyframes.steps()
     totals[:, before] += own[:, after]
     totals[:, after] += own[:, before]

@@ -18,8 +18,7 @@ from ..core.readings import Readings
 from ..core.report import listed
 from ..core.settings import Settings, setting
 from .estimate import Estimate
-from .inputs.measurements import BIN
-from .offline import OfflineTracker
+from .offline import UPDATE_RATE, OfflineTracker
 from .timeline import Timeline, timelines
 from .tracker import Tracker
 from .tracks import Rows, Tracks
@@ -57,7 +56,7 @@ def track(
     odometry = _checked(readings, odometry, options.get("antennas") or {})
     if smooth:
         offline = OfflineTracker(rate, **options)
-        deque(_estimates(offline, readings, odometry, 1 / BIN, progress), maxlen=0)
+        deque(_estimates(offline, readings, odometry, UPDATE_RATE, progress), maxlen=0)
         return offline.smoothed()
     tracker, parts = Tracker(**options), []
     for end in _estimates(tracker, readings, odometry, rate, progress):

@@ -15,11 +15,11 @@ from ...core.network import Floats, Ints
 from ...estimation.factors.base import Factor
 from ...estimation.factors.odometry import corrected_steps
 from ...estimation.factors.sites import STATE_SIZE, turned
-from ...estimation.losses import DifferenceMixture
 from ..inputs.measurements import Measurements
 from ..nodes import State
 from ..table import Table
 from .keyframes import PARTS, odometry_between
+from .nlos_memory import Mixture
 from .uncertainty import LARGEST_SQUARE, MISFIT_ROWS
 from .window import Window
 
@@ -74,9 +74,8 @@ class Filter:
         for at, factor in window.ranges.factors(rows, attached, None, window.now):
             hosts = attached.hosts[at, : 2 if rows.radios[at[0], 2] < 0 else 3]
             residuals, sigmas = self._update(factor, hosts)
-            if isinstance(factor.loss, DifferenceMixture):
-                nlos = factor.loss.nlos_probabilities(residuals, sigmas)
-                window.ranges.tdoa_nlos.remember(rows[at], nlos)
+            if isinstance(factor.loss, Mixture):
+                window.ranges.nlos_memory.remember(rows[at], factor.loss, residuals, sigmas)
             sight = factor.loss.weights(residuals, sigmas)
             compared = Innovations(rows.radios[at], residuals, sight)
             found = found.joined(compared) if len(found) else compared

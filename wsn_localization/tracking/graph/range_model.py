@@ -17,8 +17,8 @@ from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
 from .calibration import Calibration
 from .keyframes import Keyframes, sites_of
+from .nlos_memory import NlosMemory
 from .range_noise import RangeNoise
-from .tdoa_nlos import TdoaNlos
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class RangeModel:
     def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
         self._nodes, self._acceleration = nodes, config.acceleration
         self.noise, self.calibration = RangeNoise(), Calibration(nodes)
-        self.tdoa_nlos = TdoaNlos()
+        self.nlos_memory = NlosMemory()
 
     def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
         """Find each radio's keyframe. With None, the bodies' present states stand for them."""
@@ -85,18 +85,21 @@ class RangeModel:
             if not len(at := np.flatnonzero(usable & kind)):
                 continue
             some = rows if len(at) == len(rows) else rows[at]
-            variances, sites = self.noise.variances(some), []
+            variances, sites, remembered = self.noise.variances(some), [], ends == 3
             for end in range(ends):
                 hosts, found = attached.hosts[at, end], attached.keyframes[at, end]
                 states = self.states(hosts, found, keyframes, now)
                 sites.append(sites_of(self._nodes, some, end, states))
+                remembered |= State.TRACKED in states.states  # nothing else checks its ranges
                 variances = variances + self._site_variances(states, sites[-1], keyframes is None)
             factor = self.factor(some, sites, np.sqrt(variances))
-            if ends == 3 and keyframes is None:
-                factor.loss = self.tdoa_nlos.predicted(some, self.noise.loss)
-            elif ends == 3:
+            if remembered and keyframes is None:
+                factor.loss = self.nlos_memory.predicted(some, self.noise.loss)
+            elif remembered:
                 residuals = factor.linearize(self._nodes.values)[0]
-                factor.loss = self.tdoa_nlos.fitted(some, self.noise.loss, residuals, factor.sigmas)
+                factor.loss = self.nlos_memory.fitted(
+                    some, self.noise.loss, residuals, factor.sigmas
+                )
             yield at, factor
 
     def factor(self, rows: Measurements, sites: list[MovingSites], sigmas: Floats) -> Factor:
