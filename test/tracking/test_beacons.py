@@ -153,3 +153,13 @@ def test_one_spell_of_nlos_maps_no_beacon_on_the_wrong_side(seed):
     true = np.array([FLOOR[name] for name in survey.ids], float)[:, :2]
     assert len(survey) >= 4
     assert pdist(survey.positions[:, :2]) == pytest.approx(pdist(true), abs=0.5)
+
+
+def test_two_seconds_of_nlos_on_most_links_do_not_overrule_odometry():
+    log = Log(18, beacons={name: FLOOR[name] for name in "ABCD"})
+    readings = log.readings()
+    blocked = (readings.times > 12) & (readings.times < 14)
+    blocked &= np.array(readings.ids)[readings.targets] != "A"
+    tracks = log.track(replace(readings, ranges=readings.ranges + 1.0 * blocked))
+    assert log.errors(tracks, 8)[1].max() < 0.2
+    assert not any("moved by hand" in text for text in tracks.last.report.warnings)

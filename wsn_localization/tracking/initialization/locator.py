@@ -29,7 +29,7 @@ _FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
 _LEARNED = 10.0  # spare measurements from which the noise counts as learned
 _LEAST_INLIERS = 0.65
 _FEW_LINKS = 3  # among more, the others outvote one that errs
-_JACKKNIFE_PARTS = 3
+_NLOS_SPELL, _JACKKNIFE_PARTS = 2.0, (3, 8)  # seconds left out at a time, and the fewest and most
 _JACKKNIFE_LEAD = DECISIVE / 3  # odds of 7 to 1
 _LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fills most of them
 _BEND = (
@@ -129,7 +129,8 @@ class Locator:
         undecided = replace(found, fix=replace(found.fix, lead=0.0))
         if self._straight(ties, seen) or (links == 1 and np.ptp(ties.times) < _LEAST_SPAN):
             return undecided
-        for part in np.array_split(np.argsort(ties.times, kind="stable"), _JACKKNIFE_PARTS):
+        parts = int(np.clip(np.ptp(ties.times) / _NLOS_SPELL, *_JACKKNIFE_PARTS))
+        for part in np.array_split(np.argsort(ties.times, kind="stable"), parts):
             rows = np.setdiff1d(np.arange(len(ties)), part)
             rest = Observations(*(column[rows] for column in vars(seen).values()))
             fix = self._search(slot, ties[rows], rest, centre, turning, discount).fix

@@ -84,7 +84,7 @@ class Misfits:
                 if ties.frames[0] != nodes.frames[slot] or not nodes.placed[slot]:
                     continue
                 if nodes.bodies[slot] or self._initializer.can_follow(slot, ties):
-                    self._move_body(slot, self._initializer.at_instant(slot, ties), onset)
+                    self._move_body(slot, self._initializer.at_instant(slot, ties), onset, short)
                 else:
                     self._move_beacon(
                         slot, self._initializer.locator.as_beacon(slot, ties), onset, short
@@ -133,7 +133,8 @@ class Misfits:
                 own = misfit & (
                     (nodes.hosts[links.first] == slot) | (nodes.hosts[links.second] == slot)
                 )
-                self._suspects[slot] = float(np.median(table["fitted"][own])), bool(shorts[slot])
+                reads_short = (own & short).any() if nodes.bodies[slot] else shorts[slot]
+                self._suspects[slot] = float(np.median(table["fitted"][own])), bool(reads_short)
         nodes.contradicted = np.where(contradicted, np.minimum(nodes.contradicted, now), np.inf)
 
     def _contradicted(self, watched: Bools, misfit: Bools, short: Bools) -> Bools:
@@ -149,16 +150,18 @@ class Misfits:
     def _per_host(self, rows: Bools) -> Floats:
         return np.bincount(self._nodes.hosts, self._links.neighbours(rows), len(self._nodes))
 
-    def _move_body(self, slot: int, found: Found | None, onset: float) -> None:
+    def _move_body(self, slot: int, found: Found | None, onset: float, short: bool) -> None:
         nodes = self._nodes
         if found is None or not found.decided:
             return
         far = self._distance(slot, found) > _ELSEWHERE * self._sigma(slot, found)
-        # Two NLOS ranges can agree on a wrong place, so one instant does not overrule odometry.
-        far &= found.fix.inliers.mean() > 0.8 and nodes.state[slot] != State.DRIVEN
-        if (far and np.isinf(nodes.contradicted[slot])) or nodes.contradicted[
-            slot
-        ] < self._window.now - _CONFIRMED:
+        # NLOS ranges can agree on a wrong place, so one instant does not overrule odometry, and
+        # ranges that all read long do so only once they have outlasted NLOS.
+        driven = nodes.state[slot] == State.DRIVEN
+        far &= found.fix.inliers.mean() > 0.8 and not driven
+        lasted = self._window.now - nodes.contradicted[slot]
+        needed = _LONGEST_NLOS if driven and not short else _CONFIRMED
+        if (far and np.isinf(lasted)) or lasted > needed:
             if self._distance(slot, found) > _MOVED_BY_HAND and np.isinf(nodes.mirror_plane[slot]):
                 self._diagnostics.warn(
                     "the ranges no longer fit, as if it was moved by hand", nodes.names[slot]
