@@ -214,7 +214,7 @@ def test_few_radios_in_real_corridors_mostly_get_an_honest_sigma(shared_data):
     folder, random, scores = shared_data / "iotlab_grenoble", np.random.default_rng(0), []
     readings = io.read_readings(folder / "links.csv")
     anchors, truth = (io.read_points(folder / f"{name}.csv") for name in ("anchors", "truth"))
-    for _ in range(4):
+    for _ in range(9):  # a draw can bend a corridor, and rounding decides which draws do
         kept = (random.random(len(readings.ids)) < 0.3) | np.isin(readings.ids, anchors.ids)
         few = readings.take(np.flatnonzero(kept[readings.sources] & kept[readings.targets]))
         scores.append(evaluate(solve(few.network().with_anchors(anchors)), truth))
