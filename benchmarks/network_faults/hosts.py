@@ -48,7 +48,7 @@ class Switch:
                 "ip",
                 f"address add 192.0.2.{number + 1}/24 dev eth0\n"
                 "link set lo up\nlink set eth0 up\nroute add 224.0.0.0/4 dev eth0\n"
-                "ntable change name arp_cache dev eth0 queue 3\n",  # see docs/robots.md
+                "ntable change name arp_cache dev eth0 queue 3\n",  # see docs/hosts.md
             )
         self.split(())
 

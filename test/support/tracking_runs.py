@@ -81,7 +81,7 @@ class Run:
     def play(self, seconds):
         """Go on for this long, and return the last estimate."""
         for _ in range(round(seconds / STEP)):
-            messages = [self._measure() for _ in range(_PHASES)]
+            messages = [self.measure() for _ in range(_PHASES)]
             started = time.process_time()
             estimate = self._feed(self.tracker, messages)
             self.cpu.append(time.process_time() - started)
@@ -133,7 +133,8 @@ class Run:
             frame,
         )
 
-    def _measure(self):
+    def measure(self):
+        """Go on for half a step, and return the readings and the odometry of that instant."""
         self.swarm.step(STEP / _PHASES)
         self.now, self._turn = self.now + STEP / _PHASES, self._turn + 1
         heard = np.array([name not in self.silent for name in self.ids])

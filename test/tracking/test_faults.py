@@ -96,6 +96,21 @@ def test_odometry_that_stops_leaves_a_position_without_a_pose():
     assert run.score(1, frame, ids=["r02"]).worst < 0.5
 
 
+def test_a_robot_whose_ranges_come_in_summaries_stays_ok_when_its_odometry_stops():
+    """Twice a second, a merger gets ranges that are all from one earlier instant."""
+    run, statuses = Run(1, 6, anchors=6, size=12, radius=20, rate=20), []
+    for step in range(36):
+        run.odometry = step < 24
+        messages = [run.measure() for _ in range(10)]
+        run.tracker.add_readings(messages[5][0], run.now)
+        for _, odometry in messages:
+            run.tracker.add_odometry(odometry, run.now)
+        solution = run.tracker.update(run.now).solution
+        statuses.append(solution.trusted[solution.index["r00"]])
+    assert "odometry has stopped: r00" in solution.report.warnings
+    assert all(statuses[10:])
+
+
 @pytest.mark.parametrize("odometry", [True, False])
 def test_a_robot_that_is_picked_up_and_moved(odometry):
     run, frame = swarm(odometry=odometry)

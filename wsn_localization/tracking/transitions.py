@@ -28,12 +28,13 @@ class Transitions:
 
     def drop_odometry(self, odometry: Floats) -> None:
         """Let the robots whose odometry (slots, 4) has ended follow their ranges alone."""
-        window, nodes = self._window, self._nodes
+        window, nodes, ended = self._window, self._nodes, self._window.now - _STALE_ODOMETRY
         for slot in np.flatnonzero(
             (nodes.state == State.DRIVEN) & np.isnan(odometry[:, 0])
         ).tolist():
             state = State.ORIENTED if nodes.rigid[slot] else State.TRACKED
-            self._switch(slot, state, window.now - _STALE_ODOMETRY)
+            window.keyframes.odometry[window.rows_of(slot, ended)] = np.nan  # it was a forecast
+            self._switch(slot, state, ended)
 
     def update(self) -> None:
         """Apply every change that is due."""
@@ -70,19 +71,23 @@ class Transitions:
             )
 
     def _switch(self, slot: int, state: int, valid_until: float) -> None:
-        """Carry on from a body's present pose with another model of its motion."""
+        """Carry on with another model of a body's motion, from `valid_until` on.
+
+        The keyframes since then are kept, since it takes more than one to show a velocity.
+        """
         window, nodes = self._window, self._nodes
-        pose, covariance = (
-            nodes.values[nodes.state_indices[slot, :4]],
-            nodes.covariances[slot, :4, :4],
-        )
+        past = window.keyframes[window.rows_of(slot, valid_until)]
+        past = past[(past.states >= State.TRACKED) & (past.times < window.now)]
+        indices = np.vstack([past.variables, nodes.state_indices[slot]])
+        poses, covariance = nodes.values[indices[:, :4]], nodes.covariances[slot, :4, :4]
         if state == State.TRACKED:
             own = np.flatnonzero((nodes.hosts == slot) & nodes.mounted)
             latest = own[nodes.linked[own].argmax()] if len(own) else slot
-            pose[:2] += turned(nodes.arms[latest, :2], pose[3])
+            poses[:, :2] += turned(nodes.arms[latest, :2], poses[:, 3])
         window.unplace(np.array([slot]), valid_until)
-        frame, covariance = nodes.frames[slot], covariance + 0.01 * np.eye(4)
-        window.place_body(slot, state, frame, window.newest(slot), pose[None], covariance)
+        window.newest(slot)
+        rows, covariance = window.rows_of(slot)[-len(poses) :], covariance + 0.01 * np.eye(4)
+        window.place_body(slot, state, nodes.frames[slot], rows, poses, covariance)
 
     def _at_rest(self) -> Ints:
         """Return the tracked nodes that have come to rest and need not be followed any more."""
