@@ -23,7 +23,7 @@ def plot_review(review: LayoutReview, radius: float) -> Any:
     axes.plot(*lines.T, color="0.85", linewidth=0.5, zorder=0, label="link")
     never = np.isnan(before.sigmas)
     if not never.all():
-        dots = axes.scatter(*points[~never].T, c=before.sigmas[~never], s=22, label="ok")
+        dots = axes.scatter(*points[~never].T, c=before.sigmas[~never], vmin=0, s=22, label="ok")
         figure.colorbar(dots, ax=axes, label="expected error (m)", shrink=0.7)
     axes.plot(*points[never].T, "x", color="C3", label="never ok")
     axes.plot(*points[before.weak].T, "o", color="C3", fillstyle="none", ms=11, label="weak")
