@@ -9,6 +9,7 @@ from ..core.network import Floats, Ints
 from ..estimation.factors.sites import turned
 from .graph.window import Window
 from .initialization.locator import HEADING_SIGMA
+from .inputs.links import SETTLING_TIME
 from .nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
@@ -104,5 +105,16 @@ class Transitions:
             if nodes.frames[slot] in held and norms(position - place) < _REST_SIGMAS * noise:
                 resting[slot] = place, since
                 still[slot] |= window.now - since > _REST_SECONDS
+            if still[slot] and nodes.frames[slot] in held:
+                still[slot] = not self._has_travelled(slot)
         self._resting = resting
         return np.flatnonzero(still)
+
+    def _has_travelled(self, slot: int) -> bool:
+        """Whether a body's path shows recent motion, which links across its course do not."""
+        window, nodes = self._window, self._nodes
+        recent = window.keyframes[window.rows_of(slot, window.now - SETTLING_TIME)]
+        path = nodes.values[recent.variables[recent.states == State.TRACKED, : nodes.dim]]
+        distances = norms(path - nodes.positions(slot)[: nodes.dim])
+        sigma = np.hypot(window.ranges.noise.sigma, nodes.sigmas[slot])
+        return bool(distances.max(initial=0) > _REST_SIGMAS * sigma)
