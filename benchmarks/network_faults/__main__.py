@@ -152,9 +152,10 @@ class Script:
         for side in sides:
             ids = {name for host in side for name in self._yard.radios[host]}.difference(dead)
             mergers = [self._terms(host) for host in side]
-            for view in (views[host] for host in side):
-                recovery = max(recovery, self._judge.recovery(view, mergers, ids, start, end))
-                errors.extend(self._judge.errors(view.last_positions(end), ids))
+            for host in side:
+                seconds, fault = self._judge.recovery(views[host], mergers, ids, start, end)
+                recovery = max(recovery, (seconds, f"host {host}: {fault}"))
+                errors.extend(self._judge.errors(views[host].last_positions(end), ids))
         return recovery, float(np.mean(errors))
 
     def _sides(self, without_radios: int) -> list[list[int]]:

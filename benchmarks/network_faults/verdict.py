@@ -90,7 +90,7 @@ class Judge:
     def _fault(self, view: View, ids: Collection[str], start: float, time: float) -> str:
         record = view.last_positions(time)
         if record.get("stamp", 0.0) < max(start, time - _STALE):
-            return "the positions are stale"
+            return f"the positions are {time - record.get('stamp', -math.inf):.1f} s old"
         errors = self.errors(record, ids)
         if (errors < SAME_PLACE).sum() >= SHARE * len(ids):
             return ""
