@@ -47,7 +47,10 @@ VALIDATION_MARGIN = 1.8
 It is over 1 because anchors tend to stand at the edge, where the posterior is far from normal.
 """
 REFUTED_MODEL = 3.0
-"""Signal strengths whose errors are independent put it further off than this in few fields."""
+"""A median held-out anchor that is off by more predicted sigmas than this shows shared errors.
+
+Few fields whose signal strengths err independently reach it.
+"""
 CORRELATED_ERRORS = 1.5
 """A design factor over this shows shared errors. Independent ones give 1, or a little more."""
 MOSTLY_CENTROIDS = 0.5

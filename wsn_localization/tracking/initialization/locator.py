@@ -32,9 +32,9 @@ _FEW_LINKS = 3  # among more, the others outvote one that errs
 _NLOS_SPELL, _JACKKNIFE_PARTS = 2.0, (3, 8)  # seconds left out at a time, and the fewest and most
 _JACKKNIFE_LEAD = DECISIVE / 3  # odds of 7 to 1
 _LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fills most of them
-_BEND = (
-    0.004  # metres off a line after 1 m, at three sigma; a heading's random walk gives power 1.5
-)
+# Metres that odometry bends a straight path of 1 m, at three sigma. The heading's random walk makes
+# that grow with the length to the power 1.5.
+_BEND = 0.004
 _FLAT = 0.1  # anchors whose heights spread by less than this share of their extent are coplanar
 _BELOW = 0.1  # metres below such a plane that a node is kept, since no range pulls it out of it
 

@@ -200,9 +200,8 @@ class Misfits:
                 )
             self._lost[slot] = now + _DISTRUST * (slot in self._lost)
         self._window.unplace(np.array([slot]), valid_until)
-        if (
-            np.count_nonzero(nodes.placed) <= 1
-        ):  # all was wrong, and so was the noise that it showed
+        # If hardly a node is left, the noise was learned from a wrong map.
+        if np.count_nonzero(nodes.placed) <= 1:
             self._window.ranges.noise.forget_residuals()
         own = (hosts[links.first] == slot) | (hosts[links.second] == slot)
         links.table["short"][own] = links.table["long"][own] = 0.0
