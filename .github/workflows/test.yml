@@ -41,6 +41,7 @@ jobs:
 
       - name: Build with colcon, outside the clone
         run: |
+          # shellcheck source=/dev/null
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           colcon --log-base "$RUNNER_TEMP/log" build \
             --build-base "$RUNNER_TEMP/build" --install-base "$RUNNER_TEMP/install" \
@@ -51,6 +52,7 @@ jobs:
 
       - name: Run the demo and the tests
         run: |
+          # shellcheck source=/dev/null
           source "/opt/ros/$ROS_DISTRO/setup.bash"
           scripts/demo
           scripts/test
