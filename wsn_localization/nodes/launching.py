@@ -1,4 +1,4 @@
-"""A graph as a description for `ros2 launch`, which a parent launch file can include safely."""
+"""Conversion of a `Graph` to a `LaunchDescription` that a parent launch file can include."""
 
 from __future__ import annotations
 
@@ -109,10 +109,11 @@ class _ScopedDescription(LaunchDescription):
 
 
 def _actions(specs: Sequence[Spec]) -> list[Action]:
+    """Return the actions that start the processes. Those after a blocking one await its exit."""
     if not specs:
         return []
     first, rest = specs[0], _actions(specs[1:])
-    if isinstance(first, ProcessSpec) and first.gate:
+    if isinstance(first, ProcessSpec) and first.blocking:
         return [_action(first, lambda _, context: [] if context.is_shutdown else rest)]
     return [_action(first, partial(_on_exit, first)), *rest]
 

@@ -1,4 +1,7 @@
-"""Estimates and the truth in, `markers` for RViz and a live score out. Nothing flows back."""
+"""The `visualizer` node, which draws the estimates for RViz and scores them against the truth.
+
+It publishes only `markers` and `/diagnostics`, so the ground truth never reaches a solver.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ from .drawing.overlay import Marginals, Overlay, overlay
 from .drawing.picture import Picture
 
 _RANGED, _RANGE_FREE = "positions", "tcrl/positions"
-_REST = 4.0  # times as long as a picture took, so that a large field leaves the solver its CPU
+_IDLE_FACTOR = 4.0  # pause over drawing time, so that a large field leaves the solver its CPU
 
 
 class Visualizer(WsnNode):
@@ -43,11 +46,13 @@ class Visualizer(WsnNode):
         self._estimates: dict[str, NodePositions] = {}
         self._truth = RecentTruth()
         self._clusters: dict[str, tuple[Sequence[str], float]] = {}
-        self._rest_until = 0.0
-        self._news = False
+        self._idle_until = 0.0
+        self._changed = False
         self._markers = self.create_publisher(MarkerArray, "markers", qos.LATCHED)
         for topic in (_RANGED, _RANGE_FREE):
-            self.create_subscription(NodePositions, topic, partial(self._keep, topic), qos.LATCHED)
+            self.create_subscription(
+                NodePositions, topic, partial(self._hear_estimate, topic), qos.LATCHED
+            )
         self.create_subscription(NodePositions, "ground_truth", self._hear_truth, qos.LATCHED)
         self.create_subscription(NodeCovariances, "covariances", self._hear_marginals, qos.LATCHED)
         self.create_subscription(LocalFrames, "local_frames", self._hear_frames, qos.HEARING)
@@ -55,12 +60,14 @@ class Visualizer(WsnNode):
         self.every(1 / self._config.rate, self._draw)
         self.every(1.0, self._report_score)
 
-    def _keep(self, topic: str, message: NodePositions) -> None:
-        self._estimates[topic], self._news = message, True
+    def _hear_estimate(self, topic: str, message: NodePositions) -> None:
+        self._estimates[topic], self._changed = message, True
 
     def _hear_truth(self, message: NodePositions) -> None:
-        self._truth.add(points_of(self._bodies(message).nodes), seconds_of(message.header.stamp))
-        self._news = True
+        self._truth.add(
+            points_of(self._without_antennas(message).nodes), seconds_of(message.header.stamp)
+        )
+        self._changed = True
 
     def _hear_marginals(self, message: NodeCovariances) -> None:
         headings = message.heading_ids, message.yaws, message.yaw_sigmas
@@ -72,7 +79,7 @@ class Visualizer(WsnNode):
             {name: (yaw, sigma) for name, yaw, sigma in zip(*headings)},
         )
 
-    def _bodies(self, message: NodePositions) -> NodePositions:
+    def _without_antennas(self, message: NodePositions) -> NodePositions:
         """Leave out the robots' antennas: a robot is drawn and scored once, at its base."""
         antennas = self._picture.antennas
         if not antennas:
@@ -92,10 +99,10 @@ class Visualizer(WsnNode):
             self._picture.links.add(report.node_id, report.neighbor_ids, ranges, now)
 
     def _overlays(self) -> dict[str, Overlay]:
-        """Lay each estimate over the truth of its own moment."""
+        """Return each topic's estimate, aligned with the truth at its stamp."""
         return {
             topic: overlay(
-                solution_of(self._bodies(message)),
+                solution_of(self._without_antennas(message)),
                 self._truth.at(seconds_of(message.header.stamp)),
                 self._config.align,
                 self._marginals if topic == _RANGED else None,
@@ -104,12 +111,12 @@ class Visualizer(WsnNode):
         }
 
     def _draw(self) -> None:
-        if not (self._news and self._markers.get_subscription_count()):
+        if not (self._changed and self._markers.get_subscription_count()):
             return
-        if time.monotonic() < self._rest_until:
+        if time.monotonic() < self._idle_until:
             return
         started, now, overlays = time.process_time(), self.now(), self._overlays()
-        self._news = False
+        self._changed = False
         self._clusters = {
             master: last
             for master, last in self._clusters.items()
@@ -121,11 +128,11 @@ class Visualizer(WsnNode):
         layers = self._picture.draw(main, overlays.get(_RANGE_FREE), members, now)
         shown = self._estimates.get(_RANGED) or self._estimates.get(_RANGE_FREE) or NodePositions()
         self._markers.publish(marker_array(layers, shown.header.frame_id or MAP_FRAME))
-        self._rest_until = time.monotonic() + _REST * (time.process_time() - started)
+        self._idle_until = time.monotonic() + _IDLE_FACTOR * (time.process_time() - started)
 
     def _report_score(self) -> None:
         overlays = self._overlays() if len(self._truth.at(self.now())) else {}
-        scores = {topic: laid.score for topic, laid in overlays.items() if laid.score}
+        scores = {topic: one.score for topic, one in overlays.items() if one.score}
         values = {
             f"{topic.removesuffix(_RANGED)}{name}": value if type(value) is bool else f"{value:.6g}"
             for topic, score in scores.items()

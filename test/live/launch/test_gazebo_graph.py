@@ -51,7 +51,7 @@ def test_every_node_is_on_simulated_time_and_the_agents_share_all_radios(resolve
 def test_the_bridge_starts_when_gazebo_lists_the_world(resolve, tmp_path):
     specs = resolve()
     order, gate = list(specs), specs["gazebo_loading"]
-    assert gate.gate
+    assert gate.blocking
     assert order.index("gazebo") < order.index(gate.name) < order.index("parameter_bridge")
     calls = tmp_path / "calls"
     answer = f'[ "$(wc -l < {calls})" -ge 3 ] && echo /world/wsn/scene/info'

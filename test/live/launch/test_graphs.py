@@ -45,7 +45,7 @@ def test_an_id_that_looks_like_a_number_stays_text(tmp_path):
         (BASE_STATION, {"anchor_file": "a.csv"}, "did you mean anchors_file"),
         (BASE_STATION, {"expiery": "60"}, "did you mean expiry"),
         (BASE_STATION, {"expiry": "long"}, "expiry must be a number"),
-        (BASE_STATION, {"namespace": "my-swarm"}, "no valid ROS name"),
+        (BASE_STATION, {"namespace": "my-swarm"}, "not a valid ROS name"),
         (ROBOT, {"ID": "a"}, "did you mean id"),
         (SWARM, {"mergers": "0"}, "mergers must be at least 1"),
         (REPLAY, {}, "file:="),

@@ -22,7 +22,7 @@ from .parts import RVIZ, agent_parameters, merger, viewers
 _RAW_TOPICS = ("ranges", "range_differences")
 
 
-def _robot(run: Run) -> list[NodeSpec]:
+def _robot_graph(run: Run) -> list[NodeSpec]:
     robot = run.values["id"]
     if not robot:
         raise LocalizationError("name this robot's radio: id:=robot_1")
@@ -57,25 +57,25 @@ def _radios_of(agent: NodeSpec, run: Run) -> tuple[str, ...]:
 
 
 def _adapter(run: Run, **parameters: Any) -> NodeSpec:
-    TopicMapper(run.settings(MappingConfig))  # it checks the patterns and the paths
+    TopicMapper(run.settings(MappingConfig))  # refuses a bad mapping before any node starts
     return NodeSpec("range_adapter", {**run.parameters(AdapterConfig), **parameters})
 
 
-def _base_station(run: Run) -> list[NodeSpec]:
+def _base_station_graph(run: Run) -> list[NodeSpec]:
     return _localizers(run, with_agent=run.values["agent"])
 
 
-def _adapted(run: Run) -> list[NodeSpec]:
+def _adapter_graph(run: Run) -> list[NodeSpec]:
     localizers = _localizers(run, with_agent=True) if run.values["localize"] else []
     return [replace(_adapter(run), essential=True), *localizers]
 
 
-def _from_port(run: Run) -> list[NodeSpec]:
+def _serial_graph(run: Run) -> list[NodeSpec]:
     localizers = _localizers(run, with_agent=True) if run.values["localize"] else []
     return [NodeSpec("range_serial", run.parameters(SerialConfig), essential=True), *localizers]
 
 
-def _replayed(run: Run) -> list[NodeSpec]:
+def _replay_graph(run: Run) -> list[NodeSpec]:
     if not run.values["file"]:
         raise LocalizationError("name the log to replay: file:=ranges.csv")
     player = NodeSpec("range_player", run.parameters(PlayerConfig, FileConfig), essential=True)
@@ -118,7 +118,7 @@ ROBOT = Graph(
         *_ROBOTS,
         *_ALPHA,
     ],
-    _robot,
+    _robot_graph,
 )
 
 BASE_STATION = Graph(
@@ -128,7 +128,7 @@ BASE_STATION = Graph(
         *_ROBOTS,
         *_VIEW,
     ],
-    _base_station,
+    _base_station_graph,
 )
 
 ADAPTER = Graph(
@@ -139,11 +139,11 @@ ADAPTER = Graph(
         *_ROBOTS,
         *_VIEW,
     ],
-    _adapted,
+    _adapter_graph,
 )
 
 SERIAL = Graph(
-    [*setting_arguments(SerialConfig()), _LOCALIZE, *_SITE, *_ROBOTS, *_VIEW], _from_port
+    [*setting_arguments(SerialConfig()), _LOCALIZE, *_SITE, *_ROBOTS, *_VIEW], _serial_graph
 )
 
 REPLAY = Graph(
@@ -154,5 +154,5 @@ REPLAY = Graph(
         *_ALPHA,
         *_VIEW,
     ],
-    _replayed,
+    _replay_graph,
 )

@@ -27,12 +27,12 @@ from .simulated_parts import (
 from .world_files import write_world
 
 _RADIO = ("noise", "loss", "offset", "blocked", "wall_excess", "max_walls")
-_RANGE_FREE_ANCHORS = 0.15  # share of the sensors
+_RANGE_FREE_ANCHORS = 0.15  # fraction of the sensors
 _RANGE_FREE_PERIOD = 3.0  # seconds between solves
-_MARGIN = 0.1  # share of the place that the robots leave free at each edge
+_MARGIN = 0.1  # fraction of the scene that the robots leave free at each edge
 
 
-def _gazebo(run: Run) -> list[Spec]:
+def _gazebo_graph(run: Run) -> list[Spec]:
     range_free = run.settings(SolveConfig).method in RANGE_FREE_METHODS
     scene = _scene(run, range_free)
     scene = replace(scene, antennas=chosen_antennas(run, scene.antennas))
@@ -67,7 +67,7 @@ def _scene(run: Run, range_free: bool) -> Scene:
 
 
 def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
-    """Return Gazebo and the bridge. The window is a process apart, so the run outlives it."""
+    """Return Gazebo and the bridge. The window is its own process, so it can be closed."""
     world, bridge = write_world(scene, release, run.folder)
     window = [
         ProcessSpec("gazebo_gui", [*release.command, "-g"]),
@@ -76,7 +76,7 @@ def _simulator(run: Run, scene: Scene, release: Release) -> list[Spec]:
     return [
         ProcessSpec("gazebo", [*release.command, "-s", "-r", str(world)], essential=True),
         *(window if run.values["gui"] else ()),
-        ProcessSpec("gazebo_loading", until_loaded(release), gate=True),
+        ProcessSpec("gazebo_loading", until_loaded(release), blocking=True),
         NodeSpec(
             "parameter_bridge",
             {"config_file": str(bridge)},
@@ -132,5 +132,5 @@ GAZEBO = Graph(
         MERGERS,
         Argument("use_sim_time", True, "Take the time from Gazebo's /clock."),
     ],
-    _gazebo,
+    _gazebo_graph,
 )

@@ -1,4 +1,8 @@
-"""A set of nodes, described once for both `ros2 launch` and the launcher behind the demo."""
+"""The nodes of a launch file, described without importing ROS.
+
+A `Graph` declares arguments and resolves their values to a list of processes. `nodes.launching`
+hands that list to `ros2 launch`, and `launcher` starts it where `ros2 launch` is not installed.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +23,7 @@ from .parameter_files import Section, is_file_name, read_sections, write_section
 PACKAGE = "wsn_localization"
 S = TypeVar("S", bound=Settings)
 _NAMESPACE = re.compile(r"/*([A-Za-z_]\w*(/[A-Za-z_]\w*)*/*)?", re.ASCII)
-_NEAR_MISS = 0.82  # least similarity to a known name; one wrong letter in six gives 0.83
+_MIN_SIMILARITY = 0.82  # least similarity to a known name; one wrong letter in six gives 0.83
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ class Argument:
         return str(self.default).lower() if isinstance(self.default, bool) else str(self.default)
 
     def parse(self, text: Any) -> Any:
-        """Return the value of what was typed. Anything but a text is a value already."""
+        """Convert command-line text to the type of the default. Other values pass unchanged."""
         if not isinstance(text, str):
             return text
         if is_file_name(self.name) and text.startswith("~/"):
@@ -96,13 +100,14 @@ class NodeSpec:
 
 @dataclass(frozen=True)
 class ProcessSpec:
-    """A program that is no ROS node."""
+    """A program that is not a ROS node."""
 
     name: str
     command: Sequence[str]
     environment: Mapping[str, str] = field(default_factory=dict)
     essential: bool = False
-    gate: bool = False
+    """Whether the whole launch ends when this does."""
+    blocking: bool = False
     """Whether the rest of the graph starts only when this has ended."""
 
 
@@ -111,10 +116,10 @@ Spec = NodeSpec | ProcessSpec
 
 @dataclass(frozen=True)
 class Run:
-    """One start of a graph."""
+    """The arguments and the parameter file of one launch, as a graph's `build` receives them."""
 
     values: Mapping[str, Any]
-    """Every argument that the graph declares."""
+    """The value of every argument that the graph declares."""
     folder: Path
     """For files that are needed only as long as the run lasts."""
     given: Collection[str] = ()
@@ -123,15 +128,15 @@ class Run:
     """What else the user gave, as typed. Each goes to the nodes that have such a parameter."""
     sections: Sequence[Section] = ()
     """The contents of `params_file`."""
-    offered: set[str] = field(default_factory=set)
-    """Collects the names in every kind of settings that the graph has asked for."""
+    known_settings: set[str] = field(default_factory=set)
+    """The fields of every settings class that `build` has read; other names are unknown."""
 
     def settings(self, kind: type[S]) -> S:
         """Return the checked settings that the arguments give."""
         values = {}
         for argument in setting_arguments(kind()):
             name = argument.name
-            self.offered.add(name)
+            self.known_settings.add(name)
             if name in self.values:
                 values[name] = self.values[name]
             elif name in self.undeclared:
@@ -160,7 +165,7 @@ class Run:
         return str(self.from_file(node).get(name, "") if given is None else given)
 
     def without(self, *names: str) -> Run:
-        """Return the run for a node whose parameters of these names are not the arguments."""
+        """Return a copy without these arguments, for a node to which they mean something else."""
         return replace(self, values={key: self.values[key] for key in self.values.keys() - names})
 
 
@@ -173,14 +178,14 @@ _COMMON = (
 
 @dataclass(frozen=True)
 class Graph:
-    """Arguments, and the function that makes processes of them."""
+    """The arguments of a launch file, and the function that turns their values into processes."""
 
     own_arguments: Sequence[Argument]
     build: Callable[[Run], Sequence[Spec]]
 
     @property
     def arguments(self) -> dict[str, Argument]:
-        """Its own, then those that every graph has. The first of one name stands."""
+        """The graph's own arguments and then the common ones. The first of each name is kept."""
         arguments: dict[str, Argument] = {}
         for argument in (*self.own_arguments, *_COMMON):
             arguments.setdefault(argument.name, argument)
@@ -196,10 +201,10 @@ class Graph:
         try:
             specs = self.build(run)
         except LocalizationError:
-            _refuse_near_misses(run)  # a misspelt argument is the likelier cause
+            _refuse_misspellings(run)  # a misspelt argument is the likelier cause
             raise
-        _refuse_near_misses(run)
-        for name in sorted(run.undeclared.keys() - run.offered):
+        _refuse_misspellings(run)
+        for name in sorted(run.undeclared.keys() - run.known_settings):
             warn(f"the argument {name} is ignored: no node of this launch has such a parameter")
         specs = [self._configured(s, run) if isinstance(s, NodeSpec) else s for s in specs]
         _check_sections([spec for spec in specs if isinstance(spec, NodeSpec)], run)
@@ -211,7 +216,7 @@ class Graph:
             for name, argument in self.arguments.items()
         }
         if not _NAMESPACE.fullmatch(values["namespace"]):
-            raise LocalizationError(f"namespace {values['namespace']!r} is no valid ROS name")
+            raise LocalizationError(f"namespace {values['namespace']!r} is not a valid ROS name")
         undeclared = {name: value for name, value in given.items() if name not in values}
         sections = read_sections(Path(values["params_file"])) if values["params_file"] else []
         return Run(values, folder, given.keys() & values.keys(), undeclared, sections)
@@ -230,17 +235,17 @@ class Graph:
         return with_parameter_file(replace(spec, parameters=parameters), run.folder)
 
 
-def _near_miss(name: str, run: Run) -> str:
+def _intended_name(name: str, run: Run) -> str:
     """Return the known name of which this one is probably a misspelling, or nothing."""
-    known = {*run.values, *run.offered}
+    known = {*run.values, *run.known_settings}
     spelling = name.lower().replace("-", "_")
-    matches = [] if name in known else get_close_matches(spelling, known, 1, _NEAR_MISS)
+    matches = [] if name in known else get_close_matches(spelling, known, 1, _MIN_SIMILARITY)
     return matches[0] if matches else ""
 
 
-def _refuse_near_misses(run: Run) -> None:
+def _refuse_misspellings(run: Run) -> None:
     for name in run.undeclared:
-        if meant := _near_miss(name, run):
+        if meant := _intended_name(name, run):
             raise LocalizationError(f"unknown argument {name}: did you mean {meant}?")
 
 
@@ -252,7 +257,7 @@ def _check_sections(nodes: Sequence[NodeSpec], run: Run) -> None:
     if run.sections and not used:
         warn(f"{where} has no section for {', '.join(names)}; /** addresses every node")
     for name in sorted({name for section in used for name in section.parameters}):
-        if meant := _near_miss(name, run):
+        if meant := _intended_name(name, run):
             warn(f"{where}: no node here has the parameter {name}: did you mean {meant}?")
 
 

@@ -1,4 +1,4 @@
-"""Starts a graph's processes where there is no `ros2 launch`, and ends them."""
+"""Starts and stops a graph's processes where `ros2 launch` is not installed."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from typing import Any
 from ...core.errors import LocalizationError
 from .graph import PACKAGE, Graph, NodeSpec, ProcessSpec, Spec, installed, with_parameter_file
 
-_GRACE = 15.0  # seconds between Ctrl-C and a kill
+_KILL_TIMEOUT = 15.0  # seconds between Ctrl-C and a kill
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "PYTHONUNBUFFERED": "1"}
 
 
@@ -42,19 +42,19 @@ class Process:
         return self._log.read_text(encoding="utf-8", errors="replace")
 
     def stop(self) -> int:
-        """End it as Ctrl-C does, and return its exit code."""
+        """Send SIGINT, as Ctrl-C does, and return the exit code."""
         self.popen.send_signal(signal.SIGINT)
         return self.wait()
 
     def kill(self) -> None:
-        """End it with no warning."""
+        """Send SIGKILL, and wait for the process to end."""
         self.popen.kill()
         self.popen.wait()
 
-    def wait(self, grace: float = _GRACE) -> int:
-        """Return its exit code, and kill it if it has not ended in `grace` seconds."""
+    def wait(self, timeout: float = _KILL_TIMEOUT) -> int:
+        """Return its exit code, and kill it if it has not ended in `timeout` seconds."""
         try:
-            self.popen.wait(grace)
+            self.popen.wait(timeout)
         except subprocess.TimeoutExpired:
             self.kill()
         return self.popen.returncode
@@ -81,7 +81,7 @@ class Launcher:
         started = {}
         for spec in graph.resolve(arguments, self._new_folder()):
             started[spec.name] = self._start(spec, ())
-            if isinstance(spec, ProcessSpec) and spec.gate:
+            if isinstance(spec, ProcessSpec) and spec.blocking:
                 started[spec.name].popen.wait()
         return started
 
@@ -92,7 +92,7 @@ class Launcher:
         return self._start(spec, prefix)
 
     def stop(self) -> None:
-        """End every process as Ctrl-C does."""
+        """Send SIGINT to every process, and wait for them all to end."""
         for process in self.processes:
             process.popen.send_signal(signal.SIGINT)
         for process in self.processes:

@@ -72,7 +72,7 @@ def _parameters(node: Any, prefix: str, folder: Path) -> Iterator[tuple[str, Any
         elif child.id == "sequence":
             yield name, [_scalar(name, item) for item in child.value]
         elif is_file_name(name):
-            yield name, _located(child.value, folder)
+            yield name, _resolve_path(child.value, folder)
         else:
             yield name, _scalar(name, child)
 
@@ -88,7 +88,7 @@ def is_file_name(parameter: str) -> bool:
     return parameter == "file" or parameter.endswith("_file")
 
 
-def _located(text: str, folder: Path) -> str:
+def _resolve_path(text: str, folder: Path) -> str:
     """Return a path that is found from the working directory, or else beside the params_file."""
     beside = folder / text
     return str(beside.resolve()) if not Path(text).exists() and beside.is_file() else text

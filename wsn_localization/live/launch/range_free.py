@@ -10,7 +10,7 @@ from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import RVIZ, anchors_file, viewers
 
 
-def _build(run: Run) -> list[NodeSpec]:
+def _range_free_graph(run: Run) -> list[NodeSpec]:
     field = run.settings(FieldConfig)
     radios = {**run.parameters(FieldConfig, RadioConfig), "range_free": True, "rate": 1.0}
     server = {
@@ -36,5 +36,5 @@ RANGE_FREE = Graph(
         ),
         RVIZ,
     ],
-    _build,
+    _range_free_graph,
 )

@@ -1,4 +1,4 @@
-"""Pieces that the graphs of the two simulators share."""
+"""The nodes and arguments that Gazebo's graph shares with those of the built-in simulator."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ def chosen_antennas(run: Run, default: Mapping[str, Antenna]) -> Mapping[str, An
 
 
 def antennas_file(run: Run, antennas: Mapping[str, Antenna]) -> dict[str, str]:
-    """Return the parameter that hands these antennas to a node, if there are any."""
+    """Write the antennas, if any, to a temporary file, and return the parameter that names it."""
     if not antennas:
         return {}
     write_antennas(run.folder / "antennas.csv", antennas)

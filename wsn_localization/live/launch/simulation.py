@@ -29,7 +29,7 @@ from .simulated_parts import (
 _RADIO = ("radius", "noise", "loss", "offset", "blocked")
 
 
-def _swarm(run: Run) -> list[NodeSpec]:
+def _swarm_graph(run: Run) -> list[NodeSpec]:
     robots, beacons = run.values["robots"], run.values["beacons"]
     if beacons < 0:
         raise LocalizationError(f"beacons must be at least 0, not {beacons}")
@@ -41,15 +41,15 @@ def _swarm(run: Run) -> list[NodeSpec]:
     antennas = antenna_circle(ids[still:], run.values["antennas"])
     if antennas and (run.values["antenna_x"] or run.values["antenna_y"]):
         raise LocalizationError("antenna_x and antenna_y place a single antenna: set antennas:=1")
-    return _simulation(run, antennas, still_ids=ids[:still])
+    return _simulation_graph(run, antennas, still_ids=ids[:still])
 
 
-def _simulation(
+def _simulation_graph(
     run: Run, antennas: Mapping[str, Antenna] | None = None, **merging: Any
 ) -> list[NodeSpec]:
     field, antennas = run.settings(FieldConfig), chosen_antennas(run, antennas or {})
     motion, config = run.settings(MotionConfig), run.settings(SimulatorConfig)
-    LiveField(field, motion, config, antennas)  # it checks them
+    LiveField(field, motion, config, antennas)  # refuses bad settings before any node starts
     truth, mounted = place(field), antennas_file(run, antennas)
     known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth)), **mounted}
     radios = run.parameters(FieldConfig, RadioConfig, MotionConfig, SimulatorConfig)
@@ -72,7 +72,7 @@ SIMULATION = Graph(
         AGENTS,
         RVIZ,
     ],
-    _simulation,
+    _simulation_graph,
 )
 
 SWARM = Graph(
@@ -93,5 +93,5 @@ SWARM = Graph(
         RVIZ,
         ELLIPSE_SCALE,
     ],
-    _swarm,
+    _swarm_graph,
 )

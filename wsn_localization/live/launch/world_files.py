@@ -16,7 +16,7 @@ from ..robots import POSE_TOPIC, robot_names
 
 
 def write_world(scene: Scene, release: Release, folder: Path) -> tuple[Path, Path]:
-    """Write both and return their paths. Run the bridge in the namespace of the nodes."""
+    """Write `world.sdf` and `bridge.yaml`, for a bridge in the nodes' namespace; return both."""
     robots = {robot: robot_names(robot) for robot in scene.robots.ids}
     world, bridge = folder / "world.sdf", folder / "bridge.yaml"
     io.write_text(world, world_sdf(scene, release, robots))

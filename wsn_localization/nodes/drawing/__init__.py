@@ -1,1 +1,5 @@
-"""What the visualizer draws. Only `markers` needs ROS."""
+"""The visualizer's picture, in three stages.
+
+`overlay` aligns an estimate with the ground truth, `picture` turns that into layers of shapes, and
+`markers` converts the shapes to RViz markers. Only the last stage needs ROS.
+"""

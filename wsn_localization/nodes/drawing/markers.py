@@ -1,4 +1,4 @@
-"""Shapes as markers that RViz will draw."""
+"""Conversion of shapes to `visualization_msgs` markers."""
 
 from __future__ import annotations
 
@@ -10,13 +10,13 @@ from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from .shapes import FARTHEST, Kind, Shape
+from .shapes import MAX_COORDINATE, MarkerType, Shape
 
-_LONGEST_TEXT = 24
+_MAX_TEXT_LENGTH = 24
 
 
 def marker_array(layers: Mapping[str, Sequence[Shape]], frame: str) -> MarkerArray:
-    """Return a whole picture that replaces the last. Stamps are 0, so none is ahead of TF."""
+    """Return markers that replace all earlier ones. Stamps are 0, so none is ahead of TF."""
     markers = [Marker(action=Marker.DELETEALL)]  # with a namespace, it would clear that one alone
     for namespace, shapes in layers.items():
         for number, shape in enumerate(shapes):
@@ -28,9 +28,9 @@ def marker_array(layers: Mapping[str, Sequence[Shape]], frame: str) -> MarkerArr
 
 
 def _points(shape: Shape) -> list[Point]:
-    """Return the points of the whole lines, triangles or balls: one NaN would hide them all."""
-    whole = (abs(shape.points) < FARTHEST).all(axis=tuple(range(1, shape.points.ndim)))
-    corners = np.asarray(shape.points[whole], float).reshape(-1, 3).tolist()
+    """Return the points of the drawable primitives. RViz hides a marker that holds one NaN."""
+    drawable = (abs(shape.points) < MAX_COORDINATE).all(axis=tuple(range(1, shape.points.ndim)))
+    corners = np.asarray(shape.points[drawable], float).reshape(-1, 3).tolist()
     return [Point(x=x, y=y, z=z) for x, y, z in corners]
 
 
@@ -39,13 +39,13 @@ def _marker(namespace: str, number: int, shape: Shape, points: list[Point]) -> M
     marker = Marker(ns=namespace, id=number, type=int(shape.kind), action=Marker.ADD)
     marker.color = ColorRGBA(**dict(zip("rgba", shape.color)))
     marker.scale = Vector3(x=size, y=size, z=size)
-    if shape.kind == Kind.TEXT:
+    if shape.kind == MarkerType.TEXT:
         marker.scale = Vector3(z=size)
         marker.pose.position = points[0]
         # RViz's font has the printable ASCII characters only.
-        marker.text = re.sub(r"[^!-~]", "?", shape.text[:_LONGEST_TEXT].replace(" ", "_")) or "?"
+        marker.text = re.sub(r"[^!-~]", "?", shape.text[:_MAX_TEXT_LENGTH].replace(" ", "_")) or "?"
     else:
         marker.points = points
-    if shape.kind == Kind.LINES:
+    if shape.kind == MarkerType.LINES:
         marker.scale = Vector3(x=size)
     return marker

@@ -1,4 +1,4 @@
-"""An estimate and the truth in one set of coordinates, with the estimate's score."""
+"""Alignment of an estimate with the ground truth, and the estimate's score."""
 
 from __future__ import annotations
 
@@ -10,14 +10,14 @@ import numpy as np
 from ...core.geometry import procrustes, spans
 from ...core.network import Floats, Points, Solution, Status
 from ...core.scoring import Score, evaluate
-from .shapes import FARTHEST
+from .shapes import MAX_COORDINATE
 
 _COLLINEAR = 1e-6  # of the anchors' spread
 
 
 @dataclass(frozen=True, eq=False)
 class Marginals:
-    """What is known of the nodes besides their positions, by id."""
+    """The marginal covariances and the headings of the nodes, by id."""
 
     covariances: Mapping[str, Floats] = field(default_factory=dict)
     """(3, 3), in square metres."""
@@ -33,18 +33,20 @@ class Overlay:
     truth: Points
     score: Score | None
     covariances: Floats
-    """(n, 2, 2), of x and y. A node that has only a sigma gets a round one."""
+    """(n, 2, 2), of x and y, in m². A node that has only a sigma gets an isotropic one."""
     yaws: Floats
-    """(n,), NaN where unknown."""
+    """(n,), in radians; NaN where unknown."""
     yaw_sigmas: Floats
+    """(n,), in radians."""
 
 
 def overlay(
     solution: Solution, truth: Points, align: bool, marginals: Marginals | None = None
 ) -> Overlay:
-    """Score a solution if the truth names any of its nodes, and bring the two together.
+    """Return a solution and the truth in common coordinates, scored if they share any node.
 
-    Without anchors the estimate is moved onto the truth if `align`, and otherwise drawn alone.
+    Without anchors the estimate's gauge is arbitrary. If `align`, it is then moved onto the truth
+    by Procrustes alignment; otherwise it keeps its coordinates and the truth is left out.
     """
     estimate, score, rotation = _main_frame(solution), None, np.eye(3)
     if solution.index.keys().isdisjoint(truth.ids):
@@ -66,14 +68,14 @@ def overlay(
 def _main_frame(solution: Solution) -> Solution:
     """Return the solution with every node outside frame 0, or too far to draw, unlocalized."""
     placed = (solution.frames == 0) & (solution.status != Status.UNLOCALIZED)
-    placed &= (abs(solution.positions) < FARTHEST).all(axis=1)
-    places = np.where(placed[:, None], solution.positions, np.nan)
+    placed &= (abs(solution.positions) < MAX_COORDINATE).all(axis=1)
+    positions = np.where(placed[:, None], solution.positions, np.nan)
     status = np.where(placed, solution.status, Status.UNLOCALIZED)
-    return replace(solution, positions=places, status=status)
+    return replace(solution, positions=positions, status=status)
 
 
 def _rotation_between(before: Floats, after: Floats, dim: int) -> Floats:
-    """Return the rotation or mirror (3, 3), for row vectors, by which points (n, 3) were moved."""
+    """Return the orthogonal matrix (3, 3), for row vectors, that moved the points (n, 3)."""
     rotation, rows = np.eye(3), np.isfinite(after[:, 0])
     if rows.any() and not np.array_equal(before[rows], after[rows]):
         rotation[:dim, :dim] = procrustes(before[rows, :dim], after[rows, :dim]).matrix

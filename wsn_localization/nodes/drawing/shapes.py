@@ -1,4 +1,4 @@
-"""The few kinds of thing that a layer is made of, and their colours."""
+"""The geometric primitives that layers are made of, and their RGBA colours."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.network import Floats
 
-FARTHEST = 1e12  # metres: RViz draws in single precision
+MAX_COORDINATE = 1e12  # metres: RViz draws in single precision
 
 Color = tuple[float, float, float, float]
 
@@ -24,24 +24,25 @@ SLATE: Color = (0.5, 0.6, 0.75, 1.0)
 PALETTE = (BLUE, ORANGE, VIOLET, GREEN, RED, GOLD)
 
 
-class Kind(IntEnum):
+class MarkerType(IntEnum):
     """The values are those of `visualization_msgs/Marker`."""
 
     LINES = 5
     CUBES = 6
-    BALLS = 7
+    SPHERES = 7
     TEXT = 9
     TRIANGLES = 11
 
 
 @dataclass(frozen=True, eq=False)
 class Shape:
-    """Many alike things in one colour. `size` is a diameter, a line's width or a text's height.
+    """Primitives of one type and one colour, which become one marker. Lengths are in metres.
 
     `points` is (k, 3), or (k, 2, 3) for lines and (k, 3, 3) for triangles. A text has one point.
+    `size` is a diameter, a line's width or a text's height.
     """
 
-    kind: Kind
+    kind: MarkerType
     points: Floats
     size: float
     color: Color
@@ -54,8 +55,8 @@ def faded(color: Color, alpha: float) -> Color:
 
 
 def segments(starts: Floats, ends: Floats, width: float, color: Color) -> Shape:
-    """Return lines from each of `starts` (k, 3) to its end."""
-    return Shape(Kind.LINES, np.stack([starts, ends], axis=1), width, color)
+    """Return the line segments from `starts` (k, 3) to `ends` (k, 3)."""
+    return Shape(MarkerType.LINES, np.stack([starts, ends], axis=1), width, color)
 
 
 def polygon(sides: int) -> Floats:
