@@ -98,6 +98,26 @@ def test_a_moved_anchor_is_named_and_found_again():
     assert_map(tracks.survey, {**FLOOR, "C": (9, 7, 0)}, 0.2)
 
 
+@pytest.mark.parametrize("place", [(13, 10, 0), (16, 13, 0)], ids=["near", "far"])
+def test_a_beacon_that_is_moved_away_from_its_only_tag_is_soon_no_wrong_ok(place):
+    tracks = Log(20, moved=("C", 15, place)).track(surveyed=False)
+    rows = (tracks.ids == "C") & (tracks.times > 15.6)
+    before = np.flatnonzero((tracks.ids == "C") & (tracks.times < 15))[-1]
+    assert tracks.status[before] == Status.OK
+    assert np.linalg.norm(tracks.positions[rows] - tracks.positions[before], axis=1).max() < 0.2
+    error = np.linalg.norm(np.subtract(place, FLOOR["C"]))
+    assert ((tracks.status[rows] != Status.OK) | (error < 4 * tracks.sigmas[rows])).all()
+
+
+def test_a_beacon_in_nlos_stays_ok_and_keeps_its_sigma_in_the_survey():
+    log = Log(17)
+    readings = log.readings()
+    blocked = (readings.times > 15) & (np.array(readings.ids)[readings.targets] == "C")
+    tracks = log.track(replace(readings, ranges=readings.ranges + blocked), surveyed=False)
+    assert (tracks.status[(tracks.ids == "C") & (tracks.times > 15)] == Status.OK).all()
+    assert tracks.survey.sigmas[tracks.survey.ids.index("C")] < 0.15
+
+
 @pytest.mark.parametrize("path", [parked, straight])
 def test_motion_that_cannot_decide_the_map_is_never_ok_and_says_what_would(path):
     tracks = Log(15, path).track(surveyed=False)

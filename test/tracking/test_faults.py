@@ -166,8 +166,8 @@ def test_time_that_runs_backwards_starts_again_in_the_same_frame():
     assert_sound(fresh, frame)
 
 
-def test_nodes_that_cross_most_of_their_links_are_not_taken_for_beacons():
-    """They drive along x side by side, so only the links to two radios change much."""
+def test_nodes_that_cross_most_of_their_links_never_pass_for_still():
+    """They drive along x side by side, so that only two links change much."""
     still = [(-2, 30), (3, 32), (0, -30), (2, -33), (-14, 0), (14, 1), (-3, -31), (1, 34)]
     run = Run(2, 8, anchors=8, radius=80, odometry=False)
     run.still[:, :2] = run.anchors.positions[:, :2] = still
@@ -178,6 +178,5 @@ def test_nodes_that_cross_most_of_their_links_are_not_taken_for_beacons():
     run.play(16)
     for estimate, _, _ in run.history[-100:]:
         assert estimate.moving[[estimate.solution.index[name] for name in run.robots]].all()
-    score = run.score(10)
-    assert score.coverage > 0.95
-    assert score.worst < 0.5
+    assert run.score(10).coverage > 0.95
+    assert run.score(16).worst < 0.5

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from tracking_runs import Run
+from tracking_runs import START, Run
 
 from wsn_localization.core.network import Status
 from wsn_localization.tracking.config import TrackConfig
@@ -41,6 +41,34 @@ def test_a_moved_sensor_is_found_again_and_the_rest_stay():
     others = run.score(5, frame, ids=[name for name in run.ids if name != "s007"])
     assert others.coverage > 0.95
     assert others.worst < 0.5
+
+
+def test_a_sensor_that_creeps_off_is_not_ok_at_its_old_place_and_is_then_followed():
+    run = Run(1, 20, radius=14, odometry=False, rate=1, seed=2)
+    run.truth = lambda: np.vstack([(8 + 0.3 * max(run.now - START - 5, 0), 9, 0), run.still])
+    run.play(5)
+    frame = run.score(1).frame
+    run.play(7)
+    assert run.score(7, frame, ids=["r00"]).worst < 0.5
+    assert run.score(1, frame, ids=["r00"]).coverage == 1
+    assert run.score(7, frame, ids=run.ids[1:]).coverage == 1
+
+
+def test_nlos_that_begins_on_two_links_does_not_pass_for_a_move():
+    run = field()
+    run.play(4)
+    near = np.argsort(np.linalg.norm(run.still - run.still[7], axis=1))[1:3]
+
+    def blocked(readings):
+        ends = np.array([readings.sources, readings.targets])
+        excess = (ends == 7).any(axis=0) & np.isin(ends, near).any(axis=0)
+        return replace(readings, ranges=readings.ranges + 0.8 * excess)
+
+    run.spoil_readings = blocked
+    run.play(4)
+    score = run.score(4, ids=run.ids)
+    assert score.coverage == 1
+    assert score.worst < 0.3
 
 
 def test_a_silent_node_fades_expires_and_returns():

@@ -107,6 +107,7 @@ class Field:
                 fix = fix_by_neighbours(nodes, self._links, live, slot, least=2 * nodes.dim + 1)[0]
                 if fix is not None and fix.unambiguous and fix.inliers.mean() > 0.8:
                     nodes.set_positions(slot, fix.pose[: nodes.dim])
+                    self._links.clear_baselines(slot)
                     nodes.sigmas[slot], nodes.state[slot], nodes.frames[slot] = (
                         fix.sigma,
                         State.SOLVED,
@@ -144,6 +145,7 @@ class Field:
             window.unplace(np.flatnonzero(others))
             window.right_handed -= set() if len(site.anchors) else {0}
         self._record(slots, solution)
+        self._links.set_baselines(self.members, window.now)
 
     def _record(self, slots: Ints, solution: Solution) -> None:
         window, nodes, report = self._window, self._nodes, solution.report

@@ -82,6 +82,10 @@ class Nodes:
     """How strongly the latest checks suggest that two radios share the id."""
     contradicted: Floats
     """Since when most of its ranges have not fitted its position; inf while they do."""
+    displaced: Floats
+    """Since when its links have shown that a sensor has left its place; inf while they do not."""
+    move_variances: Floats
+    """What the chance that a beacon has been moved adds to the variance of its position, in m²."""
     outlying: Bools
     """Whether most of its latest readings were outliers."""
     state: Ints
@@ -129,9 +133,9 @@ class Nodes:
         self._blanks: dict[str, Any] = {
             **dict.fromkeys(flags.split(), False),
             **dict.fromkeys(("heard", "linked", "moved", "since", "distrusted"), -np.inf),
-            **dict.fromkeys(("contradicted", "mirror_plane"), np.inf),
+            **dict.fromkeys(("contradicted", "displaced", "mirror_plane"), np.inf),
             **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
-            **dict.fromkeys(("reach", "radii", "staleness"), 0.0),
+            **dict.fromkeys(("reach", "radii", "staleness", "move_variances"), 0.0),
             "accelerations": np.zeros(4),
             "misfits": 1.0,
             "sigmas": np.nan,

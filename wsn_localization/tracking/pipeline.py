@@ -28,6 +28,7 @@ from .inputs.intake import Batch, Intake
 from .inputs.links import SETTLING_TIME, Links
 from .inputs.measurements import BIN, Measurer
 from .inputs.odometry_buffer import OdometryBuffer
+from .monitoring.displacement import find_displaced
 from .monitoring.duplicate_ids import find_duplicates
 from .monitoring.misfits import Misfits
 from .monitoring.motion import find_motion, find_tags
@@ -148,7 +149,11 @@ class Pipeline:
         solution = estimate.solution
         rows = np.flatnonzero(solution.trusted & ~estimate.moving)
         ids = tuple(solution.ids[row] for row in rows.tolist())
-        return Points(ids, solution.positions[rows], solution.sigmas[rows])
+        # A survey outlasts the NLOS that widens a beacon's sigma for the moment.
+        slots, nodes = self.nodes.find(ids), self.nodes
+        mapped = nodes.state[slots] == State.MAPPED
+        sigmas = np.where(mapped, nodes.sigmas[slots], solution.sigmas[rows])
+        return Points(ids, solution.positions[rows], sigmas)
 
     def refresh_report(self) -> None:
         """Take the smoother's latest results into the report."""
@@ -174,13 +179,14 @@ class Pipeline:
         batch, self._unchecked = _joined(self._unchecked), []
         self._diagnostics.drop("reading past the limit on links", links.add(batch))
         self.intake.note_contact(batch)
+        find_displaced(nodes, links, now)
         for slot in find_motion(nodes, links, now).tolist():
             self.misfits.release_anchor(slot, "its ranges to still nodes have changed")
             self.window.unplace(np.array([slot]), now - 1.0)
         if (self._ranged and len(nodes.site.anchors)) or (nodes.state == State.MAPPED).any():
             find_tags(nodes, links, now)
         self._release_field()
-        if self._innovations or np.isfinite(nodes.contradicted).any():
+        if self._innovations or np.isfinite(nodes.contradicted).any() or nodes.move_variances.any():
             self.misfits.record(Innovations.empty().joined(*self._innovations))
             self._innovations = []
         if nodes.mobile.any() or nodes.bodies.any():

@@ -30,6 +30,7 @@ _ALONE = (
 )
 _MIRROR = "the frame may be a mirror image until a robot with odometry drives a curve"
 _COPLANAR = "the anchors lie in one plane, so it may be above or below them: give --height-range"
+_MAY_BE_MOVED = "its ranges read far too long: it has been moved, or the paths to it are NLOS"
 _UNMAPPED = (
     "the paths that ranged to it do not single out one place: a parked tag shows no direction and "
     "a straight path has a mirror image, so move along a curve"
@@ -133,7 +134,8 @@ class StatusJudge:
         sigmas = nodes.sigmas + fading * silence * np.where(
             nodes.mobile, _UNSEEN_SPEED, _SILENT_SPEED
         )
-        covariances = (sigmas**2 / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
+        variances = sigmas**2 + nodes.move_variances * (nodes.state == State.MAPPED)
+        covariances = (variances / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
         if len(bodies):
             factors = widening(nodes.state[bodies], nodes.misfits[bodies])
             parts = factors * nodes.covariances[bodies], nodes.map_covariances[bodies]
@@ -181,12 +183,14 @@ class StatusJudge:
                 "its position is too uncertain yet: pass closer to it, or around it",
                 loose & ~nodes.bodies,
             ),
+            (_MAY_BE_MOVED, loose & ~nodes.bodies & (nodes.move_variances > 0)),
             (_COPLANAR, loose & np.isfinite(nodes.mirror_plane)),
             *self._unsettled.items(),
             (
                 "its ranges have stopped fitting its position",
                 np.isfinite(nodes.contradicted) | nodes.outlying,
             ),
+            ("its ranges show that it has started to move", np.isfinite(nodes.displaced)),
             ("two radios seem to share this id", nodes.duplicate),
         ):
             if flags.any():

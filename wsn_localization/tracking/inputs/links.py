@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
-from ...core.readings import Readings
+from ...core.readings import Readings, group_medians
 from ..nodes import Nodes, State
 from .intake import Batch
 
@@ -38,9 +38,12 @@ _ROW = np.dtype(
         ("since", float),  # when the level began
         ("changed", float),
         ("drift", float),  # running mean of (reading - level), in sigmas
+        ("baseline", float),  # the length at the last solve, or else the first reading since
+        ("baseline_count", float),  # number of readings behind that
         ("zigzag", float),  # running share of readings that jump one way and then back
         ("long", float),  # running share of readings that are far longer than predicted
         ("short", float),  # and of those that are far shorter
+        ("residual", float),  # of the latest readings that were compared with their prediction
         ("checked", float),  # when a reading was last compared with its prediction
         ("fitted", float),  # when one last agreed with it
     ]
@@ -119,15 +122,7 @@ class Links:
 
     def readings(self, among: Bools, now: float) -> Readings:
         """Return the readings among these slots that still describe where the nodes are."""
-        nodes, table = self._nodes, self.table
-        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
-        current = table["times"] >= moved[:, None]
-        changing = self.restless(now) & nodes.moving.any()
-        current[changing, 1:] = False
-        current[:, 0] |= self.live(now) & (nodes.moving[self.first] | nodes.moving[self.second])
-        current &= (among[self.first] & among[self.second])[:, None]
-        # A round without a range says nothing new of a link that is heard anyway.
-        current[:, 1:] &= np.isfinite(table["ranges"][:, 1:])
+        nodes, table, current = self._nodes, self.table, self._current(among, now)
         rows, index = np.nonzero(current)[0], np.cumsum(among) - 1
         return Readings(
             tuple(nodes.names[slot] for slot in np.flatnonzero(among)),
@@ -139,6 +134,22 @@ class Links:
             table["pdr"][rows],
             table["times"][current],
         )
+
+    def set_baselines(self, among: Bools, now: float) -> None:
+        """Note the present lengths of the links among these slots, which have just been solved."""
+        table = self.table
+        current = self._current(among, now) & np.isfinite(table["ranges"])
+        rows = np.nonzero(current)[0]
+        table["baseline"] = group_medians(rows, table["ranges"][current], len(table))
+        table["baseline_count"] = current.sum(axis=1)
+
+    def clear_baselines(self, slot: int) -> None:
+        """Let the next readings be the baselines of a node that has been placed on its own."""
+        self.table["baseline"][(self.first == slot) | (self.second == slot)] = np.nan
+
+    def mark_changed(self, rows: Ints, now: float) -> None:
+        """Take the lengths of these links to have changed, on evidence from outside each."""
+        self.table["changed"][rows] = self.table["since"][rows] = now
 
     def expected(self, first: Ints, second: Ints) -> Floats:
         """Return what the ranges between these pairs of still nodes should read."""
@@ -158,13 +169,26 @@ class Links:
             rows & ~((self.first > self.second) & rows[self._reverse] & self._both)
         )
 
+    def _current(self, among: Bools, now: float) -> Bools:
+        """Return which readings (links, depth) among these slots are from after the last move."""
+        nodes, table = self._nodes, self.table
+        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
+        current = table["times"] >= moved[:, None]
+        changing = self.restless(now) & nodes.moving.any()
+        current[changing, 1:] = False
+        current[:, 0] |= self.live(now) & (nodes.moving[self.first] | nodes.moving[self.second])
+        current &= (among[self.first] & among[self.second])[:, None]
+        # A round without a range says nothing new of a link that is heard anyway.
+        current[:, 1:] &= np.isfinite(table["ranges"][:, 1:])
+        return current
+
     def _open(self, batch: Batch, ranges: Floats) -> None:
         keys = np.unique(_keys(*batch.radios.T[:2]))[: _MOST_LINKS - len(self._keys)]
         if not len(keys):
             return
         new = np.zeros(len(keys), _ROW)
         new["ranges"], new["times"], new["changed"] = np.nan, np.nan, -np.inf
-        new["period"], new["checked"] = 1.0, -np.inf
+        new["period"], new["checked"], new["baseline"] = 1.0, -np.inf, np.nan
         new["since"] = new["fitted"] = batch.times.max()
         # A node that is carried to new neighbours changes no old link. Starting new links at
         # their expected length makes those change instead.
@@ -199,6 +223,8 @@ class Links:
         table["held"][rows] = known + 1
         table["period"][rows] = np.where(known, np.nansum(gaps, axis=1) / np.fmax(known, 1), 1.0)
         ranged = np.isfinite(ranges)
+        fresh = ranged & np.isnan(table["baseline"][rows])
+        table["baseline"][rows[fresh]], table["baseline_count"][rows[fresh]] = ranges[fresh], 1
         self._watch_jitter(rows[ranged], gaps[ranged])
         self._watch_level(rows[ranged], ranges[ranged], times[ranged])
 

@@ -25,6 +25,9 @@ _MOST_LINKS = 0.6  # share of a node's links that must misfit to contradict it
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
 _LONGEST_NLOS = 3.0  # seconds after which a long link is worth a search
 _LARGEST_NLOS = 3.0  # metres that a wall may seem to move an anchor
+# The probabilities that a beacon has been moved, before and after its misfit has outlasted NLOS.
+# The first is generous: it keeps a displacement along the link within about three sigma.
+_MOVED_AT_FIRST, _MOVED_IF_LASTING = 0.1, 0.5
 _MOVED_BY_HAND = 1.0  # metres: a smaller jump is only a correction
 _AGAIN, _DISTRUST = (
     10.0,
@@ -55,10 +58,12 @@ class Misfits:
         outliers = (innovations.sight < 0.2)[rows >= 0]
         # A time difference that misfits either way is like a long range: NLOS can explain it.
         short = ((innovations.residuals < 0) & (innovations.radios[:, 2] < 0))[rows >= 0]
+        residuals = innovations.residuals[rows >= 0]
         rows, which, counts = np.unique(rows[rows >= 0], return_inverse=True, return_counts=True)
         for column, flags in (("short", outliers & short), ("long", outliers & ~short)):
             change = np.bincount(which, flags, len(rows)) / counts - table[column][rows]
             table[column][rows] += change * (1 - _KEPT_SHARE**counts)
+        table["residual"][rows] = np.bincount(which, residuals, len(rows)) / counts
         table["fitted"][rows[~self._watched()[rows]]] = now
         table["fitted"][rows[table["short"][rows] + table["long"][rows] < 0.3]] = now
         table["checked"][rows] = now
@@ -113,7 +118,7 @@ class Misfits:
         links, nodes, table, now = self._links, self._nodes, self._links.table, self._window.now
         watched = self._watched()
         misfit, self._suspects = watched & (table["short"] + table["long"] > 0.5), {}
-        contradicted = np.zeros(len(nodes), bool)
+        contradicted, nodes.move_variances[:] = np.zeros(len(nodes), bool), 0.0
         if misfit.any():
             short = misfit & (table["short"] > 0.4)
             contradicted = self._contradicted(watched, misfit, short) & nodes.bodies
@@ -125,6 +130,7 @@ class Misfits:
                 self._contradicted(watched & sound, misfit & sound, short & sound) & beacons
             )
             lasting = misfit & (now - table["fitted"] > _LONGEST_NLOS)
+            nodes.move_variances = self._move_variances(watched & sound, misfit & sound, lasting)
             shorts, total = self._per_host(short & sound), self._per_host(watched)
             suspect = (shorts + self._per_host(lasting & sound) > 0) & (
                 5 * self._per_host(misfit) >= total
@@ -136,6 +142,21 @@ class Misfits:
                 reads_short = (own & short).any() if nodes.bodies[slot] else shorts[slot]
                 self._suspects[slot] = float(np.median(table["fitted"][own])), bool(reads_short)
         nodes.contradicted = np.where(contradicted, np.minimum(nodes.contradicted, now), np.inf)
+
+    def _move_variances(self, watched: Bools, misfit: Bools, lasting: Bools) -> Floats:
+        """Return the expected squared displacement (slots,) of the beacons whose links misfit.
+
+        A beacon that is moved away from the only bodies in reach reads long, as under NLOS. It has
+        then moved at least as far as the residual, with a probability that grows as this lasts.
+        """
+        links = self._links
+        chances = np.where(lasting, _MOVED_IF_LASTING, _MOVED_AT_FIRST)
+        sums = links.per_node(misfit, (chances * links.table["residual"] ** 2)[misfit])
+        counts = links.per_node(misfit)
+        most = (counts >= _MOST_LINKS * links.per_node(watched)) & (
+            self._nodes.state == State.MAPPED
+        )
+        return most * sums / np.maximum(counts, 1)
 
     def _contradicted(self, watched: Bools, misfit: Bools, short: Bools) -> Bools:
         count, shorts, nodes = self._per_host(misfit), self._per_host(short), self._nodes
