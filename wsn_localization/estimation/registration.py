@@ -15,7 +15,7 @@ from ..core.geometry import directions, norms
 from ..core.network import Bools, Floats
 from ..core.readings import MAD_TO_SIGMA
 from .factors.sites import turned
-from .hypothesis import DECISIVE
+from .hypothesis import DECISIVE, chi_square_gate
 from .losses import Cauchy, NlosMixture
 from .multilateration import gauss_newton_steps, information
 
@@ -23,7 +23,7 @@ _BEARINGS, _BEARINGS_WITH_YAW, _YAWS = 12, 6, 6  # starts: each is within 30 deg
 _ELEVATIONS = (-0.5, 0.5)  # radians, in 3D
 _ITERATIONS, _FINAL_ITERATIONS = 10, 3
 _SAMPLES_PER_START = 4
-_ELSEWHERE = 16.0  # squared Mahalanobis distance from which two poses are different hypotheses
+_POSE_GATE = chi_square_gate(4)  # two poses that are further apart are different hypotheses
 _UNKNOWN_LENGTH, _UNKNOWN_YAW = 100.0, np.pi  # sigmas of what no range determines
 
 
@@ -70,9 +70,7 @@ class Fix:
 
     def agrees_with(self, pose: Floats) -> bool:
         """Whether another pose (4,) is the same hypothesis."""
-        gap = pose - self.pose
-        gap[3] = np.angle(np.exp(1j * gap[3]))
-        return bool(gap @ np.linalg.pinv(self.covariance) @ gap <= _ELSEWHERE)
+        return not _outside_gate(pose[None], self.pose, np.linalg.pinv(self.covariance))[0]
 
 
 def register(
@@ -120,9 +118,8 @@ def register(
             poses += steps / np.maximum(overshoot, 1)[:, None]
     costs = loss.costs(excess, sigmas).sum(axis=1)
     best = int(costs.argmin())
-    gaps, precision = poses - poses[best], information(jacobian[best], weights[best], ridge)
-    gaps[:, 3] = np.angle(np.exp(1j * gaps[:, 3]))
-    elsewhere = np.einsum("si,ij,sj->s", gaps, precision, gaps) > _ELSEWHERE
+    precision = information(jacobian[best], weights[best], ridge)
+    elsewhere = _outside_gate(poses, poses[best], precision)
     leads = np.where(elsewhere, costs - costs[best], np.inf)
     return Fix(
         pose=poses[best],
@@ -133,6 +130,13 @@ def register(
         noise_ratio=ratio,
         inliers=loss.weights(excess[best], sigmas) > 0.5,
     )
+
+
+def _outside_gate(poses: Floats, centre: Floats, precision: Floats) -> Bools:
+    """Return which poses (s, 4) fail the Mahalanobis test against `centre` (4,)."""
+    gaps = poses - centre
+    gaps[:, 3] = np.angle(np.exp(1j * gaps[:, 3]))
+    return np.einsum("si,ij,sj->s", gaps, precision, gaps) > _POSE_GATE
 
 
 def _starts(seen: Observations, free: Bools, height: float) -> Floats:

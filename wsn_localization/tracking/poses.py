@@ -139,4 +139,4 @@ class Poses:
 
 
 def _wrapped(angles: Floats) -> Floats:
-    return (angles + np.pi) % (2 * np.pi) - np.pi
+    return np.angle(np.exp(1j * angles))

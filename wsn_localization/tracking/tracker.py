@@ -16,6 +16,7 @@ from ..core.odometry import Odometry
 from ..core.readings import Readings
 from ..core.report import listed
 from ..core.settings import checked_height_range
+from ..estimation.hypothesis import GATE
 from ..mspa.frame import LocalFrame
 from ..solver import SolveConfig
 from .config import TrackConfig
@@ -26,6 +27,7 @@ from .saved_frame import SavedFrame
 from .site import Site
 
 _BACKWARDS = 0.5  # seconds: a smaller step back is jitter, and is waited out
+_SURVEY_ERROR = 0.3  # metres by which a survey by hand may differ from the map and still agree
 
 
 class Tracker:
@@ -130,7 +132,7 @@ class Tracker:
         gaps = np.linalg.norm(
             nodes.positions(slots[rows])[:, :dim] - anchors.positions[rows, :dim], axis=1
         )
-        allowed = 3 * (anchors.sigmas[rows] + nodes.sigmas[slots[rows]]) + 0.3
+        allowed = GATE * (anchors.sigmas[rows] + nodes.sigmas[slots[rows]]) + _SURVEY_ERROR
         if len(anchors) and nodes.placed.any() and 2 * (gaps < allowed).sum() <= len(rows):
             self._begin(keep_odometry=True)
         else:

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.geometry import norms
 from ..core.network import Floats, Ints
 from ..estimation.factors.sites import turned
+from ..estimation.hypothesis import GATE
 from .graph.window import Window
 from .initialization.locator import HEADING_SIGMA
 from .inputs.links import SETTLING_TIME
@@ -16,7 +17,6 @@ _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, t
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
 _SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one
 _UNNOTICED_DUPLICATE = 4.0  # seconds for which two radios may have shared an id before it showed
-_REST_SIGMAS = 3.0
 _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
 
 
@@ -102,7 +102,7 @@ class Transitions:
         for slot in np.flatnonzero(plain).tolist():
             position = nodes.positions(slot)
             place, since = self._resting.get(slot, (position, window.now))
-            if nodes.frames[slot] in held and norms(position - place) < _REST_SIGMAS * noise:
+            if nodes.frames[slot] in held and norms(position - place) < GATE * noise:
                 resting[slot] = place, since
                 still[slot] |= window.now - since > _REST_SECONDS
             if still[slot] and nodes.frames[slot] in held:
@@ -117,4 +117,4 @@ class Transitions:
         path = nodes.values[recent.variables[recent.states == State.TRACKED, : nodes.dim]]
         distances = norms(path - nodes.positions(slot)[: nodes.dim])
         sigma = np.hypot(window.ranges.noise.sigma, nodes.sigmas[slot])
-        return bool(distances.max(initial=0) > _REST_SIGMAS * sigma)
+        return bool(distances.max(initial=0) > GATE * sigma)

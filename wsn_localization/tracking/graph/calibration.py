@@ -9,6 +9,7 @@ import numpy as np
 from ...core.network import Floats, Ints
 from ...estimation.covariance import Covariance
 from ...estimation.factors.prior import PriorFactor
+from ...estimation.hypothesis import GATE
 from ...estimation.priors import SpikeAndSlab, common_sigma
 from ..nodes import Nodes, State
 
@@ -92,7 +93,7 @@ class Calibration:
         return bool(nodes.fixed.sum() > 1 or (nodes.state == State.DRIVEN).any())
 
     def _sigmas_in_use(self) -> Floats:
-        if self.scale_observable or abs(self.scale) > 3 * _SCALE.spike:
+        if self.scale_observable or abs(self.scale) > GATE * _SCALE.spike:
             return self._common_sigmas.copy()
         return np.array([_SCALE.spike / 10, self._common_sigmas[1]])
 

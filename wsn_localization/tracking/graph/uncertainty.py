@@ -11,13 +11,16 @@ import numpy as np
 
 from ...core.network import Floats, Ints
 from ...estimation.covariance import Covariance
+from ...estimation.hypothesis import GATE
 from ..nodes import Nodes, State
 from .gauge import Gauge
 from .keyframes import PARTS, Keyframes
 from .range_noise import RangeNoise
 
-LARGEST_SQUARE, MISFIT_ROWS = 9.0, 12.0
-"""The most that one residual adds to a misfit, in variances, and the rows that a misfit recalls."""
+LARGEST_SQUARE = GATE**2
+"""The most that one reading adds to a body's mean normalized innovation squared (NIS)."""
+MISFIT_ROWS = 12.0
+"""The readings over which that mean runs: about three rounds of four anchors."""
 
 _SYSTEMATIC_SHARE = 0.5  # of the lasting error
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show

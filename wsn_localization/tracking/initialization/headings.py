@@ -17,7 +17,7 @@ from ...estimation.covariance import covariance_of
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import MovingSites, turned
-from ...estimation.hypothesis import DECISIVE
+from ...estimation.hypothesis import DECISIVE, GATE
 from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import Problem
@@ -28,7 +28,7 @@ from .evidence import Evidence
 from .locator import HEADING_SIGMA
 
 _SECONDS = 8.0
-_LEAST_TRAVEL = 3.0  # range sigmas that some robot must have moved from the middle of its path
+_LEAST_TRAVEL = GATE  # range sigmas that some robot must have moved from the middle of its path
 _POSITION_SIGMA = 0.5  # metres about the tracked positions, which fixes the gauge
 _FEW_ROBOTS = 30  # below this many, their common motion is large enough to spoil the first guess
 _OTHER_HEADING = 0.4  # radians by which two solutions must differ to be rivals

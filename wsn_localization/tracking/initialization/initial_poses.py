@@ -7,13 +7,13 @@ import numpy as np
 from ...core.geometry import norms
 from ...core.network import Floats
 from ...estimation.factors.sites import turned
+from ...estimation.hypothesis import GATE
 from ..diagnostics import Diagnostics
 from ..graph.window import Window
 from ..nodes import State
 from .evidence import Evidence
 from .frames import motion_of
 
-_GATE = 3.0  # sigmas
 _LEAST_SIGMAS = np.array([0.1, 0.1, 0.05])  # m, m and rad: nobody clicks on a map more exactly
 _RANGE_WAIT = 2.0  # seconds for which ranges may place the robot first
 _MOST_WAITING = 1000
@@ -55,7 +55,7 @@ class InitialPoses:
             turned(nodes.arms[slot], given[2]),
         )
         pose = np.array([*given[:2], present[2], given[2]])
-        gate = _GATE * float(np.hypot(norms(sigmas[:2]), nodes.sigmas[slot] if placed else 0.0))
+        gate = GATE * float(np.hypot(norms(sigmas[:2]), nodes.sigmas[slot] if placed else 0.0))
         if placed:
             tracked = nodes.state[slot] == State.TRACKED
             pose[:2] = present[:2] - arm[:2] * tracked
@@ -63,7 +63,7 @@ class InitialPoses:
                 return False
             if not tracked and not nodes.heading_given[slot]:
                 turn = abs(np.angle(np.exp(1j * (present[3] - given[2]))))
-                return bool(turn < _GATE * np.sqrt(sigmas[2] ** 2 + nodes.covariances[slot, 3, 3]))
+                return bool(turn < GATE * np.sqrt(sigmas[2] ** 2 + nodes.covariances[slot, 3, 3]))
         elif not self._fits_ranges(slot, pose[:3] + arm, gate):
             return False
         if 0 not in window.right_handed and (nodes.placed & (nodes.frames == 0)).any():
@@ -91,5 +91,5 @@ class InitialPoses:
         for ties in Evidence(self._window).of(slot, self._window.now - _RANGE_WAIT):
             if ties.frames[0] == 0 and np.isnan(ties.references).all():
                 errors = ties.ranges - norms(ties.points - antenna)
-                return bool(np.mean(abs(errors) < gate + _GATE * np.sqrt(ties.variances)) > 0.6)
+                return bool(np.mean(abs(errors) < gate + GATE * np.sqrt(ties.variances)) > 0.6)
         return True
