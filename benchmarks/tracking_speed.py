@@ -30,7 +30,7 @@ PERIODS = 8  # into which a shift is divided
 
 
 @dataclass(frozen=True)
-class Site:
+class Scenario:
     """Moving nodes that range twice a second to the `nearest` beacons, or else to each other."""
 
     size: tuple[float, float]
@@ -47,38 +47,40 @@ class Site:
         return Points(tuple(f"beacon{k}" for k in range(len(places))), places)
 
 
-def crowd(tags: int) -> Site:
+def crowd(tags: int) -> Scenario:
     """Tags with no odometry that range to the nearest 5 of 12 anchors."""
-    return Site((60, 40), tags, nearest=5, grid=(4, 3), surveyed=True, odometry=False)
+    return Scenario((60, 40), tags, nearest=5, grid=(4, 3), surveyed=True, odometry=False)
 
 
-def swarm(robots: int) -> Site:
+def swarm(robots: int) -> Scenario:
     """Robots with odometry and no anchors, 8 m apart, that range to their nearest 10."""
     side = 8 * math.sqrt(robots)
-    return Site((side, side), robots, nearest=min(10, robots - 1))
+    return Scenario((side, side), robots, nearest=min(10, robots - 1))
 
 
-SHIFT = Site((40, 25), 2, nearest=5, grid=(4, 3))
+SHIFT = Scenario((40, 25), 2, nearest=5, grid=(4, 3))
 """Two robots with odometry among unsurveyed beacons."""
 
 
-def follow(site: Site, seconds: float, periods: int, seed: int) -> Iterator[tuple[float, Score]]:
+def follow(
+    scenario: Scenario, seconds: float, periods: int, seed: int
+) -> Iterator[tuple[float, Score]]:
     """Track a run, and yield the CPU seconds of each equal period and the score at its end."""
-    rng, beacons = np.random.default_rng(seed), site.beacons()
-    starts = rng.uniform((0, 0), site.size, (site.movers, 2))
-    names = tuple(f"mover{k}" for k in range(site.movers))
-    movers = Swarm(names, starts, (0, 0), site.size, seed=seed)
-    ids, tracker = (*names, *beacons.ids), Tracker(anchors=beacons if site.surveyed else None)
+    rng, beacons = np.random.default_rng(seed), scenario.beacons()
+    starts = rng.uniform((0, 0), scenario.size, (scenario.movers, 2))
+    names = tuple(f"mover{k}" for k in range(scenario.movers))
+    movers = Swarm(names, starts, (0, 0), scenario.size, seed=seed)
+    ids, tracker = (*names, *beacons.ids), Tracker(anchors=beacons if scenario.surveyed else None)
     for ticks in np.array_split(np.arange(1, round(seconds * RATE) + 1), periods):
         cpu = 0.0
         for tick in ticks.tolist():
             now = tick / RATE
             movers.step(1 / RATE)
             places = np.vstack([movers.positions, beacons.positions[:, :2]])
-            readings = _ranges(site, ids, places, tick, rng)
-            odometry = Odometry(names, np.full(site.movers, now), *movers.odometry.T.copy())
+            readings = _ranges(scenario, ids, places, tick, rng)
+            odometry = Odometry(names, np.full(scenario.movers, now), *movers.odometry.T.copy())
             started = time.process_time()
-            if site.odometry:
+            if scenario.odometry:
                 tracker.add_odometry(odometry, now)
             tracker.add_readings(readings, now)
             estimate = tracker.update(now)
@@ -87,18 +89,18 @@ def follow(site: Site, seconds: float, periods: int, seed: int) -> Iterator[tupl
 
 
 def _ranges(
-    site: Site, ids: tuple[str, ...], places: Floats, tick: int, rng: np.random.Generator
+    scenario: Scenario, ids: tuple[str, ...], places: Floats, tick: int, rng: np.random.Generator
 ) -> Readings:
     """Return the ranges of the movers whose turn it is: each has two turns a second."""
     slots = RATE // 2
-    senders = np.arange(tick % slots, site.movers, slots)
-    among_beacons = len(places) > site.movers
-    first, skipped = (site.movers, 0) if among_beacons else (0, 1)  # a robot is its own nearest
-    ranks = np.arange(1, site.nearest + 1) + skipped
+    senders = np.arange(tick % slots, scenario.movers, slots)
+    among_beacons = len(places) > scenario.movers
+    first, skipped = (scenario.movers, 0) if among_beacons else (0, 1)  # a robot is its own nearest
+    ranks = np.arange(1, scenario.nearest + 1) + skipped
     distances, targets = cKDTree(places[first:]).query(places[senders], ranks)
     ranges = abs(distances.ravel() + rng.normal(0, NOISE, distances.size))
     blank, times = np.full(len(ranges), np.nan), np.full(len(ranges), tick / RATE)
-    sources = np.repeat(senders, site.nearest)
+    sources = np.repeat(senders, scenario.nearest)
     rows = Readings(ids, sources, first + targets.ravel(), ranges, blank, blank, blank, times)
     return rows.take(np.arange(len(rows)))  # which drops the ids that no row names
 
@@ -123,8 +125,8 @@ def main() -> None:
         return
     print("nodes   CPU s   times real time  at the end")
     for nodes in args.nodes:
-        site = crowd(nodes) if args.case == "crowd" else swarm(nodes)
-        ((cpu, score),) = follow(site, args.seconds, 1, args.seed)
+        scenario = crowd(nodes) if args.case == "crowd" else swarm(nodes)
+        ((cpu, score),) = follow(scenario, args.seconds, 1, args.seed)
         print(f"{nodes:<7} {cpu:<7.2f} {args.seconds / cpu:<16.1f} {score}", flush=True)
 
 

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 
-from wsn_localization.estimation.factors.sites import turned
 from wsn_localization.estimation.priors import SpikeAndSlab
-from wsn_localization.estimation.registration import Observations, register
+from wsn_localization.estimation.registration import BodyRanges, register
+from wsn_localization.estimation.rotations import rotate_z
 
 PLANAR = np.array([True, True, False, True])
 
 
 def observed(random, arms, points, pose):
-    ranges = np.linalg.norm(pose[:3] + turned(arms, pose[3]) - points, axis=1)
+    ranges = np.linalg.norm(pose[:3] + rotate_z(arms, pose[3]) - points, axis=1)
     ranges += random.normal(0, 0.05, len(ranges))
-    return Observations(arms, points, ranges, np.full(len(ranges), 0.05), np.nan * points)
+    return BodyRanges(arms, points, ranges, np.full(len(ranges), 0.05), np.nan * points)
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -30,12 +30,12 @@ def test_a_pose_is_found_within_its_covariance_in_spite_of_nlos(seed):
     assert np.cos(fix.pose[3] - pose[3]) > 0.999
 
 
-def test_points_in_a_line_leave_the_mirror_image_as_a_rival():
+def test_points_in_a_line_leave_the_mirror_image_as_the_runner_up():
     points = np.outer(np.arange(8.0), (1, 0, 0))
     seen = observed(np.random.default_rng(0), 0 * points, points, np.array([3.0, 4, 0, 0]))
     fix = register(seen, PLANAR & (True, True, False, False))
     assert not fix.unambiguous
-    assert sorted([fix.pose[1], fix.rival[1]]) == pytest.approx([-4, 4], abs=0.1)
+    assert sorted([fix.pose[1], fix.runner_up[1]]) == pytest.approx([-4, 4], abs=0.1)
 
 
 def test_a_prior_widens_only_for_a_value_that_the_evidence_shows():

@@ -6,7 +6,7 @@ import numpy as np
 
 from wsn_localization import Antenna, Odometry, Points, Readings, Status, track
 from wsn_localization.core.geometry import procrustes
-from wsn_localization.estimation.factors.sites import turned
+from wsn_localization.estimation.rotations import rotate_z
 
 FLOOR = {"A": (0, 0, 0), "B": (12, 0, 0), "C": (12, 9, 0), "D": (0, 9, 0), "E": (6, -1, 0)}
 CEILING = {name: (x, y, 3.0) for name, (x, y, _) in FLOOR.items()}
@@ -58,7 +58,7 @@ class Log:
         times, random = self.times, np.random.default_rng(self.seed)
         poses, columns = self.path(times), []
         for radio, arm in self.arms.items():
-            antennas = poses[:, :3] + turned(np.array(arm, float), poses[:, 3])
+            antennas = poses[:, :3] + rotate_z(np.array(arm, float), poses[:, 3])
             for name, place in self.beacons.items():
                 places = np.tile(np.array(place, float), (len(times), 1))
                 if self.moved and self.moved[0] == name:
@@ -83,9 +83,9 @@ class Log:
 
     def odometry(self, gyro_bias=0.0):
         times, poses = self.times, self.path(self.times)
-        steps = turned(np.diff(poses, axis=0), -poses[:-1, 3])
+        steps = rotate_z(np.diff(poses, axis=0), -poses[:-1, 3])
         yaws = poses[:, 3] - poses[0, 3] + gyro_bias * (times - times[0])
-        x, y, z = np.vstack([np.zeros(3), turned(steps[:, :3], yaws[:-1]).cumsum(axis=0)]).T
+        x, y, z = np.vstack([np.zeros(3), rotate_z(steps[:, :3], yaws[:-1]).cumsum(axis=0)]).T
         return Odometry(["bot"] * len(times), times, x, y, yaws, z if self.dim == 3 else ())
 
     def track(self, readings=None, odometry=True, *, surveyed=True, **options):

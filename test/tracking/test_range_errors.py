@@ -40,9 +40,9 @@ def test_swapping_a_differences_anchors_swaps_the_blame(residual, first, second)
             *loss.nlos_probabilities(row, np.array([0.1]))[0],
         ]
 
-    sight, of_first, of_second = judged(residual, (first, second))
-    assert judged(-residual, (second, first)) == pytest.approx([sight, of_second, of_first])
-    assert sight + of_first + of_second <= 1 + 1e-12
+    los, of_first, of_second = judged(residual, (first, second))
+    assert judged(-residual, (second, first)) == pytest.approx([los, of_second, of_first])
+    assert los + of_first + of_second <= 1 + 1e-12
 
 
 @pytest.mark.parametrize(("growing", "low", "high"), [(False, 0.0, 0.15), (True, 0.4, 1.0)])

@@ -14,8 +14,9 @@ from ..core.network import Floats, Ints
 from .optimizer import Fit
 
 _LEAST_BLOCK = 48  # unknowns in a step of the recursion: smaller steps are all overhead
-_PROBES, _SAMPLES = 4, 32
-_WIDEST_EXACT = 250
+_PROBES = 4  # of Hutchinson's estimator: enough, since only sums over many rows are used
+_SAMPLES = 32  # which give a standard deviation to about 10 %
+_WIDEST_EXACT = 250  # bandwidth from which the recursion is too slow for a live tracker
 
 
 class Covariance:
@@ -97,7 +98,7 @@ def covariance_of(fit: Fit) -> Covariance:
 def redundancies(fit: Fit) -> Floats:
     """Return each row's redundancy number (m,): the share of its error that its residual shows.
 
-    The numbers come from a few random probes, so only their sums over many rows are accurate.
+    They come from Hutchinson's trace estimator, so only their sums over many rows are accurate.
     """
     jacobian = fit.equations.jacobian
     probes = np.random.default_rng(0).choice([-1.0, 1.0], (jacobian.shape[0], _PROBES))

@@ -35,7 +35,9 @@ class RigidMotions:
         return moves
 
     def _sum(self, values: Floats) -> Floats:
+        """Sum rows that are sorted by component, for each component."""
         return np.add.reduceat(values, self._starts)
 
     def _spread(self, values: Floats, axis: int) -> Floats:
+        """Repeat each component's entry for each of its nodes."""
         return np.repeat(values, self._sizes, axis)

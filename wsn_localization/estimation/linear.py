@@ -19,7 +19,7 @@ from scipy.sparse.linalg import splu
 
 from ..core.network import Bools, Floats, Ints
 
-_MOST_GRADIENT_STEPS = 6  # a new factor costs about ten
+_MOST_GRADIENT_STEPS = 6  # a new factorization costs about ten
 _PANEL, _MANY_SIDES = 64, 8  # columns of L, and right-hand sides, that are worth matrix products
 _SOLVED = 1e-3  # what is left of the fall in cost, when conjugate gradients stop
 
@@ -172,9 +172,10 @@ class SparseCholesky(Cholesky):
 def conjugate_gradients(
     matrix: sparse.csr_matrix, right_side: Floats, preconditioner: Cholesky, damping: float = 0.0
 ) -> Floats:
-    """Solve for (n,) `right_side` roughly, with the factor of a similar matrix.
+    """Solve for (n,) `right_side` roughly, preconditioned by the factor of a similar matrix.
 
-    The matrix's diagonal is multiplied by 1 + `damping`.
+    The matrix's diagonal is multiplied by 1 + `damping`. SciPy's `cg` stops by the size of the
+    residual; this stops by the fall in cost that is left, which is what the optimizer needs.
     """
     solution, direction = np.zeros((2, len(right_side)))
     rest, last, extra = right_side, np.inf, damping * matrix.diagonal()

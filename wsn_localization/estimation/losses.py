@@ -1,7 +1,7 @@
 """Robust losses, as the weights of iteratively reweighted least squares (IRLS).
 
 A residual is measured less predicted, so a non-line-of-sight (NLOS) range has a positive one.
-Every cost is -2 log(likelihood), so a lead of 12 means odds of 400 to 1.
+Every cost is -2 log(likelihood), so a margin of 12 means odds of 400 to 1.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from ..core.network import Floats
 
 
 class Loss(Protocol):
-    """Says how far to believe each of m residuals, given their standard deviations."""
+    """A robust loss on m residuals, given their standard deviations."""
 
     def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
         """Return the factors (m,), from 0 to 1, on the weights of plain least squares."""
@@ -62,26 +62,26 @@ class NlosMixture:
     def densities(self, residuals: Floats, sigmas: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each residual's density under the three kinds, their shares included."""
         share = (1 - self.nlos - self.outliers) / np.sqrt(2 * np.pi)
-        sight = share / sigmas * np.exp(-np.minimum(0.5 * (residuals / sigmas) ** 2, 80))
+        los = share / sigmas * np.exp(-np.minimum(0.5 * (residuals / sigmas) ** 2, 80))
         ratio = np.maximum(residuals, 0) / self.excess
         nlos = 2 * self.nlos / self.excess * ratio / (1 + ratio**2) ** 2
         width = self.outlier_width
-        return sight, nlos, self.outliers * width / np.pi / (width**2 + residuals**2)
+        return los, nlos, self.outliers * width / np.pi / (width**2 + residuals**2)
 
     def costs(self, residuals: Floats, sigmas: Floats) -> Floats:
         """Return -2 log(density) of each residual."""
-        sight, nlos, outlier = self.densities(residuals, sigmas)
-        return -2 * np.log(sight + nlos + outlier)
+        los, nlos, outlier = self.densities(residuals, sigmas)
+        return -2 * np.log(los + nlos + outlier)
 
     def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
         """Return the probability that each range has line of sight."""
-        sight, nlos, outlier = self.densities(residuals, sigmas)
-        return sight / (sight + nlos + outlier)
+        los, nlos, outlier = self.densities(residuals, sigmas)
+        return los / (los + nlos + outlier)
 
 
 @dataclass(frozen=True, eq=False)
 class RangeMixture:
-    """The same for m ranges, each of which has its own prior probability (m,) of being NLOS."""
+    """`NlosMixture` for m ranges, each with its own prior probability (m,) of being NLOS."""
 
     mixture: NlosMixture
     priors: Floats
@@ -95,14 +95,14 @@ class RangeMixture:
         return self._posteriors(residuals, sigmas)[1:2].T
 
     def _posteriors(self, residuals: Floats, sigmas: Floats) -> Floats:
-        (sight, nlos, outlier), usual = self.mixture.densities(residuals, sigmas), self.mixture.nlos
-        sight, nlos = sight * (1 - self.priors) / (1 - usual), nlos * self.priors / usual
-        return np.array([sight, nlos]) / (sight + nlos + outlier)
+        (los, nlos, outlier), usual = self.mixture.densities(residuals, sigmas), self.mixture.nlos
+        los, nlos = los * (1 - self.priors) / (1 - usual), nlos * self.priors / usual
+        return np.array([los, nlos]) / (los + nlos + outlier)
 
 
 @dataclass(frozen=True, eq=False)
 class DifferenceMixture:
-    """The same for m differences of two ranges. NLOS on the second makes a difference too small."""
+    """`NlosMixture` for m differences of two ranges. NLOS on the second makes one too small."""
 
     mixture: NlosMixture
     priors: Floats
@@ -119,11 +119,11 @@ class DifferenceMixture:
     def _posteriors(self, residuals: Floats, sigmas: Floats) -> Floats:
         """Return (4, m): neither range is NLOS, the first, the second, or it is an outlier."""
         mixture, (first, second) = self.mixture, self.priors.T
-        sight, nlos, outlier = mixture.densities(abs(residuals), sigmas)
+        los, nlos, outlier = mixture.densities(abs(residuals), sigmas)
         nlos = nlos / mixture.nlos
         densities = np.array(
             [
-                (1 - first) * (1 - second) * sight,
+                (1 - first) * (1 - second) * los,
                 first * (1 - second) * nlos * (residuals > 0),
                 second * (1 - first) * nlos * (residuals < 0),
                 (1 + first * second / mixture.outliers) * outlier,

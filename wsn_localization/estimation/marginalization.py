@@ -14,7 +14,7 @@ from .factors.base import Factor
 from .problem import MarginalPrior, Problem
 
 _RIDGE = 1e-6  # information on a removed variable that nothing else determines
-_DENSE_UP_TO = 300  # unknowns
+_DENSE_UP_TO = 300  # unknowns, for which sparse indexing costs more than it saves
 _DENSE_SHARE = 0.2  # of the removed variables in one connected group, from which dense is faster
 
 

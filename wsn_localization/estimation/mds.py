@@ -12,8 +12,8 @@ from ..core.range_graph import incidence
 from .laplacian import Solve, adjacency, degrees, laplacian_solver
 from .lbfgs import minimize
 
-_PIVOTS = 30
-_STRESS_STEPS = 25
+_PIVOTS = 30  # enough to outline a network of any size, at one shortest-path search each
+_STRESS_STEPS = 25  # the result is only a starting guess
 _SPARE_VECTORS = 4  # so that negative eigenvalues cannot displace those that are wanted
 _LEAST_EIGENVALUE = 1e-4  # a fit that starts flat could never leave its plane
 

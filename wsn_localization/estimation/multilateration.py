@@ -2,6 +2,7 @@
 
 Every node has a small dense problem of its own, so one array operation takes a Gauss-Newton step
 for all of them. A state is a position, followed by an offset where the ranges have one.
+For the pose of one rigid body, see `registration`, which takes the same steps.
 """
 
 from __future__ import annotations

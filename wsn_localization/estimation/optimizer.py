@@ -14,6 +14,7 @@ from .problem import Evaluation, NormalEquations, Problem
 Adapt = Callable[[Evaluation], None]
 
 _STEP_SHARES = (1.0, 0.3)  # of a step that are tried, since that is cheaper than a new factor
+# Steps are plain Gauss-Newton until one fails. Damping then grows fast, since each try is costly.
 _FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-5, 30.0, 1e6
 
 

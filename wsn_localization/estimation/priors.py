@@ -37,7 +37,8 @@ def common_sigma(
 ) -> float:
     """Return the spread of k variables that share one prior, by MacKay's evidence update.
 
-    The arguments are as above. The spread `usual` counts as much as `weight` known variables.
+    `values` and `variances` (k,) are the result of a fit whose priors had the widths `sigmas`.
+    The spread `usual` counts as much as `weight` known variables.
     """
     known = np.clip(1 - variances / sigmas**2, 0, 1).sum()
     return float(np.sqrt((values @ values + weight * usual**2) / (known + weight)))

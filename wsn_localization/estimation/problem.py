@@ -154,10 +154,12 @@ class Problem:
         return min(orderings, key=lambda ordering: ordering.work)
 
     def _matrix(self, entries: Floats) -> sparse.csr_matrix:
+        """Return the sparse (m, n) matrix with these entries in the pattern of the Jacobian."""
         shape = (len(self._counts), len(self.unknowns))
         return sparse.csr_matrix((entries, self._columns, self._starts), shape)
 
     def _prior_and_ridge(self) -> sparse.csr_matrix:
+        """Return the part (n, n) of the information matrix that no iteration changes."""
         size = len(self.unknowns)
         if not len(self.prior.indices):
             steps = np.arange(size + 1)

@@ -8,8 +8,8 @@ from typing import SupportsInt
 
 from ..core.report import listed
 
-_SHOWN_FOR = 10.0  # seconds
-_MOST_WARNINGS, _MOST_NAMED = 50, 1000
+_SHOWN_FOR = 10.0  # seconds, so that a reader of /diagnostics sees a single event
+_MOST_WARNINGS, _MOST_NAMED = 50, 1000  # which bound the memory, whatever the input
 
 
 class Diagnostics:

@@ -1,4 +1,4 @@
-"""Putting frame 0 where it belongs: on named axes, on a saved frame, or on a leader's."""
+"""Gauge alignment: moving frame 0 onto named axes, a saved frame, or a leader's frame."""
 
 from __future__ import annotations
 
@@ -10,20 +10,20 @@ from ..core.axes import lay_on_axes
 from ..core.errors import LocalizationError
 from ..core.geometry import norms, procrustes, robust_procrustes, thickness
 from ..core.network import Bools, Floats, Ints, Solution
-from ..estimation.factors.sites import turned
+from ..estimation.rotations import rotate_z
 from .diagnostics import Diagnostics
 from .graph.window import Window
 from .inputs.links import Links
 from .nodes import State
-from .poses import Poses
+from .output.poses import Poses
 from .saved_frame import SavedFrame
 
-_MOST_EXPORTED = 500
+_MOST_EXPORTED = 500  # sensors of a field: enough to fix a frame, and a small message
 _RECENT = 2.0  # seconds over which a saved velocity still says where a node is
 _LONGEST_WAIT = 2.0  # seconds for which `ok` is withheld while too few nodes tie the two frames
 _REFINED_FOR = 10.0  # seconds for which nodes that come up later still improve the fit
-_HEADING_SIGMA = 0.1  # radians
-_BEACON_SIGMA = 0.1  # metres: a saved frame does not say how well its beacons were known
+# Metres and radians. A saved frame does not say how well its beacons and headings were known.
+_BEACON_SIGMA, _HEADING_SIGMA = 0.1, 0.1
 
 
 class Handover:
@@ -124,20 +124,25 @@ class Handover:
         return True
 
     def _trusted(self, slots: Ints) -> Ints:
+        """Return those of these slots that are placed in frame 0 and fit their ranges."""
         nodes = self._nodes
-        return slots[(nodes.placed & (nodes.frames == 0) & np.isinf(nodes.contradicted))[slots]]
+        return slots[
+            (nodes.placed & (nodes.frames == 0) & np.isinf(nodes.inconsistent_since))[slots]
+        ]
 
     def _taken(self, frame: SavedFrame, shared: int) -> None:
+        """Note that the frame was taken up by `shared` nodes, and keep its beacons for later."""
         self._shared, self._taken_at = shared, min(self._taken_at, self._window.now)
         self._waiting_since, still = np.inf, np.flatnonzero(frame.still)
         self._unheard = {frame.ids[row]: frame.positions[row] for row in still}
 
     def _map_saved_beacons(self, in_graph: Bools) -> None:
+        """Put each saved beacon at its saved position, once the graph has ranges to it."""
         nodes, dim = self._nodes, self._nodes.dim
         for name in [name for name in self._unheard if name in nodes.slots]:
             slot = np.array([nodes.slots[name]])
             if (nodes.placed | nodes.mobile | ~in_graph)[slot].all():
-                if nodes.linked[slot] > -np.inf:
+                if nodes.last_ranged[slot] > -np.inf:
                     del self._unheard[name]
                 continue
             sigma = np.array([_BEACON_SIGMA])
@@ -145,6 +150,10 @@ class Handover:
             self._window.add_prior(nodes.state_indices[slot[0], :dim], np.repeat(sigma, dim))
 
     def _move_into(self, frame: SavedFrame, slots: Ints, shared: Bools) -> bool:
+        """Lay frame 0 on the saved one by robust Procrustes, and say whether that was done.
+
+        `slots` (k,) are those of the frame's nodes, and `shared` (k,) marks the ones placed here.
+        """
         window, nodes, dim = self._window, self._nodes, self._nodes.dim
         targets, current = self._forecast(frame, slots)
         choices = (shared & frame.still & ~nodes.moving[slots], shared & current, shared)
@@ -175,10 +184,10 @@ class Handover:
     def _take_headings(self, frame: SavedFrame, slots: Ints) -> None:
         """Give the saved heading to each robot that lacks one and is where the frame expects it."""
         nodes = self._nodes
-        headless = np.flatnonzero(
+        no_heading = np.flatnonzero(
             (nodes.state == State.TRACKED) & nodes.robot & (nodes.frames == 0)
         )
-        rows = np.flatnonzero(np.isin(slots, headless) & np.isfinite(frame.map_to_odom[:, 2]))
+        rows = np.flatnonzero(np.isin(slots, no_heading) & np.isfinite(frame.map_to_odom[:, 2]))
         if len(rows) and 0 in self._window.right_handed:
             gaps = (
                 nodes.positions(slots[rows])[:, : nodes.dim] - self._forecast(frame, slots)[0][rows]
@@ -195,15 +204,15 @@ class Handover:
         driven &= np.isin(slots, np.flatnonzero(self._nodes.robot))
         for row in np.flatnonzero(driven).tolist():
             reported, (x, y, yaw) = self._poses.reported(slots[row]), frame.map_to_odom[row]
-            antenna = reported[:2] + turned(self._nodes.arms[slots[row], :2], reported[3])
-            targets[row, :2], known[row] = turned(antenna, yaw) + np.array([x, y]), True
+            antenna = reported[:2] + rotate_z(self._nodes.arms[slots[row], :2], reported[3])
+            targets[row, :2], known[row] = rotate_z(antenna, yaw) + np.array([x, y]), True
         return targets, known
 
     def _take_heading(self, slot: int, odometry_yaw: float) -> None:
         """Give a tracked robot the heading that follows from the yaw of its odometry frame."""
         window, nodes = self._window, self._nodes
         pose = np.append(nodes.positions(slot), odometry_yaw + self._poses.reported(slot)[3])
-        pose[:2] -= turned(nodes.arms[slot, :2], pose[3])
+        pose[:2] -= rotate_z(nodes.arms[slot, :2], pose[3])
         covariance = nodes.covariances[slot, :4, :4] + np.diag([0, 0, 0, _HEADING_SIGMA**2])
         window.unplace(np.array([slot]), window.now)
         rows = window.newest(slot)

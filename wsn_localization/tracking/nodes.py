@@ -13,7 +13,7 @@ from ..core.network import Bools, Floats, Ints
 from ..estimation.factors.sites import STATE_SIZE
 from ..estimation.variables import Variables
 from .diagnostics import Diagnostics
-from .site import Site
+from .site_description import SiteDescription
 
 
 class State:
@@ -38,89 +38,98 @@ class State:
 _OFFSET, _CALIBRATION, _VARIABLE_COUNT = STATE_SIZE, slice(STATE_SIZE + 1, STATE_SIZE + 5), 13
 
 
+def _column(blank: Any) -> Any:
+    """Declare a column of `Nodes`, by the value that it has in an unused slot."""
+    return np.array([blank])
+
+
 class Nodes:
     """A slot for each radio and each robot: its row in every array here. Slots are used again.
 
     A radio's host is the robot that carries it, or else itself. Only hosts have a state.
     """
 
-    alive: Bools
-    heard: Floats
+    alive: Bools = _column(False)
+    """Whether the slot is in use."""
+    last_seen: Floats = _column(-np.inf)
     """When the node last sent anything or was heard by another."""
-    linked: Floats
+    last_ranged: Floats = _column(-np.inf)
     """When it was last part of a link."""
-    hosts: Ints
-    arms: Floats
+    hosts: Ints = _column(0)
+    """The slot of its host."""
+    arms: Floats = _column(np.zeros(3))
     """(n, 3) lever arm from the host's base to the radio."""
-    reach: Floats
-    """The usual length of its ranges."""
-    declared: Bools
+    typical_ranges: Floats = _column(0.0)
+    """The running geometric mean of its ranges, in metres."""
+    declared_still: Bools = _column(False)
     """Whether the user says that it never moves. Anchors count."""
-    robot: Bools
+    robot: Bools = _column(False)
     """Whether its odometry is arriving."""
-    rigid: Bools
+    multi_antenna: Bools = _column(False)
     """Whether it carries several antennas."""
-    mounted: Bools
+    mounted: Bools = _column(False)
     """Whether it is a radio that the site lists as an antenna."""
-    miswired: Bools
+    wrong_layout: Bools = _column(False)
     """Whether the ranges contradict the layout of its antennas."""
-    distrusted: Floats
+    odometry_rejected_until: Floats = _column(-np.inf)
     """Until when its odometry is not used, since the ranges have contradicted it."""
-    radii: Floats
+    antenna_radii: Floats = _column(0.0)
     """How far from its base a robot with a name of its own carries its antennas."""
-    tag: Bools
+    tag: Bools = _column(False)
     """Whether it ranges only to beacons, so that it is followed even while it rests."""
-    listening: Bools
+    uses_tdoa: Bools = _column(False)
     """Whether it measures time differences."""
-    moving: Bools
+    moving: Bools = _column(False)
     """Whether the lengths of its links show that it moves."""
-    moved: Floats
+    last_moved: Floats = _column(-np.inf)
     """When it was last found to be moving."""
-    settled: Bools
+    settled: Bools = _column(False)
     """Whether its distances to other settled nodes have stayed the same for a while."""
-    duplicate_signs: Ints
+    duplicate_scores: Ints = _column(0)
     """How strongly the latest checks suggest that two radios share the id."""
-    contradicted: Floats
+    inconsistent_since: Floats = _column(np.inf)
     """Since when most of its ranges have not fitted its position; inf while they do."""
-    displaced: Floats
+    displaced_since: Floats = _column(np.inf)
     """Since when its links have shown that a sensor has left its place; inf while they do not."""
-    move_variances: Floats
+    move_variances: Floats = _column(0.0)
     """What the chance that a beacon has been moved adds to the variance of its position, in m²."""
-    outlying: Bools
+    outlying: Bools = _column(False)
     """Whether most of its latest readings were outliers."""
-    state: Ints
-    frames: Ints
+    state: Ints = _column(State.UNPLACED)
+    frames: Ints = _column(0)
     """0 for the main frame."""
-    since: Floats
-    """Earlier measurements do not describe where it is now."""
-    sigmas: Floats
-    """Of a position that the filter does not follow; NaN if there is not even a guess."""
-    height_priors: Floats
+    valid_since: Floats = _column(-np.inf)
+    """The time from which its measurements describe where it is now."""
+    sigmas: Floats = _column(np.nan)
+    """Root-mean-square error of its position in metres; NaN if there is not even a guess."""
+    height_priors: Floats = _column(np.zeros(2))
     """(n, 2) in 2D, the mean and sigma of its height. A sigma of 0 says that it is known."""
-    mirror_plane: Floats
+    mirror_plane: Floats = _column(np.inf)
     """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
-    heading_given: Bools
+    heading_given: Bools = _column(False)
     """Whether its heading comes from an initial pose."""
-    heading_known: Bools
-    """Whether it has a pose."""
-    odometry: Floats
-    """(n, 4) x, y, z and yaw that odometry reports for the present instant."""
-    staleness: Floats
+    heading_known: Bools = _column(False)
+    """Whether the sigma of its heading is small enough to publish a pose."""
+    odometry: Floats = _column(np.full(4, np.nan))
+    """(n, 4) x, y, z and yaw that its odometry reports for the present instant."""
+    odometry_ages: Floats = _column(0.0)
     """Seconds over which its odometry has had to be extrapolated for that."""
-    covariances: Floats
+    covariances: Floats = _column(np.zeros((STATE_SIZE, STATE_SIZE)))
     """(n, 8, 8) of a body's present state, if the map and the calibration are right."""
-    map_covariances: Floats
+    map_covariances: Floats = _column(np.zeros((4, 4)))
     """(n, 4, 4) what the errors of those add to the covariance of its pose."""
-    motion_noise: Floats
+    motion_noise: Floats = _column(np.ones(3))
     """(n, 3) learned factors on the variance of its level, vertical and turning motion."""
-    misfits: Floats
-    """Running mean of its squared residuals, in sigmas."""
-    mean_squares: Floats
-    """(n, 3) of its level, vertical and turning velocity along one axis."""
-    accelerations: Floats
-    """(n, 4) running mean of the filter's corrections to its velocity, in each second."""
+    nis: Floats = _column(1.0)
+    """Running mean of its normalized innovations squared (NIS): about 1 while its ranges fit."""
+    velocity_variances: Floats = _column(np.ones(3))
+    """(n, 3) mean square of its level, vertical and turning velocity along one axis."""
+    accelerations: Floats = _column(np.zeros(4))
+    """(n, 4) running mean of the filter's corrections to its velocity, in m/s² and rad/s²."""
 
-    def __init__(self, site: Site, diagnostics: Diagnostics, *, reuse: bool = True) -> None:
+    def __init__(
+        self, site: SiteDescription, diagnostics: Diagnostics, *, reuse: bool = True
+    ) -> None:
         self.site, self.dim, self.variables = site, site.dim, Variables()
         self.slots: dict[str, int] = {}
         self.names: list[str] = []
@@ -128,26 +137,11 @@ class Nodes:
         self._indices: Ints = np.zeros((0, _VARIABLE_COUNT), int)
         self._free: list[int] = []
         self._sorted: tuple[tuple[str, ...], Ints] | None = None
-        flags = "alive declared robot rigid mounted miswired tag listening"
-        flags += " moving settled heading_given heading_known outlying"
-        self._blanks: dict[str, Any] = {
-            **dict.fromkeys(flags.split(), False),
-            **dict.fromkeys(("heard", "linked", "moved", "since", "distrusted"), -np.inf),
-            **dict.fromkeys(("contradicted", "displaced", "mirror_plane"), np.inf),
-            **dict.fromkeys(("hosts", "state", "frames", "duplicate_signs"), 0),
-            **dict.fromkeys(("reach", "radii", "staleness", "move_variances"), 0.0),
-            "accelerations": np.zeros(4),
-            "misfits": 1.0,
-            "sigmas": np.nan,
-            "arms": np.zeros(3),
-            "height_priors": np.zeros(2),
-            **dict.fromkeys(("motion_noise", "mean_squares"), np.ones(3)),
-            "odometry": np.full(4, np.nan),
-            "covariances": np.zeros((STATE_SIZE, STATE_SIZE)),
-            "map_covariances": np.zeros((4, 4)),
+        self._blanks = {
+            column: blank for column, blank in vars(Nodes).items() if isinstance(blank, np.ndarray)
         }
         for column, blank in self._blanks.items():
-            setattr(self, column, np.array([blank])[:0])
+            setattr(self, column, blank[:0].copy())
 
     def __len__(self) -> int:
         """The number of slots, used or not."""
@@ -201,12 +195,12 @@ class Nodes:
     @property
     def mobile(self) -> Bools:
         """Whether each host is known to be able to move."""
-        return (self.robot | self.rigid | self.tag | self.moving) & ~self.declared
+        return (self.robot | self.multi_antenna | self.tag | self.moving) & ~self.declared_still
 
     @property
     def duplicate(self) -> Bools:
         """Whether two radios use each id. One sign is not enough, since a move can give one."""
-        return self.duplicate_signs >= 2
+        return self.duplicate_scores >= 2
 
     def positions(self, slots: Any = slice(None)) -> Floats:
         """Return the present positions (k, 3) of hosts. In 2D, z is the height."""
@@ -221,7 +215,7 @@ class Nodes:
         low, high = self.site.height_range or (-np.inf, np.inf)
         return np.clip(heights, low, np.minimum(high, self.mirror_plane[hosts]))
 
-    def enrol(self, ids: Sequence[str]) -> Ints:
+    def register_ids(self, ids: Sequence[str]) -> Ints:
         """Return the slot of each id, taking in the new ones; -1 for one that is refused."""
         slots = self.slots
         return np.array([slots[name] if name in slots else self._admit(name) for name in ids], int)
@@ -241,7 +235,7 @@ class Nodes:
         for slot in slots.tolist():
             del self.slots[self.names[slot]]
         self._sorted, self.alive[slots], self.state[slots] = None, False, State.UNPLACED
-        self.robot[slots] = self.rigid[slots] = self.tag[slots] = self.moving[slots] = False
+        self.robot[slots] = self.multi_antenna[slots] = self.tag[slots] = self.moving[slots] = False
         if self._reuse:
             self._free += slots.tolist()
             self.values[self._indices[slots]] = 0
@@ -256,9 +250,9 @@ class Nodes:
         return self._sorted
 
     def apply_site(self, slot: int) -> None:
-        """Give a host what the site says of it."""
+        """Give a host the height and the anchor position that the user has stated for it."""
         site, name = self.site, self.names[slot]
-        self.declared[slot] = name in site.still or name in site.anchor_rows
+        self.declared_still[slot] = name in site.still or name in site.anchor_rows
         if name in site.known_heights:
             self.height_priors[slot] = 0.0
             self.values[self._indices[slot, 2]] = site.known_heights[name] - self.arms[slot, 2]
@@ -268,6 +262,7 @@ class Nodes:
             self.sigmas[slot] = site.anchors.sigmas[row]
 
     def _admit(self, name: str, *, mounted: bool = True) -> int:
+        """Give a new id a slot and return it, or -1 past a limit. Its robot is admitted with it."""
         if not 0 < len(name) <= MAX_ID_LENGTH:
             self._diagnostics.warn(f"an id is empty or over {MAX_ID_LENGTH} characters long")
             return -1
@@ -278,7 +273,7 @@ class Nodes:
             self._grow()
         slot = self.slots[name] = self._free.pop()
         self.names[slot], self._sorted, self.alive[slot], self.hosts[slot] = name, None, True, slot
-        self.rigid[slot] = self.site.antenna_counts[name] > 1
+        self.multi_antenna[slot] = self.site.antenna_counts[name] > 1
         self.height_priors[slot] = self.site.height_prior
         self.values[self._indices[slot, 2]] = self.site.height_prior[0]
         antenna = self.site.antennas.get(name)
@@ -288,18 +283,19 @@ class Nodes:
             self.apply_site(slot)
         return slot
 
-    def _mount(self, slot: int, antenna: Antenna, on_other: bool) -> None:
+    def _mount(self, slot: int, antenna: Antenna, separate: bool) -> None:
+        """Set the lever arm of a radio, and its host too if that is a `separate` node."""
         site, robot = self.site, antenna.robot
         level = self.dim == 2 and not site.height_prior[1]  # no height is known, so none counts
         self.arms[slot] = antenna.x, antenna.y, 0.0 if level else antenna.z
         self.mounted[slot] = True
-        if not on_other:
+        if not separate:
             self.values[self._indices[slot, 2]] -= self.arms[slot, 2]
             return
         host = self.slots[robot] if robot in self.slots else self._admit(robot, mounted=False)
         if host >= 0:
             self.hosts[slot], base = host, self._indices[host, 2]
-            self.radii[host] = max(self.radii[host], np.hypot(antenna.x, antenna.y))
+            self.antenna_radii[host] = max(self.antenna_radii[host], np.hypot(antenna.x, antenna.y))
             if (height := site.known_heights.get(self.names[slot])) is not None:
                 if self.height_priors[host, 1]:
                     self.values[base], self.height_priors[host] = height - antenna.z, 0.0
@@ -308,7 +304,7 @@ class Nodes:
     def _grow(self) -> None:
         size, extra = len(self), max(len(self) // 4, 4)
         for column, blank in self._blanks.items():
-            added = np.broadcast_to(blank, (extra, *np.shape(blank)))
+            added = np.repeat(blank, extra, axis=0)
             setattr(self, column, np.concatenate([getattr(self, column), added]))
         added = self.variables.add(np.zeros((extra, _VARIABLE_COUNT)))
         self._indices = np.concatenate([self._indices, added])

@@ -8,15 +8,21 @@ from typing import Any
 import numpy as np
 
 from ..core.network import Floats, Ints, Status
-from ..estimation.factors.sites import turned
 from ..estimation.problem import MarginalPrior, residuals_of
+from ..estimation.rotations import rotate_z, wrap_angle
 from .estimate import Estimate
 from .graph.gauge import gauges
 from .graph.keyframes import Keyframes, odometry_between
-from .graph.smoother import Solved
-from .graph.uncertainty import LARGEST_SQUARE, MISFIT_ROWS, total_covariances, widening
+from .graph.smoother import SmootherResult
+from .graph.uncertainty import (
+    LARGEST_NIS,
+    NIS_READINGS,
+    inflation,
+    position_sigmas,
+    total_covariances,
+)
 from .graph.window import Window
-from .initialization.locator import HEADING_SIGMA
+from .initialization.pose_search import HEADING_SIGMA
 from .inputs.measurements import BIN
 from .nodes import Nodes, State
 from .pipeline import Pipeline
@@ -26,7 +32,7 @@ from .tracks import Rows, Tracks
 UPDATE_RATE = 10.0
 """The most updates a second."""
 
-_FEW_TAGS = 30
+_FEW_TAGS = 30  # for more, an update at every tick is too slow
 _UNSEEN_SPEED = 0.7  # m/s at which sigma grows beyond the end of a path
 _PASSES = 2  # the second uses the noise and the priors that the first has learned
 
@@ -101,29 +107,27 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
     rows.status[(rows.moving > 0) & (rows.status == Status.OK)] = Status.AMBIGUOUS
     if solved is not None:
         own, of_map, _ = run.smoother.covariances(solved, keyframes, keyframes)
-        own = own * widening(keyframes.states, _misfits(window, solved, keyframes))
+        own = own * inflation(keyframes.states, _mean_nis(window, solved, keyframes))
         noise = window.ranges.noise
         covariances = total_covariances(nodes.dim, noise, keyframes.states, own, of_map, sides=2)
-        sigmas = np.sqrt(np.einsum("kii->k", covariances[:, : nodes.dim, : nodes.dim]))
+        sigmas = position_sigmas(covariances, nodes.dim)
         headed = covariances[:, 3, 3] < HEADING_SIGMA**2
         # Where bodies hold the frame, sigma is relative to the bodies of the same instant.
         for gauge in gauges(nodes, keyframes, solved.fit.problem.places, newest=True):
             if not gauge.by_beacons:
                 inside = np.flatnonzero(keyframes.frames == gauge.frame)
-                sigmas[inside], headed[inside] = (
-                    np.fmin(sigmas[inside], keyframes.sigmas[inside]),
-                    True,
-                )
+                sigmas[inside] = np.fmin(sigmas[inside], keyframes.sigmas[inside])
+                headed[inside] = True
         _write_bodies(run, rows, slots, odometry, keyframes, sigmas, headed)
         run.refresh_report()
     _write_still(run, rows, slots)
 
 
-def _misfits(window: Window, solved: Solved, keyframes: Keyframes) -> Floats:
-    """Return the mean squared residual (k,) about each keyframe, in sigmas."""
+def _mean_nis(window: Window, solved: SmootherResult, keyframes: Keyframes) -> Floats:
+    """Return the mean normalized squared residual (k,) of each keyframe and its two neighbours."""
     fit, count = solved.fit, len(solved.rows)
     sigmas = np.concatenate([factor.sigmas for factor in fit.problem.factors])[:count]
-    squares = np.minimum((residuals_of(fit.evaluation)[:count] / sigmas) ** 2, LARGEST_SQUARE)
+    squares = np.minimum((residuals_of(fit.evaluation)[:count] / sigmas) ** 2, LARGEST_NIS)
     found = window.ranges.attach(solved.rows, keyframes).keyframes
     rows, ends = np.nonzero(found[:, :2] >= 0)
     readings = solved.rows.counts[rows]
@@ -132,7 +136,7 @@ def _misfits(window: Window, solved: Solved, keyframes: Keyframes) -> Floats:
     totals, (before, after) = own.copy(), keyframes.steps()
     totals[:, before] += own[:, after]
     totals[:, after] += own[:, before]
-    return (totals[0] + MISFIT_ROWS) / (totals[1] + MISFIT_ROWS)
+    return (totals[0] + NIS_READINGS) / (totals[1] + NIS_READINGS)
 
 
 def _write_bodies(
@@ -144,22 +148,27 @@ def _write_bodies(
     sigmas: Floats,
     headed: Floats,
 ) -> None:
+    """Write the smoothed poses into the `rows` (k,) of moving hosts `slots`, in place.
+
+    `odometry` is (k, 6). `sigmas` in metres and `headed`, whether the yaw is known, are given for
+    each of the `keyframes`.
+    """
     nodes, nearest = run.nodes, keyframes.nearest(slots, rows.times)
     driven = keyframes.states[nearest] == State.DRIVEN
     at = np.flatnonzero((nearest >= 0) & ~(driven & np.isnan(odometry[:, 0])))
     nearest, hosts = nearest[at], slots[at]
     poses, beyond = _interpolated(nodes, keyframes, nearest, rows.times[at], odometry[at, :4])
-    radii = nodes.radii[hosts] * (keyframes.states[nearest] == State.TRACKED)
+    radii = nodes.antenna_radii[hosts] * (keyframes.states[nearest] == State.TRACKED)
     variances = sigmas[nearest] ** 2 + radii**2 + (_UNSEEN_SPEED * beyond) ** 2
-    spreads = np.sqrt(variances + run.judge.mirror_variances(hosts, poses[:, 2]))
-    good = (spreads <= run.judge.loosest(hosts)) & ~run.judge.unsettled(hosts)
+    spreads = np.sqrt(variances + run.classifier.mirror_variances(hosts, poses[:, 2]))
+    good = (spreads <= run.classifier.sigma_limits(hosts)) & ~run.classifier.unsettled(hosts)
     frames = keyframes.frames[nearest]
     posed = good & (frames == 0) & (keyframes.states[nearest] >= State.ORIENTED) & headed[nearest]
-    arms = turned(nodes.arms[hosts], poses[:, 3])
+    arms = rotate_z(nodes.arms[hosts], poses[:, 3])
     arms[keyframes.states[nearest] < State.ORIENTED, :2] = 0
     bases = poses[:, :3] * (1, 1, nodes.dim == 3)
     rows.positions[at] = np.where(posed[:, None], bases, poses[:, :3] + arms)
-    angles = np.column_stack([np.nan_to_num(odometry[at, 4:]), np.angle(np.exp(1j * poses[:, 3]))])
+    angles = np.column_stack([np.nan_to_num(odometry[at, 4:]), wrap_angle(poses[:, 3])])
     rows.angles[at], rows.sigmas[at] = np.where(posed[:, None], angles, np.nan), spreads
     rows.status[at] = np.where(good, Status.OK, Status.AMBIGUOUS)
     rows.frames[at] = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
@@ -172,7 +181,7 @@ def _write_still(run: Pipeline, rows: Rows, slots: Ints) -> None:
     which = np.full(len(nodes), -1)
     which[nodes.find(final.ids)] = np.where(final.moving, -1, np.arange(len(final)))
     at = np.flatnonzero(
-        (which[slots] >= 0) & (rows.times >= np.maximum(nodes.since, nodes.moved)[slots])
+        (which[slots] >= 0) & (rows.times >= np.maximum(nodes.valid_since, nodes.last_moved)[slots])
     )
     times = rows.times[at]
     rows[at] = final[which[slots[at]]]
@@ -204,6 +213,6 @@ def _interpolated(
     for rows in (nearest[driven], other[driven]):
         steps = odometry_between(keyframes.odometry[rows], odometry[driven])
         steps[:, 2] *= nodes.dim == 3
-        moved.append(states[rows, :4] + turned(steps, states[rows, 3]))
+        moved.append(states[rows, :4] + rotate_z(steps, states[rows, 3]))
     poses[driven] = moved[0] + shares[driven] * (moved[1] - moved[0])
     return poses, np.where(other == nearest, abs(lags[:, 0]), 0)

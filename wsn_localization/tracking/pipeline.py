@@ -12,43 +12,44 @@ import numpy as np
 from ..core.network import Bools, Points
 from ..core.report import Report
 from ..solver import SolveConfig
-from .cadence import Cadence
 from .config import TrackConfig
 from .diagnostics import Diagnostics
 from .estimate import Estimate
-from .field import FIELD_SIZE, Field
 from .graph.beacon_heights import BeaconHeights
-from .graph.filter import Filter, Innovations
+from .graph.filter import Innovations, KalmanFilter
 from .graph.smoother import Smoother
 from .graph.window import Window
 from .handover import Handover
 from .initialization.initial_poses import InitialPoses
 from .initialization.initializer import Initializer
-from .inputs.intake import Batch, Intake
 from .inputs.links import SETTLING_TIME, Links
-from .inputs.measurements import BIN, Measurer
+from .inputs.measurements import BIN, Preprocessor
 from .inputs.odometry_buffer import OdometryBuffer
+from .inputs.validation import ReadingBatch, Validator
 from .monitoring.displacement import find_displaced
 from .monitoring.duplicate_ids import find_duplicates
-from .monitoring.misfits import Misfits
+from .monitoring.fault_detection import FaultDetector
 from .monitoring.motion import find_motion, find_tags
+from .monitoring.transitions import Transitions
 from .nodes import Nodes, State
-from .poses import Poses
-from .reporting import calibration_report, warn_of_input, why_headless, with_diagnostics
-from .site import Site
-from .status import StatusJudge
-from .transitions import Transitions
+from .output.poses import Poses
+from .output.report import calibration_report, warn_of_input, why_no_heading, with_diagnostics
+from .output.status import StatusClassifier
+from .scheduler import Scheduler
+from .site_description import SiteDescription
+from .still.field import FIELD_SIZE, StillField
 
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
+_RECENTLY_RANGED = 5.0  # seconds after its last range for which a node is searched for
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 
 
 class Pipeline:
-    """Each update filters. The checks, the keyframes and the smoother follow at their own rates."""
+    """Each update runs the filter. Monitoring, keyframes and smoothing have their own rates."""
 
     def __init__(
         self,
-        site: Site,
+        site: SiteDescription,
         config: TrackConfig,
         solving: SolveConfig,
         axes: Sequence[str] | None,
@@ -67,51 +68,47 @@ class Pipeline:
         links = self.links = Links(nodes)
         window = self.window = Window(nodes, config, keep_past=offline)
         window.right_handed |= {0} if len(site.anchors) else set()
-        self.intake = Intake(nodes, config.max_delay, diagnostics)
+        self.validator = Validator(nodes, config.max_delay, diagnostics)
         self.odometry = odometry or OdometryBuffer(config.max_delay, diagnostics)
-        self._measurer = Measurer(nodes, self.odometry)
+        self._preprocessor = Preprocessor(nodes, self.odometry)
         self.poses = Poses(
-            nodes, self.odometry, self._measurer, (config.antenna_x, config.antenna_y)
+            nodes, self.odometry, self._preprocessor, (config.antenna_x, config.antenna_y)
         )
-        self._filter, self.smoother = Filter(window), Smoother(window)
-        self._initializer, self._transitions = (
-            Initializer(window, links, diagnostics),
-            Transitions(window),
-        )
+        self._filter, self.smoother = KalmanFilter(window), Smoother(window)
+        self._initializer = Initializer(window, links, diagnostics)
+        self._transitions = Transitions(window)
         self._beacon_heights = BeaconHeights(window, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
-        self.misfits = Misfits(window, links, self._initializer, diagnostics)
-        self.field = Field(window, links, diagnostics, solving, axes, method_config)
+        self.faults = FaultDetector(window, links, self._initializer, diagnostics)
+        self.field = StillField(window, links, diagnostics, solving, axes, method_config)
         self.handover = Handover(window, links, self.poses, diagnostics)
-        self.judge = StatusJudge(window, self.poses, config.expiry)
-        self.arrived: list[Batch] = []
+        self.classifier = StatusClassifier(window, self.poses, config.expiry)
+        self.arrived: list[ReadingBatch] = []
         """The readings since the last update."""
-        self._unchecked: list[Batch] = []
-        self._unbinned: list[Batch] = []
+        self._unchecked: list[ReadingBatch] = []
+        self._unbinned: list[ReadingBatch] = []
         self._innovations: list[Innovations] = []
-        self._cadence = Cadence(window, offline=offline)
-        self._report, self._headless = Report(), dict[int, str]()
-        self._began = self._chores_done = -np.inf
+        self._scheduler = Scheduler(window, offline=offline)
+        self._report, self._no_heading = Report(), dict[int, str]()
+        self._began = self._last_housekeeping = -np.inf
 
     def update(self, now: float) -> Estimate:
-        """Bring every stage up to this time, which is not before the last."""
-        window, nodes = self.window, self.nodes
-        self.smooth()
-        seconds, window.now = now - window.now, now
-        self._began = now if math.isinf(seconds) else self._began
-        self.odometry.expire(now)
-        self._follow(seconds)
-        if self._cadence.checks():
-            self._check()
-            if self._cadence.chores():
-                self._do_chores()
-            self.field.update(self.misfits.moved_anchors)
-            if self._cadence.keyframes():
-                self._extend_graph()
-            self._settle_frame()
-        report = self._report if (nodes.state >= State.MAPPED).any() else self.field.report
-        report = with_diagnostics(report, self._diagnostics, self.misfits.moved_anchors, now)
-        return self.judge.estimate(report, self._headless)
+        """Bring every stage up to this time in seconds, which is not before the last."""
+        self.smooth()  # a run that was deferred belongs to the last instant
+        self._run_filter(now)
+        if self._scheduler.monitoring():
+            batch = self._file_readings()
+            self._detect_motion()
+            self._detect_faults()
+            self._queue_for_graph(batch)
+            if self._scheduler.housekeeping():
+                self._keep_house()
+            self.field.update(self.faults.moved_anchors)
+            if self._scheduler.keyframes() and self._add_keyframes():
+                self._initialize_nodes()
+                self._smooth_if_due()
+            self._align_frame()
+        return self._estimate()
 
     def smooth(self) -> None:
         """Run the smoother, if that is due for the instant of the last update."""
@@ -121,7 +118,7 @@ class Pipeline:
             self.smoother.run()
             self.refresh_report()
 
-    def change_site(self, site: Site) -> None:
+    def change_site(self, site: SiteDescription) -> None:
         """Carry on with other anchors, which lie in the running frame."""
         nodes, self.nodes.site = self.nodes, site
         slots = nodes.find(site.anchors.ids)
@@ -133,7 +130,7 @@ class Pipeline:
             self.window.place_beacons(dropped, 0, nodes.positions(dropped)[:, : nodes.dim], sigmas)
         for slot in [*slots.tolist(), *dropped.tolist()]:
             nodes.apply_site(slot)
-        self.misfits.moved_anchors.clear()
+        self.faults.moved_anchors.clear()
         self.window.right_handed |= {0} if len(site.anchors) else set()
         self.field.anchored &= len(site.anchors) > 0
         self.field.schedule.stale = True
@@ -141,7 +138,7 @@ class Pipeline:
     def present(self) -> Estimate:
         """Return the positions as they are now, without a report."""
         self.poses.advance(self.window.now)  # nodes may have been added since the last update
-        return self.judge.estimate(Report(), {})
+        return self.classifier.estimate(Report(), {})
 
     def survey(self) -> Points:
         """Return the still nodes that are `ok` or anchors, in frame 0."""
@@ -159,9 +156,11 @@ class Pipeline:
         """Take the smoother's latest results into the report."""
         self._report = calibration_report(self.window, self.smoother, self.field.report)
 
-    def _follow(self, seconds: float) -> None:
-        """Run the filter over what has arrived."""
-        nodes, now = self.nodes, self.window.now
+    def _run_filter(self, now: float) -> None:
+        """Predict every body to this time, and correct it by the readings that have arrived."""
+        nodes, seconds = self.nodes, now - self.window.now
+        self.window.now, self._began = now, now if math.isinf(seconds) else self._began
+        self.odometry.expire(now)
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)
         self._filter.predict(seconds, odometry)
@@ -170,25 +169,41 @@ class Pipeline:
             self._unchecked.append(batch)
             if nodes.bodies.any():
                 moving = nodes.bodies[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
-                rows = self._measurer.singly(batch[moving & np.isfinite(batch.values)])
+                rows = self._preprocessor.single(batch[moving & np.isfinite(batch.values)])
                 self._innovations.append(self._filter.correct(rows))
 
-    def _check(self) -> None:
-        """File the readings under their links, and find who moves and whose ranges misfit."""
-        nodes, links, now = self.nodes, self.links, self.window.now
+    def _file_readings(self) -> ReadingBatch:
+        """Add the readings since the last call to the history of their links, and return them."""
         batch, self._unchecked = _joined(self._unchecked), []
-        self._diagnostics.drop("reading past the limit on links", links.add(batch))
-        self.intake.note_contact(batch)
+        self._diagnostics.drop("reading past the limit on links", self.links.add(batch))
+        self.validator.note_contact(batch)
+        return batch
+
+    def _detect_motion(self) -> None:
+        """Decide from the links' lengths which nodes move, and stop treating those as still."""
+        nodes, links, now = self.nodes, self.links, self.window.now
         find_displaced(nodes, links, now)
         for slot in find_motion(nodes, links, now).tolist():
-            self.misfits.release_anchor(slot, "its ranges to still nodes have changed")
+            self.faults.release_anchor(slot, "its ranges to still nodes have changed")
             self.window.unplace(np.array([slot]), now - 1.0)
         if (self._ranged and len(nodes.site.anchors)) or (nodes.state == State.MAPPED).any():
             find_tags(nodes, links, now)
         self._release_field()
-        if self._innovations or np.isfinite(nodes.contradicted).any() or nodes.move_variances.any():
-            self.misfits.record(Innovations.empty().joined(*self._innovations))
+
+    def _detect_faults(self) -> None:
+        """Test the filter's innovations for lost bodies, and for anchors or beacons that moved."""
+        nodes = self.nodes
+        if (
+            self._innovations
+            or np.isfinite(nodes.inconsistent_since).any()
+            or nodes.move_variances.any()
+        ):
+            self.faults.record(Innovations.empty().joined(*self._innovations))
             self._innovations = []
+
+    def _queue_for_graph(self, batch: ReadingBatch) -> None:
+        """Keep the readings that the smoother uses: all but those within a still field."""
+        nodes = self.nodes
         if nodes.mobile.any() or nodes.bodies.any():
             still = self.field.members.sum() >= FIELD_SIZE
             moving = (nodes.mobile | nodes.bodies)[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
@@ -200,7 +215,7 @@ class Pipeline:
         solved = nodes.state == State.SOLVED
         if not (solved & nodes.mobile).any():
             return
-        lately = nodes.mobile & (solved | (nodes.moved > now - SETTLING_TIME))
+        lately = nodes.mobile & (solved | (nodes.last_moved > now - SETTLING_TIME))
         lately &= self.field.schedule.included()
         if lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
             if not self._frame_fixed and (frame := self.handover.export()):
@@ -210,65 +225,81 @@ class Pipeline:
             self.field.schedule.dissolved = now
         else:
             solved &= nodes.mobile
-        nodes.state[solved], nodes.since[solved] = State.UNPLACED, now - 1.0
-        nodes.sigmas[solved] = np.maximum(nodes.sigmas[solved], 0.1 * nodes.reach[solved])
+        nodes.state[solved], nodes.valid_since[solved] = State.UNPLACED, now - 1.0
+        nodes.sigmas[solved] = np.maximum(nodes.sigmas[solved], 0.1 * nodes.typical_ranges[solved])
 
-    def _extend_graph(self) -> None:
-        """Add keyframes, place what can be placed, and run the smoother if that is due."""
+    def _add_keyframes(self) -> bool:
+        """Add a keyframe for each body and the binned readings. Return False if nothing moves."""
         window, nodes, now = self.window, self.nodes, self.window.now
         if not (len(window.keyframes) or nodes.mobile.any() or nodes.bodies.any()):
             self._unbinned = []
-            return
+            return False
         batch = _joined(self._unbinned)
         whole = batch.times < (math.floor(now / BIN + 0.5) - 0.5) * BIN
         self._unbinned = [batch[~whole]]
-        bins, samples = self._measurer.averaged(batch[whole])
-        window.ranges.noise.watch(bins, samples)
-        window.add_keyframes(bins, self._measurer.averaged(batch[~whole], BIN / 4)[0])
+        bins, samples = self._preprocessor.averaged(batch[whole])
+        window.ranges.noise.learn_white_noise(bins, samples)
+        window.add_keyframes(bins, self._preprocessor.averaged(batch[~whole], BIN / 4)[0])
+        return True
+
+    def _initialize_nodes(self) -> None:
+        """Give a position or a heading to each node that lacks one, or that has lost it."""
         self._transitions.update()
-        self.misfits.search()
+        self.faults.search()
         in_graph = self._in_graph()
         self.handover.update(in_graph, fixed=self._frame_fixed)
         self._initializer.update(in_graph, may_flip=not self.field.on_axes)
         self.initial_poses.update()
-        if self._cadence.smoother():
+
+    def _smooth_if_due(self) -> None:
+        """Run the fixed-lag smoother, unless this run can be deferred."""
+        window = self.window
+        if self._scheduler.smoother():
             self.smoother_due = True
             if window.changed or not self._defers:  # a new node's first place is only rough
                 self.smooth()
-        self._headless = why_headless(window, self._initializer.left_handed)
+        self._no_heading = why_no_heading(window, self._initializer.left_handed)
 
-    def _settle_frame(self) -> None:
+    def _align_frame(self) -> None:
         """Move frame 0 onto a saved frame or the named axes, and note whether it still has to."""
         nodes, field, reason = self.nodes, self.field, ""
         self.handover.update(self._in_graph(), fixed=self._frame_fixed)
         if self.handover.waiting:
             reason = "waiting for enough nodes to take up the saved frame"
         if self._axes and not self._frame_fixed and nodes.bodies.any():
-            self.judge.review("", may_flip=False)
+            self.classifier.review("", may_flip=False)
             solution = self.present().solution
             field.on_axes = self.handover.lay_on(self._axes, solution)
             reason = "" if field.on_axes else "waiting for the nodes that name the axes"
-        self.judge.review(reason, may_flip=not field.on_axes)
+        self.classifier.review(reason, may_flip=not field.on_axes)
 
-    def _do_chores(self) -> None:
+    def _estimate(self) -> Estimate:
+        """Return every node's position, sigma and status, with the report."""
+        report = self._report if (self.nodes.state >= State.MAPPED).any() else self.field.report
+        moved, now = self.faults.moved_anchors, self.window.now
+        report = with_diagnostics(report, self._diagnostics, moved, now)
+        return self.classifier.estimate(report, self._no_heading)
+
+    def _keep_house(self) -> None:
+        """Look for duplicate ids, forget what has fallen silent, and warn of missing input."""
         nodes, now, expiry = self.nodes, self.window.now, self._config.expiry
-        find_duplicates(nodes, self.links, self._chores_done, now)
+        find_duplicates(nodes, self.links, self._last_housekeeping, now)
         nodes.state[nodes.duplicate & (nodes.state == State.SOLVED)] = State.UNPLACED
         self._expire()
         self.links.prune(now, expiry)
         self.field.forget_frames(now - expiry)
-        self.intake.clocks.forget(now - expiry)
+        self.validator.clocks.forget(now - expiry)
         warn_of_input(self.window, self.odometry, self._diagnostics, now - self._began)
-        self._chores_done = now
+        self._last_housekeeping = now
 
     def _expire(self) -> None:
         """Forget the silent nodes, but for anchors, mapped beacons and robots that still drive."""
         nodes, mapped = self.nodes, np.flatnonzero(self.nodes.state == State.MAPPED)
         kept = nodes.robot | (nodes.state == State.ANCHOR)
-        kept[mapped[np.argsort(-nodes.heard[mapped])[:_MOST_BEACONS]]] = True
+        kept[mapped[np.argsort(-nodes.last_seen[mapped])[:_MOST_BEACONS]]] = True
         gone = (
             nodes.alive
-            & (~kept & (nodes.heard < self.window.now - self._config.expiry))[nodes.hosts]
+            & (~kept & (nodes.last_seen < self.window.now - self._config.expiry))[nodes.hosts]
         )
         if not gone.any():
             return
@@ -280,7 +311,7 @@ class Pipeline:
         ]
         self.window.forget(np.flatnonzero(gone))
         nodes.remove(np.flatnonzero(gone))
-        self._headless = {slot: why for slot, why in self._headless.items() if not gone[slot]}
+        self._no_heading = {slot: why for slot, why in self._no_heading.items() if not gone[slot]}
 
     @property
     def _frame_fixed(self) -> bool:
@@ -291,10 +322,10 @@ class Pipeline:
     def _in_graph(self) -> Bools:
         """Return the hosts that the graph can place: those that move or range to what does."""
         nodes, rows = self.nodes, self.window.bins
-        recent = rows.radios[rows.times > self.window.now - 5.0, :2]
+        recent = rows.radios[rows.times > self.window.now - _RECENTLY_RANGED, :2]
         hosts = nodes.mask(nodes.hosts[np.concatenate([recent, self.window.tail.radios[:, :2]])])
         return hosts & (nodes.mobile | nodes.bodies.any() | ~self.field.members)
 
 
-def _joined(batches: list[Batch]) -> Batch:
-    return batches[0] if len(batches) == 1 else Batch.empty().joined(*batches)
+def _joined(batches: list[ReadingBatch]) -> ReadingBatch:
+    return batches[0] if len(batches) == 1 else ReadingBatch.empty().joined(*batches)

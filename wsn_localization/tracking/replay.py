@@ -67,6 +67,7 @@ def track(
 def _checked(
     readings: Readings, odometry: Odometry | None, antennas: Mapping[str, Antenna]
 ) -> Odometry:
+    """Refuse a log that cannot be tracked, and return its odometry, which may be empty."""
     if not np.isfinite(readings.times).any():
         raise LocalizationError("tracking needs a time for the readings; without one, use `solve`")
     odometry = odometry or Odometry((), *np.zeros((4, 0)))
@@ -80,6 +81,7 @@ def _checked(
 def _estimates(
     tracker: Tracker, readings: Readings, odometry: Odometry, rate: float, progress: Progress | None
 ) -> Iterator[Estimate]:
+    """Feed the log to the tracker in the order of arrival, and yield `rate` estimates a second."""
     done = 0
     for ranged, driven in timelines(readings, odometry):
         before = -np.inf
@@ -112,5 +114,6 @@ def _ticks(arrivals: Floats, rate: float) -> Iterator[float]:
 
 
 def _between(timeline: Timeline, start: float, stop: float) -> tuple[Ints, Floats]:
+    """Return the rows (k,) that arrived after `start` and up to `stop`, and their arrivals."""
     span = slice(*np.searchsorted(timeline.arrivals, [start, stop], side="right"))
     return timeline.rows[span], timeline.arrivals[span]

@@ -14,8 +14,8 @@ from ..core.network import Bools, Floats
 
 FORMAT = "wsn_localization/frame"
 VERSION = 1
-_DECIMALS = 5
-_FARTHEST = 1e12
+_DECIMALS = 5  # a hundredth of a millimetre
+_FARTHEST = 1e12  # metres or seconds: a larger number is damage, and its square loses all precision
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,11 @@ class SavedFrame:
     time: float
     ids: tuple[str, ...]
     positions: Floats
-    """(k, dim)"""
+    """(k, dim) in metres."""
     velocities: Floats
-    """(k, dim)"""
+    """(k, dim) in m/s."""
     still: Bools
-    """(k,)"""
+    """(k,) whether each node stands still."""
     map_to_odom: Floats
     """(k, 3) x, y and yaw of each robot's odometry frame; NaN where there is none."""
     right_handed: bool

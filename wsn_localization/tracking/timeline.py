@@ -11,9 +11,10 @@ from ..core.odometry import Odometry
 from ..core.readings import Readings
 
 _OTHER_CLOCK = 600.0  # seconds between stamps that are not from one run of one clock
-_SET_BACK = 2.0  # seconds
+_SET_BACK = 2.0  # seconds that stamps must go back for a reset, and not a late row
 _LATEST = 5.0  # seconds: rows that only repeat this much of the end of a run were held up
-_MOST_RUNS, _RUN_EDGE = 20, 9
+_MOST_RUNS = 20  # a log with more resets is taken to be shuffled
+_RUN_EDGE = 9  # rows on each side of a reset whose median must confirm it
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,7 @@ def _unset(stamps: Floats) -> Bools:
 
 
 def _in_order(stamps: Floats) -> bool:
+    """Whether stamps (k,) rise with their rows, but for a few."""
     return bool((np.diff(stamps) < -_SET_BACK).sum() <= 0.05 * len(stamps)) and bool(
         np.corrcoef(np.arange(len(stamps)), stamps)[0, 1] > 0.9 if np.ptp(stamps) else True
     )
@@ -104,6 +106,7 @@ def _runs(arrivals: Floats, series: Ints) -> list[Timeline]:
 
 
 def _merged(parts: list[Timeline]) -> Timeline:
+    """Return one timeline, sorted by arrival, without the rows that have no time."""
     rows = np.concatenate([np.zeros(0, int), *(part.rows for part in parts)])
     arrivals = np.concatenate([np.zeros(0), *(part.arrivals for part in parts)])
     order = np.argsort(arrivals, kind="stable")[: np.isfinite(arrivals).sum()]

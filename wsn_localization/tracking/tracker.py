@@ -24,7 +24,7 @@ from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .pipeline import Pipeline
 from .saved_frame import SavedFrame
-from .site import Site
+from .site_description import SiteDescription
 
 _BACKWARDS = 0.5  # seconds: a smaller step back is jitter, and is waited out
 _SURVEY_ERROR = 0.3  # metres by which a survey by hand may differ from the map and still agree
@@ -68,7 +68,7 @@ class Tracker:
         self._config, self._solving = config or TrackConfig(), solving or SolveConfig()
         self._solving = self._solving if dim is None else replace(self._solving, dim=dim)
         self._axes, self._method_config, self._diagnostics = axes, method_config, Diagnostics()
-        self._site = Site(
+        self._site = SiteDescription(
             self._solving.dim,
             self._checked(anchors or Points()),
             dict(heights or {}),
@@ -85,13 +85,13 @@ class Tracker:
     def add_readings(self, readings: Readings, received: ArrayLike) -> None:
         """Take in readings, whose `times` are their senders' stamps, and when they arrived."""
         arrivals = np.asarray(received, float)
-        self._watch_clock(arrivals)
-        self._run.arrived.append(self._run.intake.take(readings, arrivals))
+        self._check_clock(arrivals)
+        self._run.arrived.append(self._run.validator.take(readings, arrivals))
 
     def add_odometry(self, odometry: Odometry, received: ArrayLike) -> None:
         """Take in odometry with its time of arrival: one for all rows, or one for each."""
         arrivals = np.asarray(received, float)
-        self._watch_clock(arrivals)
+        self._check_clock(arrivals)
         self._run.odometry.add(odometry, np.broadcast_to(arrivals, len(odometry)))
 
     def add_frames(self, frames: Sequence[LocalFrame], received: float) -> None:
@@ -100,7 +100,7 @@ class Tracker:
 
     def update(self, now: float) -> Estimate:
         """Bring the estimate up to this time."""
-        self._watch_clock(np.array(now))
+        self._check_clock(np.array(now))
         now = max(now, self._run.window.now)
         try:
             return self._run.update(now)
@@ -180,7 +180,7 @@ class Tracker:
             raise LocalizationError("solving in 3D needs a z for every anchor")
         return points
 
-    def _watch_clock(self, times: Any) -> None:
+    def _check_clock(self, times: Any) -> None:
         """Start afresh, with the same axes, if the caller's clock has been set back."""
         limit = self._run.window.now - max(_BACKWARDS, self._config.max_delay)
         if times.size and times.max() < limit:

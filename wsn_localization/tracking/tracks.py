@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from ..core.network import Floats, Ints, Points, Solution, Status
+from .column_table import ColumnTable
 from .estimate import Estimate
-from .table import Table
 
 
 @dataclass(eq=False)
-class Rows(Table):
+class Rows(ColumnTable):
     """k rows of `Tracks`."""
 
     times: Floats

@@ -17,7 +17,7 @@ class Factor(ABC):
     """(m,) standard deviation of each measurement."""
     loss: Loss = field(default_factory=Gaussian)
     discounts: Floats | float = 1.0
-    """(m,) share of its information that a measurement adds: below 1 if its error is repeated."""
+    """(m,) factor on each weight: below 1 where errors are correlated with those of other rows."""
 
     @abstractmethod
     def columns(self) -> Ints:

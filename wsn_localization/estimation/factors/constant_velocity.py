@@ -31,11 +31,11 @@ class ConstantVelocityFactor(Factor):
     decays: Floats | float = 1.0
 
     def columns(self) -> Ints:
-        """Return the variables of each row."""
+        """Return the variables (2 n, 5) of each row."""
         return np.concatenate([self.indices, self.indices])
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (2 n,), in m/s and then metres, and the Jacobian (2 n, 5)."""
         jacobian, states = np.empty((2, len(self.seconds), 5)), values[self.indices]
         jacobian[0], jacobian[1] = (0, -1, 0, 1, 0), (-1, 0, 1, 0, 0)
         jacobian[0, :, 1] = -self.decays

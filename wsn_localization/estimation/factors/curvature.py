@@ -26,7 +26,7 @@ class CurvatureFactor(Factor):
     """Shorter links count as this long, since their curvature has no bound."""
 
     def columns(self) -> Ints:
-        """Return the variables of each row."""
+        """Return the variables (m dim, 2 dim) of each row."""
         dim = self.ends.shape[2]
         return self.ends.reshape(-1, 2 * dim).repeat(dim, axis=0)
 

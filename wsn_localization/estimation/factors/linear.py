@@ -18,10 +18,10 @@ class LinearFactor(Factor):
     coefficients: Floats
 
     def columns(self) -> Ints:
-        """Return the variables of each sum."""
+        """Return the variables (m, k) of each sum."""
         return self.indices
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (m,) and the Jacobian (m, k)."""
         jacobian = np.broadcast_to(self.coefficients, self.indices.shape)
         return -(values[self.indices] @ self.coefficients), jacobian

@@ -18,8 +18,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.network import Floats, Ints
+from ..rotations import rotate_z
 from .base import Factor
-from .sites import turned
 
 
 @dataclass(eq=False, kw_only=True)
@@ -36,13 +36,13 @@ class OdometryFactor(Factor):
     seconds: Floats
 
     def columns(self) -> Ints:
-        """Return the variables of each row."""
+        """Return the variables (4 n, 12) of each row."""
         return np.repeat(np.concatenate([self.before, self.after, self.calibration], 1), 4, axis=0)
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (4 n,) in metres and radians, and the Jacobian (4 n, 12)."""
         before, calibration = values[self.before], values[self.calibration]
-        moved = turned(values[self.after] - before, -before[:, 3])
+        moved = rotate_z(values[self.after] - before, -before[:, 3])
         expected = corrected_steps(self.steps, self.seconds, calibration)
         cos, sin = np.cos(before[:, 3]), np.sin(before[:, 3])
         jacobian = np.zeros((len(moved), 4, 12))
@@ -52,10 +52,10 @@ class OdometryFactor(Factor):
         jacobian[:, 0, 3], jacobian[:, 1, 3] = moved[:, 1], -moved[:, 0]
         gains = 1 + calibration[:, :1]
         jacobian[:, :3, 8] = -moved[:, :3] / gains
-        causes = _turn_causes(self.steps, self.seconds)
-        jacobian[:, 0, 9:] = expected[:, 1:2] / 2 * causes
-        jacobian[:, 1, 9:] = -expected[:, :1] / 2 * causes
-        jacobian[:, 3, 9:] = -causes
+        by_calibration = _turn_jacobian(self.steps, self.seconds)
+        jacobian[:, 0, 9:] = expected[:, 1:2] / 2 * by_calibration
+        jacobian[:, 1, 9:] = -expected[:, :1] / 2 * by_calibration
+        jacobian[:, 3, 9:] = -by_calibration
         residuals = expected - moved
         residuals[:, :3] /= gains
         jacobian[:, :3] /= gains[:, :, None]
@@ -64,12 +64,13 @@ class OdometryFactor(Factor):
 
 def corrected_steps(steps: Floats, seconds: Floats, calibration: Floats) -> Floats:
     """Return the reported steps (n, 4) as the calibrations (n, 4) correct them."""
-    extra_turn = (_turn_causes(steps, seconds) * calibration[:, 1:]).sum(axis=1)
-    corrected = turned(steps, extra_turn / 2)
+    extra_turn = (_turn_jacobian(steps, seconds) * calibration[:, 1:]).sum(axis=1)
+    corrected = rotate_z(steps, extra_turn / 2)
     corrected[:, :3] *= 1 + calibration[:, :1]
     corrected[:, 3] += extra_turn
     return corrected
 
 
-def _turn_causes(steps: Floats, seconds: Floats) -> Floats:
+def _turn_jacobian(steps: Floats, seconds: Floats) -> Floats:
+    """Return the derivatives (n, 3) of the turn by the turn scale and by the two biases."""
     return np.array([steps[:, 3], np.hypot(steps[:, 0], steps[:, 1]), seconds]).T

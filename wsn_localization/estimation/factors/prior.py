@@ -18,9 +18,9 @@ class PriorFactor(Factor):
     means: Floats
 
     def columns(self) -> Ints:
-        """Return the variable of each prior."""
+        """Return the variable (m, 1) of each prior."""
         return self.indices[:, None]
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (m,) and the Jacobian (m, 1)."""
         return self.means - values[self.indices], np.ones((len(self.indices), 1))

@@ -30,12 +30,12 @@ class RangeFactor(Factor):
     scale: int = ZERO
 
     def columns(self) -> Ints:
-        """Return the variables of each range."""
+        """Return the variables (m, k) of each range."""
         scale = np.full((len(self.ranges), 1), self.scale)
         return np.concatenate([self.first.indices, self.second.indices, scale, self.offsets], 1)
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (m,) in metres and the Jacobian (m, k)."""
         units, lengths = directions(self.first.points(values) - self.second.points(values))
         gain = 1 + values[self.scale]
         parts = [

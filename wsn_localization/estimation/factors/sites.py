@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.network import Floats, Ints
+from ..rotations import rotate_z
 
 STATE_SIZE = 8
 POSITION, YAW, VELOCITY, YAW_RATE = slice(0, 3), 3, slice(4, 7), 7
@@ -32,7 +33,7 @@ class StillSites:
         return values[self.indices]
 
     def jacobian(self, values: Floats, gradients: Floats) -> Floats:
-        """Turn gradients (m, dim) by the positions into gradients by `indices`."""
+        """Apply the chain rule to gradients (m, dim) by the positions: those by `indices`."""
         return gradients
 
 
@@ -53,7 +54,7 @@ class MovingSites:
         return states[:, POSITION] + self.lags[:, None] * states[:, VELOCITY] + self._arms(values)
 
     def jacobian(self, values: Floats, gradients: Floats) -> Floats:
-        """Turn gradients (m, 3) by the positions into gradients (m, 8) by the states."""
+        """Apply the chain rule: from gradients (m, 3) by position to those (m, 8) by the state."""
         arms, jacobian = self._arms(values), np.empty(self.indices.shape)
         jacobian[:, POSITION] = gradients
         jacobian[:, YAW] = gradients[:, 1] * arms[:, 0] - gradients[:, 0] * arms[:, 1]
@@ -62,16 +63,7 @@ class MovingSites:
 
     def _arms(self, values: Floats) -> Floats:
         yaws = values[self.indices[:, YAW]] + self.lags * values[self.indices[:, YAW_RATE]]
-        return turned(self.arms, yaws)
+        return rotate_z(self.arms, yaws)
 
 
 Sites = StillSites | MovingSites
-
-
-def turned(vectors: Floats, yaws: Floats) -> Floats:
-    """Return vectors (..., k) with their first two entries turned by `yaws` (...) radians."""
-    cos, sin, x, y = np.cos(yaws), np.sin(yaws), vectors[..., 0], vectors[..., 1]
-    east = cos * x - sin * y
-    result = np.empty(east.shape + vectors.shape[-1:])
-    result[..., 0], result[..., 1], result[..., 2:] = east, sin * x + cos * y, vectors[..., 2:]
-    return result

@@ -31,12 +31,12 @@ class TdoaFactor(Factor):
     """(m, 2) variables of the target's offset and the reference's."""
 
     def columns(self) -> Ints:
-        """Return the variables of each difference."""
+        """Return the variables (m, k) of each difference."""
         sites = (self.source, self.target, self.reference)
         return np.concatenate([*(site.indices for site in sites), self.offsets], 1)
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
-        """Return the residuals and the Jacobian."""
+        """Return the residuals (m,) in metres and the Jacobian (m, k)."""
         source = self.source.points(values)
         from_target, far = directions(source - self.target.points(values))
         from_reference, near = directions(source - self.reference.points(values))

@@ -49,9 +49,9 @@ class BeaconHeights:
         values, priors, changed = nodes.values.copy(), nodes.height_priors.copy(), window.changed
         level_cost = self._smoother.trial()
         self._raise(slots, float(np.median(nodes.positions(nodes.bodies)[:, 2])) + _RISE)
-        lead, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
+        margin, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
         nodes.values[:], nodes.height_priors, window.changed = values, priors, changed
-        if lead > DECISIVE + _COST_OF_A_HEIGHT * len(slots):
+        if margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots):
             self._usual = float(np.median(heights))
 
     def _raise(self, slots: Ints, height: float) -> None:

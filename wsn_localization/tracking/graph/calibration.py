@@ -16,14 +16,14 @@ from ..nodes import Nodes, State
 _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
 _SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.1)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
-_USUAL_RADIO_OFFSET = 0.05  # metres
+_USUAL_RADIO_OFFSET = 0.05  # metres: the usual spread of antenna delays
 # The weight of that, in radios. A few anchors' offsets are partly errors that depend on the place,
 # and a wider prior would let those move a tag along whatever direction its anchors show poorly.
 _USUAL_RADIOS = 10.0
 _ODOMETRY_SIGMAS = np.array([0.012, 0.02, 0.004, 0.003])  # scale, turn scale, rad/m and rad/s
 
 
-class Calibration:
+class CalibrationModel:
     """The range scale, the range offsets, unknown heights and each robot's odometry errors."""
 
     def __init__(self, nodes: Nodes) -> None:
@@ -48,10 +48,8 @@ class Calibration:
         nodes = self._nodes
         hosts = np.unique(nodes.hosts[radios])
         hosts = hosts[nodes.free_height[hosts]]
-        heights, (height, height_sigmas) = (
-            nodes.state_indices[hosts, 2],
-            nodes.height_priors[hosts].T,
-        )
+        heights = nodes.state_indices[hosts, 2]
+        (height, height_sigmas) = nodes.height_priors[hosts].T
         parts = [
             (self.common, self._sigmas_in_use()),
             (nodes.offset_indices[radios], self._radio_sigmas(radios)),
@@ -63,7 +61,7 @@ class Calibration:
         return PriorFactor(indices=indices, means=means, sigmas=sigmas)
 
     def learn(self, radios: Ints, covariance: Covariance) -> None:
-        """Let the evidence of a fit choose the widths of the priors."""
+        """Set the widths of the priors from a fit that used these radios, by empirical Bayes."""
         indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
         values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
         variances, used = variances.ravel(), self._sigmas_in_use()
@@ -93,12 +91,13 @@ class Calibration:
         return bool(nodes.fixed.sum() > 1 or (nodes.state == State.DRIVEN).any())
 
     def _sigmas_in_use(self) -> Floats:
+        """Return the prior sigmas (2,) of scale and offset. An unobservable scale is held at 0."""
         if self.scale_observable or abs(self.scale) > GATE * _SCALE.spike:
             return self._common_sigmas.copy()
         return np.array([_SCALE.spike / 10, self._common_sigmas[1]])
 
     def _radio_sigmas(self, radios: Ints) -> Floats:
-        """The error of a fixed position lasts as an offset does, so it widens that prior."""
+        """Return the offsets' prior sigmas (k,). The error of a fixed position acts as one too."""
         nodes = self._nodes
         errors = np.where(nodes.fixed[radios], nodes.sigmas[radios], 0)
         return np.sqrt(self._radio_sigma**2 + errors**2 / nodes.dim)

@@ -11,34 +11,44 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.geometry import norms
-from ...core.network import Floats, Ints
+from ...core.network import Bools, Floats, Ints
 from ...estimation.factors.base import Factor
 from ...estimation.factors.odometry import corrected_steps
-from ...estimation.factors.sites import STATE_SIZE, turned
+from ...estimation.factors.sites import STATE_SIZE
+from ...estimation.rotations import rotate_z
+from ..column_table import ColumnTable
 from ..inputs.measurements import Measurements
 from ..nodes import State
-from ..table import Table
 from .keyframes import PARTS, odometry_between
 from .nlos_memory import Mixture
-from .uncertainty import LARGEST_SQUARE, MISFIT_ROWS
+from .uncertainty import LARGEST_NIS, NIS_READINGS
 from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
-_ITERATIONS = 3
+_ITERATIONS = 3  # at most; one is enough while the prediction is about as good as a range
+_OUTLIER = 0.2  # probability of line of sight below which a reading counts as an outlier
+_STEADY_SHARE = 0.7  # of the learned motion noise; the rest is added back during manoeuvres
 _OUTLYING = 0.6, 3  # the share and the number of outliers in a round that NLOS does not explain
 _OUTLYING_WITH_ODOMETRY = 0.4, 2  # a slip shows only in the ranges along it, and nothing follows it
 _MANOEUVRE_TIME = 0.5  # seconds over which corrections that keep their direction add up
 
 
 @dataclass(eq=False)
-class Innovations(Table):
+class Innovations(ColumnTable):
     """How k readings compared with their predictions."""
 
     radios: Ints
+    """(k, 3) as in `Measurements`."""
     residuals: Floats
-    sight: Floats
-    """The probability that the reading is no outlier."""
+    """Measured less predicted, in metres."""
+    los: Floats
+    """The probability that the reading has line of sight and is no outlier."""
+
+    @property
+    def outliers(self) -> Bools:
+        """(k,) whether each reading was rejected."""
+        return self.los < _OUTLIER
 
     @staticmethod
     def empty() -> Innovations:
@@ -46,7 +56,7 @@ class Innovations(Table):
         return Innovations(np.zeros((0, 3), int), np.zeros(0), np.zeros(0))
 
 
-class Filter:
+class KalmanFilter:
     """Keeps the present state of every body in `Nodes`, with its covariance."""
 
     def __init__(self, window: Window) -> None:
@@ -60,11 +70,11 @@ class Filter:
             steps = odometry_between(nodes.odometry[bodies], odometry[bodies])
             driven = nodes.state[bodies] == State.DRIVEN
             if driven.any():
-                self._drive(bodies[driven], steps[driven], seconds)
-                stale = bodies[driven & (nodes.staleness[bodies] > _LONGEST_FORECAST)]
+                self._predict_by_odometry(bodies[driven], steps[driven], seconds)
+                stale = bodies[driven & (nodes.odometry_ages[bodies] > _LONGEST_FORECAST)]
                 nodes.covariances[stale, :2, :2] += _FORECAST_NOISE * seconds * np.eye(2)
             if not driven.all():
-                self._coast(bodies[~driven], norms(steps[~driven]), seconds)
+                self._predict_constant_velocity(bodies[~driven], norms(steps[~driven]), seconds)
         nodes.odometry = odometry
 
     def correct(self, rows: Measurements) -> Innovations:
@@ -76,34 +86,32 @@ class Filter:
             residuals, sigmas = self._update(factor, hosts)
             if isinstance(factor.loss, Mixture):
                 window.ranges.nlos_memory.remember(rows[at], factor.loss, residuals, sigmas)
-            sight = factor.loss.weights(residuals, sigmas)
-            compared = Innovations(rows.radios[at], residuals, sight)
+            los = factor.loss.weights(residuals, sigmas)
+            compared = Innovations(rows.radios[at], residuals, los)
             found = found.joined(compared) if len(found) else compared
         return found
 
-    def _drive(self, hosts: Ints, steps: Floats, seconds: float) -> None:
+    def _predict_by_odometry(self, hosts: Ints, steps: Floats, seconds: float) -> None:
+        """Propagate the poses of k hosts and their covariances by odometry's steps (k, 4)."""
         nodes, values = self._nodes, self._nodes.values
         if nodes.dim == 2:
             steps[:, 2] = 0
-        poses, calibration = (
-            nodes.state_indices[hosts, :4],
-            values[nodes.calibration_indices[hosts]],
-        )
+        poses = nodes.state_indices[hosts, :4]
+        calibration = values[nodes.calibration_indices[hosts]]
         moves = corrected_steps(steps, np.full(len(hosts), seconds), calibration)
-        moves = turned(moves, values[poses[:, 3]])
+        moves = rotate_z(moves, values[poses[:, 3]])
         values[poses] += moves
         transition = np.empty((len(hosts), 4, 4))
-        transition[:], transition[:, 0, 3], transition[:, 1, 3] = (
-            np.eye(4),
-            -moves[:, 1],
-            moves[:, 0],
-        )
+        transition[:] = np.eye(4)
+        transition[:, 0, 3] = -moves[:, 1]
+        transition[:, 1, 3] = moves[:, 0]
         covariances = transition @ nodes.covariances[hosts, :4, :4] @ transition.transpose(0, 2, 1)
         noise = self._window.motion.odometry_variances(hosts, steps, seconds)
         covariances[:, _AXES, _AXES] += noise * PARTS[nodes.dim][State.DRIVEN, :4]
         nodes.covariances[hosts, :4, :4] = covariances
 
-    def _coast(self, hosts: Ints, travel: Floats, seconds: float) -> None:
+    def _predict_constant_velocity(self, hosts: Ints, travel: Floats, seconds: float) -> None:
+        """Propagate k states and covariances. `travel` (k,) is odometry's distance, or NaN."""
         nodes, motion = self._nodes, self._window.motion
         states, changing = nodes.state_indices[hosts], PARTS[nodes.dim][nodes.state[hosts], 4:]
         transition, decays = np.tile(_IDENTITY, (len(hosts), 1, 1)), motion.decays(hosts, seconds)
@@ -111,7 +119,7 @@ class Filter:
         transition[:, _AXES + 4, _AXES + 4] = decays
         nodes.values[states] = (transition @ nodes.values[states][:, :, None])[:, :, 0]
         # A manoeuvre shows as corrections in one direction, and raises the noise while it lasts.
-        noise = 0.7 * motion.intensities(hosts, travel, seconds)
+        noise = _STEADY_SHARE * motion.intensities(hosts, travel, seconds)
         noise = (noise + _MANOEUVRE_TIME * nodes.accelerations[hosts] ** 2) * changing
         nodes.accelerations[hosts] *= np.exp(-seconds / _MANOEUVRE_TIME)
         covariances = transition @ nodes.covariances[hosts] @ transition.transpose(0, 2, 1)
@@ -122,7 +130,11 @@ class Filter:
         nodes.covariances[hosts] = covariances
 
     def _update(self, factor: Factor, hosts: Ints) -> tuple[Floats, Floats]:
-        """Apply m measurements among `hosts` (m, ends). Return their residuals and sigmas."""
+        """Apply m measurements among `hosts` (m, ends). Return their residuals and sigmas (m,).
+
+        This is the iterated update in information form. Each row is weighted by its probability of
+        line of sight, and the uncertainty of any other body on it counts as noise.
+        """
         nodes, values, noise = self._nodes, self._nodes.values, self._window.ranges.noise
         rows, ends = np.nonzero(nodes.bodies[hosts])
         if not len(rows):
@@ -133,36 +145,41 @@ class Filter:
         starts, which = np.flatnonzero(begins), np.cumsum(begins) - 1
         bodies = hosts[rows[starts], ends[starts]]
         indices, prior = nodes.state_indices[bodies], nodes.covariances[bodies]
-        origin, spread = values[indices], prior
+        origin, posterior = values[indices], prior
         variances = factor.sigmas**2 / factor.discounts
-        coasting = nodes.state[bodies] != State.DRIVEN
-        variances = variances[rows] * np.where(coasting, noise.discount, 1.0)[which]
+        without_odometry = nodes.state[bodies] != State.DRIVEN
+        variances = variances[rows] * np.where(without_odometry, noise.discount, 1.0)[which]
         for iteration in range(_ITERATIONS):
             residuals, jacobian = factor.linearize(values)
             own = jacobian[:, : STATE_SIZE * hosts.shape[1]].reshape(len(hosts), -1, STATE_SIZE)
             own = own[rows, ends]
-            own_variances = ((own[:, None] @ spread[which])[:, 0] * own).sum(axis=1)
+            own_variances = ((own[:, None] @ posterior[which])[:, 0] * own).sum(axis=1)
             predicted = np.bincount(rows, own_variances, len(hosts))
             expected = np.sqrt(factor.sigmas**2 + predicted)
-            sight = factor.loss.weights(residuals, expected)
+            los = factor.loss.weights(residuals, expected)
             if not iteration:
                 others = predicted[rows] - own_variances
-            weighted = own * (sight[rows] / (variances + others))[:, None]
+            weighted = own * (los[rows] / (variances + others))[:, None]
             errors = residuals[rows] + (own * (values[indices] - origin)[which]).sum(axis=1)
             information = np.add.reduceat(weighted[:, :, None] * own[:, None], starts)
             gradient = np.add.reduceat(weighted * errors[:, None], starts)
-            spread = np.linalg.solve(_IDENTITY + prior @ information, prior)
-            values[indices] = origin + (spread @ gradient[:, :, None])[:, :, 0]
+            posterior = np.linalg.solve(_IDENTITY + prior @ information, prior)
+            values[indices] = origin + (posterior @ gradient[:, :, None])[:, :, 0]
             if len(rows) > len(hosts) or (predicted < 2 * factor.sigmas**2).all():
                 break  # bodies that range to each other would count each range again
-        nodes.covariances[bodies] = (spread + spread.transpose(0, 2, 1)) / 2
-        counts, outliers = np.bincount(which), np.bincount(which, sight[rows] < 0.2)
-        squares = np.bincount(which, np.minimum((residuals / expected)[rows] ** 2, LARGEST_SQUARE))
-        nodes.misfits[bodies] += (squares - counts * nodes.misfits[bodies]) / (counts + MISFIT_ROWS)
-        short = np.bincount(which, (sight[rows] < 0.2) & (residuals[rows] < 0))
-        most, fewest = np.where(coasting[:, None], _OUTLYING, _OUTLYING_WITH_ODOMETRY).T
-        nodes.outlying[bodies] = (outliers >= np.maximum(most * counts, fewest)) & (short > 0)
+        nodes.covariances[bodies] = (posterior + posterior.transpose(0, 2, 1)) / 2
+        self._record_fit(bodies, which, (residuals / expected)[rows], los[rows] < _OUTLIER)
         nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
         if nodes.dim == 3:
             values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])
         return residuals, expected
+
+    def _record_fit(self, bodies: Ints, which: Ints, scores: Floats, outliers: Bools) -> None:
+        """Update `nis` and `outlying` from m innovations in sigmas, each of `bodies[which]`."""
+        nodes, counts = self._nodes, np.bincount(which)
+        squares = np.bincount(which, np.minimum(scores**2, LARGEST_NIS))
+        nodes.nis[bodies] += (squares - counts * nodes.nis[bodies]) / (counts + NIS_READINGS)
+        driven = nodes.state[bodies, None] == State.DRIVEN
+        share, fewest = np.where(driven, _OUTLYING_WITH_ODOMETRY, _OUTLYING).T
+        many = np.bincount(which, outliers) >= np.maximum(share * counts, fewest)
+        nodes.outlying[bodies] = many & (np.bincount(which, outliers & (scores < 0)) > 0)

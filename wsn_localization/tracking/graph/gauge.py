@@ -29,9 +29,11 @@ class Gauge:
     indices: Ints
     """(r, dim) their variables."""
     weights: Floats
+    """(r,) summing to 1."""
     upright: bool
     """Whether gravity leaves only turns about z open."""
     by_beacons: bool
+    """Whether the points are beacons alone, and no bodies."""
 
     def motion_back(self, values: Floats, before: Floats) -> Motion:
         """Return the motion that lays the points over where they were `before` (r, dim)."""
@@ -89,7 +91,7 @@ def gauges(nodes: Nodes, keyframes: Keyframes, estimated: Ints, *, newest: bool)
 
 def _ends(nodes: Nodes, keyframes: Keyframes, rows: Ints, newest: bool) -> Ints:
     """Return one of these rows for each body, but for those that have lost touch with the rest."""
-    linked = nodes.linked[keyframes.hosts[rows]]
+    linked = nodes.last_ranged[keyframes.hosts[rows]]
     rows = rows[linked >= linked.max(initial=-np.inf) - _OUT_OF_TOUCH]
     rows = rows[::-1] if newest or State.DRIVEN not in keyframes.states[rows] else rows
     return rows[np.unique(keyframes.hosts[rows], return_index=True)[1]]

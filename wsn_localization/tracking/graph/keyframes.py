@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.network import Bools, Floats, Ints
-from ...estimation.factors.sites import STATE_SIZE, MovingSites, turned
+from ...estimation.factors.sites import STATE_SIZE, MovingSites
+from ...estimation.rotations import rotate_z
 from ...estimation.variables import ZERO
+from ..column_table import ColumnTable
 from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
-from ..table import Table
 
-_LONGEST_LAG = 1.1  # seconds between a measurement and the keyframe that stands for it
+_LONGEST_LAG = 1.1  # seconds from a measurement to its keyframe: half the widest spacing
 
 
 def estimated_parts(dim: int) -> Bools:
@@ -28,7 +29,7 @@ PARTS = {dim: estimated_parts(dim) for dim in (2, 3)}
 
 
 @dataclass(eq=False)
-class Keyframes(Table):
+class Keyframes(ColumnTable):
     """k states. A body that is not placed yet has keyframes too, to hold its odometry."""
 
     hosts: Ints
@@ -39,10 +40,10 @@ class Keyframes(Table):
     segments: Floats
     """When the stretch of path began that it belongs to. Only keyframes of one are joined."""
     variables: Ints
-    """(k, 8)"""
+    """(k, 8) indices of x, y, z, yaw and their rates."""
     odometry: Floats
     """(k, 4) x, y, z and yaw by odometry, or NaN."""
-    staleness: Floats
+    odometry_ages: Floats
     """(k,) seconds over which that was extrapolated."""
     sigmas: Floats
     """(k,) of the position, when it was the newest."""
@@ -55,10 +56,10 @@ class Keyframes(Table):
             np.full(len(hosts), now),
             nodes.state[hosts],
             nodes.frames[hosts],
-            nodes.since[hosts],
+            nodes.valid_since[hosts],
             nodes.state_indices[hosts],
             nodes.odometry[hosts],
-            nodes.staleness[hosts],
+            nodes.odometry_ages[hosts],
             nodes.sigmas[hosts],
         )
 
@@ -99,7 +100,7 @@ class Keyframes(Table):
 
 def odometry_between(before: Floats, after: Floats) -> Floats:
     """Return the steps (k, 4) between poses (k, 4), in the level axes of the first."""
-    return turned(after - before, -before[:, 3])
+    return rotate_z(after - before, -before[:, 3])
 
 
 def sites_of(nodes: Nodes, rows: Measurements, end: int, keyframes: Keyframes) -> MovingSites:
@@ -110,6 +111,6 @@ def sites_of(nodes: Nodes, rows: Measurements, end: int, keyframes: Keyframes) -
     if len(driven := np.flatnonzero(states == State.DRIVEN)):
         steps = odometry_between(keyframes.odometry[driven], rows.poses[driven, end])
         gains = 1 + nodes.values[nodes.calibration_indices[keyframes.hosts[driven], :1]]
-        arms[driven] = turned(arms[driven], steps[:, 3])
+        arms[driven] = rotate_z(arms[driven], steps[:, 3])
         arms[driven, : nodes.dim] += gains * steps[:, : nodes.dim]
     return MovingSites(indices, rows.times - keyframes.times, arms)

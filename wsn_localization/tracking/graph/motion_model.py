@@ -25,14 +25,14 @@ _PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion n
 _FASTEST_DECAY, _LEAST_SPEED = 1.0, 0.1  # 1/s, and m/s or rad/s
 _GOOD_FORECAST = 0.3  # seconds over which odometry may be extrapolated at no cost
 _FORECAST_ERROR = 0.5  # m/s and rad/s by which that errs afterwards
-_SLIP = Cauchy(5.0, 5.0)
+_SLIP = Cauchy(5.0, 5.0)  # wide, so that only a wheel that slips loses weight
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
-_PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, as a number of spare measurements
+_PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, in degrees of freedom
 _POOLED_REDUNDANCY = 20.0  # the weight of all bodies' noise in each one's own
 
 
 @dataclass(frozen=True, eq=False)
-class MotionFactor:
+class MotionRows:
     """A factor, with the host (m,) and the column of `Nodes.motion_noise` (m,) of each row."""
 
     factor: Factor
@@ -58,7 +58,9 @@ class MotionModel:
     def decays(self, hosts: Ints, seconds: Floats | float) -> Floats:
         """Return the shares (k, 4) of their velocities that bodies keep, given their usual size."""
         nodes = self._nodes
-        rates = self.usual_intensity * nodes.motion_noise[hosts] / (2 * nodes.mean_squares[hosts])
+        rates = (
+            self.usual_intensity * nodes.motion_noise[hosts] / (2 * nodes.velocity_variances[hosts])
+        )
         rates[nodes.robot[hosts]] = 0.0
         return np.exp(-np.minimum(rates, _FASTEST_DECAY).T * seconds).T[:, GROUPS]
 
@@ -72,10 +74,10 @@ class MotionModel:
 
     def factors(
         self, keyframes: Keyframes, before: Ints, after: Ints, discount: float
-    ) -> list[MotionFactor]:
+    ) -> list[MotionRows]:
         """Return the factors of the steps between these rows of `keyframes`.
 
-        The motion prior gets the ranges' `discount`, so that it does not outweigh them.
+        The motion prior is weighted by the ranges' `discount`, so as not to outweigh them.
         """
         indices, hosts = keyframes.indices(self._nodes), keyframes.hosts[before]
         seconds = keyframes.times[after] - keyframes.times[before]
@@ -83,13 +85,15 @@ class MotionModel:
         states, factors = keyframes.states[before], []
         if len(rows := np.flatnonzero(states == State.DRIVEN)):
             poses = indices[before[rows], :4], indices[after[rows], :4]
-            stale = np.maximum(keyframes.staleness[before[rows]], keyframes.staleness[after[rows]])
+            stale = np.maximum(
+                keyframes.odometry_ages[before[rows]], keyframes.odometry_ages[after[rows]]
+            )
             factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows], stale))
         rows, axes = np.nonzero(PARTS[self._nodes.dim][states, 4:])
         if len(rows):
             intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
             ends = [indices[at[rows], axes + part] for at in (before, after) for part in (0, 4)]
-            scaled = (axes < 3) & ~self._nodes.listening[hosts[rows]]  # a TDoA has no scale
+            scaled = (axes < 3) & ~self._nodes.uses_tdoa[hosts[rows]]  # a TDoA has no scale
             factor = ConstantVelocityFactor(
                 indices=np.transpose([*ends, np.where(scaled, self._scale, ZERO)]),
                 seconds=seconds[rows],
@@ -97,10 +101,10 @@ class MotionModel:
                 decays=self.decays(hosts, seconds)[rows, axes],
                 discounts=discount,
             )
-            factors.append(MotionFactor(factor, np.tile(hosts[rows], 2), np.tile(GROUPS[axes], 2)))
+            factors.append(MotionRows(factor, np.tile(hosts[rows], 2), np.tile(GROUPS[axes], 2)))
         return factors
 
-    def learn(self, motion: MotionFactor, residuals: Floats, redundancies: Floats) -> None:
+    def learn(self, motion: MotionRows, residuals: Floats, redundancies: Floats) -> None:
         """Estimate each body's motion noise from a fit, by Förstner's variance components."""
         factor, noise = motion.factor, self._nodes.motion_noise
         squares = factor.loss.weights(residuals, factor.sigmas) * (residuals / factor.sigmas) ** 2
@@ -119,11 +123,16 @@ class MotionModel:
             speeds = self._nodes.values[factor.columns()[useful, 3]]
             counts = np.maximum(np.bincount(cells, minlength=size), 1)
             means = (np.bincount(cells, speeds**2, size) / counts).reshape(-1, 3)
-            self._nodes.mean_squares[hosts] = means + _LEAST_SPEED**2
+            self._nodes.velocity_variances[hosts] = means + _LEAST_SPEED**2
 
     def _odometry(
         self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats, stale: Floats
-    ) -> MotionFactor:
+    ) -> MotionRows:
+        """Return the factor of n steps (n, 4) between the pose variables `before` and `after`.
+
+        `stale` (n,) are the seconds over which the odometry was extrapolated, which add to its
+        noise.
+        """
         if self._nodes.dim == 2:
             before[:, 2] = after[:, 2] = steps[:, 2] = 0
         guessed = _FORECAST_ERROR * np.maximum(stale - _GOOD_FORECAST, 0)[:, None]
@@ -136,4 +145,4 @@ class MotionModel:
             sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds) + guessed**2).ravel(),
             loss=_SLIP,
         )
-        return MotionFactor(factor, np.repeat(hosts, 4), np.tile(GROUPS, len(hosts)))
+        return MotionRows(factor, np.repeat(hosts, 4), np.tile(GROUPS, len(hosts)))

@@ -1,7 +1,7 @@
 """Which paths are NLOS at a time, as the prior of each measurement.
 
 A body without odometry follows its ranges, so a few that read long at once can pass for a
-manoeuvre. And one TDoA that misfits does not say which of its two anchors is NLOS. But NLOS lasts.
+manoeuvre. And one TDoA that is off does not say which of its two anchors is NLOS. But NLOS lasts.
 So a measurement takes its prior from the others that crossed the same path at about the same time.
 """
 
@@ -13,8 +13,8 @@ import numpy as np
 
 from ...core.network import Floats, Ints
 from ...estimation.losses import DifferenceMixture, NlosMixture, RangeMixture
+from ..column_table import ColumnTable
 from ..inputs.measurements import Measurements
-from ..table import Table
 
 Mixture = RangeMixture | DifferenceMixture
 
@@ -25,7 +25,7 @@ _ROUNDS = 2  # of the mean-field iteration, in a window
 
 
 @dataclass(eq=False)
-class _Verdicts(Table):
+class _NlosHistory(ColumnTable):
     """The probability (k,) that the path between two radios was NLOS at a time."""
 
     paths: Ints
@@ -33,16 +33,16 @@ class _Verdicts(Table):
     nlos: Floats
 
     @staticmethod
-    def of(rows: Measurements, nlos: Floats | float) -> _Verdicts:
+    def of(rows: Measurements, nlos: Floats | float) -> _NlosHistory:
         """Return an entry for each range, or two for each difference, given (m, 1) or (m, 2)."""
         source, others = rows.radios[:, :1], rows.radios[:, 1 : 1 + _paths_of_a_row(rows)]
         paths = np.minimum(source, others).astype(np.int64) << 32 | np.maximum(source, others)
-        if others.shape[1] == 1:  # weak verdicts on a range come from its lasting errors
+        if others.shape[1] == 1:  # a low probability on a range comes from its correlated errors
             nlos = np.where(np.greater(nlos, 0.5), nlos, 0.0)
         columns = np.broadcast_arrays(paths, rows.times[:, None], nlos)
-        return _Verdicts(*(column.ravel() for column in columns))
+        return _NlosHistory(*(column.ravel() for column in columns))
 
-    def around(self, others: _Verdicts) -> tuple[Floats, Floats]:
+    def around(self, others: _NlosHistory) -> tuple[Floats, Floats]:
         """Return the sum (k,) and the number (k,) of the entries here near each of the `others`."""
         both = self.joined(others)
         times, ranks = both.times - both.times.min(), np.unique(both.paths, return_inverse=True)[1]
@@ -57,18 +57,20 @@ class NlosMemory:
     """Gives rows of one kind their loss: from the past in the filter, and else from both sides."""
 
     def __init__(self) -> None:
-        self._recent = _Verdicts(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        self._recent = _NlosHistory(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
     def remember(
         self, rows: Measurements, loss: Mixture, residuals: Floats, sigmas: Floats
     ) -> None:
-        """Keep the filter's verdicts on new measurements, which had these residuals (m,)."""
-        recent = self._recent.joined(_Verdicts.of(rows, loss.nlos_probabilities(residuals, sigmas)))
+        """Keep the filter's NLOS probabilities of m new measurements, given their residuals."""
+        recent = self._recent.joined(
+            _NlosHistory.of(rows, loss.nlos_probabilities(residuals, sigmas))
+        )
         self._recent = recent[abs(recent.times - rows.times.max()) < _SPAN]
 
     def predicted(self, rows: Measurements, usual: NlosMixture) -> Mixture:
         """Return the loss of new measurements."""
-        return _loss(rows, usual, *self._recent.around(_Verdicts.of(rows, 0.0)))
+        return _loss(rows, usual, *self._recent.around(_NlosHistory.of(rows, 0.0)))
 
     @staticmethod
     def fitted(
@@ -77,9 +79,9 @@ class NlosMemory:
         """Return the loss of a window's measurements, which have these residuals (m,) so far."""
         loss = _loss(rows, usual, *np.zeros((2, len(rows) * _paths_of_a_row(rows))))
         for _ in range(_ROUNDS):
-            verdicts = _Verdicts.of(rows, loss.nlos_probabilities(residuals, sigmas))
-            sums, counts = verdicts.around(verdicts)
-            loss = _loss(rows, usual, np.maximum(sums - verdicts.nlos, 0), counts - 1)
+            history = _NlosHistory.of(rows, loss.nlos_probabilities(residuals, sigmas))
+            sums, counts = history.around(history)
+            loss = _loss(rows, usual, np.maximum(sums - history.nlos, 0), counts - 1)
         return loss
 
 
@@ -88,6 +90,7 @@ def _paths_of_a_row(rows: Measurements) -> int:
 
 
 def _loss(rows: Measurements, usual: NlosMixture, sums: Floats, counts: Floats) -> Mixture:
+    """Return the loss whose priors are the means of nearby NLOS probabilities, from their sums."""
     share = usual.nlos / _paths_of_a_row(rows)
     priors = np.minimum((sums + _PRIOR_ROWS * share) / (counts + _PRIOR_ROWS), _MOST_LIKELY)
     if _paths_of_a_row(rows) == 2:

@@ -15,7 +15,7 @@ from ...estimation.factors.tdoa import TdoaFactor
 from ..config import TrackConfig
 from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
-from .calibration import Calibration
+from .calibration import CalibrationModel
 from .keyframes import Keyframes, sites_of
 from .nlos_memory import NlosMemory
 from .range_noise import RangeNoise
@@ -42,7 +42,7 @@ class RangeModel:
 
     def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
         self._nodes, self._acceleration = nodes, config.acceleration
-        self.noise, self.calibration = RangeNoise(), Calibration(nodes)
+        self.noise, self.calibration = RangeNoise(), CalibrationModel(nodes)
         self.nlos_memory = NlosMemory()
 
     def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
@@ -51,7 +51,7 @@ class RangeModel:
         radios = np.where(rows.radios < 0, rows.radios[:, 1:2], rows.radios)
         hosts, times = nodes.hosts[radios], rows.times[:, None]
         states, found = nodes.state[hosts], np.full(hosts.shape, -1)
-        known = nodes.placed[hosts] & (times >= nodes.since[hosts]) & ~nodes.duplicate[radios]
+        known = nodes.placed[hosts] & (times >= nodes.valid_since[hosts]) & ~nodes.duplicate[radios]
         frames = np.where(known, nodes.frames[hosts], -1)
         if keyframes is not None:
             frames[states >= State.TRACKED] = -1
@@ -138,7 +138,7 @@ class RangeModel:
     def _site_variances(self, states: Keyframes, sites: MovingSites, map_fixed: bool) -> Floats:
         """Return what a position that is not estimated here, and unmodelled motion, add (m,)."""
         held = states.states < (State.TRACKED if map_fixed else State.MAPPED)
-        coasting = (states.states == State.TRACKED) | (states.states == State.ORIENTED)
+        without_odometry = (states.states == State.TRACKED) | (states.states == State.ORIENTED)
         noise = self._acceleration**2 * self._nodes.motion_noise[states.hosts, 0]
-        motion = coasting * noise * abs(sites.lags) ** 3 / 12
+        motion = without_odometry * noise * abs(sites.lags) ** 3 / 12
         return np.where(held, states.sigmas**2 / self._nodes.dim, motion)

@@ -1,13 +1,13 @@
-"""How ranges err, learned from the smoother's residuals.
+"""The noise model of ranges, learned from the smoother's residuals by variance components.
 
-The mean of n readings of a link has the variance white² / n + lasting². The lasting part, from
-multipath and the antennas' patterns, does not average out. It also carries over from one bin to
-the next, with a correlation r, so that a bin adds only (1 - r) / (1 + r) of its information.
+The mean of n readings of a link has the variance white² / n + correlated². The correlated part,
+from multipath and the antennas' patterns, does not average out. It also carries over from one bin
+to the next, with a correlation r, so that a bin adds only (1 - r) / (1 + r) of its information.
 
-Many radios err more on long links. So a share `growth` of lasting² grows with the range squared.
+Many radios err more on long links, so a share `growth` of correlated² grows with the range squared.
 
-A fit absorbs the slow errors first, so its residuals understate r, and the more so the fewer
-measurements are spare. That share is therefore raised to the power of measurements / spare ones.
+A fit absorbs the slow errors first, so its residuals understate r, and the more so the lower its
+redundancy. A bin's share is therefore raised to the power of measurements / redundancy.
 """
 
 from __future__ import annotations
@@ -21,20 +21,21 @@ from ...core.readings import MAD_TO_SIGMA
 from ...estimation.losses import NlosMixture
 from ..inputs.measurements import Measurements, link_keys
 
-_FIRST_LASTING = 0.1  # metres, until residuals say otherwise: usual for ultra-wideband radios
-_LEAST_LASTING = 0.005  # metres: the factors' own approximations err this much
-_PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, as a number of spare measurements
+_FIRST_CORRELATED = 0.1  # metres, until residuals say otherwise: usual for ultra-wideband radios
+_LEAST_CORRELATED = 0.005  # metres: the factors' own approximations err this much
+_PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, in degrees of freedom
 _PRIOR_PAIRS = 20.0  # the same for the correlation
 _PRIOR_ROWS = 100.0  # and for the share of NLOS
-_MOST_CORRELATION, _MOST_HIDDEN, _LEAST_DISCOUNT = 0.85, 2.5, 0.05
+# Limits that keep a poor fit from leaving the ranges no weight.
+_MOST_CORRELATION, _MOST_UNDERSTATEMENT, _LEAST_DISCOUNT = 0.85, 2.5, 0.05
 _MOST_GROWTH, _LONGEST_SHARE = 0.8, 3.0  # the second is a range over the usual one
 _GROWTH_INFORMATION = 100.0  # the weight of the last estimate: a sigma of 0.14
-_WHITE_MEMORY = 500  # samples
-_LEAST_NLOS, _MOST_NLOS = 0.02, 0.25
+_WHITE_MEMORY = 500  # samples, which give the white noise to about 3 %
+_LEAST_NLOS, _MOST_NLOS = 0.02, 0.25  # shares; with more, a wrong fit would pass for NLOS
 
 
 class RangeNoise:
-    """All lengths are in metres."""
+    """The parameters of that model, and the NLOS mixture that goes with it. Lengths are metres."""
 
     def __init__(self) -> None:
         self.white, self._samples = 0.0, 0
@@ -44,36 +45,37 @@ class RangeNoise:
 
     def forget_residuals(self) -> None:
         """Go back to the first guess at all that residuals show."""
-        self.lasting, self.correlation = _FIRST_LASTING, 0.3
+        self.correlated, self.correlation = _FIRST_CORRELATED, 0.3
         self.growth, self._usual_range = 0.0, np.inf
         self.redundancy = 0.0
-        """The number of spare measurements that the estimate rests on."""
+        """The degrees of freedom that the estimate rests on: measurements less unknowns."""
         self.loss = NlosMixture()
-        self._hidden = 1.0
+        self._understatement = 1.0
 
     @property
     def sigma(self) -> float:
         """The standard deviation of one reading with line of sight."""
-        return float(np.hypot(self.white, self.lasting))
+        return float(np.hypot(self.white, self.correlated))
 
     @property
     def discount(self) -> float:
         """The share of its information that a bin adds to the bins before it."""
         return max(
-            ((1 - self.correlation) / (1 + self.correlation)) ** self._hidden, _LEAST_DISCOUNT
+            ((1 - self.correlation) / (1 + self.correlation)) ** self._understatement,
+            _LEAST_DISCOUNT,
         )
 
     def variances(self, rows: Measurements) -> Floats:
         """Return the variances (m,) of these measurements."""
-        lasting = self.lasting**2 * (1 + self.growth * self._lengths(rows))
-        return np.fmax(self.white**2 / rows.counts + lasting, rows.sigmas**2 / rows.counts)
+        correlated = self.correlated**2 * (1 + self.growth * self._lengths(rows))
+        return np.fmax(self.white**2 / rows.counts + correlated, rows.sigmas**2 / rows.counts)
 
     def repeats(self, rows: Measurements) -> Floats:
-        """Return by what factor (m,) their variances count more, since a bin holds several."""
+        """Return factors (m,) on the variances, for readings that share a correlated error."""
         others = (1 - rows.whole) * np.maximum(self.per_bin / rows.counts - 1, 0)
-        return 1 + others * self.lasting**2 / self.variances(rows)
+        return 1 + others * self.correlated**2 / self.variances(rows)
 
-    def watch(self, bins: Measurements, samples: Floats) -> None:
+    def learn_white_noise(self, bins: Measurements, samples: Floats) -> None:
         """Learn from new bins, and from the samples of white noise that were taken in them."""
         if len(bins):
             self.per_bin += 0.3 * (bins.counts.mean() - self.per_bin)
@@ -88,19 +90,19 @@ class RangeNoise:
     ) -> None:
         """Estimate the variance components from a fit in which `rows` had these `sigmas` (m,)."""
         excess = np.where(rows.radios[:, 2] < 0, residuals, abs(residuals))
-        sight = self.loss.weights(excess, sigmas)
-        self.redundancy = float(sight @ redundancies)
-        self._hidden = min(sight.sum() / max(self.redundancy, 1e-9), _MOST_HIDDEN)
+        los = self.loss.weights(excess, sigmas)
+        self.redundancy = float(los @ redundancies)
+        self._understatement = min(los.sum() / max(self.redundancy, 1e-9), _MOST_UNDERSTATEMENT)
         scores = residuals / sigmas
-        ratio = float(sight @ scores**2 + _PRIOR_REDUNDANCY) / (self.redundancy + _PRIOR_REDUNDANCY)
-        if sight.mean() < 1 - 1.5 * _MOST_NLOS:  # so many are no outliers: the sigmas are too small
+        ratio = float(los @ scores**2 + _PRIOR_REDUNDANCY) / (self.redundancy + _PRIOR_REDUNDANCY)
+        if los.mean() < 1 - 1.5 * _MOST_NLOS:  # so many are no outliers: the sigmas are too small
             ratio = max(ratio, min(float(np.median(scores**2)) * MAD_TO_SIGMA**2, 9.0))
-        self._learn_growth(rows, sight * scores**2 / ratio, sight * redundancies)
+        self._learn_growth(rows, los * scores**2 / ratio, los * redundancies)
         white = self.white**2 * np.mean(1 / rows.counts)
-        lasting = ratio * (white + self.lasting**2) - white
-        self.lasting = float(np.sqrt(max(lasting, 0.05 * white, _LEAST_LASTING**2)))
-        self._learn_correlation(rows, scores * (sight > 0.5))
-        nlos = (1 - sight) @ (excess > 0) + _PRIOR_ROWS * self.loss.nlos
+        correlated = ratio * (white + self.correlated**2) - white
+        self.correlated = float(np.sqrt(max(correlated, 0.05 * white, _LEAST_CORRELATED**2)))
+        self._learn_correlation(rows, scores * (los > 0.5))
+        nlos = (1 - los) @ (excess > 0) + _PRIOR_ROWS * self.loss.nlos
         self.loss = replace(
             self.loss,
             nlos=float(np.clip(nlos / (len(rows) + _PRIOR_ROWS), _LEAST_NLOS, _MOST_NLOS)),
@@ -117,14 +119,15 @@ class RangeNoise:
         """Take a step of Fisher scoring, given the squared scores (m,) and their expectation."""
         if (ranged := rows.radios[:, 2] < 0).any():
             self._usual_range = float(np.sqrt(np.mean(rows.values[ranged] ** 2)))
-            slopes = self._lengths(rows) * self.lasting**2 / self.variances(rows)
-            slopes -= slopes @ expected / max(expected.sum(), 1e-9)
-            gradient = self.discount * slopes @ (squares - expected)
-            information = self.discount * slopes**2 @ expected
+            derivatives = self._lengths(rows) * self.correlated**2 / self.variances(rows)
+            derivatives -= derivatives @ expected / max(expected.sum(), 1e-9)
+            gradient = self.discount * derivatives @ (squares - expected)
+            information = self.discount * derivatives**2 @ expected
             growth = self.growth + gradient / (information + _GROWTH_INFORMATION)
             self.growth = float(np.clip(growth, 0, _MOST_GROWTH))
 
     def _learn_correlation(self, rows: Measurements, scores: Floats) -> None:
+        """Update r from the normalized residuals (m,) of each link's successive bins."""
         keys = link_keys(rows.radios)
         order = np.lexsort((rows.times, keys))
         order = order[(rows.whole[order] > 0) & (scores[order] != 0)]

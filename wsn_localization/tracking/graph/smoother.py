@@ -18,36 +18,37 @@ from ..inputs.measurements import Measurements
 from ..nodes import State
 from .gauge import gauges
 from .keyframes import PARTS, Keyframes
-from .motion_model import MotionFactor
-from .uncertainty import split_covariances, total_covariances
+from .motion_model import MotionRows
+from .uncertainty import position_sigmas, split_covariances, total_covariances
 from .window import Window
 
 _RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices
 _USUAL_SPEED = 5.0  # m/s and rad/s. This weak prior also keeps a free swarm's frame at rest.
 _HEIGHT_LIMIT_SIGMA = 0.05  # metres by which a body may leave the range of heights
-_MOST_IDLE_OFFSETS = 100
+_MOST_IDLE_OFFSETS = 100  # of anchors out of reach that stay in the prior, which is dense
 _SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated
-_SUSPECT_NLOS = 0.1
-_MOST_ROUNDS = 4
+_SUSPECT_NLOS = 0.1  # share of NLOS from which a run starts with the Cauchy loss
+_WINDOW_SLACK = 1.15  # factor by which the window may outgrow its length before it slides
+_MOST_ROUNDS = 4  # of optimizing and learning the noise in turn
 _COSTLY_WORK = 2e8  # operations of a factorization, from which it serves several iterations
-_FEW_BODIES = 20
+_FEW_BODIES = 20  # whose constants all fit in the dense border of the factorization
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class WindowGraph:
     """The factors on some keyframes, and what each of them holds."""
 
     problem: Problem
     rows: Measurements
     """The measurements of the first factors, in their order."""
     range_factors: list[Factor]
-    motions: list[MotionFactor]
+    motions: list[MotionRows]
     """The factors that come next."""
     radios: Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class SmootherResult:
     """The result of an optimization."""
 
     rows: Measurements
@@ -75,20 +76,21 @@ class Smoother:
             rough = changed or window.ranges.noise.loss.nlos > _SUSPECT_NLOS
             solved = self.solve(keyframes, window.measurements, window.prior, rough)
             if solved is not None:
-                self._hand_over(solved)
-        length = window.length
-        # Marginalizing costs as much for one keyframe as for several.
-        if len(keyframes) and keyframes.times[0] < window.now - length * (
-            1.0 if window.large else 1.15
-        ):
+                self._restart_filter(solved)
+        # Marginalizing costs as much for one keyframe as for several, so a few may pile up.
+        length, slack = window.length, 1.0 if window.large else _WINDOW_SLACK
+        if len(keyframes) and keyframes.times[0] < window.now - length * slack:
             window.slide(window.now - length, self._idle_offsets())
         elif not len(keyframes):
             window.slide(window.now - length, np.zeros(0, int))
 
     def solve(
         self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior, rough: bool
-    ) -> Solved | None:
-        """Optimize these keyframes. A `rough` start first gets a loss that rejects nothing."""
+    ) -> SmootherResult | None:
+        """Optimize these keyframes and learn the noise, in turn. Return None with no factors.
+
+        A `rough` start is first optimized with the Cauchy loss, which rejects no range.
+        """
         window, values, noise = self._window, self._nodes.values, self._window.ranges.noise
         graph = self._graph(keyframes, rows, prior)
         if not len(graph.rows) and not len(prior.indices):
@@ -96,22 +98,22 @@ class Smoother:
         held = gauges(self._nodes, keyframes, graph.problem.places, newest=False)
         before = [values[gauge.indices] for gauge in held]
         if rough:
-            _optimize_softly(graph, values)
+            _optimize_with_cauchy_loss(graph, values)
         for _ in range(1 if window.large else _MOST_ROUNDS):
             fit = _optimize(graph.problem, values, 6, tolerance=0.03)
-            covariance, lasting = covariance_of(fit), noise.sigma
+            covariance, old_sigma = covariance_of(fit), noise.sigma
             self._learn(graph, fit, covariance)
-            if abs(np.log(noise.sigma / lasting)) < np.log(_SETTLED_NOISE):
+            if abs(np.log(noise.sigma / old_sigma)) < np.log(_SETTLED_NOISE):
                 break
             graph = self._graph(keyframes, rows, prior)
         back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
-        return Solved(graph.rows, fit, covariance, back)
+        return SmootherResult(graph.rows, fit, covariance, back)
 
     def trial(self) -> float:
         """Optimize the window without learning from it, and return -2 log(likelihood)."""
         window, values = self._window, self._nodes.values
         graph = self._graph(window.keyframes, window.measurements, window.prior)
-        _optimize_softly(graph, values)
+        _optimize_with_cauchy_loss(graph, values)
         fit = _optimize(graph.problem, values, 6, tolerance=0.01)
         weights = fit.weights.copy()
         weights[: len(graph.rows)] = 0  # the robust cost of the ranges stands for their squares
@@ -122,11 +124,12 @@ class Smoother:
         return graph.problem.cost(values, fit.evaluation, weights) + float(np.sum(costs))
 
     def covariances(
-        self, solved: Solved, keyframes: Keyframes, wanted: Keyframes
+        self, solved: SmootherResult, keyframes: Keyframes, wanted: Keyframes
     ) -> tuple[Floats, Floats, Floats]:
-        """Return the two parts of the covariances of the states `wanted`, and the whole.
+        """Return the covariances of the k states `wanted`, and set the beacons' sigmas.
 
-        The beacons' sigmas are set on the way.
+        They are that given the map (k, 8, 8), the map's part (k, 4, 4) and the total (k, 4, 4); see
+        `uncertainty`.
         """
         nodes, noise, places = self._nodes, self._window.ranges.noise, solved.fit.problem.places
         beacons = np.flatnonzero(
@@ -136,12 +139,11 @@ class Smoother:
         held = gauges(nodes, keyframes, places, newest=True)
         own, of_map = split_covariances(nodes, noise, solved.covariance, held, states)
         total, count = total_covariances(nodes.dim, noise, states.states, own, of_map), len(wanted)
-        nodes.sigmas[beacons] = np.sqrt(
-            np.einsum("kii->k", total[count:, : nodes.dim, : nodes.dim])
-        )
+        nodes.sigmas[beacons] = position_sigmas(total[count:], nodes.dim)
         return own[:count], of_map[:count], total[:count]
 
-    def _graph(self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior) -> Graph:
+    def _graph(self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior) -> WindowGraph:
+        """Build the factor graph: ranges, motion, and the priors on calibration and states."""
         window, nodes = self._window, self._nodes
         attached = window.ranges.attach(rows, keyframes)
         parts = list(window.ranges.factors(rows, attached, keyframes, window.now))
@@ -161,7 +163,7 @@ class Smoother:
         problem = Problem(
             factors, free, prior, self._borders(keyframes, free), _RIDGE, keys=self._keys(keyframes)
         )
-        return Graph(problem, rows, range_factors, motions, radios)
+        return WindowGraph(problem, rows, range_factors, motions, radios)
 
     def _bounds(self, keyframes: Keyframes) -> PriorFactor:
         """Return weak priors on the velocities, and firm ones on heights that are out of range."""
@@ -178,7 +180,10 @@ class Smoother:
         )
 
     def _borders(self, keyframes: Keyframes, free: Bools) -> list[Bools]:
-        """Return all constants, and with many bodies also the constants that no body owns."""
+        """Return the candidates for the dense border of the factorization, as masks of variables.
+
+        One is all constants. With many bodies, the other is the constants that no body owns.
+        """
         nodes, constants = self._nodes, free.copy()
         constants[keyframes.variables] = False
         bodies = nodes.mask(keyframes.hosts)
@@ -196,25 +201,26 @@ class Smoother:
         nodes, keys = self._nodes, np.zeros(len(self._nodes.values))
         points = np.nan_to_num(nodes.positions())[:, : nodes.dim]
         along = canonical_motion(points[nodes.mask(keyframes.hosts)])(points)[:, 0]
-        keys[keyframes.variables], keys[nodes.offset_indices] = (
-            along[keyframes.hosts, None],
-            along[nodes.hosts],
-        )
+        keys[keyframes.variables] = along[keyframes.hosts, None]
+        keys[nodes.offset_indices] = along[nodes.hosts]
         keys[nodes.calibration_indices] = keys[nodes.state_indices] = along[:, None]
         return keys
 
-    def _learn(self, graph: Graph, fit: Fit, covariance: Covariance) -> None:
-        window, bounds, spare = self._window, graph.problem.bounds, redundancies(fit)
+    def _learn(self, graph: WindowGraph, fit: Fit, covariance: Covariance) -> None:
+        """Update the noise of the ranges and of the motion, and the priors, from a fit."""
+        window, bounds, redundancy = self._window, graph.problem.bounds, redundancies(fit)
         count = len(graph.range_factors)
         if count:
             self.residuals = np.concatenate([part for part, _ in fit.evaluation[:count]])
             sigmas = np.concatenate([factor.sigmas for factor in graph.range_factors])
-            window.ranges.noise.learn(graph.rows, self.residuals, sigmas, spare[: bounds[count]])
+            window.ranges.noise.learn(
+                graph.rows, self.residuals, sigmas, redundancy[: bounds[count]]
+            )
         for k, motion in enumerate(graph.motions, count):
-            window.motion.learn(motion, fit.evaluation[k][0], spare[bounds[k] : bounds[k + 1]])
+            window.motion.learn(motion, fit.evaluation[k][0], redundancy[bounds[k] : bounds[k + 1]])
         window.ranges.calibration.learn(graph.radios, covariance)
 
-    def _hand_over(self, solved: Solved) -> None:
+    def _restart_filter(self, solved: SmootherResult) -> None:
         """Restart the filter from each body's newest keyframe, and put each frame back in place."""
         window, nodes, keyframes = self._window, self._nodes, self._window.keyframes
         rows = np.flatnonzero(
@@ -226,9 +232,7 @@ class Smoother:
         own, of_map, total = self.covariances(solved, keyframes, newest)
         nodes.values[nodes.state_indices[hosts][parts]] = nodes.values[newest.variables[parts]]
         nodes.covariances[hosts], nodes.map_covariances[hosts] = own, of_map
-        nodes.sigmas[hosts] = keyframes.sigmas[rows] = np.sqrt(
-            np.einsum("kii->k", total[:, :dim, :dim])
-        )
+        nodes.sigmas[hosts] = keyframes.sigmas[rows] = position_sigmas(total, dim)
         for frame, motion in solved.motions.items():
             window.move(frame, motion)
 
@@ -240,7 +244,7 @@ class Smoother:
         return idle if len(idle) > _MOST_IDLE_OFFSETS else idle[:0]
 
 
-def _optimize_softly(graph: Graph, values: Floats) -> None:
+def _optimize_with_cauchy_loss(graph: WindowGraph, values: Floats) -> None:
     """Optimize with a loss that rejects no range, so as to converge from far off."""
     losses = [factor.loss for factor in graph.range_factors]
     for factor in graph.range_factors:

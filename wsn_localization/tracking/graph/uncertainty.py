@@ -1,8 +1,8 @@
 """The covariance of a pose, in three parts.
 
 The first holds if the map and the calibration are right, and is what the filter carries on. The
-second is what their errors add. The third is the part of the lasting range errors that depends on
-the place, such as an antenna's pattern, which no amount of averaging removes.
+second is what their errors add. The third is the part of the correlated range errors that
+depends on the place, such as an antenna's pattern, which no amount of averaging removes.
 """
 
 from __future__ import annotations
@@ -17,12 +17,12 @@ from .gauge import Gauge
 from .keyframes import PARTS, Keyframes
 from .range_noise import RangeNoise
 
-LARGEST_SQUARE = GATE**2
+LARGEST_NIS = GATE**2
 """The most that one reading adds to a body's mean normalized innovation squared (NIS)."""
-MISFIT_ROWS = 12.0
+NIS_READINGS = 12.0
 """The readings over which that mean runs: about three rounds of four anchors."""
 
-_SYSTEMATIC_SHARE = 0.5  # of the lasting error
+_SYSTEMATIC_SHARE = 0.5  # of the correlated error: the third part
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
 
 
@@ -47,12 +47,12 @@ def split_covariances(
     return own, of_map
 
 
-def widening(states: Ints, misfits: Floats) -> Floats:
-    """Return the factors (k, 1, 1) on the first part, given mean squared residuals in sigmas (k,).
+def inflation(states: Ints, nis: Floats) -> Floats:
+    """Return the covariance inflation (k, 1, 1) of the first part, given each body's mean NIS (k,).
 
-    While some ranges misfit, others may be NLOS unnoticed, unless odometry checks them.
+    While some ranges do not fit, others may be NLOS unnoticed, unless odometry checks them.
     """
-    return np.where(states == State.DRIVEN, 1.0, np.maximum(misfits, 1))[:, None, None] ** 1.5
+    return np.where(states == State.DRIVEN, 1.0, np.maximum(nis, 1))[:, None, None] ** 1.5
 
 
 def total_covariances(
@@ -63,8 +63,13 @@ def total_covariances(
     Errors repeat in the bins on one side of a live pose, and on two `sides` of a smoothed one.
     """
     repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None] ** sides
-    systematic = (_SYSTEMATIC_SHARE * noise.lasting) ** 2 / dim * np.diag(np.arange(4) < dim)
+    systematic = (_SYSTEMATIC_SHARE * noise.correlated) ** 2 / dim * np.diag(np.arange(4) < dim)
     return repeated * own[:, :4, :4] + of_map + systematic
+
+
+def position_sigmas(covariances: Floats, dim: int) -> Floats:
+    """Return the root-mean-square position errors (k,) in metres, from covariances (k, n, n)."""
+    return np.sqrt(np.einsum("kii->k", covariances[:, :dim, :dim]))
 
 
 def _semidefinite(matrices: Floats) -> Floats:

@@ -18,7 +18,7 @@ from .keyframes import PARTS, Keyframes
 from .motion_model import MotionModel
 from .range_model import RangeModel
 
-_LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds
+_LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds; older keyframes hardly change any more
 _BODY_SECONDS = 200.0  # the window's length times its bodies, which bounds the work of a run
 _MOST_COUPLED = 30  # bodies that range to each other and whose joint prior is still cheap
 _ROWS_PER_RADIO = 6  # of a bin, in a large swarm: more take long and add little
@@ -26,7 +26,7 @@ _KEPT_HEADING = 0.2  # radians within which a large swarm remembers headings, fo
 
 
 class Window:
-    """Owns every change of a node's state, since each must keep the prior consistent."""
+    """The smoother's sliding window. Nodes are placed and unplaced here, to keep its prior true."""
 
     def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool = False) -> None:
         self.nodes, self.now = nodes, -np.inf
@@ -97,7 +97,7 @@ class Window:
         nodes = self.nodes
         self.unplace(slots[nodes.bodies[slots]])
         nodes.state[slots], nodes.frames[slots], nodes.sigmas[slots] = State.MAPPED, frame, sigmas
-        nodes.moving[slots], nodes.contradicted[slots], self.changed = False, np.inf, True
+        nodes.moving[slots], nodes.inconsistent_since[slots], self.changed = False, np.inf, True
         nodes.set_positions(slots, positions)
 
     def place_body(
@@ -113,13 +113,11 @@ class Window:
         nodes.values[keyframes.variables[rows]] = values
         parts = PARTS[nodes.dim][state]
         nodes.values[nodes.state_indices[slot, parts]] = values[-1, parts]
-        nodes.since[slot] = start = max(start, nodes.since[slot])
-        keyframes.states[rows], keyframes.frames[rows], keyframes.segments[rows] = (
-            state,
-            frame,
-            start,
-        )
-        nodes.state[slot], nodes.frames[slot], nodes.contradicted[slot] = state, frame, np.inf
+        nodes.valid_since[slot] = start = max(start, nodes.valid_since[slot])
+        keyframes.states[rows] = state
+        keyframes.frames[rows] = frame
+        keyframes.segments[rows] = start
+        nodes.state[slot], nodes.frames[slot], nodes.inconsistent_since[slot] = state, frame, np.inf
         nodes.covariances[slot], nodes.accelerations[slot] = np.diag(1.0 * parts), 0.0
         nodes.covariances[slot, :4, :4] = covariance * np.outer(parts[:4], parts[:4])
         nodes.map_covariances[slot], nodes.motion_noise[slot], self.changed = 0.0, 1.0, True
@@ -133,10 +131,8 @@ class Window:
         """Return the row (1,) of a host's keyframe of this instant, adding one if it has none."""
         if not len(self.rows_of(slot, self.now)):
             new = Keyframes.present(self.nodes, np.array([slot]), self.now)
-            new.variables, new.states[:] = (
-                self.nodes.variables.add(np.zeros((1, 8))),
-                State.UNPLACED,
-            )
+            new.variables = self.nodes.variables.add(np.zeros((1, 8)))
+            new.states[:] = State.UNPLACED
             self.keyframes = self.keyframes.joined(new)
         return self.rows_of(slot, self.now)
 
@@ -152,18 +148,22 @@ class Window:
         late = own & (keyframes.times >= valid_until)
         keyframes.states[late] = State.UNPLACED
         beacons = nodes.state_indices[slots[nodes.state[slots] == State.MAPPED], : nodes.dim]
-        self._retire(own & ~late, np.concatenate([keyframes.variables[late], beacons], axis=None))
+        self._marginalize_keyframes(
+            own & ~late, np.concatenate([keyframes.variables[late], beacons], axis=None)
+        )
         nodes.state[slots] = State.UNPLACED
         nodes.heading_given[slots] = nodes.heading_known[slots] = nodes.outlying[slots] = False
-        nodes.contradicted[slots] = nodes.mirror_plane[slots] = np.inf
-        nodes.since[slots] = np.maximum(nodes.since[slots], min(valid_until, self.now) - 0.5)
+        nodes.inconsistent_since[slots] = nodes.mirror_plane[slots] = np.inf
+        nodes.valid_since[slots] = np.maximum(
+            nodes.valid_since[slots], min(valid_until, self.now) - 0.5
+        )
 
     def forget(self, slots: Ints) -> None:
         """Remove every trace of these radios and hosts, before their slots are used again."""
         nodes, gone = self.nodes, self.nodes.mask(slots)
         self.unplace(slots[nodes.state[slots] >= State.MAPPED])
         constants = [nodes.offset_indices[slots], nodes.calibration_indices[slots]]
-        self._retire(
+        self._marginalize_keyframes(
             gone[self.keyframes.hosts],
             np.concatenate([*constants, nodes.state_indices[slots]], axis=None),
         )
@@ -181,7 +181,7 @@ class Window:
                 (oldest.states == State.DRIVEN) & self.nodes.heading_known[oldest.hosts], 3
             ]
             self.add_prior(yaws, np.full(len(yaws), _KEPT_HEADING))
-        self._retire(keyframes.times < start, idle)
+        self._marginalize_keyframes(keyframes.times < start, idle)
         self.bins = self.bins[self.bins.times >= start - 0.5]
 
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
@@ -247,19 +247,19 @@ class Window:
             return
         places = np.full(len(self.nodes.values), -1)
         places[prior.indices] = np.arange(size)
-        turned = places[vectors][(places[vectors] >= 0).all(axis=1)]
-        rest, dim = np.setdiff1d(np.arange(size), turned), vectors.shape[1]
-        rows = np.concatenate([np.repeat(turned, dim), rest])
-        columns = np.concatenate([np.tile(turned, dim).ravel(), rest])
+        rotated = places[vectors][(places[vectors] >= 0).all(axis=1)]
+        rest, dim = np.setdiff1d(np.arange(size), rotated), vectors.shape[1]
+        rows = np.concatenate([np.repeat(rotated, dim), rest])
+        columns = np.concatenate([np.tile(rotated, dim).ravel(), rest])
         entries = np.concatenate(
-            [np.tile(motion.matrix.T.ravel(), len(turned)), np.ones(len(rest))]
+            [np.tile(motion.matrix.T.ravel(), len(rotated)), np.ones(len(rest))]
         )
         turn = sparse.csr_matrix((entries, (rows, columns)), (size, size))
         information = (turn @ prior.information @ turn.T).tocsr()
         origin = self.nodes.values[prior.indices]
         self.prior = MarginalPrior(prior.indices, origin, information, turn @ gradient)
 
-    def _retire(self, leaving: Bools, variables: Ints) -> None:
+    def _marginalize_keyframes(self, leaving: Bools, variables: Ints) -> None:
         """Marginalize these keyframes with their factors, and other `variables` without any."""
         keyframes, factors = self.keyframes, []
         if (leaving & (keyframes.states >= State.TRACKED)).any():
@@ -292,6 +292,7 @@ class Window:
         return [one for _, one in self.ranges.factors(rows, attached, self.keyframes, self.now)]
 
     def _marginalize(self, factors: list[Factor], removed: Ints, also_free: Ints) -> None:
+        """Fold `factors` into the prior, and eliminate the variables `removed` from it."""
         free = self.free(self.keyframes)
         free[also_free] = True
         self.prior = marginalize(factors, self.prior, self.nodes.values, free, removed)

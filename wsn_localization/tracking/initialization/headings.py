@@ -16,22 +16,25 @@ from ...core.readings import MAD_TO_SIGMA
 from ...estimation.covariance import covariance_of
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.factors.range import RangeFactor
-from ...estimation.factors.sites import MovingSites, turned
+from ...estimation.factors.sites import MovingSites
 from ...estimation.hypothesis import DECISIVE, GATE
 from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import Problem
+from ...estimation.rotations import rotate_z, wrap_angle
 from ...estimation.variables import ZERO, Variables
 from ..graph.window import Window
 from ..nodes import State
-from .evidence import Evidence
-from .locator import HEADING_SIGMA
+from .neighbour_ranges import RangeIndex
+from .pose_search import HEADING_SIGMA
 
-_SECONDS = 8.0
+PATH_SECONDS = 8.0
+"""Of each path: long enough for a curve, and short enough for odometry to be rigid."""
+
 _LEAST_TRAVEL = GATE  # range sigmas that some robot must have moved from the middle of its path
 _POSITION_SIGMA = 0.5  # metres about the tracked positions, which fixes the gauge
 _FEW_ROBOTS = 30  # below this many, their common motion is large enough to spoil the first guess
-_OTHER_HEADING = 0.4  # radians by which two solutions must differ to be rivals
+_OTHER_HEADING = 0.4  # radians by which two solutions must differ to be different hypotheses
 _MIRROR = np.array([1, -1, 1, -1])
 
 
@@ -50,9 +53,9 @@ class Headings:
     """(k, 4, 4)"""
 
 
-def find_headings(window: Window, evidence: Evidence, frame: int) -> Headings | None:
+def find_headings(window: Window, index: RangeIndex, frame: int) -> Headings | None:
     """Return the robots whose heading is known, or None while the mirror is undecided."""
-    fitting = _PathFit(window, evidence, frame)
+    fitting = _PathFit(window, index, frame)
     if not fitting.possible:
         return None
     trials = [
@@ -73,9 +76,9 @@ def find_headings(window: Window, evidence: Evidence, frame: int) -> Headings | 
     if not known.any() or spread > 3:
         return None
     for (other_mirror, other, _), cost in zip(trials, costs):
-        turns = abs(np.angle(np.exp(1j * (other[known, 3] - poses[known, 3]))))
-        rival = other_mirror != mirrored or turns.max() > _OTHER_HEADING
-        if rival and noise.discount * (cost - min(costs)) < DECISIVE:
+        turns = abs(wrap_angle(other[known, 3] - poses[known, 3]))
+        differs = other_mirror != mirrored or turns.max() > _OTHER_HEADING
+        if differs and noise.discount * (cost - min(costs)) < DECISIVE:
             return None
     if mirrored:
         poses, covariances = poses * _MIRROR, covariances * np.outer(_MIRROR, _MIRROR)
@@ -86,17 +89,21 @@ def find_headings(window: Window, evidence: Evidence, frame: int) -> Headings | 
 class _PathFit:
     """The least-squares problem with one pose for each robot."""
 
-    def __init__(self, window: Window, evidence: Evidence, frame: int) -> None:
-        nodes, rows, attached = window.nodes, evidence.rows, evidence.attached
+    def __init__(self, window: Window, index: RangeIndex, frame: int) -> None:
+        nodes, rows, attached = window.nodes, index.rows, index.attached
         inside, keyframes = nodes.placed & (nodes.frames == frame), window.keyframes
-        recent = (keyframes.times > window.now - _SECONDS) & np.isfinite(keyframes.odometry[:, 0])
+        recent = (keyframes.times > window.now - PATH_SECONDS) & np.isfinite(
+            keyframes.odometry[:, 0]
+        )
         recent &= (keyframes.states == State.TRACKED) & (inside & nodes.robot)[keyframes.hosts]
         path = keyframes[recent]
         self.robots, self._owners = np.unique(path.hosts, return_inverse=True)
         self._held = np.count_nonzero(inside & ~nodes.bodies) > 2
         own = nodes.mask(self.robots)[attached.hosts[:, :2]] & np.isfinite(rows.poses[:, :2, 0])
         used = attached.usable & (attached.frames[:, 0] == frame) & (rows.radios[:, 2] < 0)
-        used &= (rows.times > window.now - _SECONDS) & (own.any(1) if self._held else own.all(1))
+        used &= (rows.times > window.now - PATH_SECONDS) & (
+            own.any(1) if self._held else own.all(1)
+        )
         self.possible = used.sum() > 6 * max(len(self.robots), 2)
         if not self.possible:
             return
@@ -107,7 +114,7 @@ class _PathFit:
         self.possible = abs(self._driven).max() > _LEAST_TRAVEL * window.ranges.noise.sigma
         self._variables = Variables()
         self.indices = self._variables.add(np.zeros((len(self.robots), 4)))
-        self._ends = [self._end(evidence, np.flatnonzero(used), own[used, k], k) for k in (0, 1)]
+        self._ends = [self._end(index, np.flatnonzero(used), own[used, k], k) for k in (0, 1)]
         self._ranges = window.ranges.corrected(rows[used])
         self.sigmas = np.sqrt(window.ranges.noise.variances(rows[used]))
 
@@ -153,15 +160,15 @@ class _PathFit:
         return values[self.indices], fit
 
     def _end(
-        self, evidence: Evidence, rows: Ints, own: Bools, end: int
+        self, index: RangeIndex, rows: Ints, own: Bools, end: int
     ) -> tuple[Ints, Floats, Bools]:
         """Return the variables (m, 8) and arms (m, 3) of one end: a fixed point unless `own`."""
         indices = np.full((len(rows), 8), ZERO)
-        arms = evidence.points[rows, end]
-        which = np.searchsorted(self.robots, evidence.attached.hosts[rows[own], end])
-        poses = evidence.rows.poses[rows[own], end]
+        arms = index.points[rows, end]
+        which = np.searchsorted(self.robots, index.attached.hosts[rows[own], end])
+        poses = index.rows.poses[rows[own], end]
         indices[own, :4] = self.indices[which]
-        arms[own] = turned(evidence.rows.arms[rows[own], end], poses[:, 3])
+        arms[own] = rotate_z(index.rows.arms[rows[own], end], poses[:, 3])
         arms[own, :2] += (poses - self.centres[which])[:, :2]
         return indices, arms, own
 

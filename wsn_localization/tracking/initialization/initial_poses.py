@@ -6,17 +6,17 @@ import numpy as np
 
 from ...core.geometry import norms
 from ...core.network import Floats
-from ...estimation.factors.sites import turned
 from ...estimation.hypothesis import GATE
+from ...estimation.rotations import rotate_z, wrap_angle
 from ..diagnostics import Diagnostics
 from ..graph.window import Window
 from ..nodes import State
-from .evidence import Evidence
 from .frames import motion_of
+from .neighbour_ranges import RangeIndex
 
 _LEAST_SIGMAS = np.array([0.1, 0.1, 0.05])  # m, m and rad: nobody clicks on a map more exactly
 _RANGE_WAIT = 2.0  # seconds for which ranges may place the robot first
-_MOST_WAITING = 1000
+_MOST_WAITING = 1000  # poses for robots that have not come, which bounds the memory
 
 
 class InitialPoses:
@@ -49,11 +49,10 @@ class InitialPoses:
                     )
 
     def _apply(self, slot: int, given: Floats, sigmas: Floats, placed: bool) -> bool:
+        """Start a robot at x, y and yaw (3,) with these sigmas (3,). Return False if gated out."""
         window, nodes = self._window, self._nodes
-        present, arm = (
-            nodes.values[nodes.state_indices[slot, :4]],
-            turned(nodes.arms[slot], given[2]),
-        )
+        present = nodes.values[nodes.state_indices[slot, :4]]
+        arm = rotate_z(nodes.arms[slot], given[2])
         pose = np.array([*given[:2], present[2], given[2]])
         gate = GATE * float(np.hypot(norms(sigmas[:2]), nodes.sigmas[slot] if placed else 0.0))
         if placed:
@@ -62,7 +61,7 @@ class InitialPoses:
             if norms(pose[:2] - given[:2]) > gate:
                 return False
             if not tracked and not nodes.heading_given[slot]:
-                turn = abs(np.angle(np.exp(1j * (present[3] - given[2]))))
+                turn = abs(wrap_angle(present[3] - given[2]))
                 return bool(turn < GATE * np.sqrt(sigmas[2] ** 2 + nodes.covariances[slot, 3, 3]))
         elif not self._fits_ranges(slot, pose[:3] + arm, gate):
             return False
@@ -72,7 +71,7 @@ class InitialPoses:
             )
             return True
         if nodes.bodies[slot] and not placed:  # its local frame is laid on the pose, map and all
-            shift = pose - turned(present, pose[3] - present[3])
+            shift = pose - rotate_z(present, pose[3] - present[3])
             window.move(
                 nodes.frames[slot],
                 motion_of(np.append(shift[:3], pose[3] - present[3]), nodes.dim),
@@ -88,8 +87,8 @@ class InitialPoses:
 
     def _fits_ranges(self, slot: int, antenna: Floats, gate: float) -> bool:
         """Whether most of the ranges to frame 0 fit an antenna at this position (3,)."""
-        for ties in Evidence(self._window).of(slot, self._window.now - _RANGE_WAIT):
-            if ties.frames[0] == 0 and np.isnan(ties.references).all():
-                errors = ties.ranges - norms(ties.points - antenna)
-                return bool(np.mean(abs(errors) < gate + GATE * np.sqrt(ties.variances)) > 0.6)
+        for measured in RangeIndex(self._window).of(slot, self._window.now - _RANGE_WAIT):
+            if measured.frames[0] == 0 and np.isnan(measured.references).all():
+                errors = measured.ranges - norms(measured.points - antenna)
+                return bool(np.mean(abs(errors) < gate + GATE * np.sqrt(measured.variances)) > 0.6)
         return True

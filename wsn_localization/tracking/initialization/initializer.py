@@ -1,4 +1,4 @@
-"""Which node is searched for when, and what follows from the result."""
+"""Initialization: which node is searched for when, and how it then enters the graph."""
 
 from __future__ import annotations
 
@@ -6,26 +6,26 @@ import numpy as np
 
 from ...core.geometry import Motion, norms
 from ...core.network import Bools, Floats
-from ...estimation.factors.sites import turned
 from ...estimation.hypothesis import DECISIVE
+from ...estimation.rotations import rotate_z
 from ..diagnostics import Diagnostics
 from ..graph.window import Window
 from ..inputs.links import Links
 from ..nodes import State
 from .antenna_layouts import AntennaLayouts
-from .evidence import Evidence, Ties
+from .backoff import Backoff
 from .frames import choose_main_frame, dissolve_frame, merge_frames, seed_frame
-from .headings import find_headings
-from .locator import Found, Locator
-from .schedule import Schedule
+from .headings import PATH_SECONDS, find_headings
+from .neighbour_ranges import NeighbourRanges, RangeIndex
+from .pose_search import PoseSearch, SearchResult
 from .snapshots import start_swarm, start_tags
 
 _INSTANT = 4.0  # seconds that a round of slow ranging may take
-_PATH_SECONDS = 40.0  # of odometry that count as one rigid piece
+_RIGID_SECONDS = 40.0  # of odometry that count as one rigid piece
 _LEAST_WATCHED = 2.0  # seconds that a node must have fitted one place to count as a beacon
 _MOST_SEARCHES = 400  # at one keyframe, which bounds the delay when thousands arrive at once
 _MOST_LAYOUT_TESTS = 3  # at one keyframe, since each takes many registrations
-_CARRIED_LEAD = 0.7  # share of its last lead that a place keeps if the next search agrees
+_CARRIED_MARGIN = 0.7  # share of its last margin that a place keeps if the next search agrees
 
 
 class Initializer:
@@ -33,142 +33,149 @@ class Initializer:
 
     def __init__(self, window: Window, links: Links, diagnostics: Diagnostics) -> None:
         self._window, self._nodes, self._links = window, window.nodes, links
-        self._diagnostics, self.locator = diagnostics, Locator(window)
-        self._schedule, self._layouts = (
-            Schedule(),
-            AntennaLayouts(window, self.locator, diagnostics),
-        )
-        self._leads: dict[int, tuple[Floats, float]] = {}
+        self._diagnostics, self.pose_search = diagnostics, PoseSearch(window)
+        self._backoff = Backoff()
+        self._layouts = AntennaLayouts(window, self.pose_search, diagnostics)
+        self._margins: dict[int, tuple[Floats, float]] = {}
         self.left_handed = False
         """Whether odometry has shown frame 0 to be a mirror image that may not be flipped."""
 
     def update(self, in_graph: Bools, *, may_flip: bool) -> None:
         """Search for the hosts `in_graph` that are due. Mirror frame 0 only if it `may_flip`."""
-        window, nodes, due = self._window, self._nodes, self._schedule.due
+        window, nodes, due = self._window, self._nodes, self._backoff.due
         self._test_layouts()
-        waiting = in_graph & ~nodes.placed & ~nodes.duplicate & ~nodes.miswired
-        headless = nodes.robot & nodes.bodies & (nodes.state != State.DRIVEN)
+        waiting = in_graph & ~nodes.placed & ~nodes.duplicate & ~nodes.wrong_layout
+        no_heading = nodes.robot & nodes.bodies & (nodes.state != State.DRIVEN)
         several = len(set(nodes.frames[nodes.placed].tolist())) > 1
-        self._schedule.begin(window.now)
-        sought = [slot for slot in np.flatnonzero(waiting | headless).tolist() if due(slot)]
+        self._backoff.begin(window.now)
+        sought = [slot for slot in np.flatnonzero(waiting | no_heading).tolist() if due(slot)]
         if sought or (several and due("merge")):
-            evidence = Evidence(window)
+            index = RangeIndex(window)
             for slot in sought[:_MOST_SEARCHES]:
-                self._schedule.tried(slot, self._find(slot, evidence))
-            self._start_groups(evidence, waiting & ~nodes.placed, sought)
-            for frame in set(nodes.frames[headless].tolist()) - window.right_handed:
+                self._backoff.tried(slot, self._find(slot, index))
+            self._start_groups(index, waiting & ~nodes.placed, sought)
+            for frame in set(nodes.frames[no_heading].tolist()) - window.right_handed:
                 if nodes.dim == 2 and due(("headings", frame)):
-                    self._schedule.tried(("headings", frame), self._orient(frame, may_flip))
+                    self._backoff.tried(("headings", frame), self._orient(frame, may_flip))
             if several and due("merge"):
-                evidence = Evidence(window)
-                if not self._schedule.tried("merge", merge_frames(window, evidence, self.locator)):
-                    dissolve_frame(window, evidence)
-        self._leads = {slot: lead for slot, lead in self._leads.items() if waiting[slot]}
+                index = RangeIndex(window)
+                if not self._backoff.tried("merge", merge_frames(window, index, self.pose_search)):
+                    dissolve_frame(window, index)
+        self._margins = {slot: margin for slot, margin in self._margins.items() if waiting[slot]}
         choose_main_frame(window)
 
-    def place_at_instant(self, slot: int, found: Found) -> None:
+    def place_at_instant(self, slot: int, found: SearchResult) -> None:
         """Start following a body from a fix of this instant."""
         window, nodes, fix = self._window, self._nodes, found.fix
         state = State.ORIENTED if fix.covariance[3, 3] else State.TRACKED
         state = State.DRIVEN if found.oriented and nodes.robot[slot] else state
         rows, covariance = window.newest(slot), fix.covariance + 0.02 * np.eye(4)
         if state != State.DRIVEN:  # a slow round of ranges takes several keyframes
-            rows = window.rows_of(slot, max(found.start, nodes.since[slot]) - 0.25)
+            rows = window.rows_of(slot, max(found.start, nodes.valid_since[slot]) - 0.25)
         poses = np.tile(fix.pose, (len(rows), 1))
         window.place_body(slot, state, found.frame, rows, poses, covariance)
-        self._note(slot, found)
+        self._keep_findings(slot, found)
 
-    def place_beacon(self, slot: int, found: Found) -> None:
+    def place_beacon(self, slot: int, found: SearchResult) -> None:
         """Map a beacon."""
         position, sigma = found.fix.pose[None, : self._nodes.dim], np.array([found.fix.sigma])
         self._window.place_beacons(np.array([slot]), found.frame, position, sigma)
-        self._note(slot, found)
+        self._keep_findings(slot, found)
 
-    def can_follow(self, slot: int, ties: Ties) -> bool:
+    def can_follow(self, slot: int, measured: NeighbourRanges) -> bool:
         """Whether a node is known to move, or may and has enough bodies around it."""
-        nodes, others = self._nodes, np.unique(ties.others[ties.times > self._window.now - 1.0])
+        nodes = self._nodes
+        others = np.unique(measured.others[measured.times > self._window.now - 1.0])
         surrounded = nodes.bodies[others].sum() > nodes.dim + 1
-        return bool(not nodes.declared[slot] and (nodes.mobile[slot] or surrounded))
+        return bool(not nodes.declared_still[slot] and (nodes.mobile[slot] or surrounded))
 
-    def at_instant(self, slot: int, ties: Ties) -> Found | None:
+    def at_instant(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
         """Search for a body at this instant, if it has been heard of late."""
-        recent = ties[ties.times > self._window.now - _INSTANT]
+        recent = measured[measured.times > self._window.now - _INSTANT]
         if not len(recent) or recent.times.max() < self._window.now - 1.0:
             return None
-        if self._nodes.rigid[slot] and recent.frames[0] not in self._window.right_handed:
+        if self._nodes.multi_antenna[slot] and recent.frames[0] not in self._window.right_handed:
             return None
-        return self.locator.at_instant(slot, recent)
+        return self.pose_search.at_instant(slot, recent)
 
     def _test_layouts(self) -> None:
+        """Test the antenna layouts of a few robots whose test is due."""
         window, nodes = self._window, self._nodes
-        slots = [slot for slot in self._layouts.untested() if self._schedule.due(("layout", slot))]
+        slots = [slot for slot in self._layouts.untested() if self._backoff.due(("layout", slot))]
         if slots and nodes.placed.any():
-            evidence = Evidence(window)
+            index = RangeIndex(window)
             for slot in slots[:_MOST_LAYOUT_TESTS]:
-                self._schedule.tried(("layout", slot), False)
-                for ties in evidence.of(slot, window.now - _INSTANT)[:1]:
-                    if ties.frames[0] in window.right_handed:
-                        self._layouts.test(slot, ties)
+                self._backoff.tried(("layout", slot), False)
+                for measured in index.of(slot, window.now - _INSTANT)[:1]:
+                    if measured.frames[0] in window.right_handed:
+                        self._layouts.test(slot, measured)
 
-    def _find(self, slot: int, evidence: Evidence) -> bool:
-        """Try each kind of search that suits the node, in each frame that it has ties to."""
+    def _find(self, slot: int, index: RangeIndex) -> bool:
+        """Try each search that suits a node, in each frame in reach, until one places it."""
         window, nodes = self._window, self._nodes
-        for ties in evidence.of(slot, nodes.since[slot]):
-            if nodes.placed[slot] and ties.frames[0] != nodes.frames[slot]:
+        for measured in index.of(slot, nodes.valid_since[slot]):
+            if nodes.placed[slot] and measured.frames[0] != nodes.frames[slot]:
                 continue
-            if nodes.robot[slot] and ties.frames[0] in window.right_handed:
-                path = ties[ties.times > window.now - _PATH_SECONDS]
-                if (found := self.locator.as_path(slot, path)) and found.oriented:
+            if nodes.robot[slot] and measured.frames[0] in window.right_handed:
+                path = measured[measured.times > window.now - _RIGID_SECONDS]
+                if (found := self.pose_search.as_path(slot, path)) and found.oriented:
                     return self._place_path(slot, found)
             if nodes.placed[slot]:
                 continue
-            followed = self.can_follow(slot, ties)
-            if followed and self._find_at_instant(slot, ties):
+            followed = self.can_follow(slot, measured)
+            if followed and self._find_at_instant(slot, measured):
                 return True
             # A node that moves can fit one place for a moment, so it is watched for longer.
             if not nodes.mobile[slot] and self._find_beacon(
-                slot, ties, _LEAST_WATCHED * (1 + 3 * followed)
+                slot, measured, _LEAST_WATCHED * (1 + 3 * followed)
             ):
                 return True
         return False
 
-    def _find_at_instant(self, slot: int, ties: Ties) -> bool:
-        if not (found := self.at_instant(slot, ties)):
+    def _find_at_instant(self, slot: int, measured: NeighbourRanges) -> bool:
+        """Multilaterate a body, and place it once successive searches add up to a decision."""
+        if not (found := self.at_instant(slot, measured)):
             return False
         fix = found.fix
-        place, lead = self._leads.get(slot, (fix.pose[:3], 0.0))
-        agrees = norms(fix.pose[:3] - place) < norms(fix.rival[:3] - place)
-        lead = fix.lead + (_CARRIED_LEAD * lead if agrees else 0.0)
-        self._leads[slot] = fix.pose[:3], min(lead, DECISIVE)
-        # Several antennas give a position even while their heading has rivals.
-        same_place = norms(fix.rival[:3] - fix.pose[:3]) < 2 * fix.sigma
-        if found.sound and (lead > DECISIVE or same_place):
+        place, margin = self._margins.get(slot, (fix.pose[:3], 0.0))
+        agrees = norms(fix.pose[:3] - place) < norms(fix.runner_up[:3] - place)
+        margin = fix.margin + (_CARRIED_MARGIN * margin if agrees else 0.0)
+        self._margins[slot] = fix.pose[:3], min(margin, DECISIVE)
+        # Several antennas give a position even while their heading is ambiguous.
+        same_place = norms(fix.runner_up[:3] - fix.pose[:3]) < 2 * fix.sigma
+        if found.valid and (margin > DECISIVE or same_place):
             self.place_at_instant(slot, found)
             return True
-        self._guess(slot, found)
+        self._show_best_guess(slot, found)
         return False
 
-    def _find_beacon(self, slot: int, ties: Ties, least_seconds: float) -> bool:
+    def _find_beacon(self, slot: int, measured: NeighbourRanges, least_seconds: float) -> bool:
+        """Map a node as a beacon, if its ranges span `least_seconds` and fit one place only."""
         nodes, now = self._nodes, self._window.now
-        watched = nodes.declared[slot] or np.ptp(ties.times) >= least_seconds
-        if not watched or not (found := self.locator.as_beacon(slot, ties)):
+        watched = nodes.declared_still[slot] or np.ptp(measured.times) >= least_seconds
+        if not watched or not (found := self.pose_search.as_beacon(slot, measured)):
             return False
         if found.decided:
             self.place_beacon(slot, found)
             return True
-        self._guess(slot, found)
+        self._show_best_guess(slot, found)
         if found.fix.noise_ratio > 3 and self._window.ranges.noise.redundancy:
-            nodes.since[slot] = (ties.times.min() + now) / 2  # it may have been moved meanwhile
+            nodes.valid_since[slot] = (
+                measured.times.min() + now
+            ) / 2  # it may have been moved meanwhile
         return False
 
-    def _place_path(self, slot: int, found: Found) -> bool:
+    def _place_path(self, slot: int, found: SearchResult) -> bool:
+        """Start following a robot by its odometry, from the search that laid its path."""
         window, start = self._window, found.start
         window.unplace(np.flatnonzero(self._nodes.mask(slot) & self._nodes.bodies), start)
-        self._drive(slot, found.frame, start, found.fix.pose, found.centre, found.fix.covariance)
-        self._note(slot, found)
+        self._lay_odometry(
+            slot, found.frame, start, found.fix.pose, found.centre, found.fix.covariance
+        )
+        self._keep_findings(slot, found)
         return True
 
-    def _drive(
+    def _lay_odometry(
         self, slot: int, frame: int, start: float, pose: Floats, centre: Floats, covariance: Floats
     ) -> None:
         """Lay a robot's keyframes from `start` on its odometry, with `centre` of it at `pose`."""
@@ -176,14 +183,15 @@ class Initializer:
         window.newest(slot)
         rows = window.rows_of(slot, start - 0.25)
         rows = rows[np.isfinite(window.keyframes.odometry[rows, 0])]
-        poses = turned(window.keyframes.odometry[rows] - np.append(centre[:3], 0), pose[3]) + pose
+        poses = rotate_z(window.keyframes.odometry[rows] - np.append(centre[:3], 0), pose[3]) + pose
         lever = np.eye(4)
         lever[:2, 3] = pose[1] - poses[-1, 1], poses[-1, 0] - pose[0]
         window.place_body(slot, State.DRIVEN, frame, rows, poses, lever @ covariance @ lever.T)
 
     def _orient(self, frame: int, may_flip: bool) -> bool:
+        """Give a frame's robots their headings, mirroring it if need be. Say if that was done."""
         window, nodes = self._window, self._nodes
-        found = find_headings(window, Evidence(window), frame)
+        found = find_headings(window, RangeIndex(window), frame)
         if found is None:
             return False
         if found.mirrored:
@@ -196,45 +204,46 @@ class Initializer:
                     "odometry showed the frame to be a mirror image: it is flipped"
                 )
         window.right_handed.add(frame)
-        start = max(window.now - 8.0, window.keyframes.times[0])
+        start = max(window.now - PATH_SECONDS, window.keyframes.times[0])
         window.unplace(found.robots, start)
         for slot, *placement in zip(found.robots, found.poses, found.centres, found.covariances):
-            self._drive(slot, frame, start, *placement)
+            self._lay_odometry(slot, frame, start, *placement)
         return True
 
-    def _start_groups(self, evidence: Evidence, waiting: Bools, sought: list[int]) -> None:
+    def _start_groups(self, index: RangeIndex, waiting: Bools, sought: list[int]) -> None:
         """Start the nodes that no placed node can help: as a swarm, from tags, or at one robot."""
-        window, nodes, schedule = self._window, self._nodes, self._schedule
+        window, nodes, backoff = self._window, self._nodes, self._backoff
         if not (waiting & nodes.mobile).any():
             return
         # In 3D only gravity tells which way is up, so there robots start from their odometry.
         upright = nodes.dim == 2 or 0 in window.right_handed
-        swarm = waiting & ~nodes.rigid & (upright | ~nodes.robot)
-        if schedule.due("swarm") and schedule.tried(
-            "swarm", start_swarm(window, self._links, swarm)
-        ):
+        swarm = waiting & ~nodes.multi_antenna & (upright | ~nodes.robot)
+        if backoff.due("swarm") and backoff.tried("swarm", start_swarm(window, self._links, swarm)):
             return
-        tags = waiting & nodes.mobile & ~nodes.robot & ~nodes.rigid
+        tags = waiting & nodes.mobile & ~nodes.robot & ~nodes.multi_antenna
         if (
             tags.any()
-            and schedule.due("tags")
-            and schedule.tried("tags", start_tags(window, evidence, tags))
+            and backoff.due("tags")
+            and backoff.tried("tags", start_tags(window, index, tags))
         ):
             return
         seeds = [
-            slot for slot in sought if waiting[slot] and (nodes.robot[slot] or nodes.rigid[slot])
+            slot
+            for slot in sought
+            if waiting[slot] and (nodes.robot[slot] or nodes.multi_antenna[slot])
         ]
         if not window.changed:
-            any(seed_frame(window, evidence, slot) for slot in seeds)
+            any(seed_frame(window, index, slot) for slot in seeds)
 
-    def _guess(self, slot: int, found: Found) -> None:
+    def _show_best_guess(self, slot: int, found: SearchResult) -> None:
         """Show the best place, with a sigma that reaches the second best."""
         nodes, fix = self._nodes, found.fix
         nodes.set_positions(slot, fix.pose[: nodes.dim])
-        rival = norms(fix.rival[:3] - fix.pose[:3]) / np.sqrt(2)
-        nodes.sigmas[slot], nodes.frames[slot] = np.hypot(fix.sigma, rival), found.frame
+        runner_up = norms(fix.runner_up[:3] - fix.pose[:3]) / np.sqrt(2)
+        nodes.sigmas[slot], nodes.frames[slot] = np.hypot(fix.sigma, runner_up), found.frame
 
-    def _note(self, slot: int, found: Found) -> None:
+    def _keep_findings(self, slot: int, found: SearchResult) -> None:
+        """Keep a search's mirror plane, and its noise level until the smoother has learned one."""
         noise, self._nodes.mirror_plane[slot] = self._window.ranges.noise, found.mirror_plane
         if not noise.redundancy and found.fix.noise_ratio > 1:
-            noise.lasting = found.fix.noise_ratio * noise.sigma
+            noise.correlated = found.fix.noise_ratio * noise.sigma

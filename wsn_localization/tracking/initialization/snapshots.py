@@ -13,7 +13,7 @@ from ..graph.window import Window
 from ..inputs.links import Links
 from ..inputs.measurements import BIN
 from ..nodes import State
-from .evidence import Evidence
+from .neighbour_ranges import RangeIndex
 
 _FLAT = 0.02  # placed nodes that are thinner than this share of their extent fix no frame
 _MOST_ROUNDS = 120  # of tags' ranges in one start
@@ -23,7 +23,7 @@ _LOOSEST = 0.1  # sigma of a beacon's first position, over the typical range
 def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     """Place the `waiting` nodes that the newest ranges among all nodes fix. Say if any were."""
     nodes = window.nodes
-    known = nodes.placed & ~nodes.rigid
+    known = nodes.placed & ~nodes.multi_antenna
     among = (waiting | known) & ~nodes.duplicate
     rows = np.flatnonzero(links.live(window.now) & among[links.first] & among[links.second])
     ends, ranges = np.array([links.first[rows], links.second[rows]]), links.table["ranges"][rows, 0]
@@ -44,7 +44,7 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
         frame = window.new_frame(right_handed=False)
     nodes.set_positions(slots[guessed], positions[guessed])
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
-    still = good & (nodes.declared | nodes.settled & ~nodes.mobile)[slots]
+    still = good & (nodes.declared_still | nodes.settled & ~nodes.mobile)[slots]
     window.place_beacons(slots[still], frame, positions[still], sigmas[still])
     for k in np.flatnonzero(good & ~still).tolist():
         _place_track(
@@ -53,14 +53,16 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     return bool(good.any())
 
 
-def start_tags(window: Window, evidence: Evidence, tags: Bools) -> bool:
+def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
     """Map beacons from tags without odometry, and say if that succeeded.
 
     Each round of a tag's ranges counts as a still node, so the network has two sides.
     """
-    nodes, rows, hosts = window.nodes, evidence.rows, evidence.attached.hosts[:, :2]
+    nodes, rows, hosts = window.nodes, index.rows, index.attached.hosts[:, :2]
     used = (
-        (rows.whole > 0) & (rows.radios[:, 2] < 0) & (rows.times >= nodes.since[hosts].max(axis=1))
+        (rows.whole > 0)
+        & (rows.radios[:, 2] < 0)
+        & (rows.times >= nodes.valid_since[hosts].max(axis=1))
     )
     used &= (tags[hosts] & ~nodes.mobile[hosts[:, ::-1]]).any(axis=1)
     if used.sum() < tags[hosts].all(axis=1).sum():
@@ -103,6 +105,7 @@ def start_tags(window: Window, evidence: Evidence, tags: Bools) -> bool:
 def _place_track(
     window: Window, slot: int, frame: int, rows: Ints, path: Floats, sigma: float
 ) -> None:
+    """Start following a body whose keyframes `rows` lie on `path` (k, dim), within `sigma`."""
     poses = np.zeros((len(rows), 4))
     poses[:, : path.shape[1]] = path
     covariance = (sigma**2 + window.ranges.noise.sigma**2) * np.eye(4)

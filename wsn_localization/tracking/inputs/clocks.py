@@ -12,15 +12,15 @@ from ...core.network import Floats, Ints
 from ..diagnostics import Diagnostics
 
 _AHEAD = 0.1  # seconds by which a stamp may lead its arrival
-_NEVER_THIS_LATE = 60.0
+_NEVER_THIS_LATE = 60.0  # seconds: no network holds a message this long, so the clock is off
 _PATIENCE = 2.0  # seconds of nothing but late stamps, after which the sender's clock is blamed
 
 
 @dataclass
-class _Skew:
+class _ClockOffset:
     """A sender whose stamps cannot be taken as they are."""
 
-    seen: float
+    last_seen: float
     offset: float = 0.0
     late_since: float = np.inf
 
@@ -30,7 +30,7 @@ class Clocks:
 
     def __init__(self, kind: str, max_delay: float, diagnostics: Diagnostics) -> None:
         self._kind, self._max_delay, self._diagnostics = kind, max_delay, diagnostics
-        self._skews: dict[str, _Skew] = {}
+        self._offsets: dict[str, _ClockOffset] = {}
 
     def times(self, ids: Sequence[str], senders: Ints, stamps: Floats, received: Floats) -> Floats:
         """Return when each of k rows was measured, or NaN to drop it. `senders` index `ids`."""
@@ -42,9 +42,9 @@ class Clocks:
         times = np.where(unstamped, received, stamps)
         lags = received - times
         odd = (lags > self._max_delay) | (lags < -_AHEAD)
-        if self._skews:
+        if self._offsets:
             for sender in np.unique(senders[~odd]):
-                self._skews.pop(ids[sender], None)
+                self._offsets.pop(ids[sender], None)
         messages: dict[tuple[int, float, float], float] = {}
         for row in np.flatnonzero(odd):
             key = (senders[row], float(times[row]), float(received[row]))
@@ -56,21 +56,24 @@ class Clocks:
 
     def forget(self, before: float) -> None:
         """Forget the senders that were last heard before this time."""
-        self._skews = {name: skew for name, skew in self._skews.items() if skew.seen >= before}
+        self._offsets = {
+            name: clock for name, clock in self._offsets.items() if clock.last_seen >= before
+        }
 
     def _corrected(self, name: str, stamp: float, received: float) -> float:
-        if name not in self._skews and len(self._skews) >= MAX_LIVE_NODES:
+        """Return the time of a message whose stamp is early or late, or NaN to drop it."""
+        if name not in self._offsets and len(self._offsets) >= MAX_LIVE_NODES:
             return received
-        skew = self._skews.setdefault(name, _Skew(received))
-        skew.seen = received
-        lag = received - stamp - skew.offset
+        clock = self._offsets.setdefault(name, _ClockOffset(received))
+        clock.last_seen = received
+        lag = received - stamp - clock.offset
         if self._max_delay < lag < _NEVER_THIS_LATE:
-            skew.late_since = min(skew.late_since, received)
-            if received - skew.late_since < _PATIENCE:
+            clock.late_since = min(clock.late_since, received)
+            if received - clock.late_since < _PATIENCE:
                 return np.nan
-        skew.late_since = np.inf
+        clock.late_since = np.inf
         if not 0 <= lag <= self._max_delay:
-            skew.offset = received - stamp
-        way = "behind" if skew.offset > 0 else "ahead"
+            clock.offset = received - stamp
+        way = "behind" if clock.offset > 0 else "ahead"
         self._diagnostics.warn(f"{self._kind} are shifted in time, as their clock is {way}", name)
-        return stamp + skew.offset
+        return stamp + clock.offset

@@ -11,41 +11,46 @@ from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
 from ...core.readings import Readings, group_medians
 from ..nodes import Nodes, State
-from .intake import Batch
+from .measurements import second_differences
+from .validation import ReadingBatch
 
-SETTLING_TIME = 3.0  # seconds
-_DEPTH = 8
-_MOST_LINKS = 2_000_000
+SETTLING_TIME = 3.0
+"""Seconds for which a link must keep its length to count as steady."""
+
+_DEPTH = 8  # readings kept of each link: enough for a median that outvotes spikes
+_MOST_LINKS = 2_000_000  # which bounds the memory
 _KEPT_FOR = 6  # times the expiry: a still pair's range stays true while both are alive
-_NOISE_FLOOR = 0.002  # of the typical range
+_NOISE_FLOOR = 0.002  # of the typical range, so that exact ranges do not divide by zero
 _LOWER_QUARTILE = 0.3186  # of the size of a standard normal
-_DRIFT_GAIN, _DRIFT_CLIP, _DRIFT_LIMIT = 0.25, 4.0, 1.5  # so a step shows at its second reading
-_LEVEL_READINGS = 32
+# The control chart: its gain, and in sigmas its clip and its limit. A step shows at its second
+# reading, and a single spike never does.
+_EWMA_GAIN, _EWMA_CLIP, _EWMA_LIMIT = 0.25, 4.0, 1.5
+_MEAN_READINGS = 32  # after which the mean is frozen, so that it cannot follow a slow drift
 _JUMP_SIGMAS, _LARGE_JUMP = 6.0, 0.25  # the second is a share of the typical range
-_TYPICAL_SAMPLE = 500
+_TYPICAL_SAMPLE = 500  # ranges whose median stands for all
 
 _ROW = np.dtype(
     [
         ("ranges", float, _DEPTH),  # newest first
         ("times", float, _DEPTH),
-        ("held", float),  # how many of those places are filled
+        ("count", float),  # how many of those places are filled
         ("sigma", float),
         ("rssi", float),
         ("pdr", float),
         ("period", float),  # usual time between readings
-        ("level", float),  # the length since it last changed
-        ("weight", float),  # number of readings behind the level
-        ("since", float),  # when the level began
-        ("changed", float),
-        ("drift", float),  # running mean of (reading - level), in sigmas
+        ("mean", float),  # the length since it last changed
+        ("mean_count", float),  # number of readings behind that mean
+        ("steady_since", float),  # when that mean began
+        ("last_changed", float),
+        ("ewma", float),  # exponentially weighted moving average of (reading - mean), in sigmas
         ("baseline", float),  # the length at the last solve, or else the first reading since
         ("baseline_count", float),  # number of readings behind that
-        ("zigzag", float),  # running share of readings that jump one way and then back
+        ("alternation", float),  # running share of readings that jump one way and then back
         ("long", float),  # running share of readings that are far longer than predicted
         ("short", float),  # and of those that are far shorter
         ("residual", float),  # of the latest readings that were compared with their prediction
-        ("checked", float),  # when a reading was last compared with its prediction
-        ("fitted", float),  # when one last agreed with it
+        ("last_checked", float),  # when a reading was last compared with its prediction
+        ("last_fitted", float),  # when one last agreed with it
     ]
 )
 
@@ -66,13 +71,13 @@ class Links:
         self.offset = self.scale = 0.0
         """What every range of a still field reads too long, in metres and as a share."""
         self.fit_noise = 0.0
-        """The spread of ranges about the layout, which unlike jitter includes steady errors."""
-        self._jitter, self._jitter_samples = 0.0, 0
+        """The spread of ranges about the layout, which includes their steady errors."""
+        self._white_noise, self._noise_samples = 0.0, 0
 
     @property
     def noise(self) -> float:
         """The standard deviation of a good reading."""
-        return max(self._jitter, self.fit_noise, _NOISE_FLOOR * self.typical)
+        return max(self._white_noise, self.fit_noise, _NOISE_FLOOR * self.typical)
 
     def rows(self, radios: Ints) -> Ints:
         """Return the row of the link between the first two of each row of slots (k, 3), or -1."""
@@ -82,7 +87,7 @@ class Links:
         rows = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(self._keys[rows] == keys, rows, -1)
 
-    def add(self, batch: Batch) -> int:
+    def add(self, batch: ReadingBatch) -> int:
         """Take in readings, and return how many of them had no room."""
         if not len(batch):
             return 0
@@ -105,7 +110,7 @@ class Links:
     def prune(self, now: float, expiry: float) -> None:
         """Drop the links of nodes that left, and those that are long unheard or out of date."""
         nodes, heard = self._nodes, self.table["times"][:, 0]
-        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
+        moved = np.maximum(nodes.last_moved[self.first], nodes.last_moved[self.second])
         keep = nodes.alive[self.first] & nodes.alive[self.second]
         keep &= (heard > now - _KEPT_FOR * expiry) & (heard > moved - expiry)
         if not keep.all():
@@ -116,9 +121,11 @@ class Links:
         overdue = now - self.table["times"][:, 0] > np.maximum(2.2 * self.table["period"], 0.5)
         return ~overdue & np.isfinite(self.table["ranges"][:, 0])
 
-    def restless(self, now: float) -> Bools:
+    def changing(self, now: float) -> Bools:
         """Whether each link's length has changed lately."""
-        return now - self.table["changed"] < np.maximum(SETTLING_TIME, 2.5 * self.table["period"])
+        return now - self.table["last_changed"] < np.maximum(
+            SETTLING_TIME, 2.5 * self.table["period"]
+        )
 
     def readings(self, among: Bools, now: float) -> Readings:
         """Return the readings among these slots that still describe where the nodes are."""
@@ -149,7 +156,7 @@ class Links:
 
     def mark_changed(self, rows: Ints, now: float) -> None:
         """Take the lengths of these links to have changed, on evidence from outside each."""
-        self.table["changed"][rows] = self.table["since"][rows] = now
+        self.table["last_changed"][rows] = self.table["steady_since"][rows] = now
 
     def expected(self, first: Ints, second: Ints) -> Floats:
         """Return what the ranges between these pairs of still nodes should read."""
@@ -172,31 +179,31 @@ class Links:
     def _current(self, among: Bools, now: float) -> Bools:
         """Return which readings (links, depth) among these slots are from after the last move."""
         nodes, table = self._nodes, self.table
-        moved = np.maximum(nodes.moved[self.first], nodes.moved[self.second])
+        moved = np.maximum(nodes.last_moved[self.first], nodes.last_moved[self.second])
         current = table["times"] >= moved[:, None]
-        changing = self.restless(now) & nodes.moving.any()
-        current[changing, 1:] = False
+        current[self.changing(now) & nodes.moving.any(), 1:] = False
         current[:, 0] |= self.live(now) & (nodes.moving[self.first] | nodes.moving[self.second])
         current &= (among[self.first] & among[self.second])[:, None]
         # A round without a range says nothing new of a link that is heard anyway.
         current[:, 1:] &= np.isfinite(table["ranges"][:, 1:])
         return current
 
-    def _open(self, batch: Batch, ranges: Floats) -> None:
+    def _open(self, batch: ReadingBatch, ranges: Floats) -> None:
+        """Add a row for each new link in the batch. `ranges` are all that came with it."""
         keys = np.unique(_keys(*batch.radios.T[:2]))[: _MOST_LINKS - len(self._keys)]
         if not len(keys):
             return
         new = np.zeros(len(keys), _ROW)
-        new["ranges"], new["times"], new["changed"] = np.nan, np.nan, -np.inf
-        new["period"], new["checked"], new["baseline"] = 1.0, -np.inf, np.nan
-        new["since"] = new["fitted"] = batch.times.max()
+        new["ranges"], new["times"], new["last_changed"] = np.nan, np.nan, -np.inf
+        new["period"], new["last_checked"], new["baseline"] = 1.0, -np.inf, np.nan
+        new["steady_since"] = new["last_fitted"] = batch.times.max()
         # A node that is carried to new neighbours changes no old link. Starting new links at
         # their expected length makes those change instead.
         first, second = keys >> 32, keys & 0xFFFFFFFF
         nodes = self._nodes
         fixed = nodes.fixed & (nodes.state == State.SOLVED).any()
-        new["level"] = self.expected(first, second)
-        new["weight"] = np.where(fixed[first] & fixed[second], 4, 0)
+        new["mean"] = self.expected(first, second)
+        new["mean_count"] = np.where(fixed[first] & fixed[second], 4, 0)
         places = np.searchsorted(self._keys, keys)
         # As plain numbers, rows are copied ten times as fast.
         numbers = np.insert(_plain(self.table), places, _plain(new), axis=0)
@@ -207,6 +214,7 @@ class Links:
             self.typical = float(np.median(known[:: len(known) // _TYPICAL_SAMPLE + 1]))
 
     def _arrange(self, keys: Ints, table: NDArray[Any]) -> None:
+        """Take this table, sorted by its `keys`, and find each link's opposite direction."""
         self._keys, self.table = keys, table
         self.first, self.second = keys >> 32, keys & 0xFFFFFFFF
         backwards = _keys(self.second, self.first)
@@ -220,55 +228,59 @@ class Links:
             table[column][rows] = np.column_stack([values, table[column][rows, :-1]])
         gaps = -np.diff(table["times"][rows], axis=1)
         known = np.isfinite(gaps).sum(axis=1)
-        table["held"][rows] = known + 1
+        table["count"][rows] = known + 1
         table["period"][rows] = np.where(known, np.nansum(gaps, axis=1) / np.fmax(known, 1), 1.0)
         ranged = np.isfinite(ranges)
         fresh = ranged & np.isnan(table["baseline"][rows])
         table["baseline"][rows[fresh]], table["baseline_count"][rows[fresh]] = ranges[fresh], 1
-        self._watch_jitter(rows[ranged], gaps[ranged])
-        self._watch_level(rows[ranged], ranges[ranged], times[ranged])
+        self._learn_noise(rows[ranged], gaps[ranged])
+        self._detect_changes(rows[ranged], ranges[ranged], times[ranged])
 
-    def _watch_jitter(self, rows: Ints, gaps: Floats) -> None:
-        """Learn the noise from how far a reading lies off the line through its neighbours."""
+    def _learn_noise(self, rows: Ints, gaps: Floats) -> None:
+        """Learn the white noise from second differences, and note the links that alternate."""
         newest, middle, oldest = self.table["ranges"][rows, :3].T
-        share = (gaps[:, 1] + 1e-9) / (gaps[:, 0] + gaps[:, 1] + 2e-9)
-        errors = middle - share * newest - (1 - share) * oldest
-        errors = abs(errors / np.sqrt(1 + share**2 + (1 - share) ** 2))[np.isfinite(errors)]
+        errors = abs(
+            second_differences(oldest, middle, newest, gaps[:, 1], gaps[:, 0] + gaps[:, 1])
+        )
+        errors = errors[np.isfinite(errors)]
         if len(errors):
-            self._jitter_samples = min(self._jitter_samples, 500) + len(errors)
+            self._noise_samples = min(self._noise_samples, 500) + len(errors)
             # The lower quartile survives a small network in which half the links are faulty.
             quartile = np.partition(errors, len(errors) // 4)[len(errors) // 4]
-            sample = quartile / _LOWER_QUARTILE if len(errors) >= 12 else self._few(errors)
-            self._jitter += (float(sample) - self._jitter) * len(errors) / self._jitter_samples
+            sample = quartile / _LOWER_QUARTILE if len(errors) >= 12 else self._clipped_mean(errors)
+            self._white_noise += (
+                (float(sample) - self._white_noise) * len(errors) / self._noise_samples
+            )
         rise, fall = middle - oldest, middle - newest
         # Where every link flips, the flips pass for noise, so the test has an upper limit.
         jump = min(
             _JUMP_SIGMAS * self.noise,
             max(_LARGE_JUMP * self.typical, _JUMP_SIGMAS * self.fit_noise),
         )
-        zigzag = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > jump)
-        self.table["zigzag"][rows] += 0.1 * (zigzag - self.table["zigzag"][rows])
+        alternating = (rise * fall > 0) & (np.minimum(abs(rise), abs(fall)) > jump)
+        self.table["alternation"][rows] += 0.1 * (alternating - self.table["alternation"][rows])
 
-    def _few(self, errors: Floats) -> float:
-        """Estimate the jitter from too few errors for a quantile: their clipped mean."""
-        limit = 3 * self.noise if self._jitter_samples > 12 else 0.02 * self.typical
+    def _clipped_mean(self, errors: Floats) -> float:
+        """Estimate the noise from too few errors for a quantile: their clipped mean."""
+        limit = 3 * self.noise if self._noise_samples > 12 else 0.02 * self.typical
         return 1.25 * float(np.minimum(errors, limit).mean())
 
-    def _watch_level(self, rows: Ints, ranges: Floats, times: Floats) -> None:
+    def _detect_changes(self, rows: Ints, ranges: Floats, times: Floats) -> None:
+        """Run an EWMA control chart on each of these links (k,), given a new range and its time."""
         table = self.table
-        weight = table["weight"][rows]
-        level = np.where(weight > 0, table["level"][rows], ranges)
-        noise = self.noise if self._jitter_samples else max(self.noise, 0.02 * self.typical)
-        scores = (ranges - level) / (noise * np.sqrt(1 + 1 / np.maximum(weight, 1)))
-        drift = table["drift"][rows]
-        drift += _DRIFT_GAIN * (np.clip(scores, -_DRIFT_CLIP, _DRIFT_CLIP) - drift)
-        learning = (weight < _LEVEL_READINGS) & (abs(scores) < _DRIFT_CLIP)
-        level += learning * (ranges - level) / (weight + 1)
-        changed = abs(drift) > _DRIFT_LIMIT
-        table["level"][rows] = np.where(changed, ranges, level)
-        table["weight"][rows] = np.where(changed, 1, weight + learning)
-        table["drift"][rows] = np.where(changed, 0, drift)
-        table["changed"][rows[changed]] = table["since"][rows[changed]] = times[changed]
+        count = table["mean_count"][rows]
+        mean = np.where(count > 0, table["mean"][rows], ranges)
+        noise = self.noise if self._noise_samples else max(self.noise, 0.02 * self.typical)
+        scores = (ranges - mean) / (noise * np.sqrt(1 + 1 / np.maximum(count, 1)))
+        ewma = table["ewma"][rows]
+        ewma += _EWMA_GAIN * (np.clip(scores, -_EWMA_CLIP, _EWMA_CLIP) - ewma)
+        learning = (count < _MEAN_READINGS) & (abs(scores) < _EWMA_CLIP)
+        mean += learning * (ranges - mean) / (count + 1)
+        changed = abs(ewma) > _EWMA_LIMIT
+        table["mean"][rows] = np.where(changed, ranges, mean)
+        table["mean_count"][rows] = np.where(changed, 1, count + learning)
+        table["ewma"][rows] = np.where(changed, 0, ewma)
+        table["last_changed"][rows[changed]] = table["steady_since"][rows[changed]] = times[changed]
 
 
 def _plain(table: NDArray[Any]) -> Floats:

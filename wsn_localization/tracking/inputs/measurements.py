@@ -8,20 +8,21 @@ import numpy as np
 
 from ...core.network import Floats, Ints
 from ...core.readings import MAD_TO_SIGMA, group_medians
+from ...estimation.rotations import tilt
+from ..column_table import ColumnTable
 from ..nodes import Nodes
-from ..table import Table
-from .intake import Batch
 from .odometry_buffer import OdometryBuffer
+from .validation import ReadingBatch
 
 BIN = 0.5
 """Seconds over which a link's readings are averaged. A range changes almost linearly in them."""
 
-_SPIKE_SIGMAS = 4.0
+_SPIKE_SIGMAS = 4.0  # from the median of a bin; wide, since a few readings give a rough sigma
 _LEAST_SPIKE = 0.3  # metres: motion alone spreads the readings of a bin this far
 
 
 @dataclass(eq=False)
-class Measurements(Table):
+class Measurements(ColumnTable):
     """m means of readings, each with what is needed to place its three radios."""
 
     radios: Ints
@@ -46,20 +47,22 @@ class Measurements(Table):
         return Measurements(ends, none, none, none, none, none, poses, poses[:, :, :3])
 
 
-class Measurer:
-    """Turns readings into measurements."""
+class Preprocessor:
+    """Turns readings into measurements, by adding odometry's poses and the lever arms."""
 
     def __init__(self, nodes: Nodes, odometry: OdometryBuffer) -> None:
         self._nodes, self._odometry = nodes, odometry
         self.path_rows: Ints = np.zeros(0, int)
         """(slots,) the row of each host in the odometry buffer, or -1."""
 
-    def singly(self, batch: Batch) -> Measurements:
+    def single(self, batch: ReadingBatch) -> Measurements:
         """Return one measurement for each reading."""
         ones = np.ones(len(batch))
-        return self._posed(batch.radios, batch.values, batch.sigmas, batch.times, ones, 0 * ones)
+        return self._with_poses(
+            batch.radios, batch.values, batch.sigmas, batch.times, ones, 0 * ones
+        )
 
-    def averaged(self, batch: Batch, width: float = BIN) -> tuple[Measurements, Floats]:
+    def averaged(self, batch: ReadingBatch, width: float = BIN) -> tuple[Measurements, Floats]:
         """Return each link's means over bins of `width` seconds, without their spikes.
 
         The second result holds samples of the readings' white noise: second differences in a bin.
@@ -79,7 +82,7 @@ class Measurer:
             spreads = MAD_TO_SIGMA * group_medians(groups, gaps, size)
             kept = 1.0 * (gaps <= np.maximum(_SPIKE_SIGMAS * spreads, _LEAST_SPIKE)[groups])
         counts, start = np.bincount(groups, kept, size), times[begins]
-        means = self._posed(
+        means = self._with_poses(
             radios[begins],
             np.bincount(groups, kept * values, size) / counts,
             batch.sigmas[order][begins],
@@ -87,9 +90,11 @@ class Measurer:
             counts,
             np.full(size, float(width >= BIN)),
         )
-        return means, _second_differences(values, times)[groups[2:] == groups[:-2]]
+        spans = abs(times[1:-1] - times[:-2]), abs(times[2:] - times[:-2])
+        samples = second_differences(values[:-2], values[1:-1], values[2:], *spans)
+        return means, samples[groups[2:] == groups[:-2]]
 
-    def _posed(
+    def _with_poses(
         self,
         radios: Ints,
         values: Floats,
@@ -106,7 +111,7 @@ class Measurer:
             found = self._odometry.poses_at(self.path_rows[hosts[rows, ends]], times[rows])
             poses[rows, ends] = found[:, :4]
             if found[:, 4:].any():
-                arms[rows, ends] = tilted(arms[rows, ends], *np.nan_to_num(found[:, 4:]).T)
+                arms[rows, ends] = tilt(arms[rows, ends], *np.nan_to_num(found[:, 4:]).T)
         return Measurements(radios, values, sigmas, times, counts, whole, poses, arms)
 
 
@@ -115,16 +120,12 @@ def link_keys(radios: Ints) -> Ints:
     return (radios[:, 0].astype(np.int64) << 42) | (radios[:, 1] << 21) | (radios[:, 2] + 1)
 
 
-def tilted(arms: Floats, rolls: Floats, pitches: Floats) -> Floats:
-    """Return lever arms (k, 3) turned by a roll about x and then a pitch about y, in radians."""
-    x, y, z = arms.T
-    y, z = np.cos(rolls) * y - np.sin(rolls) * z, np.sin(rolls) * y + np.cos(rolls) * z
-    x, z = np.cos(pitches) * x + np.sin(pitches) * z, np.cos(pitches) * z - np.sin(pitches) * x
-    return np.array([x, y, z]).T
+def second_differences(
+    first: Floats, middle: Floats, last: Floats, to_middle: Floats, to_last: Floats
+) -> Floats:
+    """Return samples (k,) of white noise: how far readings lie off the line through two others.
 
-
-def _second_differences(values: Floats, times: Floats) -> Floats:
-    """Return how far each reading lies off the line through its neighbours, as a unit sample."""
-    share = (abs(times[1:-1] - times[:-2]) + 1e-9) / (abs(times[2:] - times[:-2]) + 2e-9)
-    errors = values[1:-1] - share * values[2:] - (1 - share) * values[:-2]
-    return errors / np.sqrt(1 + share**2 + (1 - share) ** 2)
+    `to_middle` and `to_last` are the seconds from the `first` readings to the others.
+    """
+    share = (to_middle + 1e-9) / (to_last + 2e-9)
+    return (middle - share * last - (1 - share) * first) / np.sqrt(1 + share**2 + (1 - share) ** 2)

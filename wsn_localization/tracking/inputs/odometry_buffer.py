@@ -17,9 +17,9 @@ from .clocks import Clocks
 _STALE = 2.0  # seconds without odometry, after which the path is broken
 _OVERDUE = 0.5  # seconds without odometry, after which the pose is withheld
 _SPACING = 0.04  # seconds: faster odometry is thinned
-_FARTHEST = 1e9
+_FARTHEST = 1e9  # metres or radians: a larger number is garbage
 _JUMP_METRES, _JUMP_SPEED = 0.25, 4.0  # how far a pose may be off its forecast: m, and m/s
-_JUMP_RADIANS, _JUMP_RATE = 0.4, 6.0
+_JUMP_RADIANS, _JUMP_RATE = 0.4, 6.0  # the same in rad and rad/s
 
 _Sample = tuple[float, complex, float, float]  # time, x + i y, z and unwrapped yaw
 
@@ -125,6 +125,7 @@ class OdometryBuffer:
         return poses
 
     def _path(self, name: str, received: float) -> Path | None:
+        """Return a robot's path, which is begun if it is new, or None past a limit."""
         path = self.paths.get(name)
         if path is None:
             if len(self.paths) >= MAX_LIVE_NODES or not 0 < len(name) <= MAX_ID_LENGTH:
@@ -142,6 +143,7 @@ class OdometryBuffer:
         return path
 
     def _append(self, name: str, path: Path, time: float, pose: list[float]) -> None:
+        """Add x, y, z, yaw, roll and pitch to a path, in place of a pose that came too soon."""
         if time <= path.last[0]:
             self._diagnostics.drop("odometry pose out of order", time < path.last[0])
             return

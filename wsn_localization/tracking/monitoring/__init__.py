@@ -1,1 +1,1 @@
-"""Checks on what the tracker assumes: who stands still, whose ranges fit, which id is whose."""
+"""Tests of what the tracker assumes: who stands still, whose ranges fit, which id is whose."""

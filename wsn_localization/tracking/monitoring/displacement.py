@@ -27,7 +27,7 @@ _RIDGE = 0.1  # 1/m², which holds a node along a direction that no link shows
 
 
 def find_displaced(nodes: Nodes, links: Links, now: float) -> None:
-    """Update `nodes.displaced`. Once a displacement is confirmed, mark the node's links changed."""
+    """Update `nodes.displaced_since`. Once it is confirmed, mark the node's links as changed."""
     solved, table = nodes.state == State.SOLVED, links.table
     displaced = np.zeros(len(nodes), bool)
     if solved.any():
@@ -36,13 +36,13 @@ def find_displaced(nodes: Nodes, links: Links, now: float) -> None:
         usable &= nodes.frames[links.first] == nodes.frames[links.second]
         usable &= np.isfinite(table["baseline"])
         changed = usable & (abs(table["ranges"][:, 0] - table["baseline"]) > GATE * links.noise)
-        suspects = (links.neighbours(changed) >= _FEWEST_CHANGED) | (nodes.displaced < now)
-        suspects &= solved & ~nodes.declared & (links.per_node(usable) > 0)
+        suspects = (links.neighbours(changed) >= _FEWEST_CHANGED) | (nodes.displaced_since < now)
+        suspects &= solved & ~nodes.declared_still & (links.per_node(usable) > 0)
         if suspects.any():
             displaced[suspects] = _test(nodes, links, usable, suspects)
-    nodes.displaced = np.where(displaced, np.minimum(nodes.displaced, now), np.inf)
+    nodes.displaced_since = np.where(displaced, np.minimum(nodes.displaced_since, now), np.inf)
     if displaced.any():
-        since = np.minimum(nodes.displaced[links.first], nodes.displaced[links.second])
+        since = np.minimum(nodes.displaced_since[links.first], nodes.displaced_since[links.second])
         period = np.maximum(table["period"], BIN)
         links.mark_changed(np.flatnonzero(now - since > _ROUNDS_TO_CONFIRM * period), now)
 

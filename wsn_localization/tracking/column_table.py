@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-_Table = TypeVar("_Table", bound="Table")
+_Table = TypeVar("_Table", bound="ColumnTable")
 
 
 @dataclass(eq=False)
-class Table:
+class ColumnTable:
     """Every field of a subclass is an array with one entry for each row."""
 
     def __len__(self) -> int:

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.network import Bools
-from .inputs.links import SETTLING_TIME, Links
-from .nodes import Nodes, State
+from ...core.network import Bools
+from ..inputs.links import SETTLING_TIME, Links
+from ..nodes import Nodes, State
 
 _SHORTEST_PAUSE, _PAUSE_PER_NODE = 0.25, 0.004  # seconds: a few times what a solve takes
 _TURNOVER = 0.03  # share of the nodes that may come or set off without a new solve
 _RETRY, _REFRESH = 30.0, 300.0  # seconds between solves with nothing new: some not ok, or all
 _REFINED_IN_A_SECOND = 750  # nodes; a larger field waits far longer to gain from more readings
 _SMALL = 12  # nodes that are solved at once, without waiting for the rest of their round
-_LULL, _LONGEST_ROUND = 0.2, 1.2  # seconds
+_LULL, _LONGEST_ROUND = 0.2, 1.2  # seconds without new links that end a round, and its limit
 
 
 class FieldSchedule:
@@ -43,21 +43,21 @@ class FieldSchedule:
         """Note a solve of these slots, and of the links `inside` them."""
         self.stale, self._time, self._link_count = False, now, int(inside.sum())
         self._included = members & (self._links.per_node(inside) > 0)
-        self._reading_count = int(self._links.table["held"][inside].sum())
+        self._reading_count = int(self._links.table["count"][inside].sum())
 
     def due(self, members: Bools, inside: Bools, now: float) -> bool:
         """Whether enough has changed among these slots, and enough time has passed, to solve."""
         nodes, links, trusted = self._nodes, self._links, self._nodes.fixed
         pause = _SHORTEST_PAUSE + _PAUSE_PER_NODE * (members & trusted).sum()
         if now - self._time < pause or (
-            members.sum() > _SMALL and self._filling(inside.sum(), now)
+            members.sum() > _SMALL and self._first_round_open(inside.sum(), now)
         ):
             return False
         complete, included = trusted[members].all(), self.included()
         if self.stale or now - self._time > (_REFRESH if complete else _RETRY) + pause:
             return True
-        changes = links.per_node(inside & (links.table["changed"] > self._time))
-        finer = links.table["held"][inside].sum() >= 2.5 * max(self._reading_count, 1)
+        changes = links.per_node(inside & (links.table["last_changed"] > self._time))
+        finer = links.table["count"][inside].sum() >= 2.5 * max(self._reading_count, 1)
         return bool(
             (members & ~included & (~trusted | (nodes.state == State.MAPPED))).any()
             or (members != included).sum() > _TURNOVER * members.sum()
@@ -66,7 +66,7 @@ class FieldSchedule:
             or (changes >= np.maximum(0.3 * links.per_node(inside), 2)).any()
         )
 
-    def _filling(self, link_count: int, now: float) -> bool:
+    def _first_round_open(self, link_count: int, now: float) -> bool:
         """Whether links are still pouring in, as in the first round, so that it pays to wait."""
         if link_count > 1.1 * self._filled:
             self._filled, self._last_filled = link_count, now

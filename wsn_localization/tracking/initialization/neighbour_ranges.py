@@ -1,4 +1,4 @@
-"""The measurements in the window that tie one node to nodes whose positions are known."""
+"""A node's measurements to the neighbours whose positions are known: the input of a search."""
 
 from __future__ import annotations
 
@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.network import Floats, Ints
-from ...estimation.registration import Observations
+from ...estimation.registration import BodyRanges
+from ..column_table import ColumnTable
 from ..graph.keyframes import sites_of
 from ..graph.window import Window
 from ..inputs.measurements import link_keys
-from ..table import Table
 
 _MOST_ROWS = 60  # of one search: more only repeat the same geometry
 
 
 @dataclass(eq=False)
-class Ties(Table):
+class NeighbourRanges(ColumnTable):
     """m measurements, seen from one of their ends. Lengths are calibrated, in metres."""
 
     times: Floats
@@ -39,26 +39,26 @@ class Ties(Table):
     ranges: Floats
     variances: Floats
 
-    def thinned(self) -> Ties:
+    def thinned(self) -> NeighbourRanges:
         """Return few enough rows for a search, spread over the whole time."""
         order = np.argsort(self.times, kind="stable")
         if len(order) > _MOST_ROWS:  # at random, since every k-th row may be of the same link
             order = order[np.sort(np.random.default_rng(0).permutation(len(order))[:_MOST_ROWS])]
         return self[order]
 
-    def newest(self) -> Ties:
+    def newest(self) -> NeighbourRanges:
         """Return the newest row of each link."""
         order = np.argsort(-self.times, kind="stable")
         return self[order[np.unique(self.links[order], return_index=True)[1]]].thinned()
 
-    def observations(self, arms: Floats, extra_sigmas: Floats | float = 0.0) -> Observations:
+    def observations(self, arms: Floats, extra_sigmas: Floats | float = 0.0) -> BodyRanges:
         """Return the rows for a registration in which this end is at `arms` (m, 3)."""
         sigmas = np.sqrt(self.variances + extra_sigmas**2)
-        return Observations(arms, self.points, self.ranges, sigmas, self.references)
+        return BodyRanges(arms, self.points, self.ranges, sigmas, self.references)
 
 
-class Evidence:
-    """A snapshot of the window. Make a new one to see the nodes that have been placed since."""
+class RangeIndex:
+    """The window's measurements by node. Make a new one to see the nodes placed since."""
 
     def __init__(self, window: Window) -> None:
         self._window, self.rows = window, window.measurements
@@ -80,25 +80,25 @@ class Evidence:
         rows, ends = self._rows_of(slot)
         return np.unique(self.attached.hosts[rows, 1 - ends])
 
-    def of(self, slot: int, since: float) -> list[Ties]:
-        """Return a host's ties to each frame from this time on, those to frame 0 first."""
+    def of(self, slot: int, since: float) -> list[NeighbourRanges]:
+        """Return a host's ranges to each frame from this time on, those to frame 0 first."""
         rows, ends = self._rows_of(slot)
         frames, ranged = self.attached.frames[rows, 1 - ends], self.rows.radios[rows, 2] < 0
         usable = (frames >= 0) & (self.rows.times[rows] >= since)
         usable &= ranged | ((ends == 0) & (self.attached.frames[rows, 2] == frames))
         if not usable.any():
             return []
-        ties = self.ties(rows[usable], ends[usable])
-        return [ties[ties.frames == frame] for frame in np.unique(ties.frames)]
+        measured = self.seen_from(rows[usable], ends[usable])
+        return [measured[measured.frames == frame] for frame in np.unique(measured.frames)]
 
-    def ties(self, rows: Ints, ends: Ints) -> Ties:
+    def seen_from(self, rows: Ints, ends: Ints) -> NeighbourRanges:
         """Return these rows (m,) as seen from the `ends` (m,), each of which is 0 or 1."""
         window, some, each = self._window, self.rows[rows], np.arange(len(rows))
         others = self.attached.hosts[rows, 1 - ends]
         # Most of a body's error is shared with its neighbours, and moves the result with them.
         most = window.ranges.noise.sigma * np.where(window.nodes.bodies[others], 0.5, 2.0)
         sigmas = np.minimum(np.nan_to_num(window.nodes.sigmas[others]), most)
-        return Ties(
+        return NeighbourRanges(
             some.times,
             link_keys(some.radios),
             some.radios[each, ends],

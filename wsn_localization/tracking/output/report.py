@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..core.report import Report
-from .diagnostics import Diagnostics
-from .graph.smoother import Smoother
-from .graph.window import Window
-from .inputs.odometry_buffer import OdometryBuffer
-from .nodes import State
+from ...core.report import Report
+from ..diagnostics import Diagnostics
+from ..graph.smoother import Smoother
+from ..graph.window import Window
+from ..inputs.odometry_buffer import OdometryBuffer
+from ..nodes import State
 
 _RADIO_WAIT = 5.0  # seconds by which odometry or one antenna may start before a radio
 _MOST_NOTES = 8  # robots whose odometry is described
-_NOTABLE_OFFSET = 0.02  # metres
+_NOTABLE_OFFSET = 0.02  # metres from which a radio's offset is worth a line in the report
 
 
 def calibration_report(window: Window, smoother: Smoother, field: Report) -> Report:
@@ -73,19 +73,19 @@ def warn_of_input(
         slot, host = nodes.slots.get(name), nodes.slots.get(antenna.robot)
         if host is None:
             diagnostics.warn("no antenna of this robot has been heard", antenna.robot, passing=True)
-        elif (slot is None or now - nodes.linked[slot] > _RADIO_WAIT) and now - nodes.linked[
-            host
-        ] < 1:
+        elif (
+            slot is None or now - nodes.last_ranged[slot] > _RADIO_WAIT
+        ) and now - nodes.last_ranged[host] < 1:
             diagnostics.warn("an antenna is silent while others of its robot are heard", name)
-        elif not (nodes.robot[host] or nodes.rigid[host]) and (antenna.x or antenna.y):
+        elif not (nodes.robot[host] or nodes.multi_antenna[host]) and (antenna.x or antenna.y):
             text = "an antenna's robot is unknown: it has no odometry and no second antenna"
             diagnostics.warn(text, f"{name} on {antenna.robot}", passing=True)
 
 
-def why_headless(window: Window, left_handed: bool) -> dict[int, str]:
+def why_no_heading(window: Window, left_handed: bool) -> dict[int, str]:
     """Return, by slot, what each robot lacks in case it has no pose."""
     nodes, reasons = window.nodes, {}
-    for slot in np.flatnonzero(nodes.robot | (nodes.rigid & nodes.is_host)).tolist():
+    for slot in np.flatnonzero(nodes.robot | (nodes.multi_antenna & nodes.is_host)).tolist():
         if nodes.frames[slot]:
             reasons[slot] = "it is in a local frame that no ranges tie to frame 0 yet"
         elif not nodes.robot[slot]:
@@ -94,7 +94,7 @@ def why_headless(window: Window, left_handed: bool) -> dict[int, str]:
             )
         elif 0 in window.right_handed:
             reasons[slot] = (
-                "heading unknown: it has not driven far enough, or its odometry misfits the ranges"
+                "heading unknown: it has not driven far enough, or its odometry and ranges disagree"
             )
         elif nodes.dim == 3:
             reasons[slot] = (

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.geometry import norms
-from ..core.network import Floats, Ints
-from ..estimation.factors.sites import turned
-from ..estimation.hypothesis import GATE
-from .graph.window import Window
-from .initialization.locator import HEADING_SIGMA
-from .inputs.links import SETTLING_TIME
-from .nodes import State
+from ...core.geometry import norms
+from ...core.network import Floats, Ints
+from ...estimation.hypothesis import GATE
+from ...estimation.rotations import rotate_z
+from ..graph.window import Window
+from ..initialization.pose_search import HEADING_SIGMA
+from ..inputs.links import SETTLING_TIME
+from ..nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
@@ -21,7 +21,7 @@ _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odomet
 
 
 class Transitions:
-    """Keeps each body's state in step with its sensors and its motion."""
+    """Switches each body's motion model as its odometry, its antennas and its motion change."""
 
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
@@ -33,15 +33,17 @@ class Transitions:
         for slot in np.flatnonzero(
             (nodes.state == State.DRIVEN) & np.isnan(odometry[:, 0])
         ).tolist():
-            state = State.ORIENTED if nodes.rigid[slot] else State.TRACKED
+            state = State.ORIENTED if nodes.multi_antenna[slot] else State.TRACKED
             window.keyframes.odometry[window.rows_of(slot, ended)] = np.nan  # it was a forecast
             self._switch(slot, state, ended)
 
     def update(self) -> None:
         """Apply every change that is due."""
         window, nodes = self._window, self._nodes
-        coasting = nodes.bodies & (nodes.state != State.DRIVEN)
-        lost = coasting & (nodes.sigmas > np.maximum(_LOST_SHARE * nodes.reach, _LOST_SIGMA))
+        without_odometry = nodes.bodies & (nodes.state != State.DRIVEN)
+        lost = without_odometry & (
+            nodes.sigmas > np.maximum(_LOST_SHARE * nodes.typical_ranges, _LOST_SIGMA)
+        )
         lost &= np.count_nonzero(nodes.placed) > 1  # a body that is alone defines its frame
         window.unplace(np.flatnonzero(lost), window.now)
         duplicates = np.flatnonzero(nodes.duplicate & (nodes.state >= State.MAPPED))
@@ -60,12 +62,12 @@ class Transitions:
     def _count_antennas(self) -> None:
         """Drop the heading of a body with one working antenna, and seek it once it has two."""
         window, nodes = self._window, self._nodes
-        if nodes.rigid.any():
-            recent = nodes.linked > nodes.linked[nodes.hosts] - _SILENT_ANTENNA
+        if nodes.multi_antenna.any():
+            recent = nodes.last_ranged > nodes.last_ranged[nodes.hosts] - _SILENT_ANTENNA
             heard = np.bincount(nodes.hosts, recent & nodes.mounted, len(nodes))
             for slot in np.flatnonzero((nodes.state == State.ORIENTED) & (heard < 2)).tolist():
                 self._switch(slot, State.TRACKED, window.now - _SILENT_ANTENNA)
-            back = (nodes.state == State.TRACKED) & nodes.rigid & (heard > 1)
+            back = (nodes.state == State.TRACKED) & nodes.multi_antenna & (heard > 1)
             window.unplace(
                 np.flatnonzero(back & np.isin(nodes.frames, list(window.right_handed))),
                 window.now - 1.0,
@@ -83,8 +85,8 @@ class Transitions:
         poses, covariance = nodes.values[indices[:, :4]], nodes.covariances[slot, :4, :4]
         if state == State.TRACKED:
             own = np.flatnonzero((nodes.hosts == slot) & nodes.mounted)
-            latest = own[nodes.linked[own].argmax()] if len(own) else slot
-            poses[:, :2] += turned(nodes.arms[latest, :2], poses[:, 3])
+            latest = own[nodes.last_ranged[own].argmax()] if len(own) else slot
+            poses[:, :2] += rotate_z(nodes.arms[latest, :2], poses[:, 3])
         window.unplace(np.array([slot]), valid_until)
         window.newest(slot)
         rows, covariance = window.rows_of(slot)[-len(poses) :], covariance + 0.01 * np.eye(4)
@@ -93,7 +95,7 @@ class Transitions:
     def _at_rest(self) -> Ints:
         """Return the tracked nodes that have come to rest and need not be followed any more."""
         window, nodes = self._window, self._nodes
-        plain = (nodes.state == State.TRACKED) & ~nodes.robot & ~nodes.rigid & ~nodes.tag
+        plain = (nodes.state == State.TRACKED) & ~nodes.robot & ~nodes.multi_antenna & ~nodes.tag
         # Staying in one place means nothing in a frame that follows the swarm.
         held = set(
             nodes.frames[nodes.placed & ~nodes.bodies | (nodes.state == State.DRIVEN)].tolist()

@@ -1,4 +1,4 @@
-"""Raw readings, cleaned and filed under the slots of their radios."""
+"""Raw readings, validated and given the slots of their radios."""
 
 from __future__ import annotations
 
@@ -8,17 +8,17 @@ import numpy as np
 
 from ...core.network import Floats, Ints
 from ...core.readings import Readings
+from ..column_table import ColumnTable
 from ..diagnostics import Diagnostics
 from ..nodes import Nodes
-from ..table import Table
 from .clocks import Clocks
 
-_LONGEST = 1e9  # metres
-_REACH_MEMORY = 20  # readings
+_LONGEST = 1e9  # metres: a longer range is garbage, and its square would swamp every sum
+_REACH_MEMORY = 20  # readings over which the typical range is averaged
 
 
 @dataclass(eq=False)
-class Batch(Table):
+class ReadingBatch(ColumnTable):
     """k cleaned readings."""
 
     radios: Ints
@@ -32,26 +32,27 @@ class Batch(Table):
     pdr: Floats
 
     @staticmethod
-    def empty() -> Batch:
+    def empty() -> ReadingBatch:
         """Return a batch with no rows."""
-        return Batch(np.zeros((0, 3), int), *np.zeros((5, 0)))
+        return ReadingBatch(np.zeros((0, 3), int), *np.zeros((5, 0)))
 
 
-class Intake:
+class Validator:
     """Drops and counts what cannot be used."""
 
     def __init__(self, nodes: Nodes, max_delay: float, diagnostics: Diagnostics) -> None:
         self._nodes, self._diagnostics = nodes, diagnostics
         self.clocks = Clocks("ranges", max_delay, diagnostics)
 
-    def take(self, readings: Readings, received: Floats) -> Batch:
+    def take(self, readings: Readings, received: Floats) -> ReadingBatch:
         """Return the usable ones of k readings, which arrived at one time or at (k,) times."""
         nodes = self._nodes
         self._diagnostics.dropped.update(readings.dropped)
-        slots = nodes.enrol(readings.ids)
+        slots = nodes.register_ids(readings.ids)
         # A batch with no rows has no arrival of its own, if arrivals are given by row.
-        latest, known = received.max(initial=nodes.heard.max(initial=-np.inf)), slots[slots >= 0]
-        nodes.heard[known] = nodes.heard[nodes.hosts[known]] = latest
+        latest = received.max(initial=nodes.last_seen.max(initial=-np.inf))
+        known = slots[slots >= 0]
+        nodes.last_seen[known] = nodes.last_seen[nodes.hosts[known]] = latest
         received = np.broadcast_to(received, len(readings))
         times = self.clocks.times(readings.ids, readings.sources, readings.times, received)
         tdoa = readings.references >= 0
@@ -74,21 +75,23 @@ class Intake:
         sigmas = np.where(
             (readings.sigmas > 0) & (readings.sigmas < _LONGEST), readings.sigmas, np.nan
         )
-        batch = Batch(radios, values, sigmas, times, readings.rssi, readings.pdr)
+        batch = ReadingBatch(radios, values, sigmas, times, readings.rssi, readings.pdr)
         return batch if kept.all() else batch[kept]
 
-    def note_contact(self, batch: Batch) -> None:
+    def note_contact(self, batch: ReadingBatch) -> None:
         """Note when each node was last part of a link, and how long its ranges are."""
         nodes, tdoa = self._nodes, batch.radios[:, 2] >= 0
         ends, times = batch.radios[batch.radios >= 0], np.repeat(batch.times, 2 + tdoa)
         order = np.argsort(times, kind="stable")
         for slots in (ends[order], nodes.hosts[ends[order]]):
-            nodes.linked[slots] = np.maximum(nodes.linked[slots], times[order])
+            nodes.last_ranged[slots] = np.maximum(nodes.last_ranged[slots], times[order])
         listeners = nodes.hosts[batch.radios[tdoa, 0]]
-        nodes.tag[listeners] = nodes.listening[listeners] = True
+        nodes.tag[listeners] = nodes.uses_tdoa[listeners] = True
         ranged = ~tdoa & np.isfinite(batch.values)
         hosts = nodes.hosts[batch.radios[ranged, :2]].ravel()
         logs = np.bincount(hosts, np.repeat(np.log(batch.values[ranged]), 2), len(nodes))
         counts = np.bincount(hosts, minlength=len(nodes))
-        gains = np.where(nodes.reach > 0, counts / (counts + _REACH_MEMORY), counts > 0)
-        nodes.reach += gains * (np.exp(logs / np.maximum(counts, 1)) - nodes.reach)
+        gains = np.where(nodes.typical_ranges > 0, counts / (counts + _REACH_MEMORY), counts > 0)
+        nodes.typical_ranges += gains * (
+            np.exp(logs / np.maximum(counts, 1)) - nodes.typical_ranges
+        )

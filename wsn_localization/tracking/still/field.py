@@ -12,28 +12,29 @@ from typing import Any
 
 import numpy as np
 
-from .. import solver
-from ..core.errors import LocalizationError
-from ..core.geometry import robust_procrustes, thickness
-from ..core.network import Bools, Ints, Network, Points, Solution, Status
-from ..core.report import Report
-from ..mspa.frame import LocalFrame
-from ..mspa.paper import VARIANTS
-from .diagnostics import Diagnostics
-from .field_schedule import FieldSchedule
-from .graph.window import Window
-from .initialization.neighbours import fix_by_neighbours
-from .inputs.links import Links
-from .nodes import State
+from ... import solver
+from ...core.errors import LocalizationError
+from ...core.geometry import robust_procrustes, thickness
+from ...core.network import Bools, Ints, Network, Points, Solution, Status
+from ...core.report import Report
+from ...mspa.frame import LocalFrame
+from ...mspa.paper import VARIANTS
+from ..diagnostics import Diagnostics
+from ..graph.window import Window
+from ..inputs.links import Links
+from ..nodes import State
+from .multilateration import fix_by_neighbours
+from .schedule import FieldSchedule
 
 FIELD_SIZE = 10
 """Still nodes that make a field, which needs no help from the moving ones."""
 
+_LEAST_INLIERS = 0.8  # share of a newcomer's ranges that must fit, or else the solver decides
 _MOST_NEWCOMERS = 12  # that are placed from their neighbours, without solving the whole field
 
 
-class Field:
-    """Owns the nodes in the state `SOLVED`."""
+class StillField:
+    """Places the still sensors, which are the nodes in the state `SOLVED`."""
 
     def __init__(
         self,
@@ -76,7 +77,7 @@ class Field:
         window, nodes, links = self._window, self._nodes, self._links
         still = nodes.is_host & ~nodes.mobile & ~nodes.bodies & ~nodes.duplicate
         if self.schedule.waits_for_rest(window.now):
-            still &= nodes.settled | nodes.declared
+            still &= nodes.settled | nodes.declared_still
         inside, included = still[links.first] & still[links.second], self.schedule.included()
         linked = links.per_node(inside) > 0
         self.members = still & (linked | (nodes.state == State.SOLVED) | ~nodes.mobile.any())
@@ -105,16 +106,15 @@ class Field:
             live = self._links.live(self._window.now) & inside
             for slot in np.flatnonzero(new).tolist():
                 fix = fix_by_neighbours(nodes, self._links, live, slot, least=2 * nodes.dim + 1)[0]
-                if fix is not None and fix.unambiguous and fix.inliers.mean() > 0.8:
+                if fix is not None and fix.unambiguous and fix.inliers.mean() > _LEAST_INLIERS:
                     nodes.set_positions(slot, fix.pose[: nodes.dim])
                     self._links.clear_baselines(slot)
-                    nodes.sigmas[slot], nodes.state[slot], nodes.frames[slot] = (
-                        fix.sigma,
-                        State.SOLVED,
-                        0,
-                    )
+                    nodes.sigmas[slot] = fix.sigma
+                    nodes.state[slot] = State.SOLVED
+                    nodes.frames[slot] = 0
 
     def _run(self, inside: Bools, moved_anchors: Collection[str]) -> None:
+        """Solve the members by the links `inside` them, and lay them on the running frame."""
         window, nodes, site = self._window, self._nodes, self._nodes.site
         self.schedule.ran(self.members, inside, window.now)
         rows = [row for name, row in site.anchor_rows.items() if name not in moved_anchors]
@@ -148,14 +148,15 @@ class Field:
         self._links.set_baselines(self.members, window.now)
 
     def _record(self, slots: Ints, solution: Solution) -> None:
+        """Write the solution of the nodes `slots`, and its calibration, into the table."""
         window, nodes, report = self._window, self._nodes, solution.report
         self.report, anchor = report, solution.status == Status.ANCHOR
         for slot in slots[anchor].tolist():
             nodes.apply_site(slot)
-        doubted = np.isin(slots, nodes.find(report.suspect_anchors)) | (
+        suspect = np.isin(slots, nodes.find(report.suspect_anchors)) | (
             solution.status == Status.OK
         )
-        taken = ~anchor & ((nodes.state[slots] != State.ANCHOR) | doubted)
+        taken = ~anchor & ((nodes.state[slots] != State.ANCHOR) | suspect)
         taken &= solution.trusted | (nodes.state[slots] != State.MAPPED)
         slots = slots[taken]
         window.unplace(slots[nodes.state[slots] == State.MAPPED])
@@ -175,7 +176,7 @@ class Field:
     def _axes_moved(self) -> bool:
         """Whether a named node has moved or gone, so that following them would turn the frame."""
         slots, nodes = self._nodes.find(self._axes or ()), self._nodes
-        return bool((slots < 0).any() or (nodes.mobile | (nodes.moved > -np.inf))[slots].any())
+        return bool((slots < 0).any() or (nodes.mobile | (nodes.last_moved > -np.inf))[slots].any())
 
     def _solve(self, network: Network, slots: Ints) -> tuple[Solution, bool]:
         """Return the solution, and whether it lies on the named axes."""
@@ -199,6 +200,7 @@ class Field:
         return solver.solve(network, **options), False
 
     def _start(self, network: Network, slots: Ints) -> Solution | None:
+        """Return the present positions as a warm start, or None if too few are known."""
         nodes = self._nodes
         known = nodes.placed[slots] & (nodes.frames[slots] == 0)
         if known.mean() < 0.5 or (nodes.state[slots[known]] == State.ANCHOR).all():
@@ -213,7 +215,7 @@ class Field:
         nodes, usable = self._nodes, []
         for frame, received in self._frames.values():
             kept = np.array([name in network.index for name in frame.ids])
-            kept &= nodes.moved[nodes.find(frame.ids)] < received
+            kept &= nodes.last_moved[nodes.find(frame.ids)] < received
             if kept[frame.ids.index(frame.master)] and kept.sum() > 1:
                 ids = tuple(name for name, keep in zip(frame.ids, kept) if keep)
                 usable.append(LocalFrame(frame.master, ids, frame.positions[kept]))

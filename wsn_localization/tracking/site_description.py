@@ -13,12 +13,12 @@ from ..core.antennas import Antenna
 from ..core.network import Points
 
 _USUAL_HEIGHT, _HEIGHT_SIGMA = 1.0, 1.0  # metres: tags are on robots, trolleys and people
-_HIGHEST_CEILING = 20.0  # metres
+_HIGHEST_CEILING = 20.0  # metres: a greater z is an altitude, and no height above the floor
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
-    """Lengths are in metres."""
+class SiteDescription:
+    """The arguments of `Tracker` that describe the site, and the priors that follow, in metres."""
 
     dim: int
     anchors: Points

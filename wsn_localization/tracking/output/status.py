@@ -6,14 +6,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints, Solution, Status
-from ..core.report import Report
-from .estimate import Estimate
-from .graph.uncertainty import total_covariances, widening
-from .graph.window import Window
-from .initialization.frames import established
-from .initialization.locator import HEADING_SIGMA
-from .nodes import State
+from ...core.network import Bools, Floats, Ints, Solution, Status
+from ...core.report import Report
+from ..estimate import Estimate
+from ..graph.uncertainty import inflation, position_sigmas, total_covariances
+from ..graph.window import Window
+from ..initialization.frames import established
+from ..initialization.pose_search import HEADING_SIGMA
+from ..nodes import State
 from .poses import Poses
 
 _GRACE = 1.5  # seconds of silence that are usual for a radio
@@ -37,7 +37,7 @@ _UNMAPPED = (
 )
 
 
-class StatusJudge:
+class StatusClassifier:
     """A node is `ok` if it is placed, fits its ranges, has a small sigma and a final frame."""
 
     def __init__(self, window: Window, poses: Poses, expiry: float) -> None:
@@ -46,7 +46,11 @@ class StatusJudge:
         self._unsettled: dict[str, Bools] = {}
 
     def review(self, frame_0_will_move: str, may_flip: bool) -> None:
-        """Note which frames are not final, given any reason why frame 0 is about to move."""
+        """Note which frames are not final, given any reason why frame 0 is about to move.
+
+        A frame is not final while it holds too few nodes, or while it may be a mirror image that
+        odometry will flip.
+        """
         window, nodes, self._unsettled = self._window, self._nodes, {}
         if nodes.robot.any():
             self._first_robot = min(self._first_robot, window.now)
@@ -55,13 +59,13 @@ class StatusJudge:
         for frame in set(nodes.frames[nodes.placed].tolist()):
             inside = nodes.frames == frame
             robots = nodes.robot & (inside | ~nodes.placed)
-            telling = 2 * robots.sum() >= max((nodes.mobile & ~nodes.robot).sum(), 1)
+            mostly_robots = 2 * robots.sum() >= max((nodes.mobile & ~nodes.robot).sum(), 1)
             if not established(nodes, frame):
                 self._withhold(_ALONE, inside & (nodes.state >= State.MAPPED))
             elif (
                 nodes.dim == 2
                 and frame not in window.right_handed
-                and telling
+                and mostly_robots
                 and (frame or may_flip)
             ):
                 early = window.now - self._first_robot < _MIRROR_WAIT
@@ -74,23 +78,23 @@ class StatusJudge:
             found[: len(flags)] |= flags
         return found[hosts]
 
-    def loosest(self, hosts: Ints) -> Floats:
+    def sigma_limits(self, hosts: Ints) -> Floats:
         """Return the largest sigma (k,) at which each of these hosts is `ok`."""
         noise = self._window.ranges.noise.sigma
-        return np.maximum(_LOOSE_NOISES * noise, _LOOSE_SHARE * self._nodes.reach[hosts])
+        return np.maximum(_LOOSE_NOISES * noise, _LOOSE_SHARE * self._nodes.typical_ranges[hosts])
 
     def mirror_variances(self, hosts: Ints, heights: Floats) -> Floats:
         """Return what the chance of being above coplanar anchors adds to the variance of z (k,)."""
         planes = self._nodes.mirror_plane[hosts]
         return _ABOVE_SHARE * np.where(np.isfinite(planes), 2 * (planes - heights), 0) ** 2
 
-    def estimate(self, report: Report, why_headless: Mapping[int, str]) -> Estimate:
+    def estimate(self, report: Report, why_no_heading: Mapping[int, str]) -> Estimate:
         """Return the estimate of this instant, given what each robot would lack for a pose."""
         overdue = self._poses.overdue
         nodes, (ids, slots) = self._nodes, self._nodes.in_order()
         hosts, covariances = nodes.hosts[slots], self._covariances()
-        sigmas = np.sqrt(np.einsum("kii->k", covariances[:, :3, :3]))
-        status, reasons = self._verdicts(sigmas, report.reasons)
+        sigmas = position_sigmas(covariances, 3)
+        status, reasons = self._statuses(sigmas, report.reasons)
         positions = self._poses.antennas(slots)
         positions[status[hosts] == Status.UNLOCALIZED] = np.nan
         frames = np.where(status == Status.UNLOCALIZED, 0, nodes.frames)[hosts]
@@ -104,7 +108,7 @@ class StatusJudge:
         poses = self._poses.of(posed, covariances[posed]) if len(posed) else []
         headless = {
             names[slot]: "its odometry is overdue" if overdue[slot] else reasons.get(slot) or why
-            for slot, why in why_headless.items()
+            for slot, why in why_no_heading.items()
             if overdue[slot] or not headed[slot]
         }
         carried = slots[hosts != slots].tolist()
@@ -129,7 +133,7 @@ class StatusJudge:
         """Return the covariance (slots, 4, 4) of each host's x, y, z and yaw."""
         nodes, dim, bodies = self._nodes, self._nodes.dim, np.flatnonzero(self._nodes.bodies)
         now = self._window.now if np.isfinite(self._window.now) else 0.0  # before the first update
-        silence = np.clip(now - nodes.linked - _GRACE, 0, self._expiry)
+        silence = np.clip(now - nodes.last_ranged - _GRACE, 0, self._expiry)
         fading = (nodes.state == State.UNPLACED) | (nodes.state == State.SOLVED)
         sigmas = nodes.sigmas + fading * silence * np.where(
             nodes.mobile, _UNSEEN_SPEED, _SILENT_SPEED
@@ -137,19 +141,23 @@ class StatusJudge:
         variances = sigmas**2 + nodes.move_variances * (nodes.state == State.MAPPED)
         covariances = (variances / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
         if len(bodies):
-            factors = widening(nodes.state[bodies], nodes.misfits[bodies])
+            factors = inflation(nodes.state[bodies], nodes.nis[bodies])
             parts = factors * nodes.covariances[bodies], nodes.map_covariances[bodies]
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
-            nodes.sigmas[bodies] = np.sqrt(np.einsum("kii->k", covariances[bodies, :dim, :dim]))
+            nodes.sigmas[bodies] = position_sigmas(covariances[bodies], dim)
             # While odometry is extrapolated and no range checks it, the robot may have turned.
-            blind = np.minimum(nodes.staleness[bodies], self._window.now - nodes.linked[bodies])
+            blind = np.minimum(
+                nodes.odometry_ages[bodies], self._window.now - nodes.last_ranged[bodies]
+            )
             covariances[bodies, :2, :2] += (_TURNING * blind[:, None, None] ** 2 / 4) ** 2 * np.eye(
                 2
             )
             # Without a heading, the base is somewhere on a circle about the antenna.
             unheaded = bodies[nodes.state[bodies] == State.TRACKED]
-            covariances[unheaded, :2, :2] += nodes.radii[unheaded, None, None] ** 2 / 2 * np.eye(2)
+            covariances[unheaded, :2, :2] += (
+                nodes.antenna_radii[unheaded, None, None] ** 2 / 2 * np.eye(2)
+            )
         if dim == 2:
             covariances[:, 2] = covariances[:, :, 2] = 0
         else:
@@ -158,7 +166,7 @@ class StatusJudge:
             )
         return covariances
 
-    def _verdicts(
+    def _statuses(
         self, sigmas: Floats, solver_reasons: Mapping[str, str]
     ) -> tuple[Ints, dict[int, str]]:
         """Return each host's status, and the reasons by slot."""
@@ -176,7 +184,9 @@ class StatusJudge:
             )
             if not (network[1] or network[2]):
                 reasons[slot] += "; a tag among unsurveyed beacons has to move along a curve"
-        loose = (nodes.state >= State.MAPPED) & ~(sigmas <= self.loosest(np.arange(len(nodes))))
+        loose = (nodes.state >= State.MAPPED) & ~(
+            sigmas <= self.sigma_limits(np.arange(len(nodes)))
+        )
         for reason, flags in (
             ("too few ranges of late", loose & nodes.bodies),
             (
@@ -188,9 +198,9 @@ class StatusJudge:
             *self._unsettled.items(),
             (
                 "its ranges have stopped fitting its position",
-                np.isfinite(nodes.contradicted) | nodes.outlying,
+                np.isfinite(nodes.inconsistent_since) | nodes.outlying,
             ),
-            ("its ranges show that it has started to move", np.isfinite(nodes.displaced)),
+            ("its ranges show that it has started to move", np.isfinite(nodes.displaced_since)),
             ("two radios seem to share this id", nodes.duplicate),
         ):
             if flags.any():
@@ -204,11 +214,11 @@ class StatusJudge:
         self, slot: int, mobile: bool, anchors: int, any_placed: bool, any_mobile: bool
     ) -> str:
         nodes = self._nodes
-        if nodes.miswired[slot]:
+        if nodes.wrong_layout[slot]:
             return "the ranges contradict the layout of its antennas: check the antennas file"
-        if nodes.listening[slot] and anchors < nodes.dim + 2:
+        if nodes.uses_tdoa[slot] and anchors < nodes.dim + 2:
             return f"TDoA needs {nodes.dim + 2} anchors to single out one place, not {anchors}"
-        if nodes.rigid[slot] and nodes.radii[slot] > nodes.reach[slot]:
+        if nodes.multi_antenna[slot] and nodes.antenna_radii[slot] > nodes.typical_ranges[slot]:
             return "its antennas are further apart than its ranges are long: give them in metres"
         if mobile and not any_placed:
             return _UNMAPPED.replace("paths that ranged to it", "ranges so far")

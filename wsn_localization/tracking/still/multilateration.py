@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.network import Bools, Ints
-from ...estimation.registration import Fix, Observations, register
+from ...estimation.registration import BodyRanges, Fix, register
 from ..inputs.links import Links
 from ..nodes import Nodes
 
@@ -13,7 +13,10 @@ from ..nodes import Nodes
 def fix_by_neighbours(
     nodes: Nodes, links: Links, chosen: Bools, slot: int, least: int = 0
 ) -> tuple[Fix | None, Ints]:
-    """Return the fix from the `chosen` links, or None if they are too few, and the links used."""
+    """Multilaterate a node by RANSAC from those of the `chosen` links (links,) that it is part of.
+
+    Return the fix, or None with fewer than `least` placed neighbours, and the rows of the links.
+    """
     rows = np.flatnonzero(chosen & ((links.first == slot) | (links.second == slot)))
     others = links.first[rows] + links.second[rows] - slot
     usable = (nodes.placed & (nodes.frames == 0) & ~nodes.duplicate)[others]
@@ -26,6 +29,8 @@ def fix_by_neighbours(
     )
     sigmas = np.sqrt(links.noise**2 + nodes.sigmas[others] ** 2 / nodes.dim)
     points = nodes.positions(others)
-    seen = Observations(0 * points, points, ranges / (1 + links.scale), sigmas, np.nan * points)
+    observations = BodyRanges(
+        0 * points, points, ranges / (1 + links.scale), sigmas, np.nan * points
+    )
     free = np.array([True, True, nodes.dim == 3, False])
-    return register(seen, free, float(nodes.positions(slot)[2]), consensus=True), rows
+    return register(observations, free, float(nodes.positions(slot)[2]), consensus=True), rows

@@ -6,12 +6,12 @@ import cmath
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints
-from ..estimation.factors.sites import turned
-from .estimate import Pose
-from .inputs.measurements import Measurer, tilted
-from .inputs.odometry_buffer import OdometryBuffer
-from .nodes import Nodes, State
+from ...core.network import Bools, Floats, Ints
+from ...estimation.rotations import rotate_z, tilt, wrap_angle
+from ..estimate import Pose
+from ..inputs.measurements import Preprocessor
+from ..inputs.odometry_buffer import OdometryBuffer
+from ..nodes import Nodes, State
 
 _UNMEASURED = 1e-4  # the variance of z, roll and pitch of a robot that is taken to be level
 _YAW_FLOOR = 0.005  # radians: odometry's own yaw and its direction of travel never agree exactly
@@ -19,24 +19,22 @@ _POSE_AXES = np.array([0, 1, 2, 5])
 
 
 class Poses:
-    """Joins each robot's node with its odometry."""
+    """Combines each robot's estimated state with its odometry."""
 
     def __init__(
         self,
         nodes: Nodes,
         odometry: OdometryBuffer,
-        measurer: Measurer,
+        preprocessor: Preprocessor,
         antenna: tuple[float, float],
     ) -> None:
         """`antenna` is the lever arm of a robot that the site does not list, in metres."""
-        self._nodes, self._odometry, self._measurer, self._antenna = (
-            nodes,
-            odometry,
-            measurer,
-            antenna,
-        )
+        self._nodes = nodes
+        self._odometry = odometry
+        self._preprocessor = preprocessor
+        self._antenna = antenna
         self.overdue: Bools = np.zeros(0, bool)
-        """(slots,) whether it has stopped arriving, so that the pose is withheld."""
+        """(slots,) whether a robot's odometry has stopped, so that the pose is withheld."""
         self._tilts: Floats = np.zeros((0, 2))
         self._now = -np.inf
 
@@ -47,14 +45,14 @@ class Poses:
         known = [path for path, slot in zip(paths.values(), slots) if slot >= 0]
         hosts = nodes.hosts[slots[slots >= 0]]
         rows[hosts] = [path.row for path in known]
-        robots = (rows >= 0) & ~nodes.declared & (nodes.distrusted < now)
+        robots = (rows >= 0) & ~nodes.declared_still & (nodes.odometry_rejected_until < now)
         for slot in np.flatnonzero(robots & ~nodes.robot).tolist():
             if not nodes.site.antenna_counts[nodes.names[slot]]:
                 nodes.arms[slot, :2] = self._antenna
         nodes.moving |= nodes.robot & ~robots  # it drives on until its ranges show that it rests
-        nodes.robot, self._measurer.path_rows, self._now = robots, rows, now
-        nodes.staleness = np.zeros(len(nodes))
-        nodes.staleness[hosts] = [now - path.last[0] for path in known]
+        nodes.robot, self._preprocessor.path_rows, self._now = robots, rows, now
+        nodes.odometry_ages = np.zeros(len(nodes))
+        nodes.odometry_ages[hosts] = [now - path.last[0] for path in known]
         self.overdue = nodes.mask(hosts[[path.overdue(now) for path in known]])
         poses = self.odometry_at(np.array([now]))[0]
         self._tilts = np.nan_to_num(poses[:, 4:])
@@ -65,14 +63,14 @@ class Poses:
         poses = np.full((len(times), len(self._nodes), 6), np.nan)
         robots = np.flatnonzero(self._nodes.robot)
         if count := len(robots):
-            rows = np.tile(self._measurer.path_rows[robots], len(times))
+            rows = np.tile(self._preprocessor.path_rows[robots], len(times))
             found = self._odometry.poses_at(rows, np.repeat(times, count))
             poses[:, robots] = found.reshape(len(times), count, 6)
         return poses
 
     def path_name(self, slot: int) -> str:
         """Return the id under which a robot's odometry arrives."""
-        row = self._measurer.path_rows[slot]
+        row = self._preprocessor.path_rows[slot]
         if (name := self._nodes.names[slot]) in self._odometry.paths:
             return name
         return next(name for name, path in self._odometry.paths.items() if path.row == row)
@@ -84,21 +82,19 @@ class Poses:
         states = nodes.values[nodes.state_indices[hosts, :4]]
         if not arms.any():
             return states[:, :3]
-        arms = turned(tilted(arms, *self._tilts[hosts].T), states[:, 3])
+        arms = rotate_z(tilt(arms, *self._tilts[hosts].T), states[:, 3])
         arms[nodes.state[hosts] < State.ORIENTED, :2] = 0
         return states[:, :3] + arms
 
     def velocities(self, hosts: Ints) -> Floats:
         """Return the velocities (k, 3) in m/s."""
         nodes, seconds = self._nodes, 0.2
-        states, driven = (
-            nodes.values[nodes.state_indices[hosts]],
-            nodes.state[hosts] == State.DRIVEN,
-        )
+        states = nodes.values[nodes.state_indices[hosts]]
+        driven = nodes.state[hosts] == State.DRIVEN
         steps = (
             nodes.odometry[hosts] - self.odometry_at(np.array([self._now - seconds]))[0, hosts, :4]
         )
-        by_odometry = turned(steps[:, :3], states[:, 3] - nodes.odometry[hosts, 3]) / seconds
+        by_odometry = rotate_z(steps[:, :3], states[:, 3] - nodes.odometry[hosts, 3]) / seconds
         return np.nan_to_num(np.where(driven[:, None], by_odometry, states[:, 4:7]))
 
     def reported(self, slot: int) -> Floats:
@@ -115,8 +111,8 @@ class Poses:
         if driven.any():
             reported = np.array([self.reported(slot) for slot in hosts[driven].tolist()])
             poses = nodes.values[nodes.state_indices[hosts[driven], :4]]
-            frames[driven] = poses - turned(reported, poses[:, 3] - reported[:, 3])
-            frames[:, 3] = _wrapped(frames[:, 3])
+            frames[driven] = poses - rotate_z(reported, poses[:, 3] - reported[:, 3])
+            frames[:, 3] = wrap_angle(frames[:, 3])
             frames[driven, 2] *= nodes.dim == 3
         return frames
 
@@ -129,14 +125,12 @@ class Poses:
         full += np.diag([1e-9] * nodes.dim + [_UNMEASURED] * (5 - nodes.dim) + [_YAW_FLOOR**2])
         states = nodes.values[nodes.state_indices[hosts, :4]]
         states[:, 2] *= nodes.dim == 3
-        yaws, frames = _wrapped(states[:, 3]).tolist(), self.map_to_odom(hosts).tolist()
+        yaws, frames = wrap_angle(states[:, 3]).tolist(), self.map_to_odom(hosts).tolist()
         return [
-            Pose(state[:3], yaw, covariance, None if frame[0] != frame[0] else tuple(frame), *tilt)
-            for state, yaw, covariance, frame, tilt in zip(
+            Pose(
+                state[:3], yaw, covariance, None if frame[0] != frame[0] else tuple(frame), *angles
+            )
+            for state, yaw, covariance, frame, angles in zip(
                 states, yaws, full, frames, self._tilts[hosts].tolist()
             )
         ]
-
-
-def _wrapped(angles: Floats) -> Floats:
-    return np.angle(np.exp(1j * angles))

@@ -10,12 +10,12 @@ from .graph.window import Window
 from .inputs.measurements import BIN
 from .nodes import State
 
-_CHECKS_EVERY, _CHORES_EVERY = 0.25, 1.0  # seconds
+_MONITORING_EVERY, _HOUSEKEEPING_EVERY = 0.25, 1.0  # seconds; the first divides all intervals
 _SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed
 _MANY_BODIES = 30  # from which a run of the smoother is slow
 
 
-class Cadence:
+class Scheduler:
     """Each method says whether its stage is due at the window's time, and notes that it ran."""
 
     def __init__(self, window: Window, *, offline: bool) -> None:
@@ -24,16 +24,16 @@ class Cadence:
         self._ticks: dict[str, int] = {}
         self._smoothed = self._placed = -np.inf
 
-    def checks(self) -> bool:
-        """Whether to look for motion and misfits."""
-        return self._due("checks", _CHECKS_EVERY)
+    def monitoring(self) -> bool:
+        """Whether to run the motion and fault detection."""
+        return self._due("monitoring", _MONITORING_EVERY)
 
-    def chores(self) -> bool:
+    def housekeeping(self) -> bool:
         """Whether to look for duplicate ids, and to forget what is silent."""
-        return self._due("chores", _CHORES_EVERY)
+        return self._due("housekeeping", _HOUSEKEEPING_EVERY)
 
     def keyframes(self) -> bool:
-        """Many bodies get fewer keyframes, and fewer still where odometry bridges the gaps."""
+        """Whether to add keyframes. Many bodies get fewer, above all if they have odometry."""
         bodies, large = self._nodes.bodies.sum(), self._window.large
         driven = np.count_nonzero(self._nodes.state == State.DRIVEN)
         bins = 4 if large and driven > 0.8 * bodies else 2 if large or bodies > _MANY_BODIES else 1
@@ -43,7 +43,8 @@ class Cadence:
         """Whether to run the smoother on the keyframes that were just added."""
         window, now = self._window, self._window.now
         self._placed = now if window.changed else self._placed
-        idle, heard = now - self._smoothed, self._nodes.linked.max(initial=-np.inf) > self._smoothed
+        idle = now - self._smoothed
+        heard = self._nodes.last_ranged.max(initial=-np.inf) > self._smoothed
         due = (heard or window.changed or idle > _SMOOTHER_EVERY) and idle > self._pause() - 0.01
         self._smoothed = now if due else self._smoothed
         return bool(due)
@@ -58,11 +59,13 @@ class Cadence:
         if nodes.bodies.sum() > _MANY_BODIES:
             return _SMOOTHER_EVERY
         pause = min(max(BIN, (window.now - self._placed) / 2), window.length / 2)
-        coasting = window.coupled and (nodes.bodies & ~nodes.robot).any()
-        return min(pause, max(BIN, 0.1 * window.coupled) if coasting else self._smoother_every)
+        without_odometry = window.coupled and (nodes.bodies & ~nodes.robot).any()
+        return min(
+            pause, max(BIN, 0.1 * window.coupled) if without_odometry else self._smoother_every
+        )
 
     def _due(self, stage: str, interval: float) -> bool:
         """Whether a multiple of `interval` has passed since this stage last worked."""
-        tick = math.floor(self._window.now / interval + 1e-6) * round(interval / _CHECKS_EVERY)
+        tick = math.floor(self._window.now / interval + 1e-6) * round(interval / _MONITORING_EVERY)
         due, self._ticks[stage] = tick > self._ticks.get(stage, tick - 1), tick
         return due

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 
 _GROWTH = 0.15  # pause between tries, as a share of the time for which they have failed
-_LONGEST_PAUSE = 4.0  # seconds
+_LONGEST_PAUSE = 4.0  # seconds, which is the longest that a node waits once it can be found
 
 
-class Schedule:
+class Backoff:
     """Remembers since when each search has failed, and when it is due again."""
 
     def __init__(self) -> None:

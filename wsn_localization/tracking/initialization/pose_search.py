@@ -1,0 +1,213 @@
+"""Finding one node, or one local frame, from its ranges to placed nodes.
+
+A tag is found from one instant, a beacon from the paths that passed it, and a robot by laying its
+odometry's path on its ranges. Each is a registration, and is accepted only if it is unambiguous.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...core.geometry import extents, norms, thickness
+from ...core.network import Floats
+from ...estimation.hypothesis import DECISIVE
+from ...estimation.registration import BodyRanges, Fix, register
+from ...estimation.rotations import rotate_z
+from ..graph.window import Window
+from .neighbour_ranges import NeighbourRanges
+
+HEADING_SIGMA = np.radians(10.0)
+"""The largest error at which a heading counts as known."""
+
+_SPEED = 0.7  # m/s at which a node without odometry may have moved between its readings
+_DRIFT = 0.015  # error of a path by odometry, as a share of the distance from its middle
+_LOOSEST = 0.12  # sigma of a first position over its ranges, past which they curve too much
+_MOST_NOISE_RATIO = 2.5  # residuals over their sigmas, once the noise has been learned
+_FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
+_LEARNED = 10.0  # degrees of freedom from which the noise counts as learned
+_LEAST_INLIERS = 0.65  # share of the ranges, which allows for a third in NLOS
+_FEW_LINKS = 3  # among more, the others outvote one that errs
+_NLOS_SPELL, _JACKKNIFE_PARTS = 2.0, (3, 8)  # seconds left out at a time, and the fewest and most
+_JACKKNIFE_MARGIN = DECISIVE / 3  # odds of 7 to 1
+_LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fills most of them
+# Metres that odometry bends a straight path of 1 m, at three sigma. The heading's random walk makes
+# that grow with the length to the power 1.5.
+_BEND = 0.004
+_FLAT = 0.1  # anchors whose heights spread by less than this share of their extent are coplanar
+_BELOW = 0.1  # metres below such a plane that a node is kept, since no range pulls it out of it
+
+
+@dataclass(frozen=True, eq=False)
+class SearchResult:
+    """The result of a search."""
+
+    fix: Fix
+    frame: int
+    valid: bool
+    """Whether it fits the ranges and is precise enough to linearize at."""
+    centre: Floats
+    """(3,) the point of the body's own axes that the pose is of."""
+    start: float
+    """The time of the oldest measurement that it rests on."""
+    mirror_plane: float
+    """The height of coplanar anchors above which a mirror image fits as well; otherwise inf."""
+
+    @property
+    def decided(self) -> bool:
+        """Whether it is valid, and no other place comes close."""
+        return self.valid and self.fix.unambiguous
+
+    @property
+    def oriented(self) -> bool:
+        """Whether it is decided, and its heading is known."""
+        return self.decided and 0 < self.fix.covariance[3, 3] < HEADING_SIGMA**2
+
+    def poses(self, own: Floats) -> Floats:
+        """Return where the poses (k, 4) in the body's own axes lie in the frame."""
+        return rotate_z(own - np.append(self.centre, 0), self.fix.pose[3]) + self.fix.pose
+
+
+class PoseSearch:
+    """Runs the searches with the window's noise model."""
+
+    def __init__(self, window: Window) -> None:
+        self._window, self._nodes = window, window.nodes
+
+    def at_instant(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
+        """Find a body from the newest measurement of each link, and its yaw from its antennas."""
+        measured = measured.newest()
+        turning = bool(
+            self._nodes.multi_antenna[slot] and np.ptp(measured.arms[:, :2], axis=0).any()
+        )
+        if len(measured) < self._nodes.dim + turning:
+            return None
+        arms = measured.arms * (turning, turning, 1)
+        motion_sigmas = _SPEED * abs(measured.times - np.median(measured.times))
+        if np.isfinite(measured.poses).all():
+            motion_sigmas = norms(
+                measured.poses[:, :3] - measured.poses[measured.times.argmax(), :3]
+            )
+        return self._search(
+            slot, measured, measured.observations(arms, motion_sigmas), np.zeros(3), turning, 1.0
+        )
+
+    def as_beacon(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
+        """Find a node that stands still from all its measurements."""
+        measured = measured.thinned()
+        if len(measured) < 3 * self._nodes.dim:
+            return None
+        drift = _DRIFT * norms(measured.points - measured.points.mean(axis=0))
+        observations = measured.observations(measured.arms * (0, 0, 1), drift)
+        return self._search_over_time(slot, measured, observations, np.zeros(3), False)
+
+    def as_path(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
+        """Find where a robot's odometry frame lies."""
+        measured = measured[np.isfinite(measured.poses).all(axis=1)].thinned()
+        arms = rotate_z(measured.arms, measured.poses[:, 3])
+        arms[:, : self._nodes.dim] += measured.poses[:, : self._nodes.dim]
+        return self.as_rigid(slot, measured, arms)
+
+    def as_rigid(
+        self, slot: int | None, measured: NeighbourRanges, arms: Floats
+    ) -> SearchResult | None:
+        """Find the pose of axes in which this end of the measurements was at `arms` (m, 3)."""
+        if len(measured) < 4 * self._nodes.dim:
+            return None
+        centre = arms.mean(axis=0) * (1, 1, self._nodes.dim == 3)
+        if norms(arms - centre).max() < self._window.ranges.noise.sigma:
+            return None
+        observations = measured.observations(arms - centre, _DRIFT * norms(arms - centre))
+        return self._search_over_time(slot, measured, observations, centre, True)
+
+    def _search_over_time(
+        self,
+        slot: int | None,
+        measured: NeighbourRanges,
+        observations: BodyRanges,
+        centre: Floats,
+        turning: bool,
+    ) -> SearchResult:
+        """Search, and with few links withhold a result that fails a jackknife over time.
+
+        The likelihood takes errors as independent. But odometry's drift bends a straight path, and
+        NLOS lasts for seconds, and either can make a mirror image fit decisively better.
+        """
+        discount = self._window.ranges.noise.discount
+        found = self._search(slot, measured, observations, centre, turning, discount)
+        links = len(np.unique(measured.links))
+        if not found.decided or links > _FEW_LINKS:
+            return found
+        undecided = replace(found, fix=replace(found.fix, margin=0.0))
+        if self._straight(measured, observations) or (
+            links == 1 and np.ptp(measured.times) < _LEAST_SPAN
+        ):
+            return undecided
+        parts = int(np.clip(np.ptp(measured.times) / _NLOS_SPELL, *_JACKKNIFE_PARTS))
+        for part in np.array_split(np.argsort(measured.times, kind="stable"), parts):
+            rows = np.setdiff1d(np.arange(len(measured)), part)
+            rest = BodyRanges(*(column[rows] for column in vars(observations).values()))
+            fix = self._search(slot, measured[rows], rest, centre, turning, discount).fix
+            if fix.margin < _JACKKNIFE_MARGIN or not fix.agrees_with(found.fix.pose):
+                return undecided
+        return found
+
+    def _straight(self, measured: NeighbourRanges, observations: BodyRanges) -> bool:
+        """Whether both ends moved along lines in the plane, for all that their odometry can say."""
+        most = 2 * np.nan_to_num(self._nodes.sigmas[measured.others]).max()
+        return self._nodes.dim == 2 and all(
+            thickness(points) <= min(_BEND * norms(np.ptp(points, axis=0)) ** 1.5, limit)
+            for points, limit in (
+                (observations.points[:, :2], most),
+                (observations.arms[:, :2], np.inf),
+            )
+        )
+
+    def _search(
+        self,
+        slot: int | None,
+        measured: NeighbourRanges,
+        observations: BodyRanges,
+        centre: Floats,
+        turning: bool,
+        discount: float,
+    ) -> SearchResult:
+        """Register the ranges, and test the result for its fit and its precision.
+
+        The yaw is unknown if the body is `turning`. `discount` is the share of their information
+        that correlated ranges hold. Under coplanar anchors both sides of the plane are tried.
+        """
+        nodes, noise = self._nodes, self._window.ranges.noise
+        free = np.array([True, True, nodes.dim == 3, turning])
+        height = 0.0 if slot is None else float(nodes.positions(slot)[2])
+        low, high = (slot is not None and nodes.site.height_range) or (-np.inf, np.inf)
+        plane = _plane_of(observations.points) if nodes.dim == 3 else np.inf
+        if low < plane < high:
+            fix = register(observations, free, height, (low, plane), noise.loss)
+            above = register(observations, free, height, (plane, high), noise.loss)
+            if abs(margin := discount * (above.cost - fix.cost)) > 2 * DECISIVE:
+                fix, plane = fix if margin > 0 else above, np.inf
+        else:
+            fix, plane = register(observations, free, height, (low, high), noise.loss), np.inf
+        fix = replace(fix, margin=discount * fix.margin, covariance=fix.covariance / discount)
+        typical = float(np.median(norms(observations.points - fix.pose[:3])))
+        allowed = _MOST_NOISE_RATIO
+        if noise.redundancy < _LEARNED:
+            allowed = max(allowed, _FIRST_NOISE * typical / np.median(observations.sigmas))
+        spread = np.trace(fix.covariance[:2, :2]) if np.isfinite(plane) else fix.sigma**2
+        valid = (
+            fix.noise_ratio < allowed
+            and fix.inliers.sum() >= max(_LEAST_INLIERS * len(measured), free.sum() + 1)
+            and np.sqrt(spread)
+            < max(_LOOSEST * typical * (1 + (turning and discount == 1)), 2 * noise.sigma)
+        )
+        return SearchResult(
+            fix, int(measured.frames[0]), bool(valid), centre, measured.times.min(), plane - _BELOW
+        )
+
+
+def _plane_of(points: Floats) -> float:
+    """Return the height of points (m, 3) that lie nearly in one level plane, and otherwise inf."""
+    flat = points[:, 2].std() < _FLAT * extents(points[:, :2])[0]
+    return float(points[:, 2].mean()) if flat else np.inf

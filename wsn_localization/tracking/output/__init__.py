@@ -1,0 +1,1 @@
+"""The estimate as the caller gets it: sigmas, statuses, poses and the report."""
