@@ -14,7 +14,7 @@ from ...core.geometry import norms, padded_table
 from ...core.network import Bools, Floats, Ints
 from ...core.readings import group_medians
 from ...estimation.hypothesis import DECISIVE, GATE
-from ...estimation.losses import Cauchy, Gaussian
+from ...estimation.losses import Cauchy, Gaussian, Loss
 from ...estimation.multilateration import Spheres
 from ..inputs.links import Links
 from ..inputs.measurements import BIN
@@ -22,7 +22,9 @@ from ..nodes import Nodes, State
 
 _FEWEST_CHANGED = 2  # neighbours, since NLOS that begins or ends explains one
 _ROUNDS_TO_CONFIRM = 1.5  # of ranging: past one, readings that are new have repeated the finding
-_SCHEDULE = [(Gaussian(), 1.0), *((Cauchy(2.0, 2.0), width) for width in (4.0, 2.0, 1.0, 1.0))]
+# Graduated non-convexity: plain least squares first, and then an ever narrower robust loss.
+_SCHEDULE: list[tuple[Loss, float]] = [(Gaussian(), 1.0)]
+_SCHEDULE += [(Cauchy(2.0, 2.0), width) for width in (4.0, 2.0, 1.0, 1.0)]
 _RIDGE = 0.1  # 1/m², which holds a node along a direction that no link shows
 
 
