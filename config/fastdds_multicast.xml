@@ -23,6 +23,12 @@
             </initialAnnouncements>
           </discovery_config>
         </builtin>
+        <!-- Fast DDS 3 would ask each peer to describe each message type, which ROS does not need. -->
+        <propertiesPolicy>
+          <properties>
+            <property><name>fastdds.type_propagation</name><value>disabled</value></property>
+          </properties>
+        </propertiesPolicy>
       </rtps>
     </participant>
     <data_reader profile_name="/wsn/summaries">
