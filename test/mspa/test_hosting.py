@@ -51,6 +51,20 @@ class Air:
         return [n for n in self.hosts if self.ranges(n) and not masters & {n, *self.ranges(n)}]
 
 
+def test_with_twice_the_hosts_each_broadcasts_half_as_often_and_the_clusters_hold():
+    counts = []
+    for peers in (5, 10):
+        air = Air()
+        for host in air.hosts.values():
+            host.peers = peers
+        air.run(6)
+        masters, log = air.masters(), air.run(12)
+        assert air.masters() == masters
+        assert not air.orphans()
+        counts.append(sum(isinstance(message, M1) for message in log) / len(masters))
+    assert counts == pytest.approx([12, 6], abs=1.1)
+
+
 def test_each_master_learns_exactly_its_two_hop_links():
     air = Air()
     air.run(4)

@@ -14,6 +14,7 @@ from .config import MspaConfig, UpkeepConfig
 from .upkeep import LiveSensor
 
 _BEATS_PER_SECOND = 2000  # of all sensors together: a small part of a core
+_COPIES_PER_SECOND = 5  # of a master's M1, of which every other host gets one
 _LONGEST_REFRESH = 3600.0  # seconds
 
 
@@ -35,6 +36,8 @@ class SensorHost:
         """Number of readings left out because the limit on live nodes was reached."""
         self.names = frozenset(names)
         """The sensors to act for, or none for all."""
+        self.peers = 0
+        """Set it to the number of other hosts that receive this one's broadcasts."""
         self._config = config or MspaConfig()
         self._upkeep = self._given_upkeep = upkeep or UpkeepConfig()
         self._audiences: dict[str, dict[str, LiveSensor]] = {}
@@ -112,9 +115,10 @@ class SensorHost:
             sensor.receive(now, message)
 
     def _slow_down(self) -> None:
-        """Stretch the upkeep's periods where the sensors are too many for one process."""
+        """Stretch the upkeep's periods where the sensors or the other hosts are many."""
         given = self._given_upkeep
-        factor = max(len(self.sensors) / _BEATS_PER_SECOND / given.heartbeat, 1.0)
+        shortest = max(len(self.sensors) / _BEATS_PER_SECOND, self.peers / _COPIES_PER_SECOND)
+        factor = max(shortest / given.heartbeat, 1.0)
         if factor > 1 or self._upkeep != given:
             refresh = max(given.refresh, min(factor * given.refresh, _LONGEST_REFRESH))
             self._upkeep = replace(given, heartbeat=factor * given.heartbeat, refresh=refresh)

@@ -68,11 +68,12 @@ class Clustering:
         self._host.receive(self._node.now(), filter(None, messages))
 
     def _broadcast(self) -> None:
+        # The agent's own subscription counts as one, and its sensors have heard these already.
+        self._host.peers = peers = max(self._m1.get_subscription_count() - 1, 0)
         messages = self._host.poll(self._node.now())
         m1s = [message for message in messages if isinstance(message, M1)]
         m2s = [message for message in messages if isinstance(message, M2)]
-        # The agent's own subscription counts as one, and its sensors have heard these already.
-        for part in _parts(m1s) if self._m1.get_subscription_count() > 1 else ():
+        for part in _parts(m1s) if peers else ():
             self._m1.publish(msg.M1Array(messages=list(map(m1_message, part))))
         for part in _parts(m2s) if self._m2.get_subscription_count() > 1 else ():
             self._m2.publish(msg.M2Array(messages=list(map(m2_message, part))))
