@@ -17,7 +17,7 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 import numpy as np
-from hosts import Switch
+from hosts import Switch, wait_for_idle_time
 from radios import RATE
 from verdict import SAME_PLACE, SHARE, Judge, Terms, View
 from yard import Yard
@@ -36,6 +36,7 @@ _ENVIRONMENT = {
     "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # or shared memory would get past the switch
 }
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
+_LONGEST_DISCOVERY = 1.5  # seconds for each running host
 _START_PATIENCE = 180.0  # seconds
 _SETTLING = 25.0  # seconds, in which the traffic of discovery dies down
 _ANNOUNCEMENT_PERIOD = 20.0  # seconds: that of the profiles, so the bandwidth includes one
@@ -50,7 +51,7 @@ class Script:
         self._args, self._yard = args, Yard(args.hosts, args.still)
         self._switch = Switch(launcher, args.hosts)
         self._dead = launcher.folder / "dead"
-        self._dead.touch()
+        self._dead.write_text(" ".join(self._yard.at(0).ids))  # until every host has started
         self._killed: dict[int, float] = {}
         self._users, self._agents, self._mergers = [], [], []
         for number, host in enumerate(self._switch.hosts):
@@ -70,6 +71,8 @@ class Script:
             self._users.append(launcher.start(radios, host.prefix))
             self._agents.append(launcher.start(agent, host.prefix))
             self._mergers.append(launcher.start(merger, host.prefix))
+            wait_for_idle_time(_LONGEST_DISCOVERY * (number + 1))
+        self._dead.write_text("")
 
     def play(self) -> bool:
         """Cause each fault in turn, and say whether every recovery was quick enough."""
@@ -135,10 +138,11 @@ class Script:
             if recovery < end - start - _STEADY or recovery > self._args.limit:
                 break
             time.sleep(_STEADY)
-        passed, sent = recovery <= self._args.limit, np.subtract(after, before) / (end - start)
+        passed = recovery <= self._args.limit
+        sent = np.subtract(after, before) / (end - start) / 1000
         print(
             f"{fault:<16}{recovery:>8.1f} s{error:>10.2f} m"
-            f"{sent.min() / 1000:>5.0f} to {sent.max() / 1000:.0f} kB/s"
+            f"{sent.min():>5.0f} to {sent.max():.0f} kB/s, {sent.mean():.0f} on average"
             f"{'' if passed else f'  ! {cause}'}"
         )
         return passed

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import time
 from collections.abc import Collection
@@ -12,6 +13,21 @@ from wsn_localization.live.launch.graph import ProcessSpec
 from wsn_localization.live.launch.launcher import Launcher
 
 _LIFETIME = "900"  # seconds after which a namespace ends even if this program was killed
+_IDLE_SHARE = 0.3  # of the processors' time
+
+
+def wait_for_idle_time(patience: float) -> None:
+    """Wait for a second in which this computer, which does the work of all hosts, is not busy."""
+
+    def idle_seconds() -> float:
+        return float(Path("/proc/uptime").read_text().split()[1]) / (os.cpu_count() or 1)
+
+    deadline = time.monotonic() + patience
+    while time.monotonic() < deadline:
+        before = idle_seconds()
+        time.sleep(1.0)
+        if idle_seconds() - before > _IDLE_SHARE:
+            return
 
 
 class Namespace:
