@@ -21,7 +21,6 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/NodePositions.msg
   msg/RangeDifferences.msg
   msg/SharedMap.msg
-  msg/SharedPose.msg
   msg/SharedPoses.msg
   srv/Localize.srv
   srv/SaveSurvey.srv

@@ -30,8 +30,12 @@ class Group:
                         member.hear(self.now, beat)
                         if not member.leading and member.leader == beat.merger_id:
                             member.inherit(beat.seniority)
-            self.flying = [one.beat(self.now, self.trusted[k]) for k, one in self.members.items()]
+            beats = {one: one.beat(self.now, self.trusted[k]) for k, one in self.members.items()}
+            self.flying = [beat for one, beat in beats.items() if not one.is_spare(self.now)]
         return {name for name, member in self.members.items() if member.leading}
+
+    def hot(self):
+        return {name for name, member in self.members.items() if member.hot}
 
 
 def test_a_lone_merger_listens_first_and_then_leads():
@@ -46,6 +50,37 @@ def test_one_of_many_leads_and_another_follows_it_in_office():
     assert {member.leader for member in group.members.values()} == {first}
     del group.members[first]
     assert len(group.run(TIMEOUT + 3 * STEP)) == 1
+
+
+def test_only_the_leader_and_one_standby_track_and_that_one_succeeds_it():
+    group = Group("abcdef")
+    (first,) = group.run(10)
+    (standby,) = group.hot() - {first}
+    assert len(group.flying) == 2, "the cold standbys are silent"
+    del group.members[first]
+    assert group.run(TIMEOUT + 3 * STEP) == {standby}
+    group.run(5)
+    assert len(group.hot()) == 2
+
+
+def test_a_cold_standby_leads_where_no_hot_one_is_heard_with_the_frames_seniority():
+    group = Group("abcdef")
+    group.run(10)
+    for name in group.hot():
+        del group.members[name]
+    (successor,) = group.run(TIMEOUT + 3 * STEP)
+    assert group.hot() == {successor}
+    assert max(beat.seniority for beat in group.flying) > 50
+
+
+def test_a_merger_that_gets_the_ranges_anyway_stays_hot():
+    election = Election("a", TIMEOUT, 0.0)
+    for step in range(1, 80):
+        election.hear(step * STEP, Heartbeat("y", False, 5.0))
+        election.hear(step * STEP, Heartbeat("z", True, 5.0))
+        election.beat(step * STEP, 10, stay_hot=step > 40)
+        if step in (40, 41):
+            assert election.hot == (step == 41)
 
 
 def test_a_newcomer_that_was_slow_to_hear_the_leader_gives_way():
@@ -98,3 +133,5 @@ def test_each_side_has_one_leader_and_so_has_the_whole_again(apart, steps, seed)
         assert len(leaders & side) == 1
     group.apart = set()
     assert len(group.run(2)) == 1
+    group.run(10)
+    assert len(group.hot()) == 2

@@ -42,7 +42,7 @@ def drive(localizer, start, end, heard=BEACONS):
 
 
 def told(localizer, time, agent_id="me"):
-    pose = SharedPose("r", agent_id, False, (ODOM @ base_at(time))[:3], 0.05, ODOM, 0.01)
+    pose = SharedPose("r", agent_id, False, ODOM, 0.05, 0.01)
     localizer.hear_poses(SharedPoses(time, 0, [pose]), time)
 
 

@@ -1,6 +1,6 @@
 import pytest
 
-from wsn_localization.live.merger.pacing import Pace
+from wsn_localization.live.merger.pacing import Pace, positions_period
 
 
 def test_an_update_follows_the_end_of_a_round():
@@ -10,6 +10,11 @@ def test_an_update_follows_the_end_of_a_round():
     pace.hear(0.1)
     assert pace.wait(0.1) > 0
     assert pace.wait(0.11) == 0
+
+
+def test_positions_slow_down_with_their_copies_but_come_at_least_once_a_second():
+    assert positions_period(10_000, 0) == 0
+    assert positions_period(18, 5) < 0.5 < positions_period(27, 8) < positions_period(900, 50) == 1
 
 
 def test_a_stream_that_is_never_quiet_is_updated_at_the_rate():

@@ -9,10 +9,12 @@ from hypothesis import strategies as st
 
 from wsn_localization.live.agent.links import STEADY_PERIOD
 from wsn_localization.live.agent.summarizer import Summarizer
+from wsn_localization.live.agent.uplink import Uplink
 from wsn_localization.live.config import PEER_TIMEOUT
 from wsn_localization.live.inbox import concatenated
 from wsn_localization.live.merger.sources import TAKEOVER, Sources
 from wsn_localization.live.poses import OdometryPose
+from wsn_localization.live.protocol import SharedPoses
 from wsn_localization.live.reports import RangeReport
 
 START = 1000.02
@@ -167,3 +169,25 @@ def test_a_gap_in_the_summaries_shows_a_lossy_network():
     assert sources.last_loss == -np.inf
     sources.accept(last, last.stamp)
     assert sources.last_loss == last.stamp
+    uplink = Uplink("one")
+    assert not uplink.is_lossy(last.stamp)
+    uplink.hear(SharedPoses(last.stamp, 0, [], sources.reception(last.stamp)), last.stamp)
+    assert uplink.is_lossy(last.stamp + 10)
+
+
+def test_an_agent_uses_the_fallback_topic_unless_a_leader_hears_it_on_the_usual_one():
+    sources, uplink = Sources(), Uplink("one")
+    (summary,) = summaries_of(lambda _: 5.0, 0.05)
+    for fallback in (True, False):
+        assert bool(sources.accept(summary, START, fallback=fallback)) == fallback
+        uplink.hear(SharedPoses(START, 0, [], sources.reception(START)), START)
+        assert uplink.needs_fallback(START + 1) == fallback
+    assert uplink.needs_fallback(START + 2)
+
+
+def test_held_to_keyframes_an_agent_sends_a_tag_twice_a_second():
+    summarizer, summaries = Summarizer("one"), []
+    for time in (START + np.arange(0, 5, 0.1)).tolist():
+        summarizer.add_reports([RangeReport("a", ["b"], [5.0], stamp=time)], time)
+        summaries += summarizer.poll(time, (), (), {}, keyframes_only=True)
+    assert len(summaries) == len(rows_of(summaries)) == 10

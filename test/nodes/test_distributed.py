@@ -1,9 +1,10 @@
 """A merger that hears only the agents does about as well as one computer with all the data."""
 
 import numpy as np
+import pytest
 from nav_msgs.msg import Odometry as OdometryMessage
 from rosgraph_msgs.msg import Clock
-from wsn_localization_msgs.msg import AgentSummary, NeighborRanges, NodePositions
+from wsn_localization_msgs.msg import AgentSummary, MergerState, NeighborRanges, NodePositions
 
 from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.inbox import Inbox, concatenated
@@ -112,6 +113,42 @@ def test_twenty_robots_are_followed_as_track_follows_them(ros):
     assert len(errors) >= 8
     distributed, central = np.mean(errors, axis=0)
     assert distributed <= 1.5 * central
+
+
+def test_of_four_mergers_two_take_summaries_and_a_third_carries_on_when_both_die(ros):
+    truth = place(FieldConfig(nodes=12, width=10.0, length=10.0))
+    radio, when = Radio(RadioConfig(radius=15.0, noise=0.01)), ros.latest_solution()
+    ros.stream(lambda: radio.measure(truth), topic="gateway")
+    ros.start("cluster_agent", remappings={"ranges": "gateway"})
+    mergers = {name: ros.start("frame_merger", name) for name in ("a", "b", "c", "d")}
+    states = ros.listen(MergerState, "mergers")
+
+    def all_ok(solution):
+        return solution.trusted.sum() == len(truth)
+
+    def tracking():
+        return {one.node_name for one in ros.node.get_subscriptions_info_by_topic("/summaries")}
+
+    def two_are_cold():
+        cold = sum("without tracking" in merger.output() for merger in mergers.values())
+        return cold >= 2 and len(tracking()) == 2
+
+    when(all_ok)
+    ros.wait_for(two_are_cold, "two cold standbys")
+    states.clear()
+    ros.wait_for(lambda: sum(bool(one.frame) for one in states) >= 2, "the leader's frame")
+    before = when(all_ok).positions
+    ros.wait_for(two_are_cold, "two cold standbys")
+    for name in tracking():
+        mergers[name].kill()
+    heard, killed = ros.listen(NodePositions, "positions"), ros.now()
+
+    def carried_on():
+        fresh = heard and seconds_of(heard[-1].header.stamp) > killed
+        return fresh and all_ok(solution_of(heard[-1]))
+
+    ros.wait_for(carried_on, "a cold standby's positions")
+    assert solution_of(heard[-1]).positions == pytest.approx(before, abs=0.1)
 
 
 def odometry_message(pose):

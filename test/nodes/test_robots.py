@@ -69,7 +69,7 @@ def test_transforms_outlast_an_outage_and_a_change_of_leader(ros, tmp_path):
     ros.spin(1.0)
     for name, tree in trees.items():
         times = np.arange(start, ros.now(), 0.1)
-        assert tree.share_in_the_future(start, ros.now()) >= 0.99
+        assert tree.share_in_the_future(start, ros.now()) >= 0.99, (name, start, ros.output())
         assert np.mean([tree.error(robots[name], time) for time in times]) < 0.12
         assert sum(time > start for time in tree.arrivals) <= 1.05 * len(times), "one publisher"
     assert "ranges have stopped" in ros.output()

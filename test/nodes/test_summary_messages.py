@@ -8,17 +8,30 @@ import pytest
 from nav_msgs.msg import Odometry
 from rclpy.serialization import deserialize_message, serialize_message
 from wsn_localization_msgs.msg import AgentSummary
+from wsn_localization_msgs.msg import SharedPoses as SharedPosesMessage
 
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.agent.summarizer import Summarizer
-from wsn_localization.live.poses import OdometryPose
+from wsn_localization.live.poses import OdometryPose, Transform
+from wsn_localization.live.protocol import Reception, SharedPose, SharedPoses
 from wsn_localization.live.reports import RangeReport
 from wsn_localization.nodes.batches import first_text
 from wsn_localization.nodes.convert import ranges_message
-from wsn_localization.nodes.protocol.summary_messages import summary_message, summary_of
+from wsn_localization.nodes.protocol.summary_messages import (
+    poses_message,
+    poses_of,
+    summary_message,
+    summary_of,
+)
 from wsn_localization.nodes.robots.messages import odometry_poses
 
 POSE = OdometryPose("r", 9.75, 1.0, 2.0, 0.3, 4.0, 0.1, 0.2, arrival=9.75)
+SHARED = SharedPoses(
+    9.5,
+    2,
+    [SharedPose("r", "one", True, Transform(5e6, 2.0, 0.0, 0.3), 0.25, 0.125), SharedPose("s")],
+    {"one": Reception.ACKNOWLEDGED, "two": Reception.LOSSY},
+)
 
 
 def sent_message():
@@ -59,6 +72,27 @@ def test_a_malformed_summary_is_refused_with_its_fault(field, value, cause):
     setattr(message, field, value)
     with pytest.raises(LocalizationError, match=cause):
         summary_of(message)
+
+
+def test_shared_poses_arrive_whole():
+    data = serialize_message(poses_message(SHARED))
+    assert poses_of(deserialize_message(data, SharedPosesMessage)) == SHARED
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "cause"),
+    [
+        ("transforms", array("d", [0.0] * 7), "unequal"),
+        ("agent_flags", array("B"), "unequal"),
+        ("publishers", array("H", [0, 2]), "do not list"),
+        ("transforms", array("d", [math.nan] * 8), "NaN"),
+    ],
+)
+def test_malformed_shared_poses_are_refused_with_their_fault(field, value, cause):
+    message = poses_message(SHARED)
+    setattr(message, field, value)
+    with pytest.raises(LocalizationError, match=cause):
+        poses_of(message)
 
 
 @pytest.mark.parametrize("frame", ["", "a", "abc", "abcd"])

@@ -6,7 +6,7 @@ merger to the agents.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +22,13 @@ class Flag:
     SPOKEN_FOR = 1
     STEADY = 2
     DEDICATED = 4
+
+
+class Reception:
+    """How the leader hears an agent, as bits. The values are those of `SharedPoses.msg`."""
+
+    ACKNOWLEDGED = 1
+    LOSSY = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,19 +72,21 @@ class SharedPose:
     agent_id: str = ""
     """The agent that is to publish this robot's pose and transform; empty for the leader."""
     frame_conflict: bool = False
-    position: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    transform: Transform = field(default_factory=Transform)
+    """The robot's odom frame in the map or, while its heading is not known, its own position."""
     sigma: float = 0.0
-    map_to_odom: Transform = field(default_factory=Transform)
     yaw_sigma: float = 0.0
 
 
 @dataclass(frozen=True)
 class SharedPoses:
-    """Every robot that sends odometry, at one moment."""
+    """Every robot that sends odometry, and every agent, as the leader knows them at one moment."""
 
     stamp: float
     epoch: int
     robots: Sequence[SharedPose]
+    agents: Mapping[str, int] = field(default_factory=dict)
+    """A sum of `Reception` for each agent that the leader hears."""
 
 
 def selected(points: Points, rows: Ints) -> Points:

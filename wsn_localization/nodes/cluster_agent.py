@@ -12,7 +12,8 @@ from wsn_localization_msgs import msg
 from ..core.limits import MAX_LIVE_NODES
 from ..live.agent.localizer import Localizer
 from ..live.agent.summarizer import Summarizer
-from ..live.config import LOSSY_FOR, AgentConfig
+from ..live.agent.uplink import Uplink
+from ..live.config import AgentConfig
 from ..live.poses import BodyPose
 from ..live.reports import RangeReport
 from ..live.site import Site
@@ -48,6 +49,7 @@ class ClusterAgent(WsnNode):
         self._host = SensorHost(self._named, *clusters)
         agent_id = secrets.token_hex(4)
         self._summarizer = Summarizer(agent_id)
+        self._uplink = Uplink(agent_id)
         self._localizer = Localizer(agent_id, self._own_site, self._named)
         self._poses: dict[str, BodyPose] = {}
         self._repeats: list[msg.AgentSummary] = []
@@ -61,6 +63,7 @@ class ClusterAgent(WsnNode):
         self._outputs = RobotOutputs(self, timer, self, self._inputs)
         timer.every(_TICK, self._localizer.catch_up)  # after the transforms have gone out
         self._summaries = self.create_publisher(msg.AgentSummary, "summaries", qos.LOSSY)
+        self._fallback = self.create_publisher(msg.AgentSummary, "fallback_summaries", qos.LOSSY)
         self.subscribe_ranges(self._hear_shared_ranges, paced=True)
         self.subscribe_reports("range_differences", self._hear_shared_ranges, paced=True)
         self.subscribe_batches(msg.SharedMap, "shared_map", self._hear_map, qos.LATCHED, paced=True)
@@ -129,20 +132,26 @@ class ClusterAgent(WsnNode):
         self._note_radios()
 
     def _hear_poses(self, messages: list[msg.SharedPoses]) -> None:
-        self._localizer.hear_poses(poses_of(messages[-1]), self.now())
+        shared, now = poses_of(messages[-1]), self.now()
+        self._uplink.hear(shared, now)
+        self._localizer.hear_poses(shared, now)
 
     def _summarize(self) -> None:
         poses = self._inputs.take_odometry()
         self._summarizer.add_odometry(poses)
         self._localizer.add_odometry(poses)
         self._summarizer.links.set_roles(self._localizer.mapped, self._localizer.robot_radios)
-        frames = self._inputs.odom_frames()
-        now = self.now()
-        summaries = self._summarizer.poll(now, self._radios, self._own_topics, frames)
+        frames, now = self._inputs.odom_frames(), self.now()
+        fallback = self._uplink.needs_fallback(now) and self._fallback.get_subscription_count() > 0
+        summaries = self._summarizer.poll(
+            now, self._radios, self._own_topics, frames, keyframes_only=fallback
+        )
         messages = [summary_message(summary) for summary in summaries]
         for message in (*self._repeats, *messages):
             self._summaries.publish(message)
-        self._repeats = messages if abs(now - self._localizer.last_loss) < LOSSY_FOR else []
+            if fallback:
+                self._fallback.publish(message)
+        self._repeats = messages if self._uplink.is_lossy(now) else []
 
     def _localize(self) -> None:
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())

@@ -18,10 +18,10 @@ from ..io.ids import near_misses
 from ..live.config import LOSSY_FOR, PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
 from ..live.inbox import Inbox
 from ..live.merger.frame_store import load_frame, save_frame
-from ..live.merger.merging import Merger, shared_poses
+from ..live.merger.merging import Merger
 from ..live.merger.pacing import Pace
 from ..live.poses import BodyPose, body_poses
-from ..live.protocol import SharedMap, SharedPoses
+from ..live.protocol import SharedMap
 from ..live.site import Site
 from ..live.status import nodes_line, robots_line
 from ..solver import SolveConfig
@@ -29,12 +29,13 @@ from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from . import qos
-from .base import OK, WARN, WsnNode, run
+from .base import OK, WARN, WsnNode, run, surviving
 from .merger.inputs import MergerInputs
 from .merger.outputs import MapOutputs
 from .merger.services import MapServices
+from .merger.sharing import PoseSharing
 from .merger.succession import BEATS_PER_TIMEOUT, Succession
-from .protocol.summary_messages import map_of, poses_message
+from .protocol.summary_messages import map_of
 from .robots.outputs import RobotOutputs
 from .shared_timer import SharedTimer
 
@@ -59,7 +60,7 @@ class _Update:
 
 
 class FrameMerger(WsnNode):
-    """Queues its input, and solves on the worker. Every merger tracks, but only one publishes."""
+    """Queues its input, and solves on the worker. Of several mergers, only one publishes."""
 
     def __init__(self) -> None:
         super().__init__("frame_merger")
@@ -70,24 +71,24 @@ class FrameMerger(WsnNode):
         saved = load_frame(self._file, self.warn) if self._file else None
         self._last: _Update | None = None
         self._unsaved: SavedFrame | None = None
-        self._pace, self._next_export, self._poses_shared_at = Pace(config.rate), 0.0, -math.inf
-        self._map_is_shared = False
+        self._offered: SavedFrame | None = None
+        self._leaders_map: msg.SharedMap | None = None
+        self._pace, self._next_export, self._map_is_shared = Pace(config.rate), 0.0, False
         timer = SharedTimer(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
         self._inputs = MergerInputs(self, timer, self._merger, self._wake)
         self._robots = RobotOutputs(self, timer, self, self._inputs.robots)
         self._outputs = MapOutputs(self, self._merger, self._robots.tf_publisher("/tf"))
         self._map_services = MapServices(self, self._merger)
-        self._shared_poses = self.create_publisher(msg.SharedPoses, "shared_poses", qos.LOSSY)
-        self._succession = Succession(
-            self, timer, config.leader_timeout, self._offer, self._change_role
-        )
+        self._sharing = PoseSharing(self, self._inputs.sources)
+        self._succession = Succession(self, timer, config.leader_timeout, self)
         if saved:
-            self._offer(saved)
+            self.adopt(saved)
             # So that it goes before a merger that starts with no frame.
             self._succession.election.inherit(float(len(saved.ids)))
         self.subscribe_batches(msg.SharedMap, "shared_map", self._follow, qos.LATCHED, paced=True)
         self._timer = self.every(1 / config.rate, self._update)
         timer.every(_LONGEST_TICK, self._repeat_positions)
+        timer.every(SHARING_PERIOD, self._acknowledge_agents)
         timer.every(1.0, self._report_state)
         timer.every(_SAVE_PERIOD, partial(self.in_background, self._save))
 
@@ -110,6 +111,39 @@ class FrameMerger(WsnNode):
         """Return the robots that have the same odom frame as another."""
         return self._inputs.sources.frame_conflicts(self._inputs.robots.odom_frames(), self.now())
 
+    def adopt(self, frame: SavedFrame) -> None:
+        """Move into this frame: the saved one, or the leader's."""
+        self._offered = frame
+        if self._succession.election.hot:
+            self._inputs.inbox.offered = frame
+        else:
+            self._unsaved = frame
+
+    def change_standby(self, hot: bool) -> None:
+        """Start tracking from what the leader has sent, or stop."""
+        self.get_logger().info("tracking" if hot else "standing by without tracking")
+        self._inputs.listen(hot=hot)
+        self._robots.forget()
+        self._last = None
+        if hot:
+            self.in_background(partial(self._resume, self._offered, self._leaders_map, self.now()))
+
+    def change_role(self, leading: bool) -> None:
+        """Start or stop publishing."""
+        self.get_logger().info("leading" if leading else "another merger leads")
+        self._map_services.offer(leading)
+        self._map_is_shared = False
+        if not leading:
+            self._outputs.withdraw()
+
+    def must_stay_hot(self) -> bool:
+        """Ranges on the shared topic come here anyway, so tracking them costs no traffic."""
+        return self._inputs.has_shared_ranges()
+
+    def needs_every_beat(self) -> bool:
+        """Say whether packets are being lost, or a successor must stand in for robots at once."""
+        return self._is_lossy(self.now()) or self._has_raw_input(self.now())
+
     def finish(self) -> None:
         """Save the frame once more."""
         self._save()
@@ -118,19 +152,15 @@ class FrameMerger(WsnNode):
         self._config, self._pace.rate = config, config.rate
         self.in_background(partial(self._merger.reconfigure, config))
 
-    def _offer(self, frame: SavedFrame) -> None:
-        self._inputs.inbox.offered = frame
+    def _resume(self, frame: SavedFrame | None, message: msg.SharedMap | None, now: float) -> None:
+        with surviving(self):
+            self._merger.resume(frame, map_of(message) if message else None, now)
 
     def _follow(self, messages: list[msg.SharedMap]) -> None:
+        self._leaders_map = messages[-1]
         if messages[-1].epoch > self._merger.epoch:
+            self._offered = None
             self.in_background(partial(self._merger.follow, map_of(messages[-1])))
-
-    def _change_role(self, leading: bool) -> None:
-        self.get_logger().info("leading" if leading else "another merger leads")
-        self._map_services.offer(leading)
-        self._map_is_shared = False
-        if not leading:
-            self._outputs.withdraw()
 
     def _wake(self, more_to_come: bool) -> None:
         self._pace.hear(time.monotonic(), more_to_come=more_to_come)
@@ -148,9 +178,19 @@ class FrameMerger(WsnNode):
             self._schedule()
             return
         self._pace.begin(time.monotonic())
-        inputs, now, leading = self._inputs, self.now(), self._succession.election.leading
-        inputs.sources.following = bool(self._succession.election.leader) and not leading
-        solving = partial(self._solve, inputs.take(), now, leading, inputs.robots.requested)
+        if self._succession.election.hot:
+            await self._track(self._inputs.take(), self.now())
+        else:
+            self._inputs.take()
+            self._pace.finish(0, moving=False, raw=False)
+        self._schedule()
+
+    async def _track(self, inbox: Inbox, now: float) -> None:
+        inputs, election = self._inputs, self._succession.election
+        inputs.sources.following = bool(election.leader) and not election.leading
+        leading = election.leading
+        publishing = leading and self._positions_are_due(now)
+        solving = partial(self._solve, inbox, now, leading=leading, publishing=publishing)
         update = await self.in_background(solving, _USUAL_UPDATE)
         estimate, last, self._last = update.estimate, self._last, update
         self._succession.trusted = int(estimate.solution.trusted.sum())
@@ -161,46 +201,62 @@ class FrameMerger(WsnNode):
         publishers = inputs.sources.publishers(now)
         own = {name: pose for name, pose in update.poses.items() if not publishers.get(name)}
         self._robots.update(own, inputs.robots.with_odometry())
-        if leading and self._succession.election.leading:
-            self._publish(update)
+        if leading and election.leading:
+            if publishing:
+                self._outputs.publish(estimate, update.poses)
+            self._share(update)
         if self._merger.tracker.behind:
             await self.in_background(self._merger.tracker.catch_up, _USUAL_UPDATE)
         many_move = estimate.moving.sum() > _FEW_MOVING * len(estimate.moving)
         moving = bool(publishers or many_move or self._robots.has_listeners())
         raw = self._has_raw_input(now)
         self._pace.finish(len(estimate.solution.ids), moving=moving, raw=raw)
-        self._schedule()
 
-    def _solve(self, inbox: Inbox, now: float, leading: bool, requested: set[str]) -> _Update:
+    def _solve(self, inbox: Inbox, now: float, *, leading: bool, publishing: bool) -> _Update:
         """Runs on the worker, which alone touches the tracker."""
         merger, frame, shared_map = self._merger, None, None
         estimate = merger.update(inbox, now)
         if time.monotonic() >= self._next_export:
             self._next_export = time.monotonic() + _EXPORT_PERIOD
             frame = merger.tracker.export()
-        if leading:
+        if publishing:
             self._outputs.prepare(estimate, self._config.max_frames)
+        if leading:
             shared_map = merger.changed_map(now, anyway=not self._map_is_shared)
-        return _Update(estimate, body_poses(estimate, requested), merger.epoch, frame, shared_map)
+        poses = body_poses(estimate, self._inputs.robots.requested)
+        return _Update(estimate, poses, merger.epoch, frame, shared_map)
 
-    def _publish(self, update: _Update) -> None:
-        self._outputs.publish(update.estimate, update.poses)
+    def _share(self, update: _Update) -> None:
         if update.shared_map:
             self._outputs.share(update.shared_map)
             self._map_is_shared = True
-        now = update.estimate.time
-        publishers = self._inputs.sources.publishers(now)
-        due = abs(now - self._poses_shared_at) > 0.8 * SHARING_PERIOD
-        if publishers and due and self._shared_poses.get_subscription_count():
-            self._poses_shared_at = now
-            robots = shared_poses(publishers, self.frame_conflicts(), update.poses)
-            self._shared_poses.publish(poses_message(SharedPoses(now, update.epoch, robots)))
+        self._sharing.share(
+            update.estimate.time, update.epoch, update.poses, self.frame_conflicts()
+        )
+
+    def _acknowledge_agents(self) -> None:
+        """Answer the agents of a field with no robots, whose updates can be seconds apart."""
+        now = self.now()
+        if self._succession.election.leading and not self._inputs.sources.publishers(now):
+            self._sharing.share(now, self._merger.epoch, {}, ())
+
+    def _positions_are_due(self, now: float) -> bool:
+        """Say whether to publish this update. Each agent beyond the first stands for a host."""
+        if self._has_raw_input(now) or self._is_lossy(now):
+            return True
+        return self._outputs.is_due(self._inputs.sources.agent_count(now) - 1)
 
     def _repeat_positions(self) -> None:
-        sources, now = self._inputs.sources, self.now()
-        lossy = abs(now - sources.last_loss) < LOSSY_FOR and not self._has_raw_input(now)
-        if lossy and self._succession.election.leading:
+        now = self.now()
+        if (
+            self._succession.election.leading
+            and self._is_lossy(now)
+            and not self._has_raw_input(now)
+        ):
             self._outputs.repeat_positions()
+
+    def _is_lossy(self, now: float) -> bool:
+        return abs(now - self._inputs.sources.last_loss) < LOSSY_FOR
 
     def _has_raw_input(self, now: float) -> bool:
         """Say whether measurements come between the agents' keyframes."""
@@ -224,6 +280,9 @@ class FrameMerger(WsnNode):
             "agents": sources.agent_count(now),
             **sources.dropped,
         }
+        if not election.hot:
+            self.diagnose(OK, "standing by without tracking", values)
+            return
         if self._last is None or sources.last_heard == -math.inf:
             self.report_no_ranges(values)
             return

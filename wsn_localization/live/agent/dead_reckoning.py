@@ -51,7 +51,8 @@ class DeadReckoning:
             if abs(now - self._shared_at) > ROUND_TRIP:
                 return None
             covariance = np.diag(shared.sigma**2 * axes)
-            return BodyPose.without_heading(self._shared_at, np.array(shared.position), covariance)
+            position = np.array(shared.transform[:3])
+            return BodyPose.without_heading(self._shared_at, position, covariance)
         # Odometry's errors are random walks, and an error of heading grows into one of position.
         yaw_variance = shared.yaw_sigma**2 + site.tracking.heading_drift**2 * self._travel
         variance = shared.sigma**2 + site.tracking.odometry_drift**2 * self._travel
@@ -60,7 +61,7 @@ class DeadReckoning:
             return None
         variances = np.array([*variance * axes, 0.0, 0.0, yaw_variance])
         variances[2:5] = np.maximum(variances[2:5], LEVEL_VARIANCE)
-        base = shared.map_to_odom @ odometry.transform
+        base = shared.transform @ odometry.transform
         angles = odometry.roll, odometry.pitch, base.yaw
         time = odometry.stamp or odometry.arrival
-        return BodyPose(time, np.array(base[:3]), np.diag(variances), angles, shared.map_to_odom)
+        return BodyPose(time, np.array(base[:3]), np.diag(variances), angles, shared.transform)

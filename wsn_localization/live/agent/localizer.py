@@ -54,8 +54,6 @@ class Localizer:
         self.epoch = 0
         """It changes when the poses so far are in a frame that is no longer in use."""
         self.estimate: Estimate | None = None
-        self.last_loss = -math.inf
-        """When a gap in the shared poses last showed that the network loses packets."""
         self._agent_id, self._named = agent_id, frozenset(named)
         self._robots: dict[str, _Robot] = {}
         self._map: SharedMap | None = None
@@ -122,8 +120,6 @@ class Localizer:
         """Take the leader's word on the robots, if it is in the frame of the last map."""
         if self._map is None or shared.epoch != self._map.epoch:
             return
-        if 0 < now - self._shared_at - 1.75 * SHARING_PERIOD < math.inf:
-            self.last_loss = now
         known = self._shared.keys()
         self._shared, self._shared_at = {pose.robot: pose for pose in shared.robots}, now
         for name, robot in self._robots.items():

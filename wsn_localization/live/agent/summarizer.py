@@ -56,6 +56,8 @@ class Summarizer:
         dedicated: Collection[str],
         present: Collection[str],
         frames: Mapping[str, str],
+        *,
+        keyframes_only: bool = False,
     ) -> list[Summary]:
         """Return the summaries that are due.
 
@@ -63,6 +65,7 @@ class Summarizer:
             dedicated: the ids that this agent was given.
             present: those of them to name at each keyframe, even if they have measured nothing.
             frames: each robot's TF topic and odom frame.
+            keyframes_only: whether to hold every link until the next keyframe, to save traffic.
         """
         slot, last = math.floor(now / KEYFRAME_PERIOD * _SLOTS_PER_KEYFRAME), self._slot
         if slot == last:
@@ -71,7 +74,7 @@ class Summarizer:
             self.links, self._odometry = LinkBuffer(), {}
         self._slot = slot
         keyframe = slot // _SLOTS_PER_KEYFRAME != last // _SLOTS_PER_KEYFRAME
-        if not (keyframe or self.links.has_news):
+        if not keyframe and (keyframes_only or not self.links.has_news):
             return []
         rows = self.links.take(now, keyframe)
         if not (keyframe or len(rows.readings)):

@@ -15,6 +15,7 @@ from ...core.network import Floats, Points, Solution
 from ...core.report import listed
 from ...mspa.frame import LocalFrame
 from ...tracking.estimate import Estimate
+from ...tracking.saved_frame import SavedFrame
 from ..config import MergerConfig, frame_expiry
 from ..inbox import Inbox
 from ..poses import BodyPose, Transform
@@ -22,6 +23,7 @@ from ..protocol import SharedMap, SharedPose, as_given, selected
 from ..reports import usable_id
 from ..site import Site
 from ..tree import Branch, tree_of
+from .cold_start import ColdStart
 
 _SHORTEST_MAP_PERIOD = 2.0  # seconds
 _MAP_POINTS_PER_SECOND = 1000  # what a large map that keeps changing may cost the network
@@ -41,6 +43,7 @@ class Merger:
         self._heard: Collection[str] = ()
         self._shared: SharedMap | None = None
         self._shared_at = self._instant = -math.inf
+        self._cold_start: ColdStart | None = None
 
     def reconfigure(self, config: MergerConfig) -> None:
         """Take parameters that have changed at run time."""
@@ -50,8 +53,13 @@ class Merger:
         """Bring the estimate up to this time, or up to the end of the summaries that have come."""
         instant = inbox.instant(now)
         now = self._instant = instant if instant > self._instant else now
+        if self._cold_start and self._cold_start.is_over(now):
+            self._cold_start.release(now, self.site.solving.dim)
+            self._cold_start = None
         inbox.feed(self.tracker, now)
         estimate = self.tracker.update(now)
+        if self._cold_start:
+            estimate = self._cold_start.relabelled(estimate)
         self._heard = estimate.solution.index
         self._clusters.update({name: (frame, now) for name, frame in inbox.frames.items()})
         expiry = frame_expiry(len(self._clusters))
@@ -61,6 +69,18 @@ class Merger:
             if 0 <= now - last[1] < expiry and master in self._heard
         }
         return estimate
+
+    def resume(self, frame: SavedFrame | None, shared: SharedMap | None, now: float) -> None:
+        """Start tracking anew, from the last frame and the last map that a leader has sent."""
+        dim = self.site.solving.dim
+        self._replace_anchors(self.site.anchors)
+        self.tracker.reset()
+        if frame:
+            self.tracker.adopt(frame)
+        # Anchors would rule out a flip, which a frame that no robot has driven in may yet need.
+        if frame and frame.right_handed and shared and len(shared.points) > dim:
+            points = as_given(shared.points, dim)
+            self._cold_start = ColdStart(self.tracker, self.site.anchors, points, now)
 
     def tree(self, solution: Solution, most: int, first: Collection[str]) -> list[Branch]:
         """Return the TF tree of at most `most` nodes, among which those in `first` come first."""
@@ -102,6 +122,7 @@ class Merger:
 
     def reset(self) -> str:
         """Forget everything but the anchors, and say so."""
+        self._replace_anchors(self.site.anchors)
         self.tracker.reset()
         self._clusters = {}
         self.epoch += 1
@@ -115,7 +136,7 @@ class Merger:
         site = site.with_anchors_file(path) if path else site
         anchors = site.anchors
         _check_anchors(anchors)
-        self.tracker.set_anchors(anchors)
+        self._replace_anchors(anchors)
         self.site = site
         self.epoch += 1
         unheard = [name for name in anchors.ids if name not in self._heard]
@@ -127,10 +148,13 @@ class Merger:
         if shared.epoch > self.epoch:
             anchors = as_given(shared.anchors, self.site.solving.dim)
             geodetic = Site().completed(shared.settings).geodetic
-            self.tracker.set_anchors(anchors)
-            self.reset()
             self.site = replace(self.site, anchors=anchors, geodetic=geodetic)
+            self.reset()
             self.epoch = shared.epoch
+
+    def _replace_anchors(self, anchors: Points) -> None:
+        self.tracker.set_anchors(anchors)
+        self._cold_start = None
 
     def _with_heights(self, points: Points) -> Floats:
         if points.positions.shape[1] == 3:
@@ -146,14 +170,11 @@ def shared_poses(
     shared = []
     for robot, agent_id in publishers.items():
         one, pose = SharedPose(robot, agent_id, robot in conflicts), poses.get(robot)
-        if pose:
-            one = replace(
-                one,
-                position=tuple(pose.position.tolist()),
-                sigma=pose.sigma,
-                map_to_odom=pose.map_to_odom or Transform(),
-                yaw_sigma=math.sqrt(pose.covariance[5, 5]) if pose.map_to_odom else 0.0,
-            )
+        if pose and pose.map_to_odom:
+            yaw_sigma = math.sqrt(pose.covariance[5, 5])
+            one = replace(one, transform=pose.map_to_odom, sigma=pose.sigma, yaw_sigma=yaw_sigma)
+        elif pose:
+            one = replace(one, transform=Transform(*pose.position.tolist()), sigma=pose.sigma)
         shared.append(one)
     return shared
 

@@ -11,6 +11,15 @@ _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet
 _AGENTS_GATHERING = 0.2  # seconds to wait for the other agents' summaries of a keyframe
 _IDLE = 0.125  # seconds between updates without new ranges
 _STILL_NODES = 2000  # of a field in which nothing moves and that is repeated once a second
+_BYTES_PER_NODE = 56  # of `positions`
+_POSITIONS_BUDGET = 16_000  # bytes a second that `positions` may cost the leader's network link
+_LONGEST_POSITIONS_PERIOD = 1.0  # seconds
+
+
+def positions_period(nodes: int, remote_readers: int) -> float:
+    """Return the least seconds between two `positions`, of which each reader gets a copy."""
+    cost = nodes * _BYTES_PER_NODE * remote_readers
+    return min(cost / _POSITIONS_BUDGET, _LONGEST_POSITIONS_PERIOD)
 
 
 class Pace:

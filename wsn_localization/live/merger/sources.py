@@ -19,7 +19,7 @@ from ...core.limits import MAX_LIVE_NODES
 from ...core.readings import Readings
 from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
 from ..poses import OdometryPose
-from ..protocol import Flag, Summary
+from ..protocol import Flag, Reception, Summary
 from ..reports import RangeReport
 
 TAKEOVER = 4.0
@@ -39,6 +39,9 @@ _MOST_AGENTS = MAX_LIVE_NODES
 @dataclass
 class _Agent:
     heard: float = -math.inf
+    acknowledged: float = -math.inf
+    """When a summary last came on `summaries`, and not only on `fallback_summaries`."""
+    last_loss: float = -math.inf
     sequence: int = -1
     missing: set[int] = field(default_factory=set)
     """The last few numbers that were skipped, which a repeat may yet bring."""
@@ -125,9 +128,12 @@ class Sources:
         for robot in {pose.robot for pose in poses}:
             self.last_raw = _feed(self._robots, robot, now).raw = now
 
-    def accept(self, summary: Summary, now: float) -> Accepted | None:
+    def accept(self, summary: Summary, now: float, *, fallback: bool = False) -> Accepted | None:
         """Return what is new in a summary, or None if it is a repeat or too late to use."""
-        if not self._is_new(summary, now):
+        is_new = self._is_new(summary, now)
+        if not fallback and summary.agent_id in self._agents:
+            self._agents[summary.agent_id].acknowledged = now
+        if not is_new:
             return None
         sent = self._agents[summary.agent_id].sending_time(summary.stamp, now)
         if sent < min(self.estimated, now) - KEYFRAME_PERIOD:
@@ -161,6 +167,15 @@ class Sources:
     def agent_count(self, now: float) -> int:
         """Return the number of live agents."""
         return sum(self._alive(agent_id, now) for agent_id in self._agents)
+
+    def reception(self, now: float) -> dict[str, int]:
+        """Return a sum of `Reception` for each live agent."""
+        return {
+            agent_id: Reception.ACKNOWLEDGED * (abs(now - agent.acknowledged) < PEER_TIMEOUT)
+            + Reception.LOSSY * (abs(now - agent.last_loss) < 2 * PEER_TIMEOUT)
+            for agent_id, agent in self._agents.items()
+            if self._alive(agent_id, now)
+        }
 
     def wants_ranges(self, radio: str, now: float) -> bool:
         """Say whether to subscribe to a radio's own topic of ranges, since it has no agent.
@@ -200,6 +215,10 @@ class Sources:
         frames = {robot: frames[robot] for robot in self.publishers(now) if frames.get(robot)}
         users = Counter(frames.values())
         return {robot for robot, frame in frames.items() if users[frame] > 1}
+
+    def forget_agents(self) -> None:
+        """Call it when summaries are no longer read, so that those that pass are not missed."""
+        self._agents = {}
 
     def expire(self, now: float) -> None:
         """Forget what has fallen silent. Raw ranges are read again once their agent has."""
@@ -244,7 +263,7 @@ class Sources:
             return False
         if known and summary.sequence > known.sequence + 1:
             self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
-            self.last_loss = now
+            self.last_loss = known.last_loss = now
             oldest = max(known.sequence + 1, summary.sequence - _MOST_MISSING)
             known.missing = set(range(oldest, summary.sequence))
         agent = self._agents.setdefault(summary.agent_id, _Agent())

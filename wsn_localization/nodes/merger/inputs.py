@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable, Collection
 from functools import partial
 
+from rclpy.subscription import Subscription
 from wsn_localization_msgs import msg
 
 from ...core.errors import LocalizationError
@@ -21,6 +23,7 @@ from ..robots.inputs import RobotInputs
 from ..shared_timer import SharedTimer
 
 _EXPIRY_PERIOD = 0.5  # seconds
+_PROBATION = 6.0  # seconds in which a merger that has begun to track may yet turn cold
 
 
 class MergerInputs:
@@ -36,11 +39,37 @@ class MergerInputs:
         for topic in RANGE_TOPICS:
             hear = partial(self._hear_reports, shared=True)
             node.subscribe_reports(topic, hear, skip=self.sources.steady)
-        node.subscribe_batches(msg.AgentSummary, "summaries", self._hear_summaries, qos.HEARING)
-        node.subscribe_batches(
-            msg.LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
-        )
+        self._from_agents: list[Subscription] = []
+        self._hot_since = 0.0
+        self._fallback: Subscription | None = None
+        self.listen(hot=True)
         timer.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
+
+    def listen(self, *, hot: bool) -> None:
+        """Subscribe to the agents, or as a cold standby only to what they send with no leader.
+
+        That subscription stays, since discovery is too slow for a takeover on a lossy network.
+        """
+        node, subscribe = self._node, self._node.subscribe_batches
+        while self._from_agents:
+            node.destroy_subscription(self._from_agents.pop())
+        if hot:
+            self._hot_since = time.monotonic()
+            self._from_agents = [
+                subscribe(msg.AgentSummary, "summaries", self._hear_summaries, qos.HEARING),
+                subscribe(
+                    msg.LocalFrames, "local_frames", self._hear_frames, qos.LOSSY, paced=True
+                ),
+            ]
+            return
+        self.sources.forget_agents()
+        if self._fallback is None:
+            hear = partial(self._hear_summaries, fallback=True)
+            self._fallback = subscribe(msg.AgentSummary, "fallback_summaries", hear, qos.LOSSY)
+
+    def has_shared_ranges(self) -> bool:
+        """Say whether ranges are published on the shared topics, which reach every merger."""
+        return any(map(self._node.count_publishers, RANGE_TOPICS))
 
     def take(self) -> Inbox:
         """Return all that has come, and begin a new inbox."""
@@ -66,16 +95,22 @@ class MergerInputs:
         return self.sources.publishers(self._node.now()).keys()
 
     def cares_for(self, robot: str) -> bool:
-        """A merger follows every robot."""
-        return True
+        """Say whether to open a robot's own topics, each of which is announced to every host.
+
+        A merger that has just joined others, or has just taken over, waits with that.
+        """
+        first = self._fallback is None and not self.sources.following
+        waited = time.monotonic() - self._hot_since > _PROBATION
+        return bool(self._from_agents) and (first or waited)
 
     def wants_odometry(self, robot: str) -> bool:
         """Say whether a robot's raw odometry is needed here."""
-        return self.sources.wants_odometry(robot, self.site.radios_of([robot]), self._node.now())
+        radios, now = self.site.radios_of([robot]), self._node.now()
+        return bool(self._from_agents) and self.sources.wants_odometry(robot, radios, now)
 
     def wants_ranges(self, radio: str) -> bool:
         """Say whether a radio's own topic has no agent."""
-        return self.sources.wants_ranges(radio, self._node.now())
+        return bool(self._from_agents) and self.sources.wants_ranges(radio, self._node.now())
 
     def hear_own_ranges(self, radio: str, reports: list[RangeReport]) -> None:
         """Take the reports of a radio that has no agent."""
@@ -93,13 +128,15 @@ class MergerInputs:
         self.sources.note_reports(reports, now, shared=shared)
         self._wake(False)
 
-    def _hear_summaries(self, messages: list[msg.AgentSummary]) -> None:
+    def _hear_summaries(self, messages: list[msg.AgentSummary], *, fallback: bool = False) -> None:
+        if not self._from_agents:
+            return
         self.gather_odometry()
         now, news = self._node.now(), False
         for message in messages:
             try:
                 self.inbox.make_room(len(message.ids) + len(message.sources) + len(message.robots))
-                new = self.sources.accept(summary_of(message), now)
+                new = self.sources.accept(summary_of(message), now, fallback=fallback)
             except LocalizationError as error:
                 self._node.warn(str(error))
                 continue

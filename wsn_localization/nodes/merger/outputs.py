@@ -14,7 +14,9 @@ from rclpy.publisher import Publisher
 from wsn_localization_msgs import msg
 
 from ...core.network import Floats, Solution
+from ...live.config import KEYFRAME_PERIOD
 from ...live.merger.merging import Merger
+from ...live.merger.pacing import positions_period
 from ...live.poses import BodyPose, Transform, transformed_solution
 from ...live.protocol import SharedMap
 from ...live.tree import Branch
@@ -85,6 +87,13 @@ class MapOutputs:
             if topic in self._publishers:
                 self._node.destroy_publisher(self._publishers[topic])
             self._publishers[topic] = self._node.create_publisher(kind, topic, qos.LATCHED)
+
+    def is_due(self, other_hosts: int) -> bool:
+        """Say whether the network can take the next `positions`, given how many hosts may read."""
+        readers = min(self._publishers["positions"].get_subscription_count(), other_hosts)
+        nodes = len(self._messages.solution.ids) if self._messages else 0
+        age = abs(time.monotonic() - self._published_at)
+        return age > positions_period(nodes, readers) - KEYFRAME_PERIOD / 2
 
     def prepare(self, estimate: Estimate, most_frames: int) -> None:
         """Bring the messages up to this estimate."""

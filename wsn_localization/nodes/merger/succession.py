@@ -5,7 +5,7 @@ from __future__ import annotations
 import secrets
 import socket
 import time
-from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 from wsn_localization_msgs.msg import MergerState
@@ -19,19 +19,34 @@ from ..shared_timer import SharedTimer
 
 BEATS_PER_TIMEOUT = 9  # with 30 % of them lost, one timeout in 50,000 is false
 _FOLLOWERS_REST = 3  # a follower sends only each third beat, until it misses its leader
+_LEADERS_REST = 2  # the leader sends each second beat, unless its candidate asks for all
 _FRAME_PERIOD = 4.0  # seconds between the frames for followers that have had one
 
 
+class Candidate(Protocol):
+    """The merger that takes part in the election."""
+
+    def adopt(self, frame: SavedFrame) -> None:
+        """Take the leader's frame."""
+
+    def change_standby(self, hot: bool) -> None:
+        """Start or stop tracking."""
+
+    def change_role(self, leading: bool) -> None:
+        """Start or stop publishing."""
+
+    def must_stay_hot(self) -> bool:
+        """Say whether to track even where another follower is the hot standby."""
+
+    def needs_every_beat(self) -> bool:
+        """Say whether, as the leader, it must send its heartbeats at the full rate."""
+
+
 class Succession:
-    """Drives an `Election`. `adopt` gets the leader's frames, and `changed` each new role."""
+    """Drives an `Election`, and tells its candidate of each result."""
 
     def __init__(
-        self,
-        node: WsnNode,
-        timer: SharedTimer,
-        timeout: float,
-        adopt: Callable[[SavedFrame], None],
-        changed: Callable[[bool], None],
+        self, node: WsnNode, timer: SharedTimer, timeout: float, candidate: Candidate
     ) -> None:
         name = f"{node.get_name()}@{socket.gethostname()}#{secrets.token_hex(3)}"
         self.election = Election(name, timeout, time.monotonic())
@@ -39,9 +54,9 @@ class Succession:
         """Number of nodes that hold this merger's frame."""
         self.frame: SavedFrame | None = None
         """Set it for the next heartbeat, which carries it if that is due."""
-        self._node, self._adopt, self._changed = node, adopt, changed
-        self._was_leading, self._beats = False, 0
-        self._size, self._joined_at, self._sent_at = 1, 0.0, 0.0
+        self._node, self._candidate = node, candidate
+        self._was_leading, self._was_hot = False, True
+        self._beats, self._sent_at = 0, 0.0
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
@@ -54,33 +69,40 @@ class Succession:
             election.hear(time.monotonic(), peer)
             self._note_role()
             if message.frame and not election.leading and peer.merger_id == election.leader:
-                self._adopt(frame_received(message.frame, self._node.now()))
+                self._candidate.adopt(frame_received(message.frame, self._node.now()))
                 election.inherit(peer.seniority)
 
     def _beat(self) -> None:
-        own = self.election.beat(time.monotonic(), self.trusted)
+        now, stay_hot = time.monotonic(), self._candidate.must_stay_hot()
+        own = self.election.beat(now, self.trusted, stay_hot=stay_hot)
         self._note_role()
         self._beats += 1
-        if self.election.is_settled(time.monotonic()) and self._beats % _FOLLOWERS_REST:
+        if not self._beat_is_due(now):
             return
         message = MergerState(merger_id=own.merger_id, leading=own.leading, seniority=own.seniority)
         frame, self.frame = self.frame, None
-        if frame and own.leading and self._frame_is_due():
+        if frame and own.leading and self._frame_is_due(now):
             message.frame = frame_to_send(frame, self._node.now(), self._random)
+            self._sent_at = now
         self._publisher.publish(message)
 
-    def _frame_is_due(self) -> bool:
-        """Say whether to send the frame: every one for a while after a follower has appeared."""
-        now, size = time.monotonic(), self.election.size
-        if size > self._size:
-            self._joined_at = now
-        self._size = size
-        due = now - self._joined_at < _FRAME_PERIOD or now - self._sent_at > _FRAME_PERIOD
-        if due:
-            self._sent_at = now
-        return due and size > 1
+    def _beat_is_due(self, now: float) -> bool:
+        """Say whether to send this beat. Each goes to every other merger, so few are sent."""
+        election = self.election
+        if election.leading:
+            return self._candidate.needs_every_beat() or self._beats % _LEADERS_REST == 0
+        if election.is_spare(now):
+            return False
+        return not election.is_settled(now) or self._beats % _FOLLOWERS_REST == 0
+
+    def _frame_is_due(self, now: float) -> bool:
+        refresh = self.election.size > 1 and now - self._sent_at > _FRAME_PERIOD
+        return refresh or self.election.has_newcomer()
 
     def _note_role(self) -> None:
+        if self.election.hot != self._was_hot:
+            self._was_hot = self.election.hot
+            self._candidate.change_standby(self._was_hot)
         if self.election.leading != self._was_leading:
             self._was_leading = self.election.leading
-            self._changed(self._was_leading)
+            self._candidate.change_role(self._was_leading)

@@ -21,6 +21,7 @@ from ...live.protocol import SharedMap, SharedPose, SharedPoses, Summary
 from ..convert import seconds_of, stamp_of
 
 _NO_REFERENCE = msg.AgentSummary.NO_REFERENCE
+_NO_AGENT = msg.SharedPoses.NO_AGENT
 _LONGEST_WAIT = 2**16 - 1  # milliseconds
 
 
@@ -132,42 +133,45 @@ def map_of(message: msg.SharedMap) -> SharedMap:
 
 
 def poses_message(shared: SharedPoses) -> msg.SharedPoses:
-    """Return the leader's word on the robots as a message."""
-    robots = [
-        msg.SharedPose(
-            id=one.robot,
-            agent_id=one.agent_id,
-            frame_conflict=one.frame_conflict,
-            position=np.array(one.position, float),
-            sigma=float(one.sigma),
-            map_to_odom=np.array(one.map_to_odom, float),
-            yaw_sigma=float(one.yaw_sigma),
-        )
-        for one in shared.robots
-    ]
-    header = Header(stamp=stamp_of(shared.stamp))
-    return msg.SharedPoses(header=header, epoch=shared.epoch, robots=robots)
+    """Return the leader's word on the agents and the robots as a message."""
+    robots = shared.robots
+    agents = {**{one.agent_id: 0 for one in robots if one.agent_id}, **shared.agents}
+    index = {agent_id: number for number, agent_id in enumerate(agents)}
+    return msg.SharedPoses(
+        header=Header(stamp=stamp_of(shared.stamp)),
+        epoch=shared.epoch,
+        agent_ids=list(agents),
+        agent_flags=_packed("B", list(agents.values())),
+        robots=[one.robot for one in robots],
+        publishers=_packed("H", [index.get(one.agent_id, _NO_AGENT) for one in robots]),
+        frame_conflicts=[one.frame_conflict for one in robots],
+        transforms=_packed("d", [one.transform for one in robots]),
+        sigmas=_packed("f", [one.sigma for one in robots]),
+        yaw_sigmas=_packed("f", [one.yaw_sigma for one in robots]),
+    )
 
 
 def poses_of(message: msg.SharedPoses) -> SharedPoses:
     """Return a message's shared poses."""
-    robots = []
-    for one in message.robots:
-        position, transform = tuple(one.position.tolist()), Transform(*one.map_to_odom.tolist())
-        if not math.isfinite(sum((*position, *transform, one.sigma, one.yaw_sigma))):
-            raise LocalizationError("dropped shared poses that hold NaN or infinity")
-        robots.append(
-            SharedPose(
-                one.id,
-                one.agent_id,
-                one.frame_conflict,
-                position,
-                one.sigma,
-                transform,
-                one.yaw_sigma,
-            )
-        )
-    return SharedPoses(seconds_of(message.header.stamp), message.epoch, robots)
+    if fault := _fault_of_poses(message):
+        raise LocalizationError(f"dropped malformed shared poses: {fault}")
+    publishers = ("" if k == _NO_AGENT else message.agent_ids[k] for k in message.publishers)
+    transforms = (Transform(*row) for row in np.reshape(message.transforms, (-1, 4)).tolist())
+    columns = message.robots, publishers, message.frame_conflicts, transforms
+    robots = list(map(SharedPose, *columns, message.sigmas, message.yaw_sigmas))
+    agents = dict(zip(message.agent_ids, message.agent_flags))
+    return SharedPoses(seconds_of(message.header.stamp), message.epoch, robots, agents)
+
+
+def _fault_of_poses(message: msg.SharedPoses) -> str:
+    columns = message.publishers, message.frame_conflicts, message.sigmas, message.yaw_sigmas
+    lengths = {*map(len, columns), len(message.transforms) / 4}
+    if lengths != {len(message.robots)} or len(message.agent_flags) != len(message.agent_ids):
+        return "their arrays are of unequal length"
+    if any(len(message.agent_ids) <= number != _NO_AGENT for number in message.publishers):
+        return "they refer to an agent that they do not list"
+    finite = math.isfinite(sum(message.transforms) + sum(message.sigmas) + sum(message.yaw_sigmas))
+    return "" if finite else "they hold NaN or infinity"
 
 
 def _packed(code: str, values: ArrayLike) -> array[Any]:

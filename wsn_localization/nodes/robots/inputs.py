@@ -128,17 +128,18 @@ class RobotInputs:
             for robot, topic in self._robots.items()
             if host.wants_odometry(robot)
         }
-        self.requested = set()
+        requested = set()
         for topic, kinds in graph:
             last = topic.rpartition("/")[2]
             name = self._own_topics[last].robot(topic) if last in self._own_topics else ""
             if name and last in OUTPUT_TOPICS:
-                self.requested.add(name)
+                requested.add(name)
             elif (
                 name and _carries(kinds, last) and host.wants_ranges(name) and self._is_live(topic)
             ):
                 hear = partial(host.hear_own_ranges, name)
                 wanted[topic] = partial(node.subscribe_reports, topic, hear, paced=True)
+        self.requested = requested
         for topic in self._subscriptions.keys() - wanted.keys():
             node.destroy_subscription(self._subscriptions.pop(topic))
         for topic in wanted.keys() - self._subscriptions.keys():
