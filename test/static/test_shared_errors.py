@@ -222,3 +222,16 @@ def test_a_kit_with_a_blocked_link_is_seldom_wrong_and_ok():
             found += list(ratios(drawn, solution, align=True))
     assert len(found) > 70
     assert np.mean(np.array(found) > 4) < 0.015
+
+
+def test_sigma_covers_a_swap_that_one_tag_favours_but_cannot_prove():
+    """Swapped diagonal corners of a rectangle leave only one of a tag's two checks to notice."""
+    corners, place = [(0, 0), (12, 0), (12, 7), (0, 7)], (4, 2)
+    drawn = tags_among(corners, [place])
+    sound, swapped = drawn.solve(range(4)), replace(drawn, truth=drawn.truth[[2, 1, 0, 3, 4]])
+    assert sound.sigmas[4] < 0.2
+    assert not sound.report.warnings
+    solution = swapped.solve(range(4))
+    error = np.linalg.norm(solution.positions[4, :2] - place)
+    assert 1 < error < 4 * solution.sigmas[4]
+    assert "may be swapped" in solution.report.warnings[0]

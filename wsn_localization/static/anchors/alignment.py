@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.special import expit
 
 from ...core.geometry import groups_by_size, norms, procrustes, robust_procrustes
 from ...core.network import Floats, Ints
@@ -23,6 +24,7 @@ from .given import Anchors
 from .mirror import decides_mirror, is_ceiling, reflection
 
 _AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
+_LEAST_LINKED = 0.95  # share of a rival fit's links that a fit must hold, to be compared with it
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +60,11 @@ def anchor(data: RangeData, shape: Embedding, sigmas: Floats) -> Anchoring:
         with_all = _fit_to_anchors(
             data, shape, anchors, AnchorCheck(check.scale_if_sound), sigmas, excluded
         )
-        if _fits_as_well(with_all, result):
-            swaps = tuple(dict.fromkeys(check.suspects.values())) if result.swap_guessed else ()
-            result = replace(with_all, other_explanations=swaps)
+        if _linked(with_all) >= _LEAST_LINKED * _linked(result):
+            if result.swap_guessed:
+                result = _weigh_swap(with_all, result)
+            elif _fits_as_well(with_all, result):
+                result = with_all
     return _without_misfits(result)
 
 
@@ -121,17 +125,34 @@ def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
         embedding.positions, embedding.components = found.positions, found.components
 
 
+def _linked(result: Anchoring) -> int:
+    return int(result.refined.embedding.internal_links().sum())
+
+
+def _weigh_swap(as_given: Anchoring, swapped: Anchoring) -> Anchoring:
+    """Return the more probable of two fits: with the anchors' ids as given, or with two swapped.
+
+    A swap that the ranges favour, but not by enough to overcome its prior, is named in a warning.
+    Sigma then covers the distance to its positions by its probability (Bayesian model averaging).
+    """
+    fits = [JointFit(one.data, one.refined.embedding.copy()) for one in (as_given, swapped)]
+    lead = fits[0].converge().cost - fits[1].converge().cost
+    probability = expit((lead - thresholds.odds_cost(SWAP_ODDS)) / 2)
+    if probability >= 0.5:
+        return swapped
+    if lead <= 0:
+        return as_given
+    gaps = norms(fits[0].embedding.positions - fits[1].embedding.positions)
+    rivals = probability * gaps**2 * ~fits[0].embedding.is_anchor
+    data = as_given.data
+    data = data.with_calibration(rival_variances=data.calibration.rival_variances + rivals)
+    causes = tuple(dict.fromkeys(swapped.suspects.values()))
+    return replace(as_given, data=data, other_explanations=causes)
+
+
 def _fits_as_well(with_all: Anchoring, without_suspects: Anchoring) -> bool:
     """Say whether the fit that believes all anchors is as plausible as the one that does not."""
     first, second = (one.refined.embedding.internal_links() for one in (with_all, without_suspects))
-    if first.sum() < 0.95 * second.sum():
-        return False
-    if without_suspects.swap_guessed:
-        as_given, swapped = (
-            JointFit(one.data, one.refined.embedding.copy()).converge().cost
-            for one in (with_all, without_suspects)
-        )
-        return as_given < swapped + thresholds.odds_cost(SWAP_ODDS)
     # A freed anchor has no prior, so there is no marginal likelihood to compare.
     links = np.flatnonzero(first & second)
     of_suspects = DECISIVE * len(without_suspects.suspects)

@@ -19,6 +19,7 @@ from .given import Anchors
 SWAP_ODDS = 100.0
 """The odds against two particular anchors being swapped."""
 
+_PROPOSAL_ODDS = 3.0  # the likelihood ratio from which Jeffreys calls evidence substantial
 _PARTNERS = 24  # anchors that each one is compared with
 _MOST_SCALE = 1.35  # of the ranges, that clocks or walls can explain
 _SIGMAS = 4.0  # by which a distance between anchors may miss: sound ones do once in 16,000
@@ -164,7 +165,8 @@ def _swapped(
 def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], ...]:
     """Return the swaps under which the tags' ranges to the anchors fit, if as given they do not.
 
-    It serves where the tags are too few, or too close together, to give the anchors' shape.
+    The best comes last. This serves where the tags are too few, or too close together, to give the
+    anchors' shape.
     """
     # Where no height is given, a first estimate of one may be the swap's doing.
     ranges = data.graph.ranges if data.heights_given else data.slant_ranges
@@ -178,12 +180,16 @@ def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], 
         places = moved.refine(moved.linear_fit()[:, None], [(Gaussian(), 1.0)] * 4, 1e-3)
         return float((moved.linearize(places)[0][:, 0][moved.valid] ** 2).sum())
 
+    # With so few anchors a swap leaves too few to fit, so `anchor` weighs it against their ids as
+    # given by the marginal likelihood. This test then only proposes it.
+    odds = _PROPOSAL_ODDS if len(anchors.nodes) <= data.dim + 2 else SWAP_ODDS
     # A likelihood ratio test with unknown noise, whose prior counts as one more residual.
     prior = data.prior_noise().expected ** 2
-    limit = (squares(anchors.points) + prior) * SWAP_ODDS ** (-2 / (spare + 1)) - prior
+    limit = (squares(anchors.points) + prior) * odds ** (-2 / (spare + 1)) - prior
     limit = min(limit, spare * (_SWAPPED_NOISE * TYPICAL_SIGMA) ** 2)
     pairs = combinations(range(len(anchors.nodes)) if limit > 0 else (), 2)
-    return tuple(swap for swap in pairs if squares(anchors.swapped(*swap).points) < limit)
+    fits = {swap: squares(anchors.swapped(*swap).points) for swap in pairs}
+    return tuple(sorted((swap for swap in fits if fits[swap] < limit), key=lambda s: -fits[s]))
 
 
 def _pairs(embedding: Embedding, anchors: Anchors) -> Ints:
