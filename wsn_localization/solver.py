@@ -77,17 +77,7 @@ def solve(
         raise LocalizationError("there are no nodes to localize")
     if axes:
         check_axes(axes, network, dim)
-    ranged, tdoa = np.isfinite(network.ranges), len(network.differences)
-    if method == "auto":
-        method = "robust" if ranged.any() or tdoa or not len(ranged) else "likelihood"
-    elif tdoa and method != "robust" and not len(ranged):
-        raise LocalizationError(f"{method} cannot use time differences: leave out the method")
-    elif (
-        method in RANGED_METHODS
-        and len(ranged)
-        and not (ranged.any() or (tdoa and method == "robust"))
-    ):
-        raise LocalizationError(f"{method} needs ranges, and no link has one: leave out the method")
+    method = _checked_method(method, network)
     start = start if start is not None and start.dim == dim else None
     progress = progress or (lambda stage, share: None)
 
@@ -102,10 +92,25 @@ def solve(
         solution = solve_paper(network, dim, mspa, method, frames, start, robust)
     else:
         solution = robust()
-        if not ranged.all():
+        if not np.isfinite(network.ranges).all():
             solution = add_heard_links(network, solution, radius)
     solution = _with_input_findings(solution, network, method, heights is not None)
     return lay_on_axes(solution, axes) if axes else solution
+
+
+def _checked_method(method: str, network: Network) -> str:
+    """Return the method that `auto` stands for, or refuse one that cannot use the measurements."""
+    has_links, has_tdoa = len(network.links) > 0, len(network.differences) > 0
+    lacks_ranges = has_links and not np.isfinite(network.ranges).any()
+    if method == "auto":
+        return "likelihood" if lacks_ranges and not has_tdoa else "robust"
+    if has_tdoa and method == "robust":
+        return method
+    if has_tdoa and not has_links:
+        raise LocalizationError(f"{method} cannot use time differences: leave out the method")
+    if lacks_ranges and method in RANGED_METHODS:
+        raise LocalizationError(f"{method} needs ranges, and no link has one: leave out the method")
+    return method
 
 
 def _config_of(config: object, kind: type[_Config]) -> _Config:

@@ -5,8 +5,8 @@ from functools import partial
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
+from wsn_localization.experiments.studies.results import Results
 from wsn_localization.experiments.studies.study import ExperimentConfig, Study, Sweep, run_studies
-from wsn_localization.experiments.studies.table import Table
 from wsn_localization.experiments.workers import all_cores, in_turn
 
 
@@ -44,13 +44,13 @@ def test_progress_rises_to_one():
 
 def test_a_mean_leaves_out_what_a_trial_could_not_measure():
     rows = [{"k": 0, "a": 1.0}, {"k": 0, "a": math.nan}, {"k": 1, "b": 2.0}]
-    table = Table.of_trials(rows, ["k"])
+    table = Results.of_trials(rows, ["k"])
     assert table.columns()["a"] == [1.0, None]
     assert math.isnan(table.where(k=1)["a"][0])
 
 
 def test_an_infinite_alpha_is_not_written_as_an_empty_cell():
-    assert Table(({"alpha": math.inf},)).columns() == {"alpha": ["inf"]}
+    assert Results(({"alpha": math.inf},)).columns() == {"alpha": ["inf"]}
 
 
 def test_workers_keep_the_order_and_pass_errors_on():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
+from wsn_localization.core.geometry import pair_distances
 from wsn_localization.range_free.config import STARTS, TcrlConfig
-from wsn_localization.range_free.graph import separations
 from wsn_localization.range_free.overlap import overlap
 from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths, multilaterate
 from wsn_localization.range_free.paper.link_lengths import ndr, tcrl_lengths
@@ -40,7 +40,7 @@ def test_link_lengths_are_within_a_tenth_of_the_radius():
     (links, count, *_), truth = paper_field()
     lengths = tcrl_lengths(links, count, 2, 25.0, 0.9)
     assert lengths.max() <= 25
-    assert abs(lengths - separations(links, truth)).mean() < 0.11 * 25
+    assert abs(lengths - pair_distances(links, truth)).mean() < 0.11 * 25
 
 
 def test_a_step_is_the_mean_of_what_each_neighbour_asks_for():
@@ -73,7 +73,7 @@ def test_every_start_keeps_the_anchors_and_gains_from_more_steps(start):
     )
     assert long[graph[2]] == pytest.approx(graph[3])
     lengths = tcrl_lengths(*graph[:2], 2, 25.0, 0.9)
-    costs = [((separations(graph[0], at) - lengths) ** 2).sum() for at in (short, long)]
+    costs = [((pair_distances(graph[0], at) - lengths) ** 2).sum() for at in (short, long)]
     assert costs[1] < costs[0]
     assert mean_error(long, truth) < 25
 

@@ -6,8 +6,8 @@ import argparse
 from pathlib import Path
 
 from ..experiments.studies.catalogue import STUDIES, studies_named
+from ..experiments.studies.results import Results
 from ..experiments.studies.study import ExperimentConfig, Study, run_studies
-from ..experiments.studies.table import Table
 from ..experiments.workers import all_cores
 from ..io import check_outputs, write_table
 from ..io.optional import require
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _write(study: Study, table: Table, folder: Path) -> list[Path]:
+def _write(study: Study, table: Results, folder: Path) -> list[Path]:
     paths = [folder / f"{study.name}.csv"]
     write_table(paths[0], table.columns())
     for name, plot in study.plots.items():

@@ -48,10 +48,10 @@ def run(args: argparse.Namespace) -> int:
     if field.anchors:
         io.write_points(anchors, drawn.anchors)
         words += ["--anchors", anchors]
-    words += ["--dim", "3"] * (field.dim == 3) + [
-        "--radius",
-        f"{radio.radius:g}",
-    ] * radio.range_free
+    if field.dim == 3:
+        words += ["--dim", "3"]
+    if radio.range_free:
+        words += ["--radius", f"{radio.radius:g}"]
     print(f"{field.nodes:,} nodes and {len(drawn.readings):,} links. To solve them:")
     print(shlex.join(map(str, [*words, "-o", args.output / "positions.csv"])))
     return 0

@@ -10,9 +10,9 @@ import numpy as np
 from .errors import LocalizationError
 from .geometry import norms
 from .network import Network, Solution, Status
+from .significance import INLIER_SIGMAS
 
 _ROLES = ("the origin", "+x", "the +y side", "the +z side")
-_CLEAR = 3.0  # sigmas by which a named node must lie off the axes before it
 
 
 def check_axes(axes: Sequence[str], network: Network, dim: int) -> None:
@@ -36,12 +36,10 @@ def lay_on_axes(solution: Solution, axes: Sequence[str]) -> Solution:
             raise LocalizationError(f"{name!r} cannot be {role}, since it is not ok: {cause}")
     origin, *others = solution.positions[named, :dim]
     basis, triangle = np.linalg.qr((others - origin).T, mode="complete")
-    heights, errors = (
-        np.diag(triangle),
-        np.hypot(solution.sigmas[named[1:]], solution.sigmas[named[0]]),
-    )
+    heights = np.diag(triangle)  # of each named node over the axes before it
+    errors = np.hypot(solution.sigmas[named[1:]], solution.sigmas[named[0]])
     for name, role, height, error in zip(axes[1:], _ROLES[1:], heights, errors):
-        if abs(height) <= _CLEAR * error + 1e-6 * abs(heights[0]):
+        if abs(height) <= INLIER_SIGMAS * error + 1e-6 * abs(heights[0]):
             raise LocalizationError(
                 f"{name!r} cannot mark {role}: it lies too close to the axes that the ids "
                 "before it fix"

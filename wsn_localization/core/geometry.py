@@ -21,6 +21,7 @@ class Motion:
 
     @property
     def mirrors(self) -> bool:
+        """Whether the motion includes a reflection."""
         return bool(np.linalg.det(self.matrix) < 0)
 
 
@@ -81,6 +82,19 @@ def canonical_motion(points: Floats) -> Motion:
     return Motion(axes, -centre @ axes)
 
 
+def reflection(points: Floats) -> Motion:
+    """Return the reflection in the line or plane that fits points (k, dim) best."""
+    centre = points.mean(axis=0)
+    return reflection_through(centre, (points - centre).T @ (points - centre))
+
+
+def reflection_through(centre: Floats, scatter: Floats) -> Motion:
+    """Return the reflection through `centre` (dim,) along the least axis of a scatter matrix."""
+    normal = np.linalg.eigh(scatter)[1][:, 0]
+    matrix = np.eye(len(normal)) - 2 * np.outer(normal, normal)
+    return Motion(matrix, 2 * (centre @ normal) * normal)
+
+
 def extents(points: Floats) -> Floats:
     """Return the root-mean-square extent along each principal axis, the thinnest first."""
     centred = points - points.mean(axis=0)
@@ -97,7 +111,7 @@ def spans(points: Floats, flat: float) -> bool:
     return len(points) > points.shape[1] and bool(thickness(points) > flat * extents(points)[-1])
 
 
-def turn_generators(dim: int) -> Floats:
+def rotation_generators(dim: int) -> Floats:
     """Return the (1 or 3, dim, dim) skew matrices that span small rotations."""
     first, second = np.triu_indices(dim, 1)
     generators = np.zeros((len(first), dim, dim))
@@ -109,13 +123,18 @@ def rigid_modes(points: Floats) -> Floats:
     """Return how (..., dim) points move under each small shift and turn: (..., dim, 3 or 6)."""
     dim = points.shape[-1]
     shifts = np.broadcast_to(np.eye(dim), (*points.shape, dim))
-    turns = np.stack([points @ generator for generator in turn_generators(dim)], axis=-1)
+    turns = np.stack([points @ generator for generator in rotation_generators(dim)], axis=-1)
     return np.concatenate([shifts, turns], axis=-1)
 
 
 def norms(vectors: Floats) -> Floats:
     """Return lengths along the last axis. For short vectors this is far faster than `norm`."""
     return np.sqrt(np.einsum("...i,...i->...", vectors, vectors))
+
+
+def pair_distances(pairs: Ints, points: Floats) -> Floats:
+    """Return the distances (..., m) between the pairs (m, 2) of rows of points (..., n, dim)."""
+    return norms(points.take(pairs[:, 0], axis=-2) - points.take(pairs[:, 1], axis=-2))
 
 
 def directions(vectors: Floats) -> tuple[Floats, Floats]:
@@ -163,9 +182,13 @@ def padded_table(groups: Ints, size: int, most: int | None = None) -> tuple[Ints
     return np.where(table < 0, table[:, :1], table), table >= 0
 
 
-def groups_by_size(labels: Ints) -> list[Ints]:
-    """Return the indices that share each label of 0 or more, the largest group first."""
+def groups_by_label(labels: Ints) -> list[Ints]:
+    """Return the indices that share each of the labels (k,) of 0 or more, the lowest first."""
     order = np.argsort(labels, kind="stable")
     order = order[labels[order] >= 0]
-    groups = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
-    return sorted(groups, key=lambda group: (-len(group), group[0]))
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def groups_by_size(labels: Ints) -> list[Ints]:
+    """Return the groups of `groups_by_label`, the largest first."""
+    return sorted(groups_by_label(labels), key=lambda group: (-len(group), group[0]))

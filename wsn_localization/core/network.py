@@ -1,4 +1,4 @@
-"""What every part speaks: a `Network` goes in and a `Solution` comes out."""
+"""The types that all methods share: a `Network` goes in and a `Solution` comes out."""
 
 from __future__ import annotations
 

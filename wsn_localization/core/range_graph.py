@@ -8,7 +8,9 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import coo_matrix, csr_matrix
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from scipy.spatial import cKDTree
 
+from .geometry import pair_distances
 from .network import Bools, Floats, Ints
 
 
@@ -32,7 +34,12 @@ class RangeGraph:
 
     @cached_property
     def degrees(self) -> Ints:
+        """(n,) the number of each node's links."""
         return np.bincount(self.links.ravel(), minlength=self.count)
+
+    def residuals(self, positions: Floats) -> Floats:
+        """Return each link's measured less fitted range (..., m) at positions (..., n, dim)."""
+        return self.ranges - pair_distances(self.links, positions)
 
     def with_virtual_links(self, links: Ints, lengths: Floats, scales: Floats) -> RangeGraph:
         """Return the graph with further links at the end, which stand for other evidence."""
@@ -48,6 +55,7 @@ class RangeGraph:
 
     @property
     def connected(self) -> bool:
+        """Whether the links join all nodes."""
         return not components(self.links, self.count).any()
 
     @cached_property
@@ -58,7 +66,7 @@ class RangeGraph:
         starts = np.cumsum(self.degrees) - self.degrees
         return starts, ends[:, ::-1].ravel()[order], shortest_first[order // 2]
 
-    def around(self, nodes: Ints, most: int | None = None) -> tuple[Ints, Ints, Ints]:
+    def incident_links(self, nodes: Ints, most: int | None = None) -> tuple[Ints, Ints, Ints]:
         """List the links of `nodes`, each node's shortest first and at most `most` of them.
 
         Returns three equally long arrays: the index into `nodes`, the neighbour and the link.
@@ -69,16 +77,16 @@ class RangeGraph:
         slots = np.arange(len(owners)) + (starts[nodes] - np.cumsum(sizes) + sizes)[owners]
         return owners, neighbors[slots], links[slots]
 
-    def widen(self, nodes: Bools, hops: int) -> Bools:
+    def within_hops(self, nodes: Bools, hops: int) -> Bools:
         """Return the mask `nodes` with everything within `hops` links added."""
         nodes = nodes.copy()
         for _ in range(hops):
-            nodes[self.around(np.flatnonzero(nodes))[1]] = True
+            nodes[self.incident_links(np.flatnonzero(nodes))[1]] = True
         return nodes
 
-    def hear(self, first: Ints, second: Ints) -> Bools:
-        """Say for each pair whether it has a link."""
-        return find(self.heard, pair_keys(first, second, self.count)) >= 0
+    def linked(self, first: Ints, second: Ints) -> Bools:
+        """Say for each pair of nodes whether it has a link, with or without a range."""
+        return sorted_index(self.heard, pair_keys(first, second, self.count)) >= 0
 
     @cached_property
     def sides(self) -> Ints:
@@ -94,7 +102,7 @@ class RangeGraph:
 
     def unheard(self, first: Ints, second: Ints) -> Bools:
         """Say for each pair whether it could have a link and has none."""
-        return self.could_hear(first, second) & ~self.hear(first, second)
+        return self.could_hear(first, second) & ~self.linked(first, second)
 
     def subgraph(self, nodes: Ints) -> RangeGraph:
         """Return the graph among these sorted nodes, numbered from 0."""
@@ -113,12 +121,19 @@ def pair_keys(first: Ints, second: Ints, count: int) -> Ints:
     return np.minimum(first, second).astype(np.int64) * count + np.maximum(first, second)
 
 
-def find(table: Ints, keys: Ints) -> Ints:
+def sorted_index(table: Ints, keys: Ints) -> Ints:
     """Return the place of each key in a sorted table, or -1."""
     if not len(table):
         return np.full(keys.shape, -1)
     places = np.minimum(np.searchsorted(table, keys), len(table) - 1)
     return np.where(table[places] == keys, places, -1)
+
+
+def unlinked_within(positions: Floats, reach: float, links: Ints) -> Ints:
+    """Return the pairs (k, 2) of positions (n, dim) within `reach` but not in sorted `links`."""
+    pairs = cKDTree(positions).query_pairs(reach, output_type="ndarray")
+    known, keys = (pair_keys(ends[:, 0], ends[:, 1], len(positions)) for ends in (links, pairs))
+    return pairs[sorted_index(known, keys) < 0]
 
 
 def incidence(links: Ints, count: int) -> csr_matrix:
@@ -127,8 +142,8 @@ def incidence(links: Ints, count: int) -> csr_matrix:
     return csr_matrix(entries, (len(links), count))
 
 
-def nearby_order(links: Ints, count: int) -> Ints:
-    """Return the nodes in an order that keeps linked ones close together."""
+def bandwidth_order(links: Ints, count: int) -> Ints:
+    """Return the nodes (count,) in reverse Cuthill-McKee order, which keeps linked ones close."""
     pattern = csr_matrix((np.ones(len(links), bool), tuple(links.T)), (count, count))
     return reverse_cuthill_mckee(pattern + pattern.T, symmetric_mode=True)
 

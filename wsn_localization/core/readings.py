@@ -12,16 +12,17 @@ from numpy.typing import ArrayLike
 from .errors import LocalizationError
 from .limits import MAX_ID_LENGTH, MAX_NODES
 from .network import Bools, Floats, Ints, Network, RangeDifferences
+from .range_graph import pair_keys
 
-MAD_TO_SIGMA = 1.4826
+MAD_TO_SIGMA = 1.4826  # standard deviation over median absolute deviation, for normal noise
 LEAST_REPEATS = 5
 """Readings of one pair from which on their spread says something about the noise."""
 
 _LEAST_SERIES = 12  # steps between readings, below which white noise can look like a drift
 _DRIFT_TIMES_NOISE = 3.0  # the spread of white noise is its noise; three times that is no chance
-_SPIKE_SIGMAS = 6.0
+_SPIKE_SIGMAS = 6.0  # normal noise never gets this far, even in millions of readings
 _SPIKE_SHARE = 0.1  # of the range: quantized radios can repeat one value with no spread at all
-_ABSURD_TIMES_MEDIAN = 1000.0
+_ABSURD_TIMES_MEDIAN = 1000.0  # an overflow or an error code, and no distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +124,7 @@ class Readings:
         differences = self._differences(rows & (self.references >= 0), rank, dropped)
         rows &= (self.references < 0) | np.isfinite(self.ranges)
         first, second = rank[self.sources[rows]], rank[self.targets[rows]]
-        keys = np.minimum(first, second) * count + np.maximum(first, second)
-        keys, link = np.unique(keys, return_inverse=True)
+        keys, link = np.unique(pair_keys(first, second, count), return_inverse=True)
         size, way = len(keys), 2 * link + (first > second)
 
         ranges = _usable_ranges(self.ranges[rows], dropped)

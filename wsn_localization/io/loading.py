@@ -12,8 +12,8 @@ from .bags.bag import is_bag, open_bag
 from .bags.ranges import bag_readings
 from .config import FileConfig, FilePath, warn
 from .ids import near_misses
-from .logs.ends import stated_anchors
-from .logs.finding import find_log
+from .logs.endpoints import stated_anchors
+from .logs.layouts import find_log
 from .logs.matrix import find_matrix, matrix_readings
 from .logs.rounds import stamped
 from .logs.rows import table_readings

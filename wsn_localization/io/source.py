@@ -19,8 +19,8 @@ from ..core.network import Progress
 from .config import FileConfig, FilePath
 from .outputs.atomic import STANDARD_STREAM
 
-_CHUNK = 1 << 17
-_LONGEST_LINE = 1 << 20
+_CHUNK = 1 << 17  # bytes or characters that are read at once
+_LONGEST_LINE = 1 << 20  # characters
 _MOST_LINES_IN_A_CELL = 100
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

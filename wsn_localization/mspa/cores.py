@@ -1,4 +1,4 @@
-"""The core of a local frame: the nodes that its ranges leave no second place for."""
+"""The rigid core of a local frame: the nodes that have no flip ambiguity in it."""
 
 from __future__ import annotations
 
@@ -6,24 +6,27 @@ import numpy as np
 
 from ..core.geometry import directions, norms, outer
 from ..core.network import Bools, Floats
+from ..core.significance import INLIER_SIGMAS
 from .patches import Patches
 
-_FITS = 3.0  # sigmas
 _MIRROR_COST = 40.0  # squared sigmas by which a node's mirror image must miss its ranges
-_AGREEING_SHARE = 0.7
+_AGREEING_SHARE = 0.7  # of a node's links that must fit, or those that do may agree by chance
 
 
-def decided_cores(patches: Patches, positions: Floats, noise: float, spare: int) -> Bools:
-    """Mark (B, K) the nodes that can be reached from one simplex by steps that cannot flip.
+def rigid_cores(patches: Patches, positions: Floats, noise: float, spare: int) -> Bools:
+    """Mark (B, K) the nodes that trilateration reaches from one simplex with no risk of a flip.
 
-    A step takes a node with dim + `spare` fitting links to marked nodes that are not in a line.
+    `positions` is (B, K, dim), and `noise` the sigma of a range. A step takes a node with dim +
+    `spare` inlier links to marked nodes that are not in a line.
     """
     dim = positions.shape[2]
-    fitting = patches.square(abs(patches.errors(positions)) < _FITS * noise, 0)
-    degrees = patches.square(np.ones(len(patches.links)), 0).sum(axis=2)
+    fitting = patches.as_matrices(abs(patches.residuals(positions)) < INLIER_SIGMAS * noise, 0)
+    degrees = patches.as_matrices(np.ones(len(patches.links)), 0).sum(axis=2)
     sound = fitting.sum(axis=2) >= np.maximum(_AGREEING_SHARE * degrees, dim)
     fitting *= sound[:, :, None] & sound[:, None, :]
-    weights = fitting / patches.square(np.maximum(patches.ranges * patches.scales, 0.2), 1) ** 2
+    weights = (
+        fitting / patches.as_matrices(np.maximum(patches.ranges * patches.scales, 0.2), 1) ** 2
+    )
     marked = _seeds(fitting, positions, noise)
     seeded = marked.sum(axis=1)
     while True:

@@ -11,12 +11,12 @@ from ..core.network import Floats, Ints, Network
 from ..core.range_graph import RangeGraph
 from ..estimation.mds import classical_mds
 from .frame import LocalFrame
-from .patches import AdaptiveLoss, Patches, path_lengths, relax
+from .patches import AdaptiveLoss, Patches, minimize_stress, path_lengths
 
 BATCH = 128
 """Clusters laid out at once: enough to hide Python's overhead, few enough to stay in cache."""
 
-_STEPS = 5
+_STEPS = 5  # of Levenberg-Marquardt; the fit of the whole network finishes what is left
 
 
 def cluster_size(dim: int) -> int:
@@ -30,7 +30,7 @@ def choose_masters(graph: RangeGraph, taken: Ints) -> Ints:
     A master claims only its nearest neighbours, so that frames overlap in dense networks too.
     `taken` (n,) holds the masters that nodes already have, or -1.
     """
-    owners, neighbors, _ = graph.around(np.arange(graph.count), 5 * graph.dim)
+    owners, neighbors, _ = graph.incident_links(np.arange(graph.count), 5 * graph.dim)
     bounds = np.searchsorted(owners, np.arange(graph.count + 1)).tolist()
     masters, near = taken.tolist(), neighbors.tolist()
     for node in range(graph.count):
@@ -44,8 +44,8 @@ def choose_masters(graph: RangeGraph, taken: Ints) -> Ints:
 def two_hop_members(graph: RangeGraph, masters: Ints) -> Ints:
     """Return (B, K) each master and then the nodes nearest to it within two hops; -1 pads."""
     size = cluster_size(graph.dim)
-    near_owners, near, near_links = graph.around(masters, size)
-    via, far, far_links = graph.around(near, size)
+    near_owners, near, near_links = graph.incident_links(masters, size)
+    via, far, far_links = graph.incident_links(near, size)
     owners = np.concatenate([np.arange(len(masters)), near_owners, near_owners[via]])
     nodes = np.concatenate([masters, near, far])
     first_hop = graph.ranges[near_links]
@@ -59,11 +59,11 @@ def two_hop_members(graph: RangeGraph, masters: Ints) -> Ints:
     return members
 
 
-def lay_out(patches: Patches, dim: int, start: Floats | None = None) -> Floats:
+def embed_patches(patches: Patches, dim: int, start: Floats | None = None) -> Floats:
     """Return (B, K, dim) positions that fit each patch's ranges, from `start` if there is one."""
     if start is None:
         start = classical_mds(path_lengths(patches), dim)
-    return relax(patches, start, AdaptiveLoss(patches, dim), _STEPS)
+    return minimize_stress(patches, start, AdaptiveLoss(patches, dim), _STEPS)
 
 
 def local_frames_of(views: Sequence[tuple[str, Network]], dim: int) -> list[LocalFrame]:
@@ -89,7 +89,7 @@ def _frames_of_batch(views: Sequence[tuple[str, Network]], dim: int) -> list[Loc
     ones, nothing = np.ones(len(lengths)), np.zeros(0, int)
     graph = RangeGraph(dim, len(names), np.concatenate(links), lengths, ones, nothing)
     members = two_hop_members(graph, np.array(masters))
-    positions = lay_out(Patches.cut(graph, members), dim)
+    positions = embed_patches(Patches.cut(graph, members), dim)
     return [
         LocalFrame(
             names[nodes[0]],

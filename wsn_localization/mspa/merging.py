@@ -1,4 +1,4 @@
-"""Merge local frames by Procrustes over all shared nodes, wherever the mirror is decided."""
+"""Merge local frames by Procrustes over their shared nodes, then by group synchronization."""
 
 from __future__ import annotations
 
@@ -6,15 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ..core.geometry import nearest_orthogonal, outer, rank_in_group, sum_by
 from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import components
+from ..estimation.laplacian import degrees, factorize
 
-_MOST_FRAMES_PER_NODE = 8
-_CLOSURE_WEIGHT = 0.3
-_CLOSURE_ANGLE = 0.3  # radians
+_MOST_FRAMES_PER_NODE = 8  # that are paired with each other, which bounds the work
+_CLOSURE_WEIGHT = 0.3  # of a merge on nodes outside the cores, which may have flipped
+_CLOSURE_ANGLE = 0.3  # radians by which such a merge may disagree with those of the cores
 _MISFIT = 2.5  # sigmas, root mean square, that the shared nodes may disagree by
 _MIRROR_COST = 150.0  # squared sigmas by which the other mirror image must lose
 
@@ -41,9 +41,9 @@ def merge_frames(
     positions, owners = np.zeros((count, points.shape[1])), np.full(count, -1)
     if not cores.any():
         return positions, owners
-    merges = _decided_merges(frames[cores], nodes[cores], points[cores], noise)
+    merges = _pairwise_merges(frames[cores], nodes[cores], points[cores], noise)
     groups = components(merges.frames, frames.max() + 1)
-    loop_closures = _decided_merges(frames, nodes, points, noise)
+    loop_closures = _pairwise_merges(frames, nodes, points, noise)
     merges = _with_loop_closures(merges, loop_closures, groups, _rotations(merges, groups))
     matrices = _rotations(merges, groups)
     shifts = _shifts(merges, groups, matrices)
@@ -63,7 +63,8 @@ def merge_frames(
     return positions, owners
 
 
-def _decided_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> _Merges:
+def _pairwise_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> _Merges:
+    """Align each pair of overlapping frames by Procrustes. Keep those with a clear mirror image."""
     dim, total = points.shape[1], frames.max() + 1
     order = np.lexsort((frames, nodes))
     ranks = rank_in_group(nodes[order])
@@ -106,7 +107,7 @@ def _with_loop_closures(
 
 
 def _rotations(merges: _Merges, groups: Ints) -> Floats:
-    """Find each frame's matrix into its component from all merges at once, so that loops close."""
+    """Return each frame's matrix (F, dim, dim) into its component, by rotation averaging."""
     count, dim = len(groups), merges.matrices.shape[2]
     fixed = (_roots(groups)[:, None, None] * np.eye(dim)).reshape(-1, dim)
     solved = _solve_laplacian(merges, groups, merges.matrices, fixed)
@@ -114,7 +115,7 @@ def _rotations(merges: _Merges, groups: Ints) -> Floats:
 
 
 def _shifts(merges: _Merges, groups: Ints, matrices: Floats) -> Floats:
-    """Find each frame's shift into its component, likewise."""
+    """Return each frame's shift (F, dim) into its component, by linear least squares."""
     turned = (merges.centres[:, :, None] @ matrices[merges.frames])[:, :, 0]
     gaps = merges.weights[:, None] * (turned[:, 1] - turned[:, 0])
     first, second = (sum_by(ends, gaps, len(groups)) for ends in merges.frames.T)
@@ -139,6 +140,5 @@ def _solve_laplacian(merges: _Merges, groups: Ints, couplings: Floats, right: Fl
     )
     shape = (count * size, count * size)
     linked = sparse.coo_matrix((values.ravel(), (rows.ravel(), columns.ravel())), shape)
-    degrees = np.bincount(merges.frames.ravel(), np.repeat(merges.weights, 2), count)
-    laplacian = sparse.diags(np.repeat(degrees + _roots(groups), size)) - linked - linked.T
-    return splu(laplacian.tocsc(), "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True}).solve(right)
+    diagonal = degrees(merges.frames, count, merges.weights) + _roots(groups)
+    return factorize(sparse.diags(np.repeat(diagonal, size)) - linked - linked.T)(right)

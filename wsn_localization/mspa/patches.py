@@ -1,4 +1,4 @@
-"""Many small sets of nodes, each laid out in coordinates of its own, all at once."""
+"""Stress minimization of many small subgraphs (patches) at once, each in a frame of its own."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ from scipy.sparse import csr_matrix
 
 from ..core.geometry import directions, norms, outer
 from ..core.network import Bools, Floats, Ints
-from ..core.range_graph import RangeGraph, find, incidence
+from ..core.range_graph import RangeGraph, incidence, sorted_index
 from ..estimation.losses import Cauchy
 
 Weigh = Callable[[Floats], Floats]
 """Takes each link's error over its scale, and returns the link's weight between 0 and 1."""
 
-_FINEST_NOISE = 1e-7
+_FINEST_NOISE = 1e-7  # keeps the weights of exact ranges finite
 _STUDENT = Cauchy(2**0.5, 2 * 2**0.5)  # the weights of two degrees of freedom
 
 
@@ -41,10 +41,10 @@ class Patches:
         width, slots = members.shape[1], np.flatnonzero(members.ravel() >= 0)
         nodes, bases = members.ravel()[slots], slots // width * graph.count
         order = np.argsort(bases + nodes)
-        owners, neighbors, links = graph.around(nodes)
+        owners, neighbors, links = graph.incident_links(nodes)
         once = neighbors > nodes[owners]
         owners, neighbors, links = owners[once], neighbors[once], links[once]
-        places = find((bases + nodes)[order], bases[owners] + neighbors)
+        places = sorted_index((bases + nodes)[order], bases[owners] + neighbors)
         inside = places >= 0
         ends = np.column_stack([slots[owners[inside]], slots[order[places[inside]]]])
         links = links[inside]
@@ -56,22 +56,23 @@ class Patches:
         return self.links[:, 0] // self.members.shape[1]
 
     @cached_property
-    def signs(self) -> csr_matrix:
+    def incidence(self) -> csr_matrix:
+        """The incidence matrix (E, B K) of the links."""
         return incidence(self.links, self.members.size)
 
-    def total(self, values: Floats) -> Floats:
-        """Sum a value of each link over each patch."""
+    def sum_by_patch(self, values: Floats) -> Floats:
+        """Sum a value (E,) of each link over each patch: (B,)."""
         return np.bincount(self.owners, values, len(self.members))
 
-    def freedom(self, dim: int) -> Floats:
-        """(B,) how many links it takes to hold each patch's nodes in place."""
+    def degrees_of_freedom(self, dim: int) -> Floats:
+        """(B,) the degrees of freedom of each patch, less its rigid motions."""
         degrees = np.bincount(self.links.ravel(), minlength=self.members.size)
         held = np.minimum(degrees, dim).reshape(self.members.shape)
         # A star has no rigid motions to take off: each of its links is needed.
         tree = np.count_nonzero(held, axis=1) - 1
         return np.maximum(held.sum(axis=1) - dim * (dim + 1) / 2, np.maximum(tree, 1))
 
-    def square(self, values: Floats | Bools, empty: float) -> Floats:
+    def as_matrices(self, values: Floats | Bools, empty: float) -> Floats:
         """Spread a value of each link over symmetric (B, K, K) matrices."""
         count, width = self.members.shape
         matrices = np.full((count * width, width), empty, np.float32)
@@ -79,15 +80,15 @@ class Patches:
         matrices[first, second % width] = matrices[second, first % width] = values
         return matrices.reshape(count, width, width)
 
-    def errors(self, positions: Floats) -> Floats:
+    def residuals(self, positions: Floats) -> Floats:
         """(E,) measured less fitted range, over the link's scale, at (B, K, dim) positions."""
-        lengths = norms(self.signs @ positions.reshape(-1, positions.shape[2]))
+        lengths = norms(self.incidence @ positions.reshape(-1, positions.shape[2]))
         return (self.ranges - lengths) / self.scales
 
 
 def path_lengths(patches: Patches) -> Floats:
     """Complete each patch's distances by shortest paths: (B, K, K), infinite with no path."""
-    lengths = patches.square(patches.ranges, np.inf)
+    lengths = patches.as_matrices(patches.ranges, np.inf)
     width = lengths.shape[1]
     lengths[:, np.arange(width), np.arange(width)] = 0
     for k in range(width):
@@ -103,15 +104,15 @@ class AdaptiveLoss:
 
     def __init__(self, patches: Patches, dim: int) -> None:
         self._patches = patches
-        self._links = np.maximum(patches.total(np.ones(len(patches.links))), 1)
-        self._spare = np.maximum(self._links - patches.freedom(dim), 1)
+        self._links = np.maximum(patches.sum_by_patch(np.ones(len(patches.links))), 1)
+        self._spare = np.maximum(self._links - patches.degrees_of_freedom(dim), 1)
         self.widths: Floats | None = None
 
     def __call__(self, errors: Floats) -> Floats:
         weights = np.ones(len(errors)) if self.widths is None else self._weights(errors)
         for _ in range(1 if self.widths is None else 2):
-            mean_square = self._patches.total(weights * errors**2) / self._spare
-            share = self._patches.total(weights) / self._links
+            mean_square = self._patches.sum_by_patch(weights * errors**2) / self._spare
+            share = self._patches.sum_by_patch(weights) / self._links
             self.widths = np.sqrt(mean_square / np.maximum(share, 1e-9)) + _FINEST_NOISE
             weights = self._weights(errors)
         return weights
@@ -121,10 +122,10 @@ class AdaptiveLoss:
         return _STUDENT.weights(errors, self.widths[self._patches.owners])
 
 
-def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:
-    """Take Levenberg-Marquardt steps on every patch's weighted stress."""
+def minimize_stress(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:
+    """Return positions (B, K, dim) after Levenberg-Marquardt steps on each weighted stress."""
     count, width, dim = positions.shape
-    signs, size, slots = patches.signs, width * dim, np.arange(count * width)
+    signs, size, slots = patches.incidence, width * dim, np.arange(count * width)
     sums, touches = signs.T, abs(signs.T)
     normal = np.zeros((count, size, size))  # only its upper triangle is filled
     link_cells = _cells(patches.links.min(axis=1), patches.links.max(axis=1), width, dim)
@@ -144,7 +145,7 @@ def relax(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floa
         )
         step = [dposv(matrix.T, side, lower=True)[1] for matrix, side in zip(normal, gradients)]
         moved = positions + np.reshape(step, positions.shape)
-        gain = patches.total(weights * (errors**2 - patches.errors(moved) ** 2))
+        gain = patches.sum_by_patch(weights * (errors**2 - patches.residuals(moved) ** 2))
         positions = np.where(gain[:, None, None] > 0, moved, positions)
         damping = np.where(gain > 0, np.maximum(damping / 3, 1e-6), np.clip(damping * 10, 0.1, 1e6))
     return positions

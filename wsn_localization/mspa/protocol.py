@@ -14,7 +14,7 @@ from .config import MspaConfig
 
 
 @dataclass(frozen=True, eq=False)
-class Clustering:
+class ClusteringResult:
     """How Algorithm 1 ended."""
 
     sensors: tuple[Sensor, ...]
@@ -45,7 +45,7 @@ class Clustering:
         }
 
 
-def run_clustering(network: Network, config: MspaConfig) -> Clustering:
+def run_clustering(network: Network, config: MspaConfig) -> ClusteringResult:
     """Start all sensors at time 0 and wake them in the order of their timers."""
     sensors = {
         name: Sensor(name, ranges, config) for name, ranges in _neighbor_tables(network).items()
@@ -70,7 +70,7 @@ def run_clustering(network: Network, config: MspaConfig) -> Clustering:
             sent += len(broadcasts)
             received += sum(len(sensors[message.sender].ranges) for message in broadcasts)
             duration = now
-    return Clustering(tuple(sensors.values()), sent, received, duration)
+    return ClusteringResult(tuple(sensors.values()), sent, received, duration)
 
 
 def _neighbor_tables(network: Network) -> dict[str, dict[str, float]]:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.geometry import norms, procrustes, spans
+from ..core.geometry import norms, spans
 from ..core.network import Bools, Floats
 
 _FLAT = 1e-3  # of the anchors' longest extent
@@ -48,18 +48,6 @@ def scale_between(points: Floats, known: Floats) -> float:
     """
     distances, others = cKDTree(known).query(known, min(NEARBY_ANCHORS, len(known)))
     return float(distances.sum() / max(norms(points[others] - points[:, None]).sum(), 1e-3))
-
-
-def aligned(shape: Floats, points: Floats, known: Floats) -> Floats:
-    """Move a shape (n, dim) rigidly so that its `points` (k, dim) lie closest to `known`."""
-    return procrustes(points, known)(shape)
-
-
-def reflected(positions: Floats, known: Floats) -> Floats:
-    """Return the mirror image (n, dim) in the line or plane that best fits the anchors `known`."""
-    centre = known.mean(axis=0)
-    normal = np.linalg.eigh((known - centre).T @ (known - centre))[1][:, 0]
-    return positions - 2 * np.outer((positions - centre) @ normal, normal)
 
 
 def anchor_folds(known: Floats, most: int) -> Iterator[Bools]:

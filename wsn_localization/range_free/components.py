@@ -8,28 +8,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from ..core.geometry import canonical_motion, norms
+from ..core.geometry import canonical_motion, norms, procrustes
 from ..core.network import Floats, Ints, Network, Progress, Solution, Status
 from ..core.range_graph import components
 from ..core.report import Report
 from ..estimation.mds import pivot_mds
-from .anchors import aligned, fixes_frame
+from .anchors import fixes_frame
+from .connectivity import Connectivity
 from .likelihood import thresholds
 from .likelihood.channel import Channel, Reception
-from .likelihood.fit import Fit, fit_component
+from .likelihood.fit import ComponentEstimate, fit_component
 from .likelihood.initialization import link_lengths
-from .observations import Observations
 
 _FEWEST_FOR_A_SHAPE = 10  # nodes; fewer have too few missing links to show a shape
 
 
 @dataclass(frozen=True, eq=False)
 class Component:
-    """The network's `nodes` (n,) that form one component, its observations and its answer."""
+    """The network's `nodes` (n,) that form one component, its connectivity and its answer."""
 
     nodes: Ints
-    observed: Observations
-    fit: Fit
+    observed: Connectivity
+    fit: ComponentEstimate
     deviations: Floats | float = 0.0
     """(n,) distance of the answer from the posterior mean."""
 
@@ -73,8 +73,8 @@ class Component:
         ]
 
 
-def split(observed: Observations) -> list[tuple[Ints, Observations]]:
-    """Return the nodes and observed of each component that has a link, the largest first."""
+def split(observed: Connectivity) -> list[tuple[Ints, Connectivity]]:
+    """Return the nodes and the connectivity of each component with a link, the largest first."""
     labels = components(observed.links, observed.count)
     sizes = np.bincount(labels)
 
@@ -92,9 +92,9 @@ def split(observed: Observations) -> list[tuple[Ints, Observations]]:
 
 
 def solve_components(
-    parts: list[tuple[Ints, Observations]], radius: float, progress: Progress | None = None
+    parts: list[tuple[Ints, Connectivity]], radius: float, progress: Progress | None = None
 ) -> list[Component]:
-    """Solve those with enough anchors first: the largest lends its radius to all the rest."""
+    """Localize each component. The largest with enough anchors gives its radius to the rest."""
     total, done = sum(part.count for _, part in parts), 0
     solved: list[Component] = []
 
@@ -114,7 +114,7 @@ def solve_components(
     return solved
 
 
-def assemble(network: Network, observed: Observations, solved: list[Component]) -> Solution:
+def assemble(network: Network, observed: Connectivity, solved: list[Component]) -> Solution:
     """Put the components together. Each one with no anchor gets the next frame."""
     count, dim = observed.count, observed.dim
     positions, sigmas = np.full((count, 3), np.nan), np.full(count, np.nan)
@@ -143,7 +143,7 @@ def assemble(network: Network, observed: Observations, solved: list[Component]) 
     return Solution(network.ids, positions, sigmas, status, frames, dim, report)
 
 
-def _shape(part: Observations, radius: float) -> Fit:
+def _shape(part: Connectivity, radius: float) -> ComponentEstimate:
     """Solve a component as if it had no anchor."""
     inliers = np.ones(len(part.anchors), bool)
     if part.count >= _FEWEST_FOR_A_SHAPE:
@@ -151,18 +151,17 @@ def _shape(part: Observations, radius: float) -> Fit:
             fit_component(part.without_anchors(), radius, lambda _: None), inliers=inliers
         )
     positions = radius * pivot_mds(part.links, part.count, link_lengths(part)[0], part.dim)
-    sigmas, channel = (
-        np.full(part.count, thresholds.LARGEST_SIGMA * radius),
-        Channel(radius, Reception(0.0)),
+    sigmas = np.full(part.count, thresholds.LARGEST_SIGMA * radius)
+    return ComponentEstimate(
+        positions, sigmas, np.zeros(part.count), Channel(radius, Reception(0.0)), inliers
     )
-    return Fit(positions, sigmas, np.zeros(part.count), channel, inliers)
 
 
-def _on_too_few_anchors(part: Observations, fit: Fit) -> Fit:
+def _on_too_few_anchors(part: Connectivity, fit: ComponentEstimate) -> ComponentEstimate:
     """Lay a shape on its few anchors. Its sigmas then cover every turn about them."""
     if not len(part.anchors):
         return replace(fit, positions=canonical_motion(fit.positions)(fit.positions))
-    positions = aligned(fit.positions, fit.positions[part.anchors], part.known)
+    positions = procrustes(fit.positions[part.anchors], part.known)(fit.positions)
     offsets, spans = positions - part.known[0], part.known - part.known[0]
     arms = norms(offsets - offsets @ np.linalg.pinv(spans, 1e-2) @ spans)
     return replace(fit, positions=positions, sigmas=np.hypot(fit.sigmas, np.sqrt(2) * arms))

@@ -9,8 +9,8 @@ import numpy as np
 from ..core.network import Bools, Floats, Ints, Network, Solution, Status
 from ..core.range_graph import components
 from .components import Component, assemble, solve_components, split
+from .connectivity import Connectivity
 from .likelihood.initialization import link_lengths
-from .observations import Observations
 
 _CONTEXT_HOPS = 3  # around an open node, which hold the missing links that bear on it
 _SMALL_BASE = 0.25  # share of the nodes: fewer fix a frame worse than all the links do
@@ -21,7 +21,7 @@ def add_heard_links(network: Network, ranged: Solution, radius: float = 0.0) -> 
 
     The nodes that `ranged` fixed stay where they are, and serve as anchors.
     """
-    observed = _observations(network, ranged)
+    observed = _connectivity(network, ranged)
     open_nodes = _open_nodes(observed)
     if not open_nodes.any():
         return ranged
@@ -37,13 +37,13 @@ def add_heard_links(network: Network, ranged: Solution, radius: float = 0.0) -> 
     return _merged(ranged, heard, taken, solved[0].fit.channel.radius)
 
 
-def _observations(network: Network, ranged: Solution) -> Observations:
+def _connectivity(network: Network, ranged: Solution) -> Connectivity:
     """Return all links, with what the ranges fixed in place of the anchors."""
     fixed = np.flatnonzero(ranged.trusted)
     if len(fixed) < _SMALL_BASE * len(ranged.ids) and not (ranged.status == Status.ANCHOR).any():
         fixed = fixed[:0]
     return replace(
-        Observations.of(network, ranged.dim),
+        Connectivity.of(network, ranged.dim),
         ranges=_corrected_ranges(network, ranged),
         anchors=fixed,
         known=ranged.positions[fixed, : ranged.dim],
@@ -64,7 +64,7 @@ def _corrected_ranges(network: Network, ranged: Solution) -> Floats:
     return np.sqrt(np.maximum(ranges**2 - (heights[:, 0] - heights[:, 1]) ** 2, 0))
 
 
-def _open_nodes(observed: Observations) -> Bools:
+def _open_nodes(observed: Connectivity) -> Bools:
     """Mark the groups of nodes that are not fixed, and of which one has a link with no range."""
     links, free = observed.links, observed.free
     groups = components(links[free[links].all(axis=1)], observed.count)

@@ -12,9 +12,9 @@ from ..core.report import listed
 from .anchors import fixes_frame, frame_fault
 from .components import Component, assemble, solve_components, split
 from .config import TcrlConfig
+from .connectivity import Connectivity
 from .likelihood import thresholds
-from .likelihood.fit import Fit
-from .observations import Observations
+from .likelihood.fit import ComponentEstimate
 from .paper.baselines import locate_by_paths
 from .paper.tcrl import locate_by_tcrl
 
@@ -54,9 +54,9 @@ def solve_range_free(
 
 def anchored_parts(
     network: Network, dim: int
-) -> tuple[Observations, list[tuple[Ints, Observations]]]:
-    """Return the observations and their components. Refuse if anchors fix the frame of none."""
-    observed = Observations.of(network, dim)
+) -> tuple[Connectivity, list[tuple[Ints, Connectivity]]]:
+    """Return the connectivity and its components. Refuse if anchors fix the frame of none."""
+    observed = Connectivity.of(network, dim)
     parts = split(observed)
     if any(fixes_frame(part.known) for _, part in parts):
         return observed, parts
@@ -68,7 +68,7 @@ def anchored_parts(
 
 
 def _by_method(component: Component, method: str, radius: float, config: TcrlConfig) -> Component:
-    """These methods have no measure of their own error, so the posterior judges their answer."""
+    """Return the component as a paper's method places it, with errors from the posterior."""
     observed, fit = component.observed.keeping_anchors(component.fit.inliers), component.fit
     if not fixes_frame(observed.known):
         return component
@@ -81,7 +81,7 @@ def _by_method(component: Component, method: str, radius: float, config: TcrlCon
     return component.with_positions(positions)
 
 
-def _unlinked_anchors(network: Network, observed: Observations) -> list[str]:
+def _unlinked_anchors(network: Network, observed: Connectivity) -> list[str]:
     """Warn of anchors that report, but hear no one. The solver names those that are absent."""
     names = [network.ids[node] for node in observed.anchors if not observed.degrees[node]]
     return [f"these anchors appear in no link: {listed(names)}"] if names else []
@@ -93,7 +93,7 @@ def _contested_anchors(network: Network, solved: list[Component]) -> list[str]:
     return [f"{text}: {listed(names)}"] if names else []
 
 
-def _warnings(fit: Fit, radius: float) -> list[str]:
+def _warnings(fit: ComponentEstimate, radius: float) -> list[str]:
     warnings = []
     if fit.centroid_weight > thresholds.MOSTLY_CENTROIDS:
         warnings.append(

@@ -6,12 +6,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_matrix
-from scipy.sparse.csgraph import connected_components
 
 from ..core.errors import LocalizationError
 from ..core.limits import MAX_NODES
 from ..core.network import Bools, Floats, Network, Points
+from ..core.range_graph import components
 from ..core.readings import Readings
 from ..core.settings import Settings, setting
 from .radio import Radio, RadioConfig
@@ -52,7 +51,7 @@ class FieldConfig(Settings):
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class SimulatedField:
     """A simulated field and one round of its readings."""
 
     truth: Points
@@ -87,15 +86,16 @@ def survey(
     *,
     walls: Sequence[Wall] = (),
     connected: bool = False,
-) -> Survey:
+) -> SimulatedField:
     """Place a field and read each link once. With `connected`, redraw until it is one piece."""
     field = field or FieldConfig()
     radios = Radio(radio, walls, field.seed)
     for draw in range(_MAX_DRAWS):
         truth = place(field, draw)
         readings = radios.measure(truth, both_ways=False)
-        if not connected or _is_connected(readings):
-            return Survey(truth, anchors_of(field, truth), readings)
+        links = np.column_stack([readings.sources, readings.targets])
+        if not (connected and components(links, field.nodes).any()):
+            return SimulatedField(truth, anchors_of(field, truth), readings)
     raise LocalizationError(
         f"none of {_MAX_DRAWS} layouts was connected: use more nodes or a larger radius"
     )
@@ -111,9 +111,3 @@ def simulate(
     """Return a simulated network with its anchors, and the truth in the order of its ids."""
     drawn = survey(field, radio, walls=walls, connected=connected)
     return drawn.network(), drawn.truth
-
-
-def _is_connected(readings: Readings) -> bool:
-    entries = np.ones(len(readings)), (readings.sources, readings.targets)
-    graph = coo_matrix(entries, (len(readings.ids),) * 2)
-    return bool(connected_components(graph, directed=False)[0] == 1)

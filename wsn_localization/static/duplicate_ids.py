@@ -34,7 +34,7 @@ def without_duplicates(
     for node in _suspects(graph).tolist():
         own = (network.links == data.order[node]).any(axis=1)
         rest = replace(network, ranges=np.where(own, np.nan, network.ranges))
-        trial, (_, neighbors, links) = solve(rest), graph.around(np.array([node]))
+        trial, (_, neighbors, links) = solve(rest), graph.incident_links(np.array([node]))
         sure = trial.trusted[data.order[neighbors]]
         points = trial.positions[data.order[neighbors[sure]], : data.dim] / data.unit
         if _in_two_places(points, graph.ranges[links[sure]]):
@@ -50,7 +50,7 @@ def _suspects(graph: RangeGraph) -> Ints:
     nodes = np.flatnonzero(graph.degrees >= 2 * graph.dim)
     if not len(nodes):
         return nodes
-    owners, neighbors, links = graph.around(nodes, _NEAREST)
+    owners, neighbors, links = graph.incident_links(nodes, _NEAREST)
     table, valid = padded_table(owners, len(nodes))
     left, right = np.triu_indices(table.shape[1], 1)
     ranges, neighbors = graph.ranges[links[table]], neighbors[table]

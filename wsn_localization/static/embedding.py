@@ -12,7 +12,7 @@ from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import RangeGraph
 from ..estimation.hypothesis import DECISIVE
 from ..estimation.multilateration import Spheres
-from .noise import Noise
+from .noise import NoiseModel
 
 UNPLACED = -1
 """The component of a node that has no place yet."""
@@ -23,14 +23,14 @@ ANCHORED = 0
 
 @dataclass(eq=False)
 class Embedding:
-    """Where the nodes are so far. Nodes share a component only if a decided step joined them."""
+    """The positions so far. Nodes share a component only if their relative place is unambiguous."""
 
     graph: RangeGraph
     positions: Floats
     """(n, dim)"""
     components: Ints
     """(n,) the label of each node's component."""
-    noise: Noise
+    noise: NoiseModel
     anchor_sigmas: Floats = field(init=False)
     """(n,) the error of an anchor's given position; infinite for other nodes."""
     anchor_positions: Floats = field(init=False)
@@ -48,7 +48,7 @@ class Embedding:
 
     @property
     def is_anchor(self) -> Bools:
-        """(n,) whether each node is an anchor that is believed."""
+        """(n,) whether each node is an anchor that passed the tests."""
         return np.isfinite(self.anchor_sigmas)
 
     def copy(self) -> Embedding:
@@ -76,6 +76,24 @@ class Embedding:
         first, second = self.components[self.graph.links.T]
         return (first == second) & (first != UNPLACED)
 
+    def internal_degrees(self) -> Ints:
+        """(n,) the number of each node's links inside its component."""
+        ends = self.graph.links[self.internal_links()]
+        return np.bincount(ends.ravel(), minlength=self.graph.count)
+
+    def component_sizes(self) -> Ints:
+        """(n,) the number of nodes in each node's component."""
+        return np.bincount(self.components + 1)[self.components + 1]
+
+    def placed_non_anchors(self) -> Bools:
+        """(n,) whether each node has an estimated position."""
+        return (self.components != UNPLACED) & ~self.is_anchor
+
+    def inlier_weights(self, links: Ints) -> Floats:
+        """Return the probability (k,) that each of these links (k,) has line of sight."""
+        sigmas = self.noise.cautious_sigma * self.graph.scales[links]
+        return self.noise.weights(self.residuals(links)[1], sigmas)
+
     def ranks(self) -> Ints:
         """(n,) the rank of each node's component: `ANCHORED` highest, then by size, -1 for none."""
         sizes = np.bincount(self.components[self.components != UNPLACED], minlength=1)
@@ -88,13 +106,13 @@ class Embedding:
         return max(int(self.components.max()), ANCHORED) + 1
 
     def residuals(self, links: Ints) -> tuple[Floats, Floats]:
-        """Return these links' unit vectors, second end to first, and measured less fitted range."""
+        """Return the links' unit vectors (k, dim), second end to first, and residuals (k,)."""
         first, second = self.positions.take(self.graph.links.take(links, axis=0).T, axis=0)
         units, lengths = directions(first - second)
         return units, self.graph.ranges[links] - lengths
 
     def unknowns(self, links: Ints) -> float:
-        """Return how many of these links it takes to hold their nodes in place."""
+        """Return the degrees of freedom that a fit of these links (k,) uses up."""
         dim = self.graph.dim
         degrees = np.bincount(self.graph.links[links].ravel(), minlength=self.graph.count)
         free = (degrees > 0) & ~self.is_anchor
@@ -108,10 +126,10 @@ class Embedding:
         self.noise = self.noise.learn(errors, scales, self.unknowns(links))
 
     def local_variances(self, nodes: Ints) -> Floats:
-        """Return the variance per axis of placed nodes, were their neighbours exact."""
+        """Return the variance per axis of placed nodes (...), given exact neighbours."""
         graph, sigma = self.graph, self.noise.cautious_sigma
         unique, back = np.unique(nodes, return_inverse=True)
-        owners, neighbors, links = graph.around(unique)
+        owners, neighbors, links = graph.incident_links(unique)
         inner = self.components[neighbors] == self.components[unique[owners]]
         owners, links = owners[inner], links[inner]
         units, errors = self.residuals(links)
@@ -129,7 +147,7 @@ class Embedding:
         Their sigmas include the error of the neighbours, unless those count as `exact`.
         """
         graph = self.graph
-        owners, neighbors, links = graph.around(nodes)
+        owners, neighbors, links = graph.incident_links(nodes)
         inside = np.flatnonzero(self.components[neighbors] == labels[owners])
         table, valid = padded_table(owners[inside], len(nodes), most)
         neighbors, links = neighbors[inside[table]], links[inside[table]]

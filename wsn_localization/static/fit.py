@@ -21,7 +21,7 @@ from ..estimation.optimizer import Adapt, Fit, optimize
 from ..estimation.problem import Evaluation, Problem
 from ..estimation.variables import ZERO, Variables
 from .embedding import Embedding
-from .noise import SOFT, Noise
+from .noise import SOFT_LOSS, NoiseModel
 
 _RIDGE = 1e-5  # information on each coordinate: keeps the matrix regular along the rigid motions
 _WEAK = 0.2  # least information, in links, below which a node's steps need the curvature
@@ -36,18 +36,20 @@ _EXACT_ROWS = 256  # up to which each row has a probe of its own
 
 @dataclass(frozen=True, eq=False)
 class _Loss:
-    """The NLOS mixture, or the soft loss. The links in `believed` keep their full weight."""
+    """The NLOS mixture, or the soft loss. The links in `forced_inliers` keep their full weight."""
 
-    noise: Noise
+    noise: NoiseModel
     soft: bool
-    believed: Bools | None
+    forced_inliers: Bools | None
 
     def weights(self, residuals: Floats, sigmas: Floats) -> Floats:
-        weights = SOFT.weights(residuals, sigmas)
+        weights = SOFT_LOSS.weights(residuals, sigmas)
         if not self.soft:
             # A trace of the soft loss holds a node whose links all look bad.
             weights = self.noise.weights(residuals, sigmas) + 1e-4 * weights
-        return weights if self.believed is None else np.where(self.believed, 1.0, weights)
+        return (
+            weights if self.forced_inliers is None else np.where(self.forced_inliers, 1.0, weights)
+        )
 
 
 class RangeFit:
@@ -77,12 +79,17 @@ class RangeFit:
         self._converged = False
 
     def run(
-        self, steps: int, *, soft: bool = False, learn: bool = False, believed: Bools | None = None
+        self,
+        steps: int,
+        *,
+        soft: bool = False,
+        learn: bool = False,
+        forced_inliers: Bools | None = None,
     ) -> None:
         """Move the embedding's nodes until they converge, or for at most `steps`.
 
         With `soft`, links that fit badly keep some weight. With `learn`, the noise is refitted.
-        The links in `believed` keep their full weight whatever their fit.
+        The links in `forced_inliers` keep their full weight whatever their fit.
         """
         if not len(self.links):
             return
@@ -90,7 +97,7 @@ class RangeFit:
         def adapt(evaluation: Evaluation) -> None:
             if learn:
                 self._learn(evaluation[0][0])
-            self._weigh(_Loss(self.embedding.noise, soft, believed))
+            self._weigh(_Loss(self.embedding.noise, soft, forced_inliers))
 
         self._gauge = self._rigid_motions()
         if self._result is None and self._reuses_factor:
@@ -98,7 +105,7 @@ class RangeFit:
             steps = 0 if self.result.converged else steps - 1
         if steps:
             self._iterate(steps, adapt, self.result.cholesky if self._reuses_factor else None)
-        self._converged = self.result.converged and not soft and believed is None
+        self._converged = self.result.converged and not soft and forced_inliers is None
         if learn:
             self._learn(self.residuals)
 
@@ -148,13 +155,13 @@ class RangeFit:
         return Problem(factors, free, borders=[border], ridge=_RIDGE, banded=False)
 
     def _rigid_motions(self) -> RigidMotions:
-        """Return the motions that neither a range nor a held node resists."""
+        """Return the gauge freedom: the motions that neither a range nor a fixed node resists."""
         embedding, nodes = self.embedding, self.nodes
         held = self._fixed | embedding.is_anchor[nodes]
         return RigidMotions(embedding.positions[nodes], embedding.components[nodes], held)
 
-    def respond(self, errors: Floats) -> tuple[Floats, Floats]:
-        """Return how the fit answers k sets of errors (rows, k), to first order.
+    def sensitivity(self, errors: Floats) -> tuple[Floats, Floats]:
+        """Return the first-order sensitivity of the fit to k sets of errors (rows, k).
 
         The errors are weighted as the rows are. Returns the change (unknowns, k) of the unknowns,
         and the weighted residuals (rows, k) that remain.
@@ -164,16 +171,16 @@ class RangeFit:
         left = jacobian @ changes
         return changes, np.subtract(errors, left, out=left)
 
-    def moves(self, changes: Floats) -> Floats:
-        """Turn changes (unknowns, k) into moves (nodes, dim, k) with no rigid motion in them."""
+    def displacements(self, changes: Floats) -> Floats:
+        """Turn changes (unknowns, k) into displacements (nodes, dim, k) free of rigid motion."""
         padded = np.vstack([changes, np.zeros(changes.shape[1])])
         return self._gauge.remove(padded[self.problem.places[self.indices]])
 
     def probes(self, *, least: bool = False) -> Iterator[Floats]:
         """Yield blocks of errors (rows, k) whose outer products add up to the identity, or nearly.
 
-        Pushed through `respond`, they give variances with no dense inverse (Hutchinson's method).
-        With `least`, there are only enough for sums over many rows.
+        Pushed through `sensitivity`, they give variances with no dense inverse (Hutchinson's
+        method). With `least`, there are only enough for sums over many rows.
         """
         rows, sources = self.problem.bounds[-1], self.problem.bounds[-2]
         if sources <= _EXACT_ROWS:
@@ -207,7 +214,7 @@ class RangeFit:
             self._factored = self._result.equations.jacobian.data
 
     def _without_rigid_motion(self, step: Floats) -> Floats:
-        """The curvature of a few links would otherwise make a whole component turn about them."""
+        """Project the gauge out of a step, or the curvature of a few links would turn the whole."""
         places = self.problem.places[self.indices]
         step = np.append(step, 0.0)
         step[places] = self._gauge.remove(step[places][:, :, None])[:, :, 0]
@@ -222,12 +229,13 @@ class RangeFit:
         return self.embedding.unknowns(self.links)
 
     def _weigh(self, loss: _Loss) -> None:
+        """Give the factors this loss, and the sigmas of its noise."""
         self.ranges.loss, self.ranges.sigmas = loss, loss.noise.cautious_sigma * self.scales
         dim, weak = self.indices.shape[1], self._weak_links
         self._curvature.sigmas = np.repeat(self.ranges.sigmas[weak], dim)
         residuals = self.embedding.residuals(self.links[weak])[1]
         self._curvature.discounts = np.repeat(
-            SOFT.weights(residuals, self.ranges.sigmas[weak]), dim
+            SOFT_LOSS.weights(residuals, self.ranges.sigmas[weak]), dim
         )
 
     def _free(self) -> tuple[Bools, Bools]:
@@ -246,10 +254,12 @@ class RangeFit:
 
     @cached_property
     def _weak_links(self) -> Ints:
-        """The links of the nodes that are hardly held in some direction."""
+        """The links of the nodes that have almost no information in some direction."""
         units, residuals = self.embedding.residuals(self.links)
         sigmas = self.embedding.noise.cautious_sigma * self.scales
-        blocks = outer((SOFT.weights(residuals, sigmas) / self.scales**2)[:, None] * units, units)
+        blocks = outer(
+            (SOFT_LOSS.weights(residuals, sigmas) / self.scales**2)[:, None] * units, units
+        )
         first, second = (sum_by(end, blocks, len(self.nodes)) for end in self.ends.T)
         weak = (eigenvalues(first + second)[:, 0] < _WEAK) & ~self._fixed
         return np.flatnonzero(weak[self.ends].any(axis=1))

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..core.geometry import norms
+from ..core.geometry import norms, pair_distances
 from ..core.network import Bools, Floats, Ints
 from ..core.range_graph import RangeGraph
+from ..core.significance import INLIER_SIGMAS
 from .embedding import UNPLACED, Embedding
-from .noise import Noise
+from .noise import NoiseModel
 
-_BINS = 40
+_BINS = 40  # of distance, up to the longest links
 _SAMPLE = 1500  # nodes whose surroundings the table is learned from
 _APART = 1e6  # how far the components are set from each other in the k-d tree
 
@@ -34,10 +35,9 @@ class MissingLinks:
         graph, inner = embedding.graph, embedding.internal_links()
         if not inner.any():
             return MissingLinks(np.array([0.0, 1.0]), np.zeros(2))
-        first, second = graph.links[inner].T
-        lengths = norms(embedding.positions[first] - embedding.positions[second])
+        lengths = pair_distances(graph.links[inner], embedding.positions)
         farthest = 1.1 * float(np.quantile(lengths, 0.99)) + 1e-9
-        index = NodeIndex(embedding)
+        index = ComponentTree(embedding)
         sample = index.nodes[:: -(-len(index.nodes) // _SAMPLE)]
         most = int(min(3 * np.quantile(graph.degrees[sample], 0.9) + 8, 200))
         gaps, others = index.near(
@@ -52,12 +52,12 @@ class MissingLinks:
         shares = counted * np.where(np.isin(others, sample), 0.5, 1.0)
         bins = np.minimum(gaps[rows, columns] / farthest * _BINS, _BINS - 1).astype(int)
         pairs = np.bincount(bins, shares, _BINS)
-        missing = np.bincount(bins, shares * ~graph.hear(nodes, others), _BINS)
-        costs = -2 * np.log(_rising_shares(missing, pairs))
+        missing = np.bincount(bins, shares * ~graph.linked(nodes, others), _BINS)
+        costs = -2 * np.log(_isotonic_shares(missing, pairs))
         return MissingLinks((np.arange(_BINS + 1) + 0.5) * farthest / _BINS, np.append(costs, 0))
 
     def cost(
-        self, index: NodeIndex, nodes: Ints, components: Ints, points: Floats, sigmas: Floats
+        self, index: ComponentTree, nodes: Ints, components: Ints, points: Floats, sigmas: Floats
     ) -> Floats:
         """Return the cost of each missing link, (..., k), were `nodes` at `points` in `components`.
 
@@ -76,15 +76,15 @@ class MissingLinks:
         return costs
 
 
-def pooled(costs: Floats) -> Floats:
-    """Add up the costs of missing links along the last axis.
+def pooled_cost(costs: Floats) -> Floats:
+    """Combine the costs (..., k) of missing links into (...), allowing for their correlation.
 
-    One wall hides many neighbours, so k alike count as sqrt(k) of them and not as k.
+    One wall hides many neighbours, so k equal costs count as sqrt(k) of them and not as k.
     """
     return np.sqrt(costs.sum(axis=-1) * costs.max(axis=-1, initial=0))
 
 
-def missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise, placed: Bools) -> Floats:
+def missing_link_costs(graph: RangeGraph, fits: Floats, noise: NoiseModel, placed: Bools) -> Floats:
     """Return what the placed pairs without a link cost each of (S, n, dim) fits.
 
     The fit that keeps them furthest apart shows the radios' reach, and costs 0.
@@ -94,16 +94,16 @@ def missing_link_costs(graph: RangeGraph, fits: Floats, noise: Noise, placed: Bo
     first, second = nodes[np.array(np.divmod(np.unique(close @ (len(nodes), 1)), len(nodes)))]
     absent = graph.unheard(first, second)
     gaps = norms(fits[:, first[absent]] - fits[:, second[absent]])
-    roomiest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
+    sparsest = (np.maximum(1 - gaps, 0) ** 2).sum(axis=1).argmin()
     missing = MissingLinks.learn(
-        Embedding(graph, fits[roomiest], np.where(placed, 1, UNPLACED), noise)
+        Embedding(graph, fits[sparsest], np.where(placed, 1, UNPLACED), noise)
     )
-    costs = np.interp(gaps + 3 * noise.cautious_sigma, missing.distances, missing.costs)
-    extra = costs - costs[roomiest]
-    return pooled(np.maximum(extra, 0)) - pooled(np.maximum(-extra, 0))
+    costs = np.interp(gaps + INLIER_SIGMAS * noise.cautious_sigma, missing.distances, missing.costs)
+    extra = costs - costs[sparsest]
+    return pooled_cost(np.maximum(extra, 0)) - pooled_cost(np.maximum(-extra, 0))
 
 
-class NodeIndex:
+class ComponentTree:
     """A k-d tree of the placed nodes, by component. It is stale once the embedding changes."""
 
     def __init__(self, embedding: Embedding) -> None:
@@ -122,8 +122,11 @@ class NodeIndex:
         return gaps, np.append(self.nodes, -1)[found]
 
 
-def _rising_shares(missing: Floats, pairs: Floats) -> Floats:
-    """Return the share of missing links per bin, made to rise with distance (isotonic fit)."""
+def _isotonic_shares(missing: Floats, pairs: Floats) -> Floats:
+    """Return the share (bins,) of missing links by isotonic regression on the distance.
+
+    This is the pool-adjacent-violators algorithm, which SciPy has only from version 1.12.
+    """
     pools: list[tuple[float, float, int]] = []
     for lost, total in zip(missing.tolist(), pairs.tolist()):
         width = 1

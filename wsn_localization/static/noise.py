@@ -13,7 +13,7 @@ from ..core.network import Floats
 from ..core.readings import MAD_TO_SIGMA
 from ..estimation.losses import Cauchy, NlosMixture
 
-SOFT = Cauchy()
+SOFT_LOSS = Cauchy()
 """The loss far from a minimum: a bad link loses weight, but not so fully that a loop stays open."""
 
 TYPICAL_SIGMA = 0.02
@@ -23,11 +23,12 @@ _FINEST = 1e-7  # the precision of a float32
 _PRIOR_LINKS = 50.0  # what the default shares of NLOS links and outliers count for
 _STATED_LINKS = 4.0  # what a sigma that the radios state counts for
 _MOST_NLOS, _MOST_OUTLIERS = 0.45, 0.2  # shares: line of sight must stay the largest kind
+_CLEAN_SHARE = 0.0033  # of bad links: a node on three unchecked ones is then wrong once in 100
 _SAMPLE = 20_000  # residuals that EM looks at
 
 
 @dataclass(frozen=True)
-class Noise(NlosMixture):
+class NoiseModel(NlosMixture):
     """The mixture, and the standard deviation `sigma` of a typical link with line of sight."""
 
     nlos: float = 0.01
@@ -51,8 +52,8 @@ class Noise(NlosMixture):
 
     @property
     def clean(self) -> bool:
-        """Whether bad links are so rare that one which nothing checks can be believed."""
-        return self.nlos + self.outliers < 0.0033
+        """Whether bad links are so rare that one which no other checks can be accepted."""
+        return self.nlos + self.outliers < _CLEAN_SHARE
 
     @property
     def prior_cost(self) -> float:
@@ -71,7 +72,7 @@ class Noise(NlosMixture):
         outlier = (np.arctan(most / width) - np.arctan(least / width)) * 2 / np.pi
         return np.maximum(self.nlos * nlos + self.outliers * outlier, 0)
 
-    def learn(self, residuals: Floats, scales: Floats, unknowns: float) -> Noise:
+    def learn(self, residuals: Floats, scales: Floats, unknowns: float) -> NoiseModel:
         """Fit the mixture to the residuals (m,) of a fit that had this many unknowns.
 
         `scales` (m,) is each link's noise over that of a typical link.
@@ -92,7 +93,7 @@ class Noise(NlosMixture):
                 break
         return noise
 
-    def _maximize(self, residuals: Floats, scales: Floats, unknowns: float) -> Noise:
+    def _maximize(self, residuals: Floats, scales: Floats, unknowns: float) -> NoiseModel:
         """Take one step of expectation-maximization."""
         sight, nlos, outlier = self.densities(residuals, self.cautious_sigma * scales)
         total = sight + nlos + outlier
@@ -101,23 +102,22 @@ class Noise(NlosMixture):
         squares = float(sight @ (residuals / scales) ** 2)
         prior = self._prior_links(redundancy)
         sigma = max(np.sqrt((squares + prior * self.expected**2) / (redundancy + prior)), _FINEST)
-        logs = float(nlos @ np.log(np.maximum(residuals, _FINEST))) + 2 * np.log(Noise.excess)
+        logs = float(nlos @ np.log(np.maximum(residuals, _FINEST))) + 2 * np.log(NoiseModel.excess)
         links = len(residuals) + _PRIOR_LINKS
-        outliers = (float(outlier.sum()) + _PRIOR_LINKS * Noise.outliers) / links
+        outliers = (float(outlier.sum()) + _PRIOR_LINKS * NoiseModel.outliers) / links
         return replace(
             self,
             sigma=float(sigma),
-            nlos=min((float(nlos.sum()) + _PRIOR_LINKS * Noise.nlos) / links, _MOST_NLOS),
+            nlos=min((float(nlos.sum()) + _PRIOR_LINKS * NoiseModel.nlos) / links, _MOST_NLOS),
             outliers=min(outliers, _MOST_OUTLIERS),
             excess=float(max(np.exp(logs / (nlos.sum() + 2)), 6 * sigma)),
             redundancy=redundancy + _STATED_LINKS * self.stated,
         )
 
     def largest_sigma(self, multiple: float) -> float:
-        """Return the largest error of a position at which a node counts as held in place.
+        """Return the largest error of a well-conditioned position: about `multiple` sigmas.
 
-        It is about `multiple` times the noise. Beyond sqrt(sigma * range), only the curvature of
-        the links would hold the node.
+        Beyond sqrt(sigma * range), only the curvature of the links would constrain the node.
         """
         sigma = self.cautious_sigma
         return multiple * min(max(sigma, 0.003), 5 * sigma, sigma**0.5 / 8)

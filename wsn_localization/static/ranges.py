@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..core.geometry import pair_distances
 from ..core.network import Bools, Floats, Ints, Network
-from ..core.range_graph import RangeGraph, nearby_order, pair_keys
+from ..core.range_graph import RangeGraph, bandwidth_order, pair_keys
 from ..core.readings import LEAST_REPEATS, MAD_TO_SIGMA
 from .calibration import thresholds
 from .calibration.model import Calibration
 from .embedding import Embedding
-from .noise import TYPICAL_SIGMA, Noise
+from .noise import TYPICAL_SIGMA, NoiseModel
 
 LEAST_DRIFT = 0.03
 """Median ranges by which a link must change over time, for one of its ends to count as moving."""
@@ -22,6 +23,8 @@ LEAST_DRIFT = 0.03
 _TAG_LINK_SHARE = 0.8  # of the links that have an anchor at one end, in a network of tags
 _FITS_CACHE = 2000  # nodes, beyond which linked nodes are numbered close together
 _SHORTEST = 1e-6  # of the median range: what is left of a range that is all offset or height
+_CONFLICT_SIGMAS = 8.0  # of the gap between two directions, whose tails are far from normal
+_CONFLICT_BOUNDS = (0.05, 0.3)  # median ranges: a smaller gap does no harm, a larger is no noise
 _STEEPEST = 0.15  # level over slant range, below which a link's noise is magnified no further
 
 
@@ -42,7 +45,7 @@ class RangeData:
     """(m,) the network's index of each link."""
     links: Ints
     readings: Floats
-    """(m,) the range that is believed of each link, before any correction."""
+    """(m,) the range that is used for each link, before any correction."""
     conflicts: Bools
     """(m,) whether the link's two directions disagree."""
     known_heights: Floats
@@ -64,13 +67,13 @@ class RangeData:
         totals = np.bincount(ends.ravel(), np.repeat(np.round(ranges * 1e6), 2), count)
         order = np.lexsort((totals, -np.bincount(ends.ravel(), minlength=count)))
         if count > _FITS_CACHE:
-            order = order[nearby_order(np.argsort(order)[ends], count)]
+            order = order[bandwidth_order(np.argsort(order)[ends], count)]
         links = np.sort(np.argsort(order)[ends], axis=1)
         by_ends = np.argsort(pair_keys(links[:, 0], links[:, 1], count))
         rows, links = rows[by_ends], links[by_ends]
         directed = network.directed[rows] / unit
         conflicts = _conflicts(directed)
-        # NLOS paths read long, so the shorter reading is believed until the rest decides.
+        # NLOS paths read long, so the shorter reading is used until the rest decides.
         readings = np.where(conflicts, directed.min(axis=1), ranges[by_ends])
         known = network.known_heights()[order] / unit if dim == 2 else np.zeros(count)
         bounds = (height_range[0] / unit, height_range[1] / unit) if height_range else None
@@ -135,9 +138,9 @@ class RangeData:
     def scales(self) -> Floats:
         """(m,) each reading's noise over that of a typical one, by the sigmas that radios state."""
         stated = self._stated_sigmas()
-        return (
-            np.clip(stated / np.median(stated), 1e-3, 1e3) if len(stated) else 1 + 0 * self.readings
-        )
+        if not len(stated):
+            return np.ones_like(self.readings)
+        return np.clip(stated / np.median(stated), 1e-3, 1e3)
 
     @cached_property
     def slant_ranges(self) -> Floats:
@@ -159,8 +162,8 @@ class RangeData:
 
     def slant_residuals(self, embedding: Embedding) -> Floats:
         """Return (m,) each reading less what the embedding and the calibration predict."""
-        points = np.column_stack([embedding.positions, self.calibration.heights])[self.links]
-        lengths = np.linalg.norm(points[:, 0] - points[:, 1], axis=1)
+        points = np.column_stack([embedding.positions, self.calibration.heights])
+        lengths = pair_distances(self.links, points)
         return (self.slant_ranges - lengths) * (1 + self.calibration.scale)
 
     @cached_property
@@ -180,7 +183,7 @@ class RangeData:
         return moving
 
     def with_conflicts_decided(self, embedding: Embedding) -> RangeData:
-        """Believe, of two directions that disagree, the one that the embedding bears out."""
+        """Return the data with, of two directions that disagree, the one nearer to the fit."""
         links = np.flatnonzero(self.conflicts & embedding.internal_links())
         if not len(links):
             return self
@@ -190,17 +193,17 @@ class RangeData:
         readings[links] = both[np.arange(len(links)), abs(both - fitted[:, None]).argmin(axis=1)]
         return self if (readings == self.readings).all() else replace(self, readings=readings)
 
-    def prior_noise(self) -> Noise:
+    def prior_noise(self) -> NoiseModel:
         """Return what is known of the noise before any fit."""
         if len(stated := self._stated_sigmas()):
             sigma = float(np.median(stated))
-            return Noise(sigma=sigma, expected=sigma, stated=True)
+            return NoiseModel(sigma=sigma, expected=sigma, stated=True)
         repeated = self.rows[self.network.counts[self.rows] >= LEAST_REPEATS]
         if 2 * len(repeated) <= len(self.rows):
-            return Noise()
+            return NoiseModel()
         # A link's error lasts through its repeats, so their spread counts only within bounds.
         spread = np.median(self.network.spreads[repeated]) / self.unit
-        return Noise(expected=float(np.clip(spread, TYPICAL_SIGMA / 2, TYPICAL_SIGMA)))
+        return NoiseModel(expected=float(np.clip(spread, TYPICAL_SIGMA / 2, TYPICAL_SIGMA)))
 
     def _stated_sigmas(self) -> Floats:
         """Return each link's stated sigma, the typical one where it has none; or nothing."""
@@ -214,4 +217,4 @@ def _conflicts(directed: Floats) -> Bools:
     gaps = abs(directed[:, 0] - directed[:, 1])
     both = np.isfinite(gaps)
     usual = MAD_TO_SIGMA * np.median(gaps[both]) if both.any() else 0.0
-    return np.where(both, gaps, 0) > np.clip(8 * usual, 0.05, 0.3)
+    return np.where(both, gaps, 0) > np.clip(_CONFLICT_SIGMAS * usual, *_CONFLICT_BOUNDS)

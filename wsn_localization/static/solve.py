@@ -8,19 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.network import Network, Progress, Solution
+from ..core.significance import INLIER_SIGMAS
 from ..mspa.frame import LocalFrame
 from .anchors.alignment import Anchoring, anchor
-from .anchors.given import Anchors
+from .anchors.anchor_set import AnchorSet
+from .calibration.consider_covariance import consider_variances
 from .calibration.heights import with_evident_height
-from .calibration.hidden_errors import hidden_variances
 from .calibration.joint_fit import JointFit
 from .calibration.selection import calibrate
 from .duplicate_ids import without_duplicates
-from .growth.confinement import confine
-from .growth.refinement import Refined, grow_and_refine, refine
+from .growth.flexible_components import merge_flexible_components
+from .growth.refinement import RefinedFit, grow_and_refine, refine
 from .growth.repair import reembed
-from .initialization.clusters import Clusters, earlier_positions, first_clusters
-from .initialization.multistart import SMALL, multistart
+from .initialization.clusters import InitialClusters, earlier_positions, first_clusters
+from .initialization.multistart import SMALL_NETWORK, multistart
 from .initialization.stitching import stitch_clusters
 from .ranges import RangeData
 from .status.assembly import assemble
@@ -30,7 +31,7 @@ from .status.report import describe
 from .tdoa.tags import add_tdoa_tags
 from .uncertainty import propagate
 
-_MOST_CONFINEMENTS = 3
+_MOST_FLEXIBLE_MERGES = 3  # rounds, each of which costs a fit of the whole network
 
 
 def solve_robust(
@@ -65,34 +66,40 @@ def solve_robust(
 def _localize(
     data: RangeData, start: Solution | None, frames: Sequence[LocalFrame], progress: Progress
 ) -> Solution:
-    """Find the shape, calibrate, anchor, give each node its sigma and status, and report."""
+    """Run the stages of docs/methods.md on the ranges of one network."""
+    # Initialization, growth and calibration give rigid components, each in a frame of its own.
     data, earlier = with_evident_height(data), earlier_positions(data, start)
     clusters = first_clusters(data, frames).starting_from(earlier)
     data, refined = _calibrated_shape(data, clusters, progress)
 
-    if len(Anchors.of(data).nodes) >= data.dim:
+    # The anchors are tested against that shape, and then fix its frame and its scale.
+    if len(AnchorSet.of(data).nodes) >= data.dim:
         progress("anchoring", 0.9)
         shape, sigmas = refined.embedding, _with_shared_errors(data, refined, scale=False)[1].sigmas
         del refined  # a large network's factor takes much memory
         result = anchor(data, shape, sigmas)
     else:
         result = Anchoring(data, refined)
-    for _ in range(_MOST_CONFINEMENTS):
-        if not confine(result.refined.embedding):
+
+    # Components that ranges leave free to move may still be held by their missing links.
+    for _ in range(_MOST_FLEXIBLE_MERGES):
+        if not merge_flexible_components(result.refined.embedding):
             break
         result = replace(result, refined=refine(result.refined.embedding))
 
+    # Each node gets its sigma and its status.
+    noise_sigmas = result.refined.sigmas
     data, final = _with_shared_errors(result.data, result.refined, scale=True)
-    bending, result = result.refined.sigmas, replace(result, data=data, refined=final)
-    assessment = assess(result, bending)
+    result = replace(result, data=data, refined=final)
+    assessment = assess(result, noise_sigmas)
     return assemble(result, assessment, clusters.masters, earlier, describe(result, assessment))
 
 
-def _rigid_components(data: RangeData, clusters: Clusters, progress: Progress) -> Refined:
-    """Find the rigid components from the ranges alone."""
+def _rigid_components(data: RangeData, clusters: InitialClusters, progress: Progress) -> RefinedFit:
+    """Find the rigid components from the ranges alone: by multistart, or by patch stitching."""
     graph = data.graph
     noise = replace(data.prior_noise(), floor=data.calibration.noise_floor)
-    if graph.dim + 1 < graph.count <= SMALL and graph.connected:
+    if graph.dim + 1 < graph.count <= SMALL_NETWORK and graph.connected:
         best, embedding = multistart(graph, noise)
         if embedding:
             return grow_and_refine(embedding, progress)
@@ -101,8 +108,8 @@ def _rigid_components(data: RangeData, clusters: Clusters, progress: Progress) -
 
 
 def _calibrated_shape(
-    data: RangeData, clusters: Clusters, progress: Progress
-) -> tuple[RangeData, Refined]:
+    data: RangeData, clusters: InitialClusters, progress: Progress
+) -> tuple[RangeData, RefinedFit]:
     """Find the shape, correct the ranges by what it shows, and find it again from the corrected.
 
     Tags that range only anchors say little about shared errors until the anchors are in place.
@@ -118,8 +125,10 @@ def _calibrated_shape(
         before, data, embedding.graph = data.calibration, corrected, corrected.graph
         after = data.calibration
         change = abs(after.offset - before.offset) + abs(after.heights - before.heights).max() / 4
-        change += abs(after.node_offsets - before.node_offsets).max() * (len(data.order) <= SMALL)
-        if change < 3 * embedding.noise.cautious_sigma:
+        change += abs(after.node_offsets - before.node_offsets).max() * (
+            len(data.order) <= SMALL_NETWORK
+        )
+        if change < INLIER_SIGMAS * embedding.noise.cautious_sigma:
             return data, refine(embedding, progress)
         clusters = clusters.starting_from(embedding.main_positions())
         refined = _rigid_components(data, clusters, progress)
@@ -127,8 +136,8 @@ def _calibrated_shape(
 
 
 def _with_shared_errors(
-    data: RangeData, refined: Refined, scale: bool
-) -> tuple[RangeData, Refined]:
+    data: RangeData, refined: RefinedFit, scale: bool
+) -> tuple[RangeData, RefinedFit]:
     """Fit positions and shared errors together, and add the unfitted errors to the sigmas.
 
     The given embedding stays as it is. Without `scale`, the sigmas leave the scale's error out.
@@ -137,8 +146,8 @@ def _with_shared_errors(
     if not data.calibration.empty and len(fit.links):
         fit = JointFit(data, refined.embedding.copy()).converge()
         data, uncertainty = fit.data, propagate(fit)
-    sigmas = np.sqrt(uncertainty.sigmas**2 + hidden_variances(data, fit, scale=scale))
-    return data, Refined(fit, replace(uncertainty, sigmas=sigmas))
+    sigmas = np.sqrt(uncertainty.sigmas**2 + consider_variances(data, fit, scale=scale))
+    return data, RefinedFit(fit, replace(uncertainty, sigmas=sigmas))
 
 
 def _rising(progress: Progress) -> Progress:

@@ -1,4 +1,4 @@
-"""Each node's sigma without a dense inverse: push noise through the factored normal equations."""
+"""Each node's sigma, by Hutchinson's estimator on the factored normal equations."""
 
 from __future__ import annotations
 
@@ -35,8 +35,8 @@ def propagate(fit: RangeFit) -> Uncertainty:
     units, (first, second) = fit.embedding.residuals(fit.links[weak])[0], fit.ends[weak].T
     simulated = []
     for probes in fit.probes():
-        changes, residuals = fit.respond(probes)
-        moves = fit.moves(changes)
+        changes, residuals = fit.sensitivity(probes)
+        moves = fit.displacements(changes)
         sigmas[fit.nodes] += np.einsum("ndk,ndk->n", moves, moves)
         stretches = np.einsum("md,mdk->mk", units, moves[first] - moves[second])
         variances[weak] += (stretches**2).sum(axis=1)

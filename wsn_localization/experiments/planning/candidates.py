@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from ...core.geometry import directions, norms, rigid_modes
 from ...core.network import Floats, Ints
+from ...core.range_graph import components
 
 _STEPS_PER_RADIUS = 5
 _SPOTS_OF_A_KIND = 4
@@ -87,9 +87,7 @@ def _variance_reduction(offsets: Floats, nodes: Ints, covariance: Floats, square
 
 def _group_failures(links: Ints, failures: Floats) -> Floats:
     """Return for each node (n,) the summed failure rates of its connected group of weak nodes."""
-    inner = links[(failures[links] > 0).all(axis=1)]
-    graph = csr_matrix((np.ones(len(inner)), tuple(inner.T)), (len(failures),) * 2)
-    labels = connected_components(graph, directed=False)[1]
+    labels = components(links[(failures[links] > 0).all(axis=1)], len(failures))
     return np.bincount(labels, failures)[labels]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.network import Floats
 from ...io.plots.figures import new_figure
-from .table import Table
+from .results import Results
 
 DEFAULT = "default"
 """The name under which this package's own method stands beside the papers'."""
@@ -29,7 +29,7 @@ def panels(title: str, columns: int = 1, rows: int = 1) -> tuple[Any, list[Any]]
     return figure, axes
 
 
-def draw_lines(axes: Any, table: Table, x: str, y: str, by: str = "method") -> None:
+def draw_lines(axes: Any, table: Results, x: str, y: str, by: str = "method") -> None:
     """Draw column `y` over `x`, with one line for each value of `by`. Text in `x` is a category."""
     for number, name in enumerate(table.distinct(by)):
         line = table.where(**{by: name})
@@ -53,16 +53,16 @@ def logarithmic_y(axes: Any, values: Floats) -> None:
         axes.yaxis.set_minor_formatter("{x:g}")
 
 
-def draw_bars(axes: Any, table: Table, y: str, label: str, **style: Any) -> None:
+def draw_bars(axes: Any, table: Results, y: str, label: str, **style: Any) -> None:
     """Draw column `y` with one bar for each method that has it."""
-    table = Table(tuple(row for row in table.rows if y in row))
+    table = Results(tuple(row for row in table.rows if y in row))
     axes.bar(table["method"], table[y], yerr=_error_bars(table, y), label=label, capsize=3, **style)
     axes.set_xlabel("method")
     axes.set_ylim(0, max(axes.get_ylim()[1], 1.3 * np.nanmax(table[y])))
     axes.legend(fontsize="small", loc="upper right")
 
 
-def _error_bars(table: Table, name: str) -> Any:
+def _error_bars(table: Results, name: str) -> Any:
     return np.nan_to_num(2 * table.standard_errors(name))
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from .charts import DEFAULT, draw_bars, draw_lines, legend_beside, logarithmic_y, panels
 from .mspa_trials import DENSITY, RADIUS, run_method
+from .results import Results
 from .study import Study, Sweep
-from .table import Table
 
 _ALPHAS = (1.0, 1.5, 2.0, 3.0, 5.0, math.inf)
 _FIELDS = ((DENSITY, RADIUS), (0.5, RADIUS), (DENSITY, 1.5), (DENSITY, 2.5))
@@ -29,9 +29,9 @@ _LABELS = {
 _SETTING = "400 sensors, side 20 m, R = 2 m"
 
 
-def _plot_over_alpha(columns: tuple[str, ...], table: Table) -> Any:
+def _plot_over_alpha(columns: tuple[str, ...], table: Results) -> Any:
     figure, axes = panels("MSPA over α, density d and radius R, side 20 m", len(columns))
-    named = Table(
+    named = Results(
         tuple(
             {**row, "field": f"d = {row['density']:g} / m², R = {row['radius']:g} m"}
             | ({"alpha": f"{row['alpha']:g}"} if row["alpha"] else {})
@@ -49,7 +49,7 @@ def _plot_over_alpha(columns: tuple[str, ...], table: Table) -> Any:
     return figure
 
 
-def _plot_rivals(table: Table) -> Any:
+def _plot_rivals(table: Results) -> Any:
     figure, axes = panels(f"MSPA and its rivals on exact ranges: {_SETTING}", 3, 2)
     bars = (
         {"masters": "all", "linked_masters": "within reach of another"},
@@ -66,7 +66,7 @@ def _plot_rivals(table: Table) -> Any:
     return figure
 
 
-def _plot_noise(table: Table) -> Any:
+def _plot_noise(table: Results) -> Any:
     figure, axes = panels(f"Range noise: {_SETTING}", 2)
     for panel, column in zip(axes, ("median_error", "right_rate")):
         draw_lines(panel, table, "noise", column)

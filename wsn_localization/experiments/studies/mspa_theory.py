@@ -13,8 +13,8 @@ from ...mspa.config import MspaConfig
 from ...mspa.protocol import run_clustering
 from .charts import panels
 from .mspa_trials import DENSITY, RADIUS, SIDE, paper_field
+from .results import ResultRow, Results
 from .study import Study, Sweep
-from .table import Row, Table
 
 _MOST_NEIGHBORS = 40  # the 41 values behind the paper's Table 1
 _DENSITIES = (0.25, 0.5, 1.0, 2.0)
@@ -36,7 +36,7 @@ def _neighbor_counts(seed: int, density: float, radius: float) -> Ints:
     return np.bincount(network.links.ravel(), minlength=len(network.ids))
 
 
-def _distribution_trial(seed: int) -> list[Row]:
+def _distribution_trial(seed: int) -> list[ResultRow]:
     counts = _neighbor_counts(seed, DENSITY, RADIUS)
     return [
         {"source": "simulated", "neighbors": k, "probability": np.mean(counts == k)}
@@ -44,7 +44,7 @@ def _distribution_trial(seed: int) -> list[Row]:
     ]
 
 
-def _distribution_by_law(_seed: int) -> list[Row]:
+def _distribution_by_law(_seed: int) -> list[ResultRow]:
     return [
         {"source": source, "neighbors": k, "probability": probability}
         for source, law in _laws(DENSITY, RADIUS).items()
@@ -52,7 +52,7 @@ def _distribution_by_law(_seed: int) -> list[Row]:
     ]
 
 
-def _plot_distribution(table: Table) -> Any:
+def _plot_distribution(table: Results) -> Any:
     figure, (axes,) = panels("Neighbours of a sensor: 400 sensors, side 20 m, R = 2 m")
     for source, (label, style) in _SOURCES.items():
         line = table.where(source=source)
@@ -65,13 +65,13 @@ def _plot_distribution(table: Table) -> Any:
     return figure
 
 
-def _guideline_trial(seed: int, density: float, radius: float) -> list[Row]:
+def _guideline_trial(seed: int, density: float, radius: float) -> list[ResultRow]:
     counts = _neighbor_counts(seed, density, radius)
     tails = {f"at_least_{k}": np.mean(counts >= k) for k in (2, 4)}
     return [{"source": "simulated", "mean": counts.mean(), "variance": counts.var(), **tails}]
 
 
-def _guideline_by_law(_seed: int, density: float, radius: float) -> list[Row]:
+def _guideline_by_law(_seed: int, density: float, radius: float) -> list[ResultRow]:
     return [
         {"source": source, "mean": law.mean, "variance": law.variance}
         | {f"at_least_{k}": law.at_least(k) for k in (2, 4)}
@@ -79,7 +79,7 @@ def _guideline_by_law(_seed: int, density: float, radius: float) -> list[Row]:
     ]
 
 
-def _plot_guidelines(table: Table) -> Any:
+def _plot_guidelines(table: Results) -> Any:
     figure, axes = panels("Neighbours over density d and radius R, side 20 m", 3)
     labels = {
         "mean": "E(X) (neighbours)",
@@ -99,7 +99,7 @@ def _plot_guidelines(table: Table) -> Any:
     return figure
 
 
-def _energy_trial(seed: int, alpha: float) -> list[Row]:
+def _energy_trial(seed: int, alpha: float) -> list[ResultRow]:
     network, _ = paper_field(seed)
     counted = run_clustering(network, MspaConfig(alpha, timer_seed=seed))
     model = modelled_traffic(network, counted.masters)
@@ -114,7 +114,7 @@ def _energy_trial(seed: int, alpha: float) -> list[Row]:
     ]
 
 
-def _plot_energy(table: Table) -> Any:
+def _plot_energy(table: Results) -> Any:
     figure, axes = panels("Messages of one clustering: 400 sensors, side 20 m, R = 2 m", 2)
     alphas = [f"{alpha:g}" for alpha in table["alpha"]]
     for panel, column, symbol in zip(axes, ("sent", "received"), ("$N_T$", "$N_R$")):

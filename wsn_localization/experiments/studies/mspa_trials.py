@@ -16,7 +16,7 @@ from ...simulation.fields import FieldConfig, simulate
 from ...simulation.radio import RadioConfig
 from ...solver import solve
 from .charts import DEFAULT
-from .table import Row
+from .results import ResultRow
 
 SIDE = 20.0
 DENSITY = 1.0
@@ -42,7 +42,7 @@ def run_method(
     density: float = DENSITY,
     radius: float = RADIUS,
     noise: float = 0.0,
-) -> list[Row]:
+) -> list[ResultRow]:
     """Localize one field by one of the paper's methods, or by the default."""
     network, truth = paper_field(seed, density, radius, noise)
     started = time.process_time()

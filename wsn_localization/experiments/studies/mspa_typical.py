@@ -11,14 +11,14 @@ from ...mspa.config import MspaConfig
 from ...mspa.protocol import run_clustering
 from .charts import DEFAULT, legend_beside, panels
 from .mspa_trials import ALPHA, RADIUS, SIDE, locate, paper_field
+from .results import ResultRow, Results
 from .study import Study, Sweep
-from .table import Row, Table
 
 _METHODS = ("mspa", "cspa", DEFAULT)
 _ROLES = {"master": ("C3", "o"), "border": ("C0", "."), "slave": ("C2", "s")}
 
 
-def _trial(seed: int) -> list[Row]:
+def _trial(seed: int) -> list[ResultRow]:
     network, truth = paper_field(seed)
     config = MspaConfig(ALPHA, timer_seed=seed)
     columns = {"x": truth[:, 0], "y": truth[:, 1]}
@@ -34,7 +34,7 @@ def _trial(seed: int) -> list[Row]:
     ]
 
 
-def _plot_clusters(table: Table) -> Any:
+def _plot_clusters(table: Results) -> Any:
     figure, axes = panels(f"Roles after clustering with α = {ALPHA:g}", 2)
     masters, turn = table.where(role="master"), np.linspace(0, 2 * np.pi, 60)[:, None]
     circles = masters["x"] + RADIUS * np.cos(turn), masters["y"] + RADIUS * np.sin(turn)
@@ -51,7 +51,7 @@ def _plot_clusters(table: Table) -> Any:
     return figure
 
 
-def _plot_positions(table: Table) -> Any:
+def _plot_positions(table: Results) -> Any:
     figure, axes = panels("The largest frame on exact ranges, laid on the truth", len(_METHODS))
     x, y = table["x"], table["y"]
     for panel, method in zip(axes, _METHODS):

@@ -11,7 +11,7 @@ from typing import Any
 from ...core.network import Progress
 from ...core.settings import Settings, setting
 from ..workers import RunJobs, in_turn
-from .table import Row, Table
+from .results import ResultRow, Results
 
 _SEEDS_APART = 100_000  # more than any study has trials, so that two seeds share no field
 
@@ -31,12 +31,12 @@ class Sweep:
     Every case gets the same seeds, so that methods and settings are compared on the same fields.
     """
 
-    trial: Callable[..., list[Row]]
+    trial: Callable[..., list[ResultRow]]
     trials: int = 1
     quick_trials: int = 1
     grid: Mapping[str, Sequence[Any]] = field(default_factory=dict)
 
-    def jobs(self, config: ExperimentConfig) -> list[Callable[[], list[Row]]]:
+    def jobs(self, config: ExperimentConfig) -> list[Callable[[], list[ResultRow]]]:
         """Return one call for each trial."""
         first = config.seed * _SEEDS_APART
         seeds = range(first, first + (self.quick_trials if config.quick else self.trials))
@@ -53,7 +53,7 @@ class Study:
     keys: tuple[str, ...]
     """The columns that name a row of the table. All others are averaged over the trials."""
     sweeps: tuple[Sweep, ...]
-    plots: Mapping[str, Callable[[Table], Any]]
+    plots: Mapping[str, Callable[[Results], Any]]
     """Functions that return a matplotlib figure, by the end of their file's name."""
 
 
@@ -62,18 +62,18 @@ def run_studies(
     config: ExperimentConfig,
     run_jobs: RunJobs = in_turn,
     progress: Progress | None = None,
-) -> Iterator[tuple[Study, Table]]:
+) -> Iterator[tuple[Study, Results]]:
     """Yield each study with its table as soon as it has finished."""
     work = [[job for sweep in study.sweeps for job in sweep.jobs(config)] for study in studies]
     results = run_jobs([job for jobs in work for job in jobs])
     for number, (study, jobs) in enumerate(zip(studies, work)):
-        rows: list[Row] = []
+        rows: list[ResultRow] = []
         for done in range(1, len(jobs) + 1):
             rows += next(results)
             if progress:
                 progress(study.name, (number + done / len(jobs)) / len(studies))
-        yield study, Table.of_trials(rows, study.keys)
+        yield study, Results.of_trials(rows, study.keys)
 
 
-def _labelled(trial: Callable[..., list[Row]], seed: int, case: Row) -> list[Row]:
+def _labelled(trial: Callable[..., list[ResultRow]], seed: int, case: ResultRow) -> list[ResultRow]:
     return [{**case, **row} for row in trial(seed, **case)]

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...range_free.paper.baselines import BASELINES
 from .charts import DEFAULT, draw_lines, legend_beside, logarithmic_y, panels
+from .results import Results
 from .study import Study, Sweep
-from .table import Table
 from .tcrl_trials import estimate_lengths, run_method
 
 _FIELDS = {"open": "open field", "hole": "with a hole of 20 m x 60 m"}
@@ -29,10 +29,10 @@ _LABELS = {
 _LOGARITHMIC = ("position_error", "cpu_seconds")
 
 
-def _plot(title: str, x: str, y: str, table: Table) -> Any:
+def _plot(title: str, x: str, y: str, table: Results) -> Any:
     figure, axes = panels(f"{title}; 200 nodes in 100 m x 100 m", len(_FIELDS))
     axes[1].sharey(axes[0])
-    named = Table(tuple({**row, "line": _line_name(row, x)} for row in table.rows))
+    named = Results(tuple({**row, "line": _line_name(row, x)} for row in table.rows))
     for panel, (field, name) in zip(axes, _FIELDS.items()):
         draw_lines(panel, named.where(field=field), x, y, "line")
         panel.set(xlabel=_LABELS[x], ylabel=_LABELS[y], title=name)

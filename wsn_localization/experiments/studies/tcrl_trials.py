@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import LocalizationError
-from ...core.geometry import norms
+from ...core.geometry import norms, pair_distances
 from ...core.network import Floats, Ints, Network
 from ...range_free.config import TcrlConfig
-from ...range_free.graph import separations
 from ...range_free.paper.baselines import BASELINES, anchor_paths, link_measure, locate_by_paths
 from ...range_free.paper.link_lengths import tcrl_lengths
 from ...range_free.paper.tcrl import locate_by_tcrl
@@ -19,7 +18,7 @@ from ...simulation.fields import FieldConfig, simulate
 from ...simulation.radio import RadioConfig
 from ...solver import solve
 from .charts import DEFAULT
-from .table import Row
+from .results import ResultRow
 
 NODES = 200
 SIDE = 100.0
@@ -64,7 +63,7 @@ class _Field:
 
     def distance_error(self, lengths: Floats) -> float:
         """The paper's EDE, over all pairs of neighbours."""
-        true = separations(self.network.links, self.truth)
+        true = pair_distances(self.network.links, self.truth)
         return float(abs(lengths - true).mean()) / self.radius
 
     def position_error(self, positions: Floats) -> float:
@@ -79,14 +78,14 @@ def run_method(
     radius: float = RADIUS,
     anchors: int = ANCHORS,
     start: str = _TCRL.start,
-) -> list[Row]:
+) -> list[ResultRow]:
     """Localize one field. The default's link lengths are those between the positions it finds."""
     drawn, config = _Field.draw(seed, field, radius, anchors), TcrlConfig(start=start, seed=seed)
     started = time.process_time()
     positions = drawn.locate(method, config)
     seconds = time.process_time() - started
     if method == DEFAULT:
-        lengths = separations(drawn.network.links, positions)
+        lengths = pair_distances(drawn.network.links, positions)
     else:
         lengths = drawn.link_lengths(method, config)
     return [
@@ -98,7 +97,7 @@ def run_method(
     ]
 
 
-def estimate_lengths(seed: int, field: str, radius: float, sigmas: Floats) -> list[Row]:
+def estimate_lengths(seed: int, field: str, radius: float, sigmas: Floats) -> list[ResultRow]:
     """Run only TCRL's first stage on one field, with each value of σ."""
     drawn = _Field.draw(seed, field, radius, ANCHORS)
     lengths = {sigma: drawn.link_lengths("tcrl", TcrlConfig(sigma)) for sigma in sigmas.tolist()}

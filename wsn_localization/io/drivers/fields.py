@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from ...core.errors import LocalizationError
 
 _STEP = re.compile(r"(\w+)(?:\[(\d{0,6})\])?", re.ASCII)
-_DEEPEST = 8
+_DEEPEST = 8  # levels of nested types that an error message lists
 _MOST_SHOWN = 12
 
 

@@ -16,9 +16,9 @@ from ..tables.numbers import is_missing, is_number
 from ..tables.table import Table
 from ..units import LENGTH
 
-_MOST_TITLES = 20
-_ROWS_TO_CHECK = 5
-_NAMES_TO_TELL = 3
+_MOST_TITLES = 20  # rows that may stand above the matrix
+_ROWS_TO_CHECK = 5  # that must fit, for a file to be a matrix
+_NAMES_TO_TELL = 3  # ids on both the top and the side, which no log has
 _MANY_ROWS = 100  # past which the rows at hand may not be all
 
 
@@ -147,7 +147,7 @@ def _is_remarks(rows: Sequence[Row], column: int) -> bool:
 
 
 def _fits(matrix: Matrix) -> bool:
-    """Whether the rows are those of the matrix: known ids, numbers, and a diagonal of nothing."""
+    """Whether the rows are those of the matrix: known ids, numbers, and an empty diagonal."""
     rows = [row for row in matrix.grid.head if row.number >= matrix.first_row and not row.commented]
     size, column = len(matrix.labels), {label: k for k, label in enumerate(matrix.labels)}
     names = {row.cell(0).strip() for row in rows[:_NAMES_TO_TELL]} & column.keys()

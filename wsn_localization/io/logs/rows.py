@@ -18,8 +18,8 @@ from ..tables.names import NO_ID
 from ..tables.numbers import is_number
 from ..tables.table import Table
 from ..units import LENGTH
-from .ends import Ends
-from .finding import TDOA, VALUES
+from .endpoints import Endpoints
+from .layouts import TDOA, VALUES
 from .spool import BATCH_ROWS
 
 _HIGHEST_RATIO = 1.5  # duplicated packets raise a delivery ratio a little over 1; percent, far
@@ -35,7 +35,7 @@ def table_readings(table: Table, needs_times: bool) -> Iterator[Readings]:
     those past the first batch of a long log are left out.
     """
     _check_unused_columns(table)
-    ends, has_ranges, count = Ends(table), False, 0
+    ends, has_ranges, count = Endpoints(table), False, 0
     for block in table.blocks():
         times = table.times(block) if needs_times else _optional_times(table, block, count)
         readings, count = _readings(table, block, *ends.of(block), times), count + len(times)

@@ -21,12 +21,12 @@ from ...core.errors import LocalizationError
 from ...core.network import Floats, Ints, Network
 from ...core.readings import Readings, group_medians
 
-Rows = NDArray[Any]
+RecordArray = NDArray[Any]
 """A structured array with the two ends of each reading and some of `_VALUES`."""
 
-BATCH_ROWS = 200_000
+BATCH_ROWS = 200_000  # that are held in memory at once
 _VALUES = ("ranges", "sigmas", "rssi", "pdr")
-_BUCKETS = 4096
+_BUCKETS = 4096  # so many that a bucket of the largest file still fits in a batch
 _QUANTILES = 255  # that stand for the TDoA readings of one triple of nodes in a long log
 _HISTOGRAM_MASK = np.uint64(2**64 - 2**38)  # keeps 14 bits: bins of under 1 mm at 16 m
 
@@ -142,7 +142,7 @@ class _Spool:
         values = (blank, sigmas, blank, blank, blank)
         return Readings(self._ids, sources, targets, *values, {}, references, differences)
 
-    def _read(self, low: int, high: int) -> Iterator[Rows]:
+    def _read(self, low: int, high: int) -> Iterator[RecordArray]:
         for offset, dtype, starts in self._runs:
             self._file.seek(offset + int(starts[low]) * dtype.itemsize)
             size = int(starts[high] - starts[low]) * dtype.itemsize
@@ -170,7 +170,7 @@ class _Spool:
         histograms: dict[int, list[_Histogram]] = {}
         count, total = len(self._ids), 0
         for rows in self._read(bucket, bucket + 1):
-            # Rows with no packet delivered are dropped whole, so they are kept apart.
+            # RecordArray with no packet delivered are dropped whole, so they are kept apart.
             ways = 2 * (rows["sources"].astype(int) * count + rows["targets"])
             ways += _column(rows, "pdr") == 0
             for way in np.unique(ways).tolist():
@@ -212,7 +212,7 @@ class _Histogram:
         return self._values[np.searchsorted(ends, np.arange(first, ends[-1], step), "right")]
 
 
-def _column(rows: Rows, name: str) -> Floats:
+def _column(rows: RecordArray, name: str) -> Floats:
     return rows[name] if name in (rows.dtype.names or ()) else np.full(len(rows), np.nan)
 
 

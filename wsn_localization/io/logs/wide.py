@@ -20,8 +20,8 @@ from ..units import LENGTH
 
 _BESIDE = Schema((), ("from", "time", "date", "nanosec", "unit"))
 _LONG = Schema(("to", "range"), ("rssi", "pdr", "difference", "x", "y"))
-_FEWEST_ANCHORS = 3
-_MOST_TITLES = 20
+_FEWEST_ANCHORS = 3  # two numbered columns are more likely the ends of a link
+_MOST_TITLES = 20  # rows that may stand above the header
 _RANGE_WORD = r"(?:ranges?|rng|distances?|dist|dis|abstand)"
 _NAMED_RANGE = re.compile(
     rf"(?:{_RANGE_WORD}(?:[\W_]+to)?(?![a-z]{{2}})[\W_]*|[dr][\W_]+)(?P<after>[^\W_].*?)\]?"
@@ -166,7 +166,8 @@ def _without_unit(name: str) -> str:
 
 def _may_name_nodes(stem: str) -> bool:
     """`A1`, `anchor_1` and `d1` may be ranges to nodes. `rssi1` and `x1` are not."""
-    return roles_of(stem) <= _NODE_ROLES or bool(roles_of(stem) & _NODE_ROLES)
+    roles = roles_of(stem)
+    return not roles or bool(roles & _NODE_ROLES)
 
 
 def _holds_numbers(rows: Sequence[Row], column: int) -> bool:

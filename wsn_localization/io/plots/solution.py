@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
-from ...core.network import Floats, Ints, Network, Points, Solution, Status
+from ...core.geometry import groups_by_label
+from ...core.network import Floats, Network, Points, Solution, Status
 from ...core.scoring import Score, evaluate
 from ..config import FilePath
 from ..ids import plot_label
@@ -67,8 +68,8 @@ def solution_figure(solution: Solution, network: Network | None, score: Score | 
 def _set_frames_aside(points: Floats, solution: Solution, plan: Any) -> None:
     """Move the other frames, whose places are not known, into a grid to the right of frame 0."""
     placed = solution.status != Status.UNLOCALIZED
-    main, others = (np.flatnonzero(placed & ((solution.frames == 0) == k)) for k in (True, False))
-    pieces = _groups(others, solution.frames)
+    main = np.flatnonzero(placed & (solution.frames == 0))
+    pieces = groups_by_label(np.where(placed & (solution.frames > 0), solution.frames, -1))
     if not pieces:
         return
     outline = points[main, :2] if len(main) else np.zeros((1, 2))
@@ -124,7 +125,7 @@ def _draw_clusters(plan: Any, points: Floats, solution: Solution) -> None:
     """Shade the outline of each cluster's members, and ring its master."""
     masters = np.asarray(solution.masters)
     together = (solution.frames == solution.frames[masters]) & np.isfinite(points[:, 0])
-    clusters = _groups(np.flatnonzero((masters >= 0) & together), masters)
+    clusters = groups_by_label(np.where(together, masters, -1))
     if not 0 < len(clusters) <= _MOST_CLUSTERS:
         return
     outlines = [_outline(points[members]) for members in clusters]
@@ -169,11 +170,6 @@ def _draw_legend(lowest: Any, plan: Any) -> None:
 
 def _area(nodes: Any) -> float:
     return float(np.clip(5000 / max(len(nodes), 1), 0.5, 30))
-
-
-def _groups(nodes: Ints, keys: Ints) -> list[Ints]:
-    nodes = nodes[np.argsort(keys[nodes], kind="stable")]
-    return np.split(nodes, np.flatnonzero(np.diff(keys[nodes])) + 1) if len(nodes) else []
 
 
 def _outline(points: Floats) -> Floats:

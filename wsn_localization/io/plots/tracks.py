@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.geometry import groups_by_label
 from ...core.network import Bools, Floats, Ints, Status
 from ...tracking.tracks import Tracks
 from ..ids import plot_label
@@ -59,8 +60,7 @@ def tracks_figure(tracks: Tracks) -> Any:
 
 def _rows_by_node(tracks: Tracks) -> dict[str, Ints]:
     names, nodes = np.unique(tracks.ids.astype(str), return_inverse=True)
-    order = np.argsort(nodes, kind="stable")
-    return dict(zip(names.tolist(), np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1)))
+    return dict(zip(names.tolist(), groups_by_label(nodes)))
 
 
 def _draw_still(plan: Any, tracks: Tracks, rows: Ints) -> None:

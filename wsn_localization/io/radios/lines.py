@@ -18,7 +18,7 @@ from .makerfabs import Esp32Uwb, MaUwb
 
 OTHER_LINE = "line that holds no range, such as a boot message"
 
-_LONGEST_LINE = 8192
+_LONGEST_LINE = 8192  # characters that are kept while no line end comes
 _LINE_END = re.compile(r"[\r\n]+|(?<=\]\})")  # Makerfabs' JSON comes with no line ends
 _NOISE = re.compile(r"\x1b\[[0-9;]{0,20}[A-Za-z]|[\x00\ufeff]")
 _RECORD_START = re.compile(r'DIST\W|le_us=|from: ?\w|AT\+RANGE=|"Block"')

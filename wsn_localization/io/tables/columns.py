@@ -28,7 +28,7 @@ def _numbered(*ends: str) -> str:
 
 
 @dataclass(frozen=True)
-class Role:
+class ColumnRole:
     """What a column may be called. A weak name counts only if no column has a better one."""
 
     synonyms: str = ""
@@ -38,59 +38,65 @@ class Role:
 
 
 ROLES = {
-    "from": Role(
+    "from": ColumnRole(
         "source src sender tx transmitter initiator requester tag self von de "
         + _numbered("a", "1", "i"),
         f"{_NODE} nodeid deviceid a i u first origin start",
     ),
-    "to": Role(
+    "to": ColumnRole(
         "target dst dest destination receiver rx responder anchor neighbor neighbour peer remote "
         "other beacon nach " + _numbered("b", "2", "j"),
         "b j v second end",
     ),
-    "range": Role(
+    "range": ColumnRole(
         "ranges distance distances dist dis rng ranging abstand entfernung distanz distancia "
         "distanza afstand",
         "d r length measurement",
         LENGTH,
     ),
-    "reference": Role("ref refanchor referenceanchor anchorref"),
-    "difference": Role(
+    "reference": ColumnRole("ref refanchor referenceanchor anchorref"),
+    "difference": ColumnRole(
         "diff rangedifference rangediff distancedifference distancediff distdiff", "", LENGTH
     ),
-    "sigma": Role(
+    "sigma": ColumnRole(
         "std stddev stdev sd standarddeviation uncertainty rangesigma rangestd rangestddev "
         "sigmarange stdrange distancesigma distancestd diststd",
         "accuracy",
         LENGTH,
     ),
-    "rssi": Role("rss rxrssi rxpower signalstrength rxlevel", "signal power", POWER),
-    "pdr": Role("prr deliveryratio packetdeliveryratio receptionratio deliveryrate", "", SHARE),
-    "time": Role("timestamp stamp datetime zeit unixtime epoch", "t ts sec secs seconds", TIME),
-    "date": Role("day datum"),
-    "nanosec": Role("nsec nsecs stampnanosec stampnsecs", "", TIME),
-    "id": Role(
+    "rssi": ColumnRole("rss rxrssi rxpower signalstrength rxlevel", "signal power", POWER),
+    "pdr": ColumnRole(
+        "prr deliveryratio packetdeliveryratio receptionratio deliveryrate", "", SHARE
+    ),
+    "time": ColumnRole(
+        "timestamp stamp datetime zeit unixtime epoch", "t ts sec secs seconds", TIME
+    ),
+    "date": ColumnRole("day datum"),
+    "nanosec": ColumnRole("nsec nsecs stampnanosec stampnsecs", "", TIME),
+    "id": ColumnRole(
         f"{_NODE} nodeid deviceid robotid sensorid radioid nodename name label anchor tag beacon "
         "agent vehicle",
         "antenna",
     ),
-    "robot": Role("body vehicle base"),
-    "x": Role("px east easting", "", LENGTH),
-    "y": Role("py north northing", "", LENGTH),
-    "z": Role("pz height up altitude alt elevation", "h", LENGTH),
-    "latitude": Role("lat gpslat gpslatitude anchorlat anchorlatitude breitengrad", "", DEGREES),
-    "longitude": Role(
+    "robot": ColumnRole("body vehicle base"),
+    "x": ColumnRole("px east easting", "", LENGTH),
+    "y": ColumnRole("py north northing", "", LENGTH),
+    "z": ColumnRole("pz height up altitude alt elevation", "h", LENGTH),
+    "latitude": ColumnRole(
+        "lat gpslat gpslatitude anchorlat anchorlatitude breitengrad", "", DEGREES
+    ),
+    "longitude": ColumnRole(
         "lon long lng gpslon gpslongitude anchorlon anchorlongitude längengrad", "", DEGREES
     ),
-    "altitude": Role("alt gpsalt gpsaltitude", "z h height up elevation ele", LENGTH),
-    "yaw": Role("theta heading psi yawangle", "angle orientation phi", ANGLE),
+    "altitude": ColumnRole("alt gpsalt gpsaltitude", "z h height up elevation ele", LENGTH),
+    "yaw": ColumnRole("theta heading psi yawangle", "angle orientation phi", ANGLE),
     **{
-        f"q{part}": Role(f"quat{part} quaternion{part} orientation{part}", "", NUMBER)
+        f"q{part}": ColumnRole(f"quat{part} quaternion{part} orientation{part}", "", NUMBER)
         for part in "xyzw"
     },
-    "unit": Role("units"),
-    "status": Role(),
-    "frame": Role(),
+    "unit": ColumnRole("units"),
+    "status": ColumnRole(),
+    "frame": ColumnRole(),
 }
 
 

@@ -19,8 +19,8 @@ _SPREADSHEET_ERROR = re.compile(r"#(N/A|DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 SPACES = " "
 """The delimiter that stands for any run of white space."""
 
-_ROWS_IN_HEAD = 300
-_ROWS_IN_BLOCK = 20_000
+_ROWS_IN_HEAD = 300  # within which the header must stand
+_ROWS_IN_BLOCK = 20_000  # that are converted at once
 _RULE = re.compile(r"[-=:_*+\s]*")
 
 

@@ -15,8 +15,8 @@ from .grid import Grid, Row
 Fields = dict[str, str]
 
 _MOST_KEYS = 256
-_DEEPEST = 4
-_LINES_TO_TELL = 5
+_DEEPEST = 4  # levels of nested objects that are read
+_LINES_TO_TELL = 5  # that are looked at to recognize the format
 
 
 class JsonLinesGrid(Grid):

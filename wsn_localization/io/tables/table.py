@@ -172,6 +172,7 @@ class Table:
             raise self.source.error(cause, block.numbers[error.index]) from None
 
     def _units(self, choices: Choices) -> dict[str, str]:
+        """Return each role's unit: from `--columns`, then `--unit`, the header, and the title."""
         config, name = self.source.config, self.source.name
         units = {"nanosec": "ns", **self.layout.units}
         lengths = [role for role in self.layout.columns if ROLES[role].units is LENGTH]

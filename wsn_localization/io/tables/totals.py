@@ -11,7 +11,7 @@ import numpy as np
 from .grid import Block
 
 _LABELS = ("total", "totals", "sum", "summe")
-_ROUNDING = 0.01
+_ROUNDING = 0.01  # by which a total that is shown with two decimals may be off
 
 
 def without_totals(block: Block) -> Block:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ...core.network import Bools, Floats, Ints
-from .triangulation import Clusters, ragged_ranges
+from .triangulation import ClusterFrames, ragged_ranges
 from .trilateration import IN_LINE, best_rows, spanning_rows
 
 
@@ -36,7 +36,7 @@ class MergedFrames:
     merges: int = 0
 
 
-def merge_clusters(clusters: Clusters, count: int, border: Border) -> MergedFrames:
+def merge_clusters(clusters: ClusterFrames, count: int, border: Border) -> MergedFrames:
     """Merge as far as the border nodes allow. A node in several components goes to the largest."""
     size, dim = len(clusters.masters), clusters.positions.shape[1]
     positions, (components, masters) = np.full((count, dim), np.nan), np.full((2, count), -1)
@@ -73,7 +73,7 @@ def _homogeneous(points: Floats) -> Floats:
     return np.concatenate([points, np.ones((*points.shape[:-1], 1))], axis=-1)
 
 
-def _border_corners(clusters: Clusters, border: Border) -> tuple[Ints, Floats]:
+def _border_corners(clusters: ClusterFrames, border: Border) -> tuple[Ints, Floats]:
     """Return the sorted pairs (p, 2) of clusters that can merge, and their best-spread border
     nodes in the frames of both (p, 2, dim + 1, dim).
     """
@@ -99,7 +99,7 @@ def _border_corners(clusters: Clusters, border: Border) -> tuple[Ints, Floats]:
     return clusters.cluster[shared[chosen[usable, 0]]], corners[usable]
 
 
-def _shared_rows(clusters: Clusters) -> tuple[Ints, Ints]:
+def _shared_rows(clusters: ClusterFrames) -> tuple[Ints, Ints]:
     """Return a sorted key (s,) of two clusters and their rows (s, 2), for each node they share."""
     by_node = np.argsort(clusters.node, kind="stable")
     nodes, places = clusters.node[by_node], np.arange(len(by_node))
@@ -125,7 +125,7 @@ def _merge_costs(corners: Floats) -> Floats:
     return (volumes.max(initial=0) / volumes) ** 2
 
 
-def _components_by_size(graph: csr_matrix, clusters: Clusters, count: int) -> Ints:
+def _components_by_size(graph: csr_matrix, clusters: ClusterFrames, count: int) -> Ints:
     """Return the component (c,) of each cluster, numbered by falling number of nodes."""
     number, labels = connected_components(graph, directed=False)
     members = np.unique(labels[clusters.cluster].astype(np.int64) * count + clusters.node)

@@ -16,7 +16,7 @@ from ..protocol import run_clustering
 from .merging import Border, MergedFrames, merge_clusters
 from .solution import solution_of
 from .status import with_status
-from .triangulation import Clusters, triangulate_clusters
+from .triangulation import ClusterFrames, triangulate_clusters
 from .trilateration import trilaterate
 
 MERGE_TIME = 0.01
@@ -69,7 +69,7 @@ def solve_paper(
     network = _horizontal(network) if dim == 2 else network
     figures: dict[str, float] = {}
     if frames:
-        merged = merge_clusters(Clusters.of(frames, network, dim), len(network.ids), border)
+        merged = merge_clusters(ClusterFrames.of(frames, network, dim), len(network.ids), border)
     elif start is not None and _has_late_nodes(network, start, dim):
         merged = _trilaterated(_earlier_frames(start, network), network)
     else:

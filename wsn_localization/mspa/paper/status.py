@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.geometry import groups_by_size, norms, procrustes
+from ...core.geometry import groups_by_size, norms, pair_distances, procrustes
 from ...core.network import Bools, Floats, Ints, Network, Solution, Status
 
 _EXACT = 1e-7  # of the median range: what rounding adds up to over a chain of merges
@@ -62,7 +62,7 @@ def _residuals(solution: Solution, network: Network) -> Floats:
     """Return the size of (measured - fitted) range for each link inside a frame."""
     first, second = network.links.T
     points = solution.positions[:, : solution.dim]
-    residuals = abs(norms(points[first] - points[second]) - network.ranges)
+    residuals = abs(pair_distances(network.links, points) - network.ranges)
     return residuals[(solution.frames[first] == solution.frames[second]) & np.isfinite(residuals)]
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.errors import LocalizationError
+from ...core.geometry import groups_by_label
 from ...core.network import Floats, Ints, Network
 from ..frame import LocalFrame
 from .trilateration import (
@@ -24,7 +25,7 @@ MAX_ROWS = 30_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class ClusterFrames:
     """Local frames as flat arrays: k rows, sorted by cluster, one for each placed member."""
 
     masters: Ints
@@ -36,7 +37,7 @@ class Clusters:
     """(k, dim) in the cluster's own frame."""
 
     @staticmethod
-    def of(frames: Sequence[LocalFrame], network: Network, dim: int) -> Clusters:
+    def of(frames: Sequence[LocalFrame], network: Network, dim: int) -> ClusterFrames:
         """Gather frames, leaving out nodes that the network lacks and frames of another dim."""
         index = network.index
         frames = [
@@ -47,7 +48,7 @@ class Clusters:
         node = np.array([index.get(name, -1) for frame in frames for name in frame.ids], int)
         positions = np.vstack([np.zeros((0, dim)), *(frame.positions for frame in frames)])
         kept = (node >= 0) & np.isfinite(positions).all(axis=1)
-        return Clusters(masters, cluster[kept], node[kept], positions[kept])
+        return ClusterFrames(masters, cluster[kept], node[kept], positions[kept])
 
 
 def paper_frames_of(views: Sequence[tuple[str, Network]], dim: int) -> list[LocalFrame]:
@@ -61,19 +62,17 @@ def paper_frames_of(views: Sequence[tuple[str, Network]], dim: int) -> list[Loca
     links = np.vstack([view.links + offset for (_, view), offset in zip(views, offsets)])
     ranges = np.concatenate([view.ranges for _, view in views])
     clusters = triangulate_clusters(links, ranges, masters, dim)
-    groups = np.split(np.arange(len(clusters.node)), np.flatnonzero(np.diff(clusters.cluster)) + 1)
     return [
         LocalFrame(
             views[clusters.cluster[rows[0]]][0],
             tuple(ids[node] for node in clusters.node[rows]),
             clusters.positions[rows],
         )
-        for rows in groups
-        if len(rows)
+        for rows in groups_by_label(clusters.cluster)
     ]
 
 
-def triangulate_clusters(links: Ints, ranges: Floats, masters: Ints, dim: int) -> Clusters:
+def triangulate_clusters(links: Ints, ranges: Floats, masters: Ints, dim: int) -> ClusterFrames:
     """Build the frames of `masters` (c,) from `links` (m, 2) and `ranges` (m,), NaN if unknown."""
     ranged = np.isfinite(ranges)
     around = _Neighbourhoods.around(masters, links[ranged], ranges[ranged])
@@ -86,7 +85,7 @@ def triangulate_clusters(links: Ints, ranges: Floats, masters: Ints, dim: int) -
     node = np.concatenate([masters[framed], around.node[placed]])
     positions = np.vstack([np.zeros((len(framed), dim)), positions[placed]])
     order = np.argsort(cluster, kind="stable")
-    return Clusters(masters, cluster[order], node[order], positions[order])
+    return ClusterFrames(masters, cluster[order], node[order], positions[order])
 
 
 def ragged_ranges(starts: Ints, counts: Ints) -> tuple[Ints, Ints]:

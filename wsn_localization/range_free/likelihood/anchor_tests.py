@@ -11,7 +11,7 @@ from scipy.spatial import cKDTree
 from ...core.geometry import norms, robust_procrustes
 from ...core.network import Bools, Floats
 from ..anchors import NEARBY_ANCHORS, fixes_frame
-from ..observations import Observations
+from ..connectivity import Connectivity
 from . import thresholds
 from .centroids import held_out_centroid_errors
 from .cost import Cost
@@ -40,7 +40,7 @@ def far_from_shape(points: Floats, known: Floats) -> Bools:
     return marked & fixes_frame(known[~marked])
 
 
-def with_stretched_links(observed: Observations, mode: Mode) -> Bools:
+def with_stretched_links(observed: Connectivity, mode: Mode) -> Bools:
     """Mark the anchors (k,) whose links cost far more than those of any other node.
 
     An implausibly high gain counts too, since that is how the fit explains overlong links.
@@ -56,7 +56,7 @@ def with_stretched_links(observed: Observations, mode: Mode) -> Bools:
     return marked & spare
 
 
-def far_from_centroids(observed: Observations, weights: Floats) -> Bools:
+def far_from_centroids(observed: Connectivity, weights: Floats) -> Bools:
     """Mark the anchors (k,) that their centroid misses by far more than it does the others."""
     errors = held_out_centroid_errors(observed, weights)[0]
     spacing = np.median(cKDTree(observed.known).query(observed.known, 2)[0][:, 1])
@@ -65,7 +65,7 @@ def far_from_centroids(observed: Observations, weights: Floats) -> Bools:
 
 
 def reject_wrong_anchors(
-    observed: Observations, inliers: Bools, usual_error: float, search: Callable[[Bools], Mode]
+    observed: Connectivity, inliers: Bools, usual_error: float, search: Callable[[Bools], Mode]
 ) -> tuple[Mode, Bools]:
     """Test the anchors that are not yet `inliers` (k,), and return the final mode and inliers.
 
@@ -99,7 +99,7 @@ def reject_wrong_anchors(
     return replace(final, ambiguities=np.maximum(final.ambiguities, gaps)), kept
 
 
-def _added_costs(observed: Observations, mode: Mode, reference: Mode) -> tuple[float, Floats]:
+def _added_costs(observed: Connectivity, mode: Mode, reference: Mode) -> tuple[float, Floats]:
     """Return what `mode` costs more than `reference`: in all, and on each anchor's links (k,)."""
     totals, own = [], []
     for one in (mode, reference):

@@ -8,12 +8,11 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 from scipy.sparse.csgraph import dijkstra
 
-from ...core.geometry import extents, groups_by_size
+from ...core.geometry import extents, groups_by_size, pair_distances, reflection_through
 from ...core.network import Floats, Ints
 from ...core.range_graph import components
 from ...estimation.laplacian import adjacency
-from ..graph import separations
-from ..observations import Observations
+from ..connectivity import Connectivity
 
 _STEP = 0.2  # radii between the cross-sections that are looked at
 _APART = 5  # of those, among which only the weakest is a cut
@@ -25,10 +24,10 @@ _OFF_AXIS = 0.5  # radii: the same for the distance of cuts and anchors from the
 _FEWEST = 5  # nodes in a segment; smaller groups are left to the random restarts
 
 
-def band_sections(observed: Observations, positions: Floats, radius: float) -> Ints:
+def band_sections(observed: Connectivity, positions: Floats, radius: float) -> Ints:
     """Return (n,) each node's section, numbered along the network and cut where few links cross."""
     links = observed.links
-    graph = adjacency(links, observed.count, separations(links, positions) / radius + 1e-3)
+    graph = adjacency(links, observed.count, pair_distances(links, positions) / radius + 1e-3)
     end = dijkstra(graph, indices=0).argmax()
     levels = (dijkstra(graph, indices=end) / _STEP).astype(int)
     low, high = np.sort(levels[links], axis=1).T
@@ -52,7 +51,7 @@ def segment_choices(sections: Ints) -> Iterator[Ints]:
 
 
 def reflect_segments(
-    observed: Observations, positions: Floats, radius: float, segments: Ints
+    observed: Connectivity, positions: Floats, radius: float, segments: Ints
 ) -> Floats | None:
     """Reflect each segment whose ends and anchors lie on an axis. Return None if none does."""
     links, result = observed.links, positions.copy()
@@ -74,9 +73,7 @@ def reflect_segments(
         if extents(held)[0] > _OFF_AXIS * radius:
             continue
         centre = held.mean(axis=0)
-        offsets = positions[nodes] - centre
-        outwards = offsets.mean(axis=0)
+        outwards = positions[nodes].mean(axis=0) - centre
         scatter = (held - centre).T @ (held - centre) + 0.05 * np.outer(outwards, outwards)
-        normal = np.linalg.eigh(scatter)[1][:, 0]
-        result[nodes] -= 2 * np.outer(offsets @ normal, normal)
+        result[nodes] = reflection_through(centre, scatter)(positions[nodes])
     return result if (result != positions).any() else None

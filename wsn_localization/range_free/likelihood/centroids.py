@@ -13,7 +13,7 @@ from ...core.geometry import norms, rank_in_group
 from ...core.network import Floats
 from ...estimation.laplacian import adjacency, laplacian_solver
 from ..anchors import anchor_folds, outside_hull
-from ..observations import Observations
+from ..connectivity import Connectivity
 
 _NEAREST = 10  # neighbours with a weight: about two rings of nodes in a plane
 _FOLDS = 16  # centroids are cheap, and suffer much from each anchor that is missing
@@ -22,7 +22,7 @@ _ANCHOR_WEIGHT = 1e6  # holds an anchor in place against any number of links
 _LOUDEST = 4  # anchors that place a tag: those around it, as weaker ones only pull it inwards
 
 
-def weighted_centroids(observed: Observations, weights: Floats) -> Floats:
+def weighted_centroids(observed: Connectivity, weights: Floats) -> Floats:
     """Return the positions (n, dim) at which each node is the mean of its weighted links (m,)."""
     held, sides = np.zeros(observed.count), np.zeros((observed.count, observed.dim))
     centre = observed.known.mean(axis=0)
@@ -31,7 +31,7 @@ def weighted_centroids(observed: Observations, weights: Floats) -> Floats:
     return centre + laplacian_solver(observed.links, weights, held)(sides)
 
 
-def held_out_centroid_errors(observed: Observations, weights: Floats) -> Floats:
+def held_out_centroid_errors(observed: Connectivity, weights: Floats) -> Floats:
     """Return (2, k): each anchor's error when held out, and its distance from the others' hull."""
     errors = np.zeros((2, len(observed.anchors)))
     for out in anchor_folds(observed.known, _FOLDS):
@@ -41,7 +41,7 @@ def held_out_centroid_errors(observed: Observations, weights: Floats) -> Floats:
     return errors
 
 
-def centroid_weights(observed: Observations, lengths: Floats) -> Floats:
+def centroid_weights(observed: Connectivity, lengths: Floats) -> Floats:
     """Return each link's weight (m,): from the RSSI if there is one, or else from its length."""
     if np.isnan(observed.rssi).all():
         return _rank_weights(observed, lengths)
@@ -51,7 +51,7 @@ def centroid_weights(observed: Observations, lengths: Floats) -> Floats:
     return _rank_weights(observed, _fingerprint_distances(observed, margins))
 
 
-def _rank_weights(observed: Observations, distances: Floats) -> Floats:
+def _rank_weights(observed: Connectivity, distances: Floats) -> Floats:
     """Return weights (m,) that fall linearly with a link's rank in distance at each of its ends."""
     ends = observed.links.T.ravel()
     order = np.lexsort((np.tile(distances, 2), ends))
@@ -59,7 +59,7 @@ def _rank_weights(observed: Observations, distances: Floats) -> Floats:
     return np.bincount(order % len(distances), shares)
 
 
-def _power_weights(observed: Observations, margins: Floats) -> Floats:
+def _power_weights(observed: Connectivity, margins: Floats) -> Floats:
     """Return each link's share (m,) of its tag's power from the loudest anchors, given dB."""
     first, second = observed.links.T
     tags = np.where(observed.free[first], first, second)
@@ -69,7 +69,7 @@ def _power_weights(observed: Observations, margins: Floats) -> Floats:
     return np.maximum(powers / np.bincount(tags, powers)[tags], _FAINT)
 
 
-def _fingerprint_distances(observed: Observations, margins: Floats) -> Floats:
+def _fingerprint_distances(observed: Connectivity, margins: Floats) -> Floats:
     """Return the squared distance (m,) between the RSSI fingerprints of each link's two nodes.
 
     A fingerprint is a node's margin in dB to every node, less its mean, which removes its gain.

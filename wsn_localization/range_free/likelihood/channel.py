@@ -23,7 +23,7 @@ _LARGEST_STEP = 0.4  # of the logarithm of any parameter
 
 
 def sigmoid(values: Floats) -> Floats:
-    """Return 1 / (1 + exp(-values))."""
+    """Return 1 / (1 + exp(-values)). On float32 this is faster than SciPy's `expit`."""
     return 1 / (1 + np.exp(np.clip(-values, -30.0, 30.0)))
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.geometry import pair_distances
 from ...core.network import Floats, Ints
-from ...core.range_graph import incidence
+from ...core.range_graph import incidence, unlinked_within
 from ...estimation.laplacian import degrees
-from ..graph import separations, unlinked_within
-from ..observations import Observations
+from ..connectivity import Connectivity
 from .channel import Channel, sigmoid, softplus
 
 _BLUR = 0.25  # over a pair's smaller degree: a node with fewer links is known less exactly
@@ -34,7 +34,7 @@ class Cost:
     `pairs` (p, 2) are the links, followed by the unlinked pairs that are close enough to count.
     """
 
-    def __init__(self, observed: Observations, positions: Floats, channel: Channel) -> None:
+    def __init__(self, observed: Connectivity, positions: Floats, channel: Channel) -> None:
         self.observed = observed
         widths = min(_WIDTHS_TO_CUTOFF * channel.reception.width, 0.8)
         skin = np.clip(_SKIN / max(observed.weak_degree, 1), *_SKIN_RANGE)
@@ -54,7 +54,7 @@ class Cost:
         self._rssi = observed.rssi[self._with_rssi].astype(_FAST)
         self._ranged = np.flatnonzero(np.isfinite(observed.ranges))
         self._ranges = observed.ranges[self._ranged]
-        longest = 2 * float(separations(observed.links, positions).mean())
+        longest = 2 * float(pair_distances(observed.links, positions).mean())
         self.length_scale = min(channel.radius, longest) or channel.radius
         """The radius, or less where the whole network lies well within it."""
         self._core = float((_RSSI_CORE if channel.path_loss else _CORE) * self.length_scale) ** 2

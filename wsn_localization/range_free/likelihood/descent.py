@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.geometry import pair_distances
 from ...core.network import Floats
 from ...estimation.laplacian import laplacian_solver
 from ...estimation.lbfgs import minimize
-from ..graph import separations
-from ..observations import Observations
+from ..connectivity import Connectivity
 from .channel import Channel
 from .cost import Cost
 
@@ -25,9 +25,9 @@ _PENALTIES = (0.0, 0.03, 0.1, 0.4)  # on the extra dimension, as shares of a lin
 
 
 class Descent:
-    """Minimizes the cost of one set of observations, from any number of starts."""
+    """Minimizes the cost of one network's connectivity, from any number of starts."""
 
-    def __init__(self, observed: Observations) -> None:
+    def __init__(self, observed: Connectivity) -> None:
         self.observed = observed
         self._anchor_weight = max(_ANCHOR_LINKS, _ANCHOR_DEGREES * observed.degrees.mean())
         held = self._anchor_weight * ~observed.free
@@ -67,14 +67,14 @@ class Descent:
         return lifted[:, :-1]
 
     def _descend(
-        self, observed: Observations, positions: Floats, channel: Channel, penalty: float
+        self, observed: Connectivity, positions: Floats, channel: Channel, penalty: float
     ) -> tuple[Floats, Floats]:
         """Return positions and gains. The cost is scaled so that a link weighs about 1."""
         cost, dim = Cost(observed, positions, channel), positions.shape[1]
         unit = cost.length_scale
         variance = channel.reception.width * channel.radius**2
         if channel.path_loss:
-            length = separations(observed.links, positions).mean() or unit
+            length = pair_distances(observed.links, positions).mean() or unit
             variance = min(variance, length**2 / channel.path_loss.information())
         cost.anchor_weights = np.minimum(cost.anchor_weights, self._anchor_weight / variance)
 

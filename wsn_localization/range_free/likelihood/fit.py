@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.geometry import extents, norms, thickness
 from ...core.network import Bools, Floats
-from ..observations import Observations
+from ..connectivity import Connectivity
 from . import thresholds
 from .anchor_tests import (
     far_from_centroids,
@@ -30,7 +30,7 @@ _FREE_RADIUS_SPREAD = 0.5  # of log(radius): this only keeps the sampler from ru
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ComponentEstimate:
     """The estimate for a component of n nodes and k anchors."""
 
     positions: Floats
@@ -54,12 +54,15 @@ class Fit:
         return min(self.channel.radius, 1.5 * float(norms(extents(self.positions))))
 
 
-def fit_component(observed: Observations, radius: float, advance: Callable[[float], None]) -> Fit:
-    """Localize a connected component.
+def fit_component(
+    observed: Connectivity, radius: float, advance: Callable[[float], None]
+) -> ComponentEstimate:
+    """Localize a connected component: initialize, search, test the anchors, validate and sample.
 
     It needs anchors that fix its frame, or else a `radius` and no anchor. A `radius` of 0 is
     fitted. `advance` is called with the share of the work that is done.
     """
+    # The initial shape, and the anchors that quick tests find suspect.
     lengths, radius_by_ranges = link_lengths(observed)
     shape = initial_shape(observed, lengths)
     search = _cached_search(observed, shape, radius_by_ranges or radius)
@@ -74,6 +77,7 @@ def fit_component(observed: Observations, radius: float, advance: Callable[[floa
     def validate(used: Bools, mode: Mode) -> Validation:
         return cross_validate(observed.keeping_anchors(used), mode, shape, lengths)
 
+    # The most likely positions, with the anchors that pass the likelihood ratio test.
     mode = search(np.ones_like(inliers))
     validation = cross_validate(observed, mode, shape, lengths)
     if validation.centroid_weight > thresholds.MOSTLY_CENTROIDS and not observed.hears_only_anchors:
@@ -85,13 +89,14 @@ def fit_component(observed: Observations, radius: float, advance: Callable[[floa
         validation = validate(inliers, mode)
     advance(0.5)
 
+    # The posterior mean, corrected for what cross-validation showed.
     fit = _posterior(observed, mode, inliers, radius, lambda done: advance((1 + done) / 2))
     fit = _with_model_error(fit, validation, observed)
     fit = _with_few_strengths(fit, observed.keeping_anchors(inliers), lengths)
     return replace(fit, sigmas=np.maximum(fit.sigmas, thresholds.AMBIGUITY_SIGMA * fit.ambiguities))
 
 
-def _cached_search(observed: Observations, shape: Floats, radius: float) -> Callable[[Bools], Mode]:
+def _cached_search(observed: Connectivity, shape: Floats, radius: float) -> Callable[[Bools], Mode]:
     """Return the search as a function of the anchors (k,) to use. It runs once for each choice."""
     found: dict[bytes, Mode] = {}
 
@@ -104,12 +109,12 @@ def _cached_search(observed: Observations, shape: Floats, radius: float) -> Call
 
 
 def _posterior(
-    observed: Observations,
+    observed: Connectivity,
     mode: Mode,
     inliers: Bools,
     radius: float,
     advance: Callable[[float], None],
-) -> Fit:
+) -> ComponentEstimate:
     """Return the posterior around a mode. A given radius is its prior, unless it is refuted."""
     observed, fitted = observed.keeping_anchors(inliers), mode.channel.radius
     given = radius if observed.shows_radius and not observed.has_ranges else 0.0
@@ -118,10 +123,12 @@ def _posterior(
     if given and not refuted:
         prior = RadiusPrior(given, _GIVEN_RADIUS_SPREAD)
     found = sample_posterior(observed, mode.positions, mode.channel, prior, advance)
-    return Fit(found.positions, found.sigmas, mode.ambiguities, found.channel, inliers, refuted)
+    return ComponentEstimate(
+        found.positions, found.sigmas, mode.ambiguities, found.channel, inliers, refuted
+    )
 
 
-def _refutes_radius(observed: Observations, fitted: float, given: float) -> bool:
+def _refutes_radius(observed: Connectivity, fitted: float, given: float) -> bool:
     """Whether the anchors are far enough apart to show that the given radius is wrong."""
     if not given or not len(observed.anchors):
         return False
@@ -129,7 +136,9 @@ def _refutes_radius(observed: Observations, fitted: float, given: float) -> bool
     return bool(abs(np.log(fitted / given)) > thresholds.WRONG_RADIUS + fitted / baseline)
 
 
-def _with_model_error(fit: Fit, validation: Validation, observed: Observations) -> Fit:
+def _with_model_error(
+    fit: ComponentEstimate, validation: Validation, observed: Connectivity
+) -> ComponentEstimate:
     """Widen sigma by the channel model's error, and shrink towards the weighted centroids."""
     if not observed.free.any():
         return fit
@@ -150,7 +159,9 @@ def _with_model_error(fit: Fit, validation: Validation, observed: Observations) 
     )
 
 
-def _with_few_strengths(fit: Fit, observed: Observations, lengths: Floats) -> Fit:
+def _with_few_strengths(
+    fit: ComponentEstimate, observed: Connectivity, lengths: Floats
+) -> ComponentEstimate:
     """Shrink a few tags towards their loudest anchors: their RSSI cannot show the path loss."""
     strengths = np.isfinite(observed.rssi).sum()
     if not strengths or not observed.hears_only_anchors or observed.has_ranges:

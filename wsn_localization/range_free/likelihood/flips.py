@@ -8,10 +8,10 @@ from itertools import chain
 
 import numpy as np
 
-from ...core.geometry import extents, norms
+from ...core.geometry import extents, norms, reflection_through
 from ...core.network import Floats, Ints
 from ...estimation.laplacian import adjacency, laplacian_solver
-from ..observations import Observations
+from ..connectivity import Connectivity
 
 _EXTRA_CUT_NODES = 2  # beyond the `dim` that a mirror leaves in place
 _MOST_DEPTH = 3  # of flaps within flaps; each layer costs two descents
@@ -28,7 +28,7 @@ class Flap:
     cut: Ints
 
 
-def flap_layers(observed: Observations) -> list[list[Flap]]:
+def flap_layers(observed: Connectivity) -> list[list[Flap]]:
     """Return the flaps without an anchor, outermost first. Those of one layer are disjoint."""
     depths = np.zeros(observed.count, int)
     layers: list[list[Flap]] = [[] for _ in range(_MOST_DEPTH)]
@@ -45,11 +45,9 @@ def reflect_flaps(positions: Floats, flaps: list[Flap], *, sideways: bool) -> Fl
     result = positions.copy()
     for flap in flaps:
         centre = positions[flap.cut].mean(axis=0)
-        cut, offsets = positions[flap.cut] - centre, positions[flap.nodes] - centre
-        outwards = offsets.mean(axis=0)
+        cut, outwards = positions[flap.cut] - centre, positions[flap.nodes].mean(axis=0) - centre
         scatter = cut.T @ cut + np.outer(outwards, outwards) * (1e3 if sideways else -1e-3)
-        normal = np.linalg.eigh(scatter)[1][:, 0]
-        result[flap.nodes] -= 2 * np.outer(offsets @ normal, normal)
+        result[flap.nodes] = reflection_through(centre, scatter)(positions[flap.nodes])
     return result
 
 
@@ -64,7 +62,7 @@ def hinge_ambiguities(positions: Floats, layers: list[list[Flap]], radius: float
     return distances
 
 
-def _narrow_cuts(observed: Observations) -> Iterator[Flap]:
+def _narrow_cuts(observed: Connectivity) -> Iterator[Flap]:
     """Grow regions node by node, from those farthest from any anchor, and merge them as they meet.
 
     A region is yielded when the size of its vertex cut has a small local minimum.
@@ -103,7 +101,7 @@ class _Region:
     narrowing: bool = False
 
 
-def _farthest_first(observed: Observations) -> list[int]:
+def _farthest_first(observed: Connectivity) -> list[int]:
     """Order the nodes by the mean hitting time of a random walk from them to an anchor."""
     held = ~observed.free
     if not held.any():

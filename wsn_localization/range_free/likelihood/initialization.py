@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.geometry import extents, norms
+from ...core.geometry import extents, norms, pair_distances
 from ...core.network import Floats
 from ...estimation.laplacian import adjacency
 from ...estimation.mds import pivot_mds
-from ..graph import separations
-from ..observations import Observations, survival_ranks
+from ..connectivity import Connectivity, survival_ranks
 from ..overlap import SHORTEST_LENGTH, overlap_lengths
 
 _LONGEST_LENGTH = 1.5  # radii: a range that reads longer than this is NLOS
@@ -17,7 +16,7 @@ _CENTROID_LENGTH = 0.15  # radii: a link that is longer by this weighs 1/e in a 
 _JITTER = 0.02  # radii: parts tags that hear the same anchors
 
 
-def link_lengths(observed: Observations) -> tuple[Floats, float]:
+def link_lengths(observed: Connectivity) -> tuple[Floats, float]:
     """Return each link's rough length (m,) in radii, and the radius that ranges give, or 0."""
     lengths, ranged = _unranged_lengths(observed), observed.ranges > 0
     if not ranged.any():
@@ -27,7 +26,7 @@ def link_lengths(observed: Observations) -> tuple[Floats, float]:
     return np.where(ranged, measured, lengths), radius
 
 
-def initial_shape(observed: Observations, lengths: Floats) -> Floats:
+def initial_shape(observed: Connectivity, lengths: Floats) -> Floats:
     """Return a shape (n, dim + 1) from the links' `lengths` (m,), with a dimension to spare.
 
     Shortest paths say little where tags hear only anchors, so there each starts at a centroid.
@@ -39,12 +38,12 @@ def initial_shape(observed: Observations, lengths: Floats) -> Floats:
     positions[observed.anchors] = observed.known - observed.known.mean(axis=0)
     weights = adjacency(links, count, np.exp(-lengths / _CENTROID_LENGTH))
     positions[free] = (weights @ positions / (weights @ np.ones((count, 1))))[free]
-    radius = norms(extents(positions)) / 10 + 1.5 * separations(links, positions).mean()
+    radius = norms(extents(positions)) / 10 + 1.5 * pair_distances(links, positions).mean()
     noise = np.random.default_rng(0).normal(0, _JITTER, (count, dim + 1)) * free[:, None]
     return np.pad(positions / radius, ((0, 0), (0, 1))) + noise
 
 
-def _unranged_lengths(observed: Observations) -> Floats:
+def _unranged_lengths(observed: Connectivity) -> Floats:
     """Return each link's length (m,) in radii, from shared neighbours and its rank in RSSI."""
     lengths = overlap_lengths(observed.links, observed.count, observed.dim)
     if not observed.has_rssi:

@@ -34,9 +34,8 @@ class RegionPrior:
         counted = max(count - anchors, anchors**2 / count)
         pressure = counted / (volume + _LEAST_VOLUME * radius**dim)
         areas = norms(normals)
-        nearest = cKDTree(positions).query(positions[faces].mean(axis=1), min(_CANDIDATES, count))[
-            1
-        ]
+        middles = positions[faces].mean(axis=1)
+        nearest = cKDTree(positions).query(middles, min(_CANDIDATES, count))[1]
         nodes = np.hstack([faces, nearest])
         units = normals / (areas[:, None] * _SOFTNESS * radius + np.finfo(float).tiny)
         entries = np.tile(units, nodes.shape[1]).ravel()

@@ -15,7 +15,7 @@ from ...core.geometry import procrustes
 from ...core.network import Floats
 from ...core.range_graph import incidence
 from ...estimation.laplacian import factorize
-from ..observations import Observations
+from ..connectivity import Connectivity
 from . import thresholds
 from .channel import Channel
 from .cost import Cost
@@ -102,7 +102,7 @@ class _MassMatrix:
         return self._solve(momentum) - growth * self._coupling, growth
 
 
-def laplace_sigmas(observed: Observations, positions: Floats, channel: Channel) -> Floats:
+def laplace_sigmas(observed: Connectivity, positions: Floats, channel: Channel) -> Floats:
     """Return each node's root-mean-square error (n,) under the Laplace approximation."""
     cost, rng = Cost(observed, positions, channel), np.random.default_rng(0)
     mass = _MassMatrix(cost, positions, channel, RadiusPrior(channel.radius, 1.0))
@@ -111,7 +111,7 @@ def laplace_sigmas(observed: Observations, positions: Floats, channel: Channel) 
 
 
 def sample_posterior(
-    observed: Observations,
+    observed: Connectivity,
     positions: Floats,
     channel: Channel,
     prior: RadiusPrior,

@@ -10,13 +10,12 @@ from itertools import product
 
 import numpy as np
 
-from ...core.geometry import norms, thickness
+from ...core.geometry import norms, pair_distances, procrustes, reflection, thickness
 from ...core.network import Floats
 from ...core.range_graph import components
 from ...estimation.laplacian import adjacency
-from ..anchors import aligned, reflected, scale_between
-from ..graph import separations
-from ..observations import Observations
+from ..anchors import scale_between
+from ..connectivity import Connectivity
 from . import thresholds
 from .bands import band_sections, reflect_segments, segment_choices
 from .channel import Channel, PathLoss, Reception
@@ -55,7 +54,7 @@ class Mode:
     """Number of starts that were decisively better somewhere."""
 
 
-def find_best_mode(observed: Observations, shape: Floats, radius: float) -> Mode:
+def find_best_mode(observed: Connectivity, shape: Floats, radius: float) -> Mode:
     """Return the best mode found from a `shape` (n, dim + 1) whose unit is about one radius."""
     descent, radius = Descent(observed), _initial_radius(observed, shape, radius)
     starts = _aligned_starts(descent, radius * shape[:, :-1], radius)
@@ -76,7 +75,7 @@ def find_best_mode(observed: Observations, shape: Floats, radius: float) -> Mode
     return replace(mode, ambiguities=np.maximum(mode.ambiguities, hinged))
 
 
-def _initial_radius(observed: Observations, shape: Floats, radius: float) -> float:
+def _initial_radius(observed: Connectivity, shape: Floats, radius: float) -> float:
     """Return `radius`, unless it is 0 or the anchors show it to be far off."""
     if observed.has_ranges or not len(observed.anchors):
         return radius
@@ -89,19 +88,19 @@ def _aligned_starts(descent: Descent, shape: Floats, radius: float) -> list[Floa
     anchors, known = descent.observed.anchors, descent.observed.known
     if not len(anchors):
         return [shape]
-    start = aligned(shape, shape[anchors], known)
-    starts = [start, reflected(start, known)]
+    start = procrustes(shape[anchors], known)(shape)
+    starts = [start, reflection(known)(start)]
     plain, mirror = (norms(start[anchors] - known).max() for start in starts)
     close = mirror < 2 * plain + _MIRROR_MARGIN * radius
     return [descent.warped_onto_anchors(start) for start in starts[: 1 + int(close)]]
 
 
-def _initial_channel(observed: Observations, positions: Floats, radius: float) -> Channel:
+def _initial_channel(observed: Connectivity, positions: Floats, radius: float) -> Channel:
     channel = Channel(radius, Reception(_WIDTHS[0])).blurred(_WIDTHS[0])
     if not observed.has_rssi:
         return channel
     measured = np.isfinite(observed.rssi)
-    u = np.log(separations(observed.links[measured], positions) / radius + 0.03)
+    u = np.log(pair_distances(observed.links[measured], positions) / radius + 0.03)
     return replace(channel, path_loss=PathLoss.regressed(u, observed.rssi[measured]))
 
 
@@ -134,7 +133,7 @@ def _fit_gains(descent: Descent, mode: Mode) -> Mode:
     return replace(mode, positions=positions, channel=channel)
 
 
-def _towards_neighbours(observed: Observations, positions: Floats) -> Floats:
+def _towards_neighbours(observed: Connectivity, positions: Floats) -> Floats:
     """Return each node but the anchors at the mean of its neighbours.
 
     Without gains, a weak radio fits best outside the network, and no descent brings it back in.
@@ -143,7 +142,7 @@ def _towards_neighbours(observed: Observations, positions: Floats) -> Floats:
     return np.where(observed.free[:, None], means, positions)
 
 
-def _refitted(observed: Observations, positions: Floats, channel: Channel) -> Channel:
+def _refitted(observed: Connectivity, positions: Floats, channel: Channel) -> Channel:
     cost = Cost(observed, positions, channel)
     for _ in range(_CHANNEL_STEPS):
         channel = cost.refit_channel(positions, channel)
@@ -163,7 +162,7 @@ def _try_restarts(descent: Descent, mode: Mode) -> Mode:
         if restart % 3 == 1:  # grown afresh from the anchors, so each part picks its own mirror
             start = descent.warped_onto_anchors(np.zeros_like(start)) + noise[:, :-1]
         elif restart % 3 == 2 and len(observed.anchors):
-            start = descent.warped_onto_anchors(reflected(start, observed.known))
+            start = descent.warped_onto_anchors(reflection(observed.known)(start))
         start = descent.rank_relaxed(start, noise[:, -1], mode.channel.blurred(_RESTART_WIDTH))
         mode = _try_start(descent, mode, start)
         wanted = restart + 1 + _PATIENCE if mode.contested else wanted
@@ -193,7 +192,7 @@ def _try_mirror_image(descent: Descent, mode: Mode) -> Mode:
     if not len(known) or thickness(known) > mode.channel.radius:
         return mode
     positions, channel = descent.annealed(mode.positions, mode.channel, _WIDTHS[1:])
-    start = descent.warped_onto_anchors(reflected(positions, known))
+    start = descent.warped_onto_anchors(reflection(known)(positions))
     return _try_start(descent, replace(mode, positions=positions, channel=channel), start, _WIDTHS)
 
 

@@ -5,6 +5,8 @@ A cost is a negative log-likelihood. A length is in radii unless its comment say
 
 import math
 
+from scipy.special import chdtri, ndtri
+
 # Choosing between two local minima
 WRONG_CHOICE = 0.02
 """Probability of the wrong choice at the smallest difference in cost that counts as decisive."""
@@ -29,16 +31,16 @@ SUSPECT_MEDIANS = 4.0
 """The same limit, as a multiple of the median anchor's distance from the initial layout."""
 STRETCHED_RATIO = 3.0
 """An anchor is also tested if its links cost this many times more than any other node's."""
-SUSPECT_GAIN = 3.7
-"""Or if its gain is this many standard deviations high, as it is by chance once in 10,000."""
+SUSPECT_GAIN = -float(ndtri(1e-4))
+"""Or if its gain is this many standard deviations high, which is about 3.7."""
 WRONG_ANCHOR_ERRORS = 6.0
 """A wrong anchor is off by this many times the cross-validation error of the median anchor."""
 WRONG_ANCHOR_SPACINGS = 2.0
 """And by this many spacings of anchors from its centroid: one at the end of a row is off by one."""
-WRONG_ANCHOR_COST = 15.0
-"""Holding a right anchor adds half a chi-square of 3 degrees: over this once in a million."""
-STRETCHED_COST = 10.0
-"""The cost that it adds to its own links alone, which passes this about twice in 10,000."""
+WRONG_ANCHOR_COST = float(chdtri(3, 1e-6)) / 2
+"""About 15. Holding a right anchor adds to the cost half a chi-square of 3 degrees of freedom."""
+STRETCHED_COST = float(chdtri(3, 2e-4)) / 2
+"""About 10. The same for the cost that it adds to its own links alone."""
 
 # Cross-validation
 VALIDATION_MARGIN = 1.8

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...core.geometry import norms
+from ...core.geometry import norms, procrustes
 from ...core.network import Floats
 from ...estimation.laplacian import adjacency
-from ..anchors import aligned, anchor_folds, outside_hull, scale_between
-from ..observations import Observations
+from ..anchors import anchor_folds, outside_hull, scale_between
+from ..connectivity import Connectivity
 from . import thresholds
 from .centroids import centroid_weights, held_out_centroid_errors, weighted_centroids
 from .cost import Cost
@@ -55,7 +55,7 @@ class Validation:
 
 
 def cross_validate(
-    observed: Observations, mode: Mode, shape: Floats, lengths: Floats
+    observed: Connectivity, mode: Mode, shape: Floats, lengths: Floats
 ) -> Validation:
     """Validate a mode, given the initial `shape` (n, dim + 1) and the links' `lengths` (m,).
 
@@ -97,7 +97,7 @@ def cross_validate(
     )
 
 
-def _likelihood_errors(observed: Observations, mode: Mode, shape: Floats) -> Floats:
+def _likelihood_errors(observed: Connectivity, mode: Mode, shape: Floats) -> Floats:
     """Return (2, k): each anchor's error when it is held out, and the sigma predicted for it."""
     errors = np.zeros((2, len(observed.anchors)))
     for out in anchor_folds(observed.known, _LIKELIHOOD_FOLDS):
@@ -105,14 +105,14 @@ def _likelihood_errors(observed: Observations, mode: Mode, shape: Floats) -> Flo
         descent, start = Descent(rest), mode.positions
         if not observed.has_rssi:  # links alone give a flat cost, on which the anchor would stay
             start = shape * scale_between(shape[rest.anchors], rest.known)
-            start = descent.warped_onto_anchors(aligned(start, start[rest.anchors], rest.known))
+            start = descent.warped_onto_anchors(procrustes(start[rest.anchors], rest.known)(start))
         positions, channel = descent.annealed(start, mode.channel, _WIDTHS)
         errors[0, out] = norms(positions[nodes] - observed.known[out])
         errors[1, out] = laplace_sigmas(rest, positions, channel)[nodes]
     return errors
 
 
-def _design_factor(observed: Observations, mode: Mode) -> float:
+def _design_factor(observed: Connectivity, mode: Mode) -> float:
     """Return the factor on sigma for residuals that nearby nodes share (a design effect).
 
     With correlations ρ to its nearest nodes, each end of a link repeats its error 1 + Σρ times.

@@ -7,12 +7,11 @@ from itertools import islice
 
 import numpy as np
 
-from ...core.geometry import norms
+from ...core.geometry import norms, pair_distances
 from ...core.network import Bools, Floats, Ints
-from ...core.range_graph import incidence
+from ...core.range_graph import incidence, unlinked_within
 from ...estimation.laplacian import degrees
 from ..config import TcrlConfig
-from ..graph import separations, unlinked_within
 from .baselines import locate_by_paths
 from .link_lengths import tcrl_lengths
 
@@ -82,7 +81,7 @@ def locate_by_tcrl(
 
 def has_right_neighbours(positions: Floats, links: Ints, radius: float) -> Bools:
     """Return whether the nodes within `radius` of each position are exactly its neighbours."""
-    too_far = links[separations(links, positions) > radius]
+    too_far = links[pair_distances(links, positions) > radius]
     too_near = unlinked_within(positions, radius, links)
     return degrees(np.vstack([too_far, too_near]), len(positions)) == 0
 
@@ -96,7 +95,7 @@ def _starts(
         yield first
     while True:
         if kind == "dv-ndr":
-            positions = rng.normal(first, _JITTER * separations(links, first).mean())
+            positions = rng.normal(first, _JITTER * pair_distances(links, first).mean())
         else:
             positions = rng.uniform(known.min(axis=0), known.max(axis=0), (count, known.shape[1]))
         if kind == "same":

@@ -1,4 +1,4 @@
-"""Move the network into the anchors' frame, using only anchors that the ranges agree with."""
+"""Align the network with the anchors by Procrustes, leaving out those that ranges contradict."""
 
 from __future__ import annotations
 
@@ -7,24 +7,30 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import expit
 
-from ...core.geometry import groups_by_size, norms, procrustes, robust_procrustes
+from ...core.geometry import (
+    groups_by_size,
+    norms,
+    pair_distances,
+    procrustes,
+    reflection,
+    robust_procrustes,
+)
 from ...core.network import Floats, Ints
+from ...core.significance import INLIER_SIGMAS, odds_cost
 from ...estimation.hypothesis import DECISIVE
-from ..calibration import thresholds
 from ..calibration.joint_fit import JointFit
 from ..calibration.model import Term
 from ..calibration.selection import calibrate, for_decisions
+from ..calibration.thresholds import SPREAD_COST
 from ..embedding import ANCHORED, UNPLACED, Embedding
-from ..growth.incremental import dissolve_fragments
-from ..growth.refinement import Refined, refine
-from ..initialization.multistart import SMALL, multistart
+from ..growth.incremental import unplace_fragments
+from ..growth.refinement import RefinedFit, refine
+from ..initialization.multistart import SMALL_NETWORK, multistart
 from ..ranges import RangeData
-from .checks import SWAP_ODDS, AnchorCheck, check_anchors, check_units, misfitting
-from .given import Anchors
-from .mirror import decides_mirror, is_ceiling, reflection
-
-_AGREEING_SIGMAS = 3.0  # of the noise, within which a shape lies on its anchors
-_LEAST_LINKED = 0.95  # share of a rival fit's links that a fit must hold, to be compared with it
+from . import thresholds
+from .anchor_set import AnchorSet
+from .checks import AnchorCheck, check_anchors, check_units, contradicted_anchors
+from .mirror import decides_mirror, is_ceiling
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +38,11 @@ class Anchoring:
     """A refined embedding and what came of its anchors, if it has any."""
 
     data: RangeData
-    refined: Refined
+    refined: RefinedFit
     origin: Floats | None = None
     """The point of the anchors' frame that is the embedding's zero. None if they were not used."""
     suspects: dict[int, str] = field(default_factory=dict)
-    """The nodes whose given position is not believed, and why."""
+    """The nodes whose given position is rejected, and why."""
     swap_guessed: bool = False
     """Whether the frame rests on the guess that two anchors are swapped."""
     other_explanations: tuple[str, ...] = ()
@@ -48,19 +54,19 @@ def anchor(data: RangeData, shape: Embedding, sigmas: Floats) -> Anchoring:
 
     `sigmas` (n,) is each node's error within its component, without that of the scale.
     """
-    anchors = Anchors.of(data)
+    anchors = AnchorSet.of(data)
     check_units(shape, anchors)
     check = check_anchors(data, shape, anchors, sigmas)
-    # What the ranges can show by themselves, an anchor's error must not be allowed to feign.
-    feignable = check.suspects and not data.only_tags
-    excluded = frozenset((Term.RADIOS, Term.WALLS) if feignable else ())
+    # A wrong anchor can mimic offsets and walls. A mesh would have shown those without anchors.
+    could_mimic = check.suspects and not data.only_tags
+    excluded = frozenset((Term.RADIOS, Term.WALLS) if could_mimic else ())
     result = _fit_to_anchors(data, shape, anchors, check, sigmas, excluded)
     if check.suspects:
         # A shared error that only the anchors can show may have put them under suspicion.
         with_all = _fit_to_anchors(
             data, shape, anchors, AnchorCheck(check.scale_if_sound), sigmas, excluded
         )
-        if _linked(with_all) >= _LEAST_LINKED * _linked(result):
+        if _linked(with_all) >= thresholds.LEAST_LINKED * _linked(result):
             if result.swap_guessed:
                 result = _weigh_swap(with_all, result)
             elif _fits_as_well(with_all, result):
@@ -71,12 +77,12 @@ def anchor(data: RangeData, shape: Embedding, sigmas: Floats) -> Anchoring:
 def _fit_to_anchors(
     data: RangeData,
     shape: Embedding,
-    anchors: Anchors,
+    anchors: AnchorSet,
     check: AnchorCheck,
     sigmas: Floats,
     excluded: frozenset[Term],
 ) -> Anchoring:
-    """Lay a copy of `shape` on the anchors that `check` leaves, grow it, and calibrate."""
+    """Align a copy of `shape` with the anchors that `check` accepts, grow it, and calibrate."""
     embedding = shape.copy()
     if check.scale != 1:
         scale = check.scale * (1 + data.calibration.scale) - 1
@@ -87,11 +93,11 @@ def _fit_to_anchors(
     if swap_guessed:
         usable = anchors.swapped(*check.swaps[-1])
     if len(usable.nodes) < data.dim:
-        _lay_roughly(embedding, anchors)
+        _align_roughly(embedding, anchors)
     else:
         embedding.height_range = _height_range(data, usable, embedding)
         _search_with_anchors(embedding, usable)
-        _lay_components(embedding, usable, sigmas)
+        _align_components(embedding, usable, sigmas)
     if not data.calibration.empty:
         fit = JointFit(data, embedding).converge()
         data, embedding = fit.data, for_decisions(fit)
@@ -101,23 +107,24 @@ def _fit_to_anchors(
     return Anchoring(data, refined, anchors.origin, check.suspects, swap_guessed)
 
 
-def _search_with_anchors(embedding: Embedding, anchors: Anchors) -> None:
-    """Search a small network's shape again, with the distances between its anchors as links.
+def _search_with_anchors(embedding: Embedding, anchors: AnchorSet) -> None:
+    """Repeat a small network's multistart, with the distances between its anchors as links.
 
-    They decide flips that the ranges alone leave open, or that the first search got wrong.
+    They resolve flip ambiguities that the ranges alone leave open, or that the first search got
+    wrong.
     """
     graph, labels, nodes = embedding.graph, embedding.components, anchors.nodes
     meshed = (~np.isin(graph.links, nodes)).all(axis=1).any()
-    if graph.count > SMALL or len(nodes) <= graph.dim or not meshed:
+    if graph.count > SMALL_NETWORK or len(nodes) <= graph.dim or not meshed:
         return
     if labels[0] != UNPLACED and (labels == labels[0]).all():
         points = embedding.positions[nodes]
         gaps = norms(procrustes(points, anchors.points)(points) - anchors.points)
-        if gaps.max() < _AGREEING_SIGMAS * embedding.noise.cautious_sigma:
+        if gaps.max() < INLIER_SIGMAS * embedding.noise.cautious_sigma:
             return
     pairs = np.column_stack(np.triu_indices(len(nodes), 1))
-    pairs = pairs[~graph.hear(nodes[pairs[:, 0]], nodes[pairs[:, 1]])]
-    lengths = norms(anchors.points[pairs[:, 0]] - anchors.points[pairs[:, 1]])
+    pairs = pairs[~graph.linked(nodes[pairs[:, 0]], nodes[pairs[:, 1]])]
+    lengths = pair_distances(pairs, anchors.points)
     scales = np.hypot(1, norms(anchors.sigmas[pairs]) / embedding.noise.cautious_sigma)
     braced = graph.with_virtual_links(nodes[pairs], lengths, scales)
     found = multistart(braced, embedding.noise)[1] if braced.connected else None
@@ -137,7 +144,7 @@ def _weigh_swap(as_given: Anchoring, swapped: Anchoring) -> Anchoring:
     """
     fits = [JointFit(one.data, one.refined.embedding.copy()) for one in (as_given, swapped)]
     lead = fits[0].converge().cost - fits[1].converge().cost
-    probability = expit((lead - thresholds.odds_cost(SWAP_ODDS)) / 2)
+    probability = expit((lead - odds_cost(thresholds.SWAP_ODDS)) / 2)
     if probability >= 0.5:
         return swapped
     if lead <= 0:
@@ -151,7 +158,7 @@ def _weigh_swap(as_given: Anchoring, swapped: Anchoring) -> Anchoring:
 
 
 def _fits_as_well(with_all: Anchoring, without_suspects: Anchoring) -> bool:
-    """Say whether the fit that believes all anchors is as plausible as the one that does not."""
+    """Say whether the fit with all anchors is as good as that without the suspects, by AIC."""
     first, second = (one.refined.embedding.internal_links() for one in (with_all, without_suspects))
     # A freed anchor has no prior, so there is no marginal likelihood to compare.
     links = np.flatnonzero(first & second)
@@ -164,14 +171,14 @@ def _akaike(result: Anchoring, links: Ints) -> float:
     data, embedding, found = result.data, result.refined.embedding, result.data.calibration
     noise, residuals = found.noise or embedding.noise, data.slant_residuals(embedding)[links]
     cost = noise.costs(residuals, noise.cautious_sigma * data.scales[links]).sum()
-    cost += thresholds.SPREAD_COST * (len(found.terms) + found.faulty.sum())
+    cost += SPREAD_COST * (len(found.terms) + found.faulty.sum())
     return float(cost + 2 * (embedding.unknowns(links) + found.unknowns))
 
 
 def _without_misfits(result: Anchoring) -> Anchoring:
-    """Stop believing the anchors that most of their own ranges contradict."""
+    """Treat as unknown nodes the anchors that most of their own ranges contradict."""
     embedding = result.refined.embedding
-    nodes = misfitting(embedding)
+    nodes = contradicted_anchors(embedding)
     if not len(nodes):
         return result
     embedding.anchor_sigmas[nodes], embedding.components[nodes] = np.inf, UNPLACED
@@ -180,7 +187,7 @@ def _without_misfits(result: Anchoring) -> Anchoring:
 
 
 def _height_range(
-    data: RangeData, anchors: Anchors, embedding: Embedding
+    data: RangeData, anchors: AnchorSet, embedding: Embedding
 ) -> tuple[float, float] | None:
     """Return the bounds on z in 3D: the user's, or else below a ceiling of anchors."""
     if data.dim == 2:
@@ -194,8 +201,12 @@ def _height_range(
     return None
 
 
-def _lay_components(embedding: Embedding, anchors: Anchors, sigmas: Floats) -> None:
-    """Move the anchors, and every component whose pose they decide, into `ANCHORED`."""
+def _align_components(embedding: Embedding, anchors: AnchorSet, sigmas: Floats) -> None:
+    """Move the anchors, and every component whose pose they determine, into `ANCHORED`.
+
+    Each is aligned by Procrustes, weighted by its anchors' errors `sigmas` (n,). If they are
+    coplanar, the height range may choose between its two mirror images.
+    """
     labels, positions = embedding.components, embedding.positions
     members = {int(labels[group[0]]): group for group in groups_by_size(labels)}
     for rows in groups_by_size(labels[anchors.nodes]):
@@ -215,11 +226,11 @@ def _lay_components(embedding: Embedding, anchors: Anchors, sigmas: Floats) -> N
     # The other components give up their anchors, and can join on the links to them.
     positions[anchors.nodes] = embedding.anchor_positions[anchors.nodes] = anchors.points
     labels[anchors.nodes], embedding.anchor_sigmas[anchors.nodes] = ANCHORED, anchors.sigmas
-    dissolve_fragments(embedding)
+    unplace_fragments(embedding)
 
 
-def _lay_roughly(embedding: Embedding, anchors: Anchors) -> None:
-    """Put the component with the most anchors as near to them as it goes, believing none."""
+def _align_roughly(embedding: Embedding, anchors: AnchorSet) -> None:
+    """Align the component that has the most anchors by robust Procrustes, but hold none of them."""
     for rows in groups_by_size(embedding.components[anchors.nodes])[:1]:
         nodes = anchors.nodes[rows]
         members = embedding.components == embedding.components[nodes[0]]

@@ -1,4 +1,4 @@
-"""Hold the anchors against the ranges: a wrong unit, a mistyped position, two ids swapped."""
+"""Test the anchors against the ranges: for a wrong unit, a mistyped position or swapped ids."""
 
 from __future__ import annotations
 
@@ -8,23 +8,17 @@ from itertools import combinations
 import numpy as np
 
 from ...core.errors import LocalizationError
-from ...core.geometry import groups_by_size, norms
-from ...core.network import Floats, Ints
+from ...core.geometry import groups_by_size, norms, pair_distances
+from ...core.network import Bools, Floats, Ints
+from ...core.significance import FAULT_SIGMAS, INLIER_SIGMAS
 from ...estimation.losses import Gaussian
 from ..embedding import Embedding
 from ..noise import TYPICAL_SIGMA
 from ..ranges import RangeData
-from .given import Anchors
+from . import thresholds
+from .anchor_set import AnchorSet
 
-SWAP_ODDS = 100.0
-"""The odds against two particular anchors being swapped."""
-
-_PROPOSAL_ODDS = 3.0  # the likelihood ratio from which Jeffreys calls evidence substantial
 _PARTNERS = 24  # anchors that each one is compared with
-_MOST_SCALE = 1.35  # of the ranges, that clocks or walls can explain
-_SIGMAS = 4.0  # by which a distance between anchors may miss: sound ones do once in 16,000
-_DRIFT = 0.015  # share of that distance, since the small biases of real radios add up
-_SWAPPED_NOISE = 1.5  # times the typical noise, that may be left when two anchors are swapped
 _UNITS = {
     1000.0: ("mm", "m"),
     100.0: ("cm", "m"),
@@ -41,31 +35,33 @@ class AnchorCheck:
     scale: float = 1.0
     """How many times as large the ranges make the network as the anchors do."""
     suspects: dict[int, str] = field(default_factory=dict)
-    """The nodes whose given position is not believed, and why."""
+    """The nodes whose given position is rejected, and why."""
     swaps: tuple[tuple[int, int], ...] = ()
     """The pairs of rows of the anchors, any one of which would put all right if it were swapped."""
     scale_if_sound: float = 1.0
     """The scale, if the suspects are right after all."""
 
 
-def check_units(embedding: Embedding, anchors: Anchors) -> None:
+def check_units(embedding: Embedding, anchors: AnchorSet) -> None:
     """Refuse anchors that are in another unit than the ranges."""
     pairs = _pairs(embedding, anchors)
-    given = _lengths(anchors.points, pairs)
-    ratios = _lengths(embedding.positions[anchors.nodes], pairs)[given > 0] / given[given > 0]
+    given = pair_distances(pairs, anchors.points)
+    ratios = pair_distances(pairs, embedding.positions[anchors.nodes])[given > 0] / given[given > 0]
     if len(ratios):
         ratio = float(np.median(ratios))
-        alike = np.mean(abs(ratios - ratio) < 0.2 * ratio) > 0.7
-        if not alike or abs(np.log(ratio + 1e-12)) < np.log(1.5 if len(ratios) > 1 else 3):
+        alike = (
+            np.mean(abs(ratios - ratio) < thresholds.ALIKE_RATIO * ratio) > thresholds.ALIKE_SHARE
+        )
+        least = thresholds.WRONG_UNIT if len(ratios) > 1 else thresholds.WRONG_UNIT_OF_ONE_PAIR
+        if not alike or 1 / least < ratio < least:
             return
     elif (ratio := _ratio_by_triangles(embedding, anchors)) == 1:
         return
     factor, hint = max(ratio, 1 / ratio), "check both units"
     for size, units in _UNITS.items():
         if abs(np.log(factor / size)) < (0.15 if len(ratios) else 1.1):
-            hint = "are the ranges in {} and the anchors in {}?".format(
-                *units[:: 1 if ratio > 1 else -1]
-            )
+            of_ranges, of_anchors = units if ratio > 1 else units[::-1]
+            hint = f"are the ranges in {of_ranges} and the anchors in {of_anchors}?"
             break
     raise LocalizationError(
         f"scale mismatch: the ranges make the network about {factor:.3g} times"
@@ -74,7 +70,7 @@ def check_units(embedding: Embedding, anchors: Anchors) -> None:
 
 
 def check_anchors(
-    data: RangeData, embedding: Embedding, anchors: Anchors, sigmas: Floats
+    data: RangeData, embedding: Embedding, anchors: AnchorSet, sigmas: Floats
 ) -> AnchorCheck:
     """Compare the distances between the anchors with those that the ranges give, up to a scale.
 
@@ -85,50 +81,75 @@ def check_anchors(
         swaps = _swaps_by_tags(data, anchors)
         if swaps or not len(pairs):
             return _swapped(data, anchors, swaps, 1.0)
-    ranged = _lengths(embedding.positions[anchors.nodes], pairs)
+    ranged = pair_distances(pairs, embedding.positions[anchors.nodes])
     errors = norms(np.hypot(sigmas[anchors.nodes], anchors.sigmas)[pairs])
-    allowed = _SIGMAS * errors + 3 * embedding.noise.cautious_sigma + _DRIFT * ranged
-    given = _lengths(anchors.points, pairs)
+    drifts = thresholds.DRIFT * ranged
+    allowed = FAULT_SIGMAS * errors + INLIER_SIGMAS * embedding.noise.cautious_sigma + drifts
+    given = pair_distances(pairs, anchors.points)
     scale, misses = _consensus_scale(given, ranged, allowed)
-    if_sound, blame = scale, np.bincount(pairs[abs(given - ranged) > allowed].ravel(), minlength=1)
+    scale_if_sound = scale
     if (misses <= allowed).all():
+        unscaled = abs(given - ranged)
+        blame = np.bincount(pairs[unscaled > allowed].ravel(), minlength=1)
         if count > data.dim + 1 and 2 * blame.max() == blame.sum() > 2:
-            scale, misses = 1.0, abs(given - ranged)  # one wrong anchor explains as much
-        elif scale == 1 and (misses > allowed - _DRIFT * ranged).any():
+            scale, misses = 1.0, unscaled  # one wrong anchor explains as much as the scale
+        elif scale == 1 and (misses > allowed - drifts).any():
             # The drift may be a scale. Left out, that would make the anchors' links look NLOS.
             scale = float(given @ ranged / (given @ given + 1e-12)) or 1.0
     wrong = misses > allowed
-    involved, cures = np.unique(pairs[wrong]).tolist(), {}
-    for swap in combinations(involved if len(involved) <= _PARTNERS else (), 2):
-        given = _lengths(anchors.swapped(*swap).points, pairs)
-        cured_scale, left = _consensus_scale(given, ranged, allowed)
-        if (left <= allowed).all():
-            cures[swap] = cured_scale
-    if 0 < len(cures) <= 2:
+    cures = _swaps_by_distances(anchors, pairs, wrong, ranged, allowed)
+    if 0 < len(cures) <= 2:  # a rectangle has two; any more are chance
         return _swapped(data, anchors, tuple(cures), next(iter(cures.values())))
     if wrong.any() and (swaps := _swaps_by_tags(data, anchors)):
         return _swapped(data, anchors, swaps, 1.0)
+    suspects = _most_blamed(anchors, pairs[wrong], misses[wrong] * data.unit)
+    return AnchorCheck(scale, suspects, scale_if_sound=scale_if_sound)
+
+
+def _swaps_by_distances(
+    anchors: AnchorSet, pairs: Ints, wrong: Bools, ranged: Floats, allowed: Floats
+) -> dict[tuple[int, int], float]:
+    """Return the swaps that bring all pairs (p, 2) within `allowed` (p,), each with its scale.
+
+    `ranged` (p,) is each pair's distance in the embedding. Only anchors of `wrong` pairs are tried.
+    """
+    involved, cures = np.unique(pairs[wrong]).tolist(), {}
+    for swap in combinations(involved if len(involved) <= _PARTNERS else (), 2):
+        given = pair_distances(pairs, anchors.swapped(*swap).points)
+        scale, misses = _consensus_scale(given, ranged, allowed)
+        if (misses <= allowed).all():
+            cures[swap] = scale
+    return cures
+
+
+def _most_blamed(anchors: AnchorSet, pairs: Ints, misses: Floats) -> dict[int, str]:
+    """Name anchors that account for all wrong pairs (p, 2), by a greedy vertex cover.
+
+    `misses` (p,) are in the user's unit. AnchorSet that are blamed almost alike are all named.
+    """
     suspects = {}
-    while wrong.any():
-        blame = np.bincount(pairs[wrong].ravel(), minlength=count)
+    while len(pairs):
+        blame = np.bincount(pairs.ravel())
         worst = blame >= 0.9 * blame.max()
         for row in np.flatnonzero(worst):
-            miss = misses[wrong & (pairs == row).any(axis=1)].max() * data.unit
+            miss = misses[(pairs == row).any(axis=1)].max()
             cause = f"its distances to other anchors differ from the ranges' by up to {miss:.3g}"
             suspects[int(anchors.nodes[row])] = cause
-        wrong &= ~worst[pairs].any(axis=1)
-    return AnchorCheck(scale, suspects, scale_if_sound=if_sound)
+        left = ~worst[pairs].any(axis=1)
+        pairs, misses = pairs[left], misses[left]
+    return suspects
 
 
-def misfitting(embedding: Embedding) -> Ints:
-    """Return the anchors of which hardly a range fits, among neighbours whose ranges do."""
+def contradicted_anchors(embedding: Embedding) -> Ints:
+    """Return the anchors (k,) that have far fewer inliers among their links than other nodes."""
     graph, links = embedding.graph, np.flatnonzero(embedding.internal_links())
     sigmas = 1.5 * embedding.noise.cautious_sigma * graph.scales[links]
     fits = np.repeat(embedding.noise.weights(embedding.residuals(links)[1], sigmas), 2)
     ends = graph.links[links].ravel()
     total, good = np.bincount(ends, minlength=graph.count), np.bincount(ends, fits, graph.count)
     usual = fits.mean() if len(fits) else 0.0
-    return np.flatnonzero(embedding.is_anchor & (total >= 3) & (good < 0.45 * usual * total))
+    contradicted = (total >= 3) & (good < thresholds.LEAST_FITTING * usual * total)
+    return np.flatnonzero(embedding.is_anchor & contradicted)
 
 
 def _consensus_scale(given: Floats, ranged: Floats, allowed: Floats) -> tuple[float, Floats]:
@@ -137,7 +158,7 @@ def _consensus_scale(given: Floats, ranged: Floats, allowed: Floats) -> tuple[fl
     A scale is one more unknown, so it must cure all of the distances or at least two.
     """
     ratios = ranged / np.maximum(given, 1e-9)
-    ratios = ratios[abs(np.log(ratios + 1e-9)) < np.log(_MOST_SCALE)]
+    ratios = ratios[abs(np.log(ratios + 1e-9)) < np.log(thresholds.MOST_SCALE)]
     scales = np.append(1.0, ratios[:: len(ratios) // _PARTNERS + 1])
     agree = abs(scales[:, None] * given - ranged) <= allowed
     counts = agree.sum(axis=1)
@@ -151,8 +172,9 @@ def _consensus_scale(given: Floats, ranged: Floats, allowed: Floats) -> tuple[fl
 
 
 def _swapped(
-    data: RangeData, anchors: Anchors, swaps: tuple[tuple[int, int], ...], scale: float
+    data: RangeData, anchors: AnchorSet, swaps: tuple[tuple[int, int], ...], scale: float
 ) -> AnchorCheck:
+    """Return the check that names both anchors of each swap as suspects."""
     suspects: dict[int, str] = {}
     for swap in swaps:
         nodes = anchors.nodes[list(swap)].tolist()
@@ -162,7 +184,7 @@ def _swapped(
     return AnchorCheck(scale, suspects, swaps, scale)
 
 
-def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], ...]:
+def _swaps_by_tags(data: RangeData, anchors: AnchorSet) -> tuple[tuple[int, int], ...]:
     """Return the swaps under which the tags' ranges to the anchors fit, if as given they do not.
 
     The best comes last. This serves where the tags are too few, or too close together, to give the
@@ -182,17 +204,17 @@ def _swaps_by_tags(data: RangeData, anchors: Anchors) -> tuple[tuple[int, int], 
 
     # With so few anchors a swap leaves too few to fit, so `anchor` weighs it against their ids as
     # given by the marginal likelihood. This test then only proposes it.
-    odds = _PROPOSAL_ODDS if len(anchors.nodes) <= data.dim + 2 else SWAP_ODDS
+    odds = thresholds.PROPOSAL_ODDS if len(anchors.nodes) <= data.dim + 2 else thresholds.SWAP_ODDS
     # A likelihood ratio test with unknown noise, whose prior counts as one more residual.
     prior = data.prior_noise().expected ** 2
     limit = (squares(anchors.points) + prior) * odds ** (-2 / (spare + 1)) - prior
-    limit = min(limit, spare * (_SWAPPED_NOISE * TYPICAL_SIGMA) ** 2)
+    limit = min(limit, spare * (thresholds.SWAPPED_NOISE * TYPICAL_SIGMA) ** 2)
     pairs = combinations(range(len(anchors.nodes)) if limit > 0 else (), 2)
     fits = {swap: squares(anchors.swapped(*swap).points) for swap in pairs}
     return tuple(sorted((swap for swap in fits if fits[swap] < limit), key=lambda s: -fits[s]))
 
 
-def _pairs(embedding: Embedding, anchors: Anchors) -> Ints:
+def _pairs(embedding: Embedding, anchors: AnchorSet) -> Ints:
     """Return (p, 2) rows of anchors that share a component: all such pairs, or a sample."""
     pairs = [np.zeros((0, 2), int)]
     for rows in groups_by_size(embedding.components[anchors.nodes]):
@@ -204,17 +226,16 @@ def _pairs(embedding: Embedding, anchors: Anchors) -> Ints:
     return np.concatenate(pairs)
 
 
-def _lengths(points: Floats, pairs: Ints) -> Floats:
-    return norms(points[pairs[:, 0]] - points[pairs[:, 1]])
+def _ratio_by_triangles(embedding: Embedding, anchors: AnchorSet) -> float:
+    """Return the ranges' scale over the anchors', or 1 if the triangle inequality mostly holds.
 
-
-def _ratio_by_triangles(embedding: Embedding, anchors: Anchors) -> float:
-    """Return the scale that nodes which range two anchors suggest, or 1 if they fit as they are."""
-    owners, neighbors, links = embedding.graph.around(anchors.nodes)
+    It uses the nodes that range two anchors, and so needs no embedding.
+    """
+    owners, neighbors, links = embedding.graph.incident_links(anchors.nodes)
     order = np.argsort(neighbors, kind="stable")
     shared = np.flatnonzero(np.diff(neighbors[order]) == 0)
     rows = np.column_stack([order[shared], order[shared + 1]])
-    given = _lengths(anchors.points, owners[rows])
+    given = pair_distances(owners[rows], anchors.points)
     sides, given = embedding.graph.ranges[links[rows]][given > 0], given[given > 0]
     if not len(given):
         return 1.0

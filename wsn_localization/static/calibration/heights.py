@@ -12,7 +12,7 @@ import numpy as np
 from ...core.geometry import norms
 from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
-from ..anchors.given import Anchors
+from ..anchors.anchor_set import AnchorSet
 from ..embedding import Embedding
 from ..noise import TYPICAL_SIGMA
 from ..ranges import RangeData
@@ -51,6 +51,7 @@ def with_first_height(data: RangeData, embedding: Embedding) -> tuple[RangeData,
 
 
 def _at_height(data: RangeData, height: float) -> RangeData:
+    """Return the data with every node that has no given height at this one."""
     heights = np.where(np.isnan(data.known_heights), height, data.known_heights)
     calibration = data.calibration.adding(Term.HEIGHT)
     spreads = {**calibration.spreads, Term.HEIGHT: data.height_spread}
@@ -63,7 +64,7 @@ def _search(data: RangeData) -> tuple[float, float, int]:
 
     Returns the best height, its lead in cost over the default one, and the number of those nodes.
     """
-    anchors = Anchors.of(data)
+    anchors = AnchorSet.of(data)
     tags, rows, spheres = anchors.spheres_of_tags(data, data.readings)
     kept = np.isnan(data.known_heights[tags])
     if not kept.any():

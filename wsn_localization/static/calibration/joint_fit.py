@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.network import Bools, Floats, Ints
+from ...core.significance import odds_cost
 from ...estimation.factors.base import Factor
 from ...estimation.factors.linear import LinearFactor
 from ...estimation.factors.prior import PriorFactor
@@ -23,9 +24,9 @@ from . import thresholds
 from .model import Term
 from .walls import FittedWalls, Walls
 
-_MOST_ROUNDS = 7
+_MOST_ROUNDS = 7  # of fitting the unknowns and then their spreads
 _SETTLED = 0.07  # relative change of every spread and of the noise, at which the rounds end
-_LEAST_SPREAD = 1e-4
+_LEAST_SPREAD = 1e-4  # keeps the information of a prior finite
 _POSITION_INFORMATION = 10.0  # of the vague prior on each coordinate, in the marginal likelihood
 
 
@@ -232,7 +233,7 @@ class JointFit(RangeFit):
             return
         redundancies = np.zeros(problem.bounds[-1])
         for probes in self.probes(least=True):
-            redundancies += (self.respond(probes)[1] ** 2).sum(axis=1)
+            redundancies += (self.sensitivity(probes)[1] ** 2).sum(axis=1)
         # A prior's redundancy is the share of its variable that the ranges determine.
         self._extra_unknowns = float(redundancies[problem.bounds[2] : problem.bounds[-2]].sum())
         for term, size in self._spread_terms():
@@ -252,13 +253,14 @@ class JointFit(RangeFit):
         self.embedding.noise = noise.learn(residuals, self.scales, unknowns)
 
     def _terms_cost(self) -> float:
+        """Return the cost of the prior odds against the terms and the faulty radios."""
         costs = dict.fromkeys((Term.OFFSET, Term.SCALE), thresholds.SCALAR_COST)
         costs |= {Term.RADIOS: thresholds.SPREAD_COST, Term.WALLS: thresholds.WALLS_COST}
         costs[Term.HEIGHT] = 0.0 if self.data.heights_given else thresholds.UNSTATED_HEIGHT_COST
         # Each faulty radio is one of many nodes, but makes a further one more likely.
         odds = len(self.nodes) / np.arange(1, self._faulty.sum() + 1)
         odds[:1] *= thresholds.NETWORKS_PER_FAULTY_RADIO
-        return sum(costs[term] for term in self.terms) + sum(map(thresholds.odds_cost, odds))
+        return sum(costs[term] for term in self.terms) + sum(map(odds_cost, odds))
 
     def _store(self) -> None:
         """Write the estimates to `data`, and the corrected ranges to the embedding."""

@@ -15,7 +15,7 @@ from enum import Enum, auto
 import numpy as np
 
 from ...core.network import Bools, Floats
-from ..noise import Noise
+from ..noise import NoiseModel
 from . import thresholds
 from .walls import FittedWalls
 
@@ -55,7 +55,7 @@ class Calibration:
     spreads: Mapping[Term, float] = field(default_factory=dict)
     """Standard deviation of the radios' offsets, of the heights, and of the excess that walls add
     to a link of length 1."""
-    noise: Noise | None = None
+    noise: NoiseModel | None = None
     """The noise that is left when the terms are fitted together with the positions."""
     unknowns: float = 0.0
     """The effective number of unknowns that the terms add to the fit."""

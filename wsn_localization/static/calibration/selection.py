@@ -9,11 +9,12 @@ import numpy as np
 
 from ...core.geometry import norms
 from ...core.network import Floats
+from ...core.significance import FAULT_SIGMAS
 from ...estimation.hypothesis import DECISIVE
 from ..embedding import UNPLACED, Embedding
 from ..growth.incremental import candidates, commit_placements
-from ..growth.placement import place
-from ..growth.refinement import Refined
+from ..growth.multilateration import multilaterate
+from ..growth.refinement import RefinedFit
 from ..missing_links import MissingLinks
 from ..ranges import RangeData
 from ..uncertainty import propagate
@@ -22,25 +23,25 @@ from .faulty_radios import suspect_radios
 from .heights import with_first_height
 from .joint_fit import JointFit, walls_can_be_fitted
 from .model import Calibration, Term
-from .screening import possible_terms, promising_terms
+from .score_tests import possible_terms, significant_terms
 
-_MOST_STEPS = 6
+_MOST_STEPS = 6  # one for each term, and one for the faulty radios
 
 
 def calibrate(
-    data: RangeData, refined: Refined, excluded: frozenset[Term] = frozenset()
+    data: RangeData, refined: RefinedFit, excluded: frozenset[Term] = frozenset()
 ) -> tuple[RangeData, Embedding] | None:
     """Return the corrected ranges and the embedding that fits them, or None if all stays as is.
 
     The `excluded` terms are not added.
     """
-    embedding = _with_guesses(refined.embedding)
+    embedding = _with_unplaced_nodes(refined.embedding)
     guessed = embedding.components != refined.embedding.components
-    if not embedding.internal_links().any() or data.moving.mean() > 0.1:
+    if not embedding.internal_links().any() or data.moving.mean() > thresholds.MOST_MOVING:
         return None
     if data.calibration.empty and not _fits_poorly(embedding, guessed.sum()):
         fit, simulated = refined.fit, refined.uncertainty.simulated
-        hinted = len(fit.links) and promising_terms(data, fit, simulated)
+        hinted = len(fit.links) and significant_terms(data, fit, simulated)
         if not (hinted or len(suspect_radios(embedding)[0])):
             return None
     best = _select(JointFit(data, embedding).converge(), guessed.sum(), excluded)
@@ -58,25 +59,24 @@ def for_decisions(fit: JointFit) -> Embedding:
     return fit.embedding
 
 
-def _with_guesses(embedding: Embedding) -> Embedding:
-    """Add the well-linked nodes that were left unplaced: a shared error may be the cause."""
+def _with_unplaced_nodes(embedding: Embedding) -> Embedding:
+    """Return a copy with the well-linked unplaced nodes added: a shared error may be the cause."""
     trial, dim = embedding.copy(), embedding.graph.dim
     few = np.count_nonzero(~embedding.is_anchor) <= dim + 1
     nodes, components = candidates(embedding, dim + 1 if few else dim + 2)
     if len(nodes):
-        found = place(embedding, MissingLinks.learn(embedding), nodes, components)
+        found = multilaterate(embedding, MissingLinks.learn(embedding), nodes, components)
         commit_placements(trial, nodes, components, found, np.ones(len(nodes), bool))
     return trial
 
 
 def _fits_poorly(embedding: Embedding, guesses: int) -> bool:
     """Say whether the robust loss hides so much that every term must be tried in full."""
-    links, noise = np.flatnonzero(embedding.internal_links()), embedding.noise
+    links = np.flatnonzero(embedding.internal_links())
     if len(links) > thresholds.MOST_WALL_LINKS:
         return False
-    sigmas = noise.cautious_sigma * embedding.graph.scales[links]
-    rejected = 1 - noise.weights(embedding.residuals(links)[1], sigmas).mean()
-    placed = int(((embedding.components != UNPLACED) & ~embedding.is_anchor).sum())
+    rejected = 1 - embedding.inlier_weights(links).mean()
+    placed = int(embedding.placed_non_anchors().sum())
     return bool(max(rejected, guesses / max(placed, 1)) > thresholds.POOR_FIT_SHARE)
 
 
@@ -86,7 +86,7 @@ def _select(best: JointFit, guesses: int, excluded: frozenset[Term]) -> JointFit
     outcomes = [(best.cost, best.embedding.positions)]
     for _ in range(_MOST_STEPS):
         winner = best
-        for data, embedding in _neighbours(best, guesses):
+        for data, embedding in _neighbouring_models(best, guesses):
             allowed = excluded.isdisjoint(data.calibration.terms - best.terms)
             if allowed and _signature(data.calibration) not in seen:
                 seen.add(_signature(data.calibration))
@@ -105,13 +105,13 @@ def _signature(calibration: Calibration) -> tuple[frozenset[Term], bytes]:
     return calibration.terms, calibration.faulty.tobytes()
 
 
-def _neighbours(fit: JointFit, guesses: int) -> Iterator[tuple[RangeData, Embedding]]:
+def _neighbouring_models(fit: JointFit, guesses: int) -> Iterator[tuple[RangeData, Embedding]]:
     """Yield starts for the models that have one term more or one less, if they have a chance."""
     data, embedding, terms = fit.data, fit.embedding, fit.terms
     if _fits_poorly(embedding, guesses):
         absent = [term for term in possible_terms(data, fit) if term not in terms]
     else:
-        absent = promising_terms(data, fit, propagate(fit).simulated)
+        absent = significant_terms(data, fit, propagate(fit).simulated)
     for term in absent:
         if term == Term.HEIGHT:
             yield with_first_height(data, embedding.copy())
@@ -134,6 +134,7 @@ def _neighbours(fit: JointFit, guesses: int) -> Iterator[tuple[RangeData, Embedd
 
 
 def _may_be_needless(fit: JointFit, term: Term) -> bool:
+    """Say whether the model without this term has a chance, and so is worth a fit."""
     if term in (Term.OFFSET, Term.SCALE):
         return bool(fit.standard_scores(term)[0] ** 2 < 2 * DECISIVE)
     if term == Term.HEIGHT:
@@ -147,7 +148,7 @@ def _without_weak_faults(fit: JointFit) -> JointFit:
     if not faulty.any():
         return fit
     radios = fit.nodes[faulty[fit.nodes]]
-    weak = radios[fit.standard_scores(None) < thresholds.FAULTY_SIGMAS]
+    weak = radios[fit.standard_scores(None) < FAULT_SIGMAS]
     faulty[weak] = False
     if not len(weak):
         return fit
@@ -155,7 +156,10 @@ def _without_weak_faults(fit: JointFit) -> JointFit:
 
 
 def _rival_variances(best: JointFit, outcomes: list[tuple[float, Floats]]) -> Floats:
-    """Average the squared distance to each node's place over the models, by their probability."""
+    """Return each node's mean squared distance (n,) from `best`, by Bayesian model averaging.
+
+    `outcomes` holds the cost and the positions (n, dim) of every model that was fitted.
+    """
     odds = np.exp((best.cost - np.array([cost for cost, _ in outcomes])) / 2)
     gaps = np.array([norms(positions - best.embedding.positions) for _, positions in outcomes])
     return odds @ gaps**2 / odds.sum()
@@ -164,9 +168,9 @@ def _rival_variances(best: JointFit, outcomes: list[tuple[float, Floats]]) -> Fl
 def _with_sampled_walls(fit: JointFit) -> JointFit:
     """Find the walls' spread in a large network from the nodes around its best-linked one."""
     data, graph = fit.data, fit.embedding.graph
-    if Term.WALLS in fit.terms or Term.WALLS not in promising_terms(
-        data, fit, propagate(fit).simulated
-    ):
+    if Term.WALLS in fit.terms:
+        return fit
+    if Term.WALLS not in significant_terms(data, fit, propagate(fit).simulated):
         return fit
     sample = fit.embedding.without_anchors()
     centre = fit.nodes[graph.degrees[fit.nodes].argmax()]

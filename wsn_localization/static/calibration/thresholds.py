@@ -5,13 +5,7 @@ A cost is -2 log(probability), so `odds_cost(3)` makes a term three times less l
 
 from __future__ import annotations
 
-import math
-
-
-def odds_cost(odds: float) -> float:
-    """Return the cost of something that the odds are so many to 1 against."""
-    return 2 * math.log(odds)
-
+from ...core.significance import odds_cost, sigmas_for
 
 OFFSET_SIGMA = 0.1
 """Uncalibrated UWB radios read up to about 1 m off, at ranges of 5 to 10 m."""
@@ -43,14 +37,14 @@ WALLS_COST = odds_cost(2000)
 NETWORKS_PER_FAULTY_RADIO = 10.0
 """One network in so many has a faulty radio, whatever its size."""
 
-SCREENING_SIGMAS = 2.7
-"""A term is fitted if its score test exceeds this, which clean data does about once in 100."""
+SCREENING_SIGMAS = sigmas_for(0.007)
+"""About 2.7. A term is fitted if its score test exceeds this. A false alarm costs only time."""
 LEAST_REDUNDANCY = 10.0
 """Redundant links below which a spread cannot be told from noise."""
 POOR_FIT_SHARE = 0.15
 """Share of rejected links or of undecided nodes at which the score tests see too little."""
-FAULTY_SIGMAS = 4.0
-"""Standard errors by which a faulty radio's offset must differ from 0."""
+MOST_MOVING = 0.1
+"""Share of moving nodes beyond which nothing is calibrated: their motion would pass for offsets."""
 
 MOST_WALL_NODES, MOST_WALL_LINKS = 160, 3000
 """The size up to which the walls are unknowns, which makes the equations dense. In a larger network

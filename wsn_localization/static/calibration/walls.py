@@ -15,7 +15,7 @@ from scipy import sparse
 from ...core.geometry import directions, rank_in_group
 from ...core.network import Floats, Ints
 
-_DIRECTIONS = {2: 10, 3: 16}
+_DIRECTIONS = {2: 10, 3: 16}  # by dimension; in 2D, a real wall is within 9° of one
 _SPACING = 0.13  # median ranges between parallel candidates
 _LENGTHS = (1.5, 6.0)  # median ranges that candidates run for in turn: a room, and a building
 _LONGEST_LINK = 4.0  # median ranges: a link crosses no more candidates than one of this length

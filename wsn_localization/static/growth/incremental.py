@@ -6,19 +6,24 @@ import numpy as np
 
 from ...core.geometry import norms, rank_in_group
 from ...core.network import Bools, Ints
+from ...core.significance import INLIER_SIGMAS
 from ...mspa.cores import mirror_cost
 from ..embedding import ANCHORED, UNPLACED, Embedding
 from ..fit import RangeFit
 from ..initialization.seeds import seed_block, seed_simplices
 from ..missing_links import MissingLinks
-from .contacts import crossing_links
-from .placement import Placement, place
-from .registration import Tried, joins
+from .edge_cuts import crossing_links
+from .multilateration import Placement, multilaterate
+from .registration import TriedCuts, registrations
 from .thresholds import (
     FEW_NEW_NODES,
     FIRM_NODE,
     KEPT_NODE,
     MOST_ROUNDS_UNFITTED,
+    RELEARN_GROWTH,
+    SAFE_INLIER_SHARE,
+    SAFE_MIRROR_COST,
+    SAFE_SPARE_LINKS,
     SAME_PLACE,
     SMALL_COMPONENT,
     WEAK_NODE,
@@ -32,14 +37,19 @@ class Growth:
     def __init__(self, embedding: Embedding) -> None:
         self.embedding = embedding
         self.missing = MissingLinks.learn(embedding)
-        self._refused: Tried = set()
+        self._refused: TriedCuts = set()
         self._searched = np.zeros(embedding.graph.count, bool)
         self._learned_from = self._placed()
         self._unfitted = np.zeros(embedding.graph.count, bool)
         self._rounds_unfitted = 0
 
     def run(self) -> None:
-        """Take decided steps, the safest kind first, until none is left."""
+        """Take every unambiguous step, until none is left.
+
+        The safest kind goes first: multilateration of firm nodes, registration of components,
+        multilateration of weak nodes, new seeds, and last the registration of weakly linked
+        components.
+        """
         seedings = 0
         while True:
             before = self.embedding.components.copy()
@@ -55,22 +65,22 @@ class Growth:
                         return
             self._refit(self.embedding.components != before, joined)
 
-    def audit(self) -> Bools:
-        """Place each weakly held node anew from all its neighbours.
+    def recheck_flips(self) -> Bools:
+        """Test each weakly constrained node for a flip, now that all its neighbours are placed.
 
-        A node with a better place flips to it, and one that is no longer decided is released.
-        Returns the mask of both kinds.
+        A node with a better place moves to it, and one that has become ambiguous is unplaced.
+        Returns the mask (n,) of both kinds.
         """
         embedding, changed = self.embedding, np.zeros(self.embedding.graph.count, bool)
         nodes = _weakly_constrained(embedding)
         if not len(nodes):
             return changed
-        found = place(embedding, self.missing, nodes, embedding.components[nodes])
-        decided = found.decided(embedding, KEPT_NODE)
+        found = multilaterate(embedding, self.missing, nodes, embedding.components[nodes])
+        decided = found.unambiguous(embedding, KEPT_NODE)
         flips = norms(found.positions - embedding.positions[nodes]) > SAME_PLACE * found.sigma
         embedding.positions[nodes[decided & flips]] = found.positions[decided & flips]
         changed[nodes[flips]] = True
-        changed |= release(embedding, nodes[~decided])
+        changed |= unplace(embedding, nodes[~decided])
         self._refit(changed)
         return changed
 
@@ -91,9 +101,9 @@ class Growth:
         if few and not joined and self._rounds_unfitted <= MOST_ROUNDS_UNFITTED:
             return
         self._unfitted, self._rounds_unfitted = np.zeros_like(changed), 0
-        relearn = self._placed() > 1.3 * self._learned_from
+        relearn = self._placed() > RELEARN_GROWTH * self._learned_from
         whole = relearn or (joined and embedding.graph.count <= WHOLE_REFIT)
-        fit = RangeFit(embedding, None if whole else embedding.graph.widen(changed, 2))
+        fit = RangeFit(embedding, None if whole else embedding.graph.within_hops(changed, 2))
         fit.run(1, soft=True)
         if whole or not embedding.noise.clean:
             fit.run(1, learn=relearn)
@@ -106,22 +116,23 @@ class Growth:
         nodes, components = candidates(embedding, embedding.graph.dim, take_over)
         if not len(nodes):
             return False
-        found = place(embedding, self.missing, nodes, components)
-        decided = found.decided(embedding, WEAK_NODE if take_over else FIRM_NODE)
+        found = multilaterate(embedding, self.missing, nodes, components)
+        decided = found.unambiguous(embedding, WEAK_NODE if take_over else FIRM_NODE)
         commit_placements(embedding, nodes, components, found, decided)
         if take_over:
-            dissolve_fragments(embedding)
+            unplace_fragments(embedding)
         return bool(decided.any())
 
     def _join_components(self, thorough: bool = False) -> bool:
+        """Merge the components whose registration is unambiguous, and say whether any was."""
         embedding, joined = self.embedding, False
         least = 0 if thorough else SMALL_COMPONENT
-        for contact, join in joins(
+        for cut, join in registrations(
             embedding, self.missing, self._refused, thorough=thorough, least_nodes=least
         ):
-            if join.decided:
-                embedding.positions[contact.nodes] = join.motion(embedding.positions[contact.nodes])
-                embedding.components[contact.nodes] = contact.target
+            if join.unambiguous:
+                embedding.positions[cut.nodes] = join.motion(embedding.positions[cut.nodes])
+                embedding.components[cut.nodes] = cut.target
                 joined = True
         return joined
 
@@ -129,7 +140,10 @@ class Growth:
 def candidates(
     embedding: Embedding, least_links: int, take_over: bool = False
 ) -> tuple[Ints, Ints]:
-    """Return pairs of a node and a component that it has links into, the highest ranks last."""
+    """Return nodes (N,) and components (N,) that each has `least_links` into, by rising rank.
+
+    The nodes are unplaced or, with `take_over`, may be in a component of lower rank.
+    """
     ranks = embedding.ranks()
     ends = crossing_links(embedding, ranks)[0]
     if not take_over:
@@ -149,51 +163,45 @@ def commit_placements(
     """
     rows = np.flatnonzero(chosen)[::-1]
     rows = rows[np.unique(nodes[rows], return_index=True)[1]]
-    embedding.positions[nodes[rows]], embedding.components[nodes[rows]] = (
-        found.positions[rows],
-        components[rows],
-    )
+    embedding.positions[nodes[rows]] = found.positions[rows]
+    embedding.components[nodes[rows]] = components[rows]
     return rows
 
 
-def dissolve_fragments(embedding: Embedding) -> None:
-    """Release what is left of a component when it has too few nodes to be one."""
-    sizes = np.bincount(embedding.components + 1)[embedding.components + 1]
-    embedding.components[(sizes <= embedding.graph.dim) & (embedding.components != ANCHORED)] = (
-        UNPLACED
-    )
+def unplace_fragments(embedding: Embedding) -> None:
+    """Unplace what is left of a component when it has too few nodes to fix a frame."""
+    too_small = embedding.component_sizes() <= embedding.graph.dim
+    embedding.components[too_small & (embedding.components != ANCHORED)] = UNPLACED
 
 
-def release(embedding: Embedding, nodes: Ints) -> Bools:
-    """Unplace nodes, and with them those that are left with too few links. Returns them all."""
+def unplace(embedding: Embedding, nodes: Ints) -> Bools:
+    """Unplace these nodes, and those that are left with too few links. Return the mask (n,)."""
     graph, before = embedding.graph, embedding.components.copy()
     embedding.components[nodes] = UNPLACED
     while True:
-        links = np.bincount(graph.links[embedding.internal_links()].ravel(), minlength=graph.count)
-        dangling = (links < graph.dim) & (embedding.components != UNPLACED) & ~embedding.is_anchor
+        dangling = embedding.placed_non_anchors() & (embedding.internal_degrees() < graph.dim)
         if not dangling.any():
-            dissolve_fragments(embedding)
+            unplace_fragments(embedding)
             return embedding.components != before
         embedding.components[dangling] = UNPLACED
 
 
 def _weakly_constrained(embedding: Embedding) -> Ints:
-    """Return the placed nodes that a quick test cannot clear of having another place."""
+    """Return the placed nodes (k,) for which a quick test cannot rule out a flip."""
     graph, sigma = embedding.graph, embedding.noise.cautious_sigma
-    sizes = np.bincount(embedding.components + 1)[embedding.components + 1]
     # The nodes of a bare simplex have no other neighbours to be placed from.
-    framed = (sizes > graph.dim + 1) | (embedding.components == ANCHORED)
-    nodes = np.flatnonzero((embedding.components != UNPLACED) & ~embedding.is_anchor & framed)
-    owners, neighbors, links = graph.around(nodes, 8 * graph.dim)
+    framed = (embedding.component_sizes() > graph.dim + 1) | (embedding.components == ANCHORED)
+    nodes = np.flatnonzero(embedding.placed_non_anchors() & framed)
+    owners, neighbors, links = graph.incident_links(nodes, 8 * graph.dim)
     inner = embedding.components[neighbors] == embedding.components[nodes[owners]]
     owners, neighbors, links = owners[inner], neighbors[inner], links[inner]
-    fits = abs(embedding.residuals(links)[1]) < 3 * sigma * graph.scales[links]
+    fits = abs(embedding.residuals(links)[1]) < INLIER_SIGMAS * sigma * graph.scales[links]
     slots = rank_in_group(owners)
     offsets = np.zeros((len(nodes), 8 * graph.dim, graph.dim))
     offsets[owners, slots] = embedding.positions[neighbors] - embedding.positions[nodes[owners]]
     weights = np.zeros(offsets.shape[:2])
     weights[owners, slots] = fits / np.maximum(graph.ranges[links] * graph.scales[links], 0.2) ** 2
     good, total = np.bincount(owners, fits, len(nodes)), np.bincount(owners, minlength=len(nodes))
-    many = (good >= graph.dim + 4) & (good >= 0.75 * total)
+    many = (good >= graph.dim + SAFE_SPARE_LINKS) & (good >= SAFE_INLIER_SHARE * total)
     embedding.components[nodes[total == 0]] = UNPLACED
-    return nodes[(total > 0) & ~(many & (mirror_cost(offsets, weights, sigma) > 100))]
+    return nodes[(total > 0) & ~(many & (mirror_cost(offsets, weights, sigma) > SAFE_MIRROR_COST))]

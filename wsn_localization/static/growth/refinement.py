@@ -10,14 +10,14 @@ from ...core.network import Bools, Floats, Progress
 from ..embedding import Embedding
 from ..fit import RangeFit
 from ..uncertainty import Uncertainty, propagate
-from .incremental import Growth, release
+from .incremental import Growth, unplace
 from .thresholds import UNCONSTRAINED, WHOLE_REFIT
 
-_MOST_ROUNDS = 3
+_MOST_ROUNDS = 3  # of growth, each followed by the closing of loops
 
 
 @dataclass(frozen=True, eq=False)
-class Refined:
+class RefinedFit:
     """A converged fit and its uncertainty."""
 
     fit: RangeFit
@@ -34,11 +34,11 @@ class Refined:
         return self.uncertainty.sigmas
 
 
-def refine(embedding: Embedding, progress: Progress = lambda stage, share: None) -> Refined:
-    """Pull a rough embedding together under the soft loss, then `grow_and_refine` it."""
+def refine(embedding: Embedding, progress: Progress = lambda stage, share: None) -> RefinedFit:
+    """Fit a rough embedding under the soft loss, learn its noise, then `grow_and_refine` it."""
     progress("refining", 0.5)
     fit = RangeFit(embedding)
-    fit.run(2, soft=True, believed=np.isin(fit.links, embedding.local_inliers))
+    fit.run(2, soft=True, forced_inliers=np.isin(fit.links, embedding.local_inliers))
     embedding.learn_noise()
     if not embedding.noise.clean:
         fit.run(3, soft=True, learn=True)
@@ -47,34 +47,34 @@ def refine(embedding: Embedding, progress: Progress = lambda stage, share: None)
     return grow_and_refine(embedding, progress)
 
 
-def grow_and_refine(embedding: Embedding, progress: Progress) -> Refined:
+def grow_and_refine(embedding: Embedding, progress: Progress) -> RefinedFit:
     """Grow, check every weak node, refine, and close the loops that drift has left open."""
     tried = np.zeros(len(embedding.graph.links), bool)
     for round_ in range(_MOST_ROUNDS):
         progress("joining", 0.65)
         growth = Growth(embedding)
         growth.run()
-        if growth.audit().any():
+        if growth.recheck_flips().any():
             growth.run()
         progress("refining", 0.75)
         fit = RangeFit(embedding)
         if not round_ and embedding.graph.count > WHOLE_REFIT:
-            fit.run(2, soft=True, believed=np.isin(fit.links, embedding.local_inliers))
+            fit.run(2, soft=True, forced_inliers=np.isin(fit.links, embedding.local_inliers))
         fit.run(8, learn=True)
         progress("uncertainty", 0.85)
         uncertainty = propagate(fit)
-        gaps = _open_loops(fit, uncertainty.length_sigmas) & ~tried[fit.links]
+        gaps = _loop_closures(fit, uncertainty.length_sigmas) & ~tried[fit.links]
         if not gaps.any() or round_ == _MOST_ROUNDS - 1:
             break
         tried[fit.links[gaps]] = True
-        fit.run(4, believed=gaps)
-    return _without_unconstrained_nodes(Refined(fit, uncertainty))
+        fit.run(4, forced_inliers=gaps)
+    return _without_unconstrained_nodes(RefinedFit(fit, uncertainty))
 
 
-def _without_unconstrained_nodes(refined: Refined) -> Refined:
-    """Release the nodes that are hardly held, since what they were placed from was released.
+def _without_unconstrained_nodes(refined: RefinedFit) -> RefinedFit:
+    """Unplace the nodes that are almost unobservable, since their neighbours were unplaced.
 
-    Left in, their swing would pass for a turn of the whole component, and spoil every sigma in it.
+    Left in, their error would pass for a rotation of the whole component, and spoil every sigma.
     """
     embedding = refined.embedding
     while len(refined.fit.nodes):
@@ -82,22 +82,25 @@ def _without_unconstrained_nodes(refined: Refined) -> Refined:
         weak = (refined.sigmas > max(UNCONSTRAINED, 5 * usual)) & ~embedding.is_anchor
         if not weak.any():
             break
-        release(embedding, np.flatnonzero(weak))
+        unplace(embedding, np.flatnonzero(weak))
         fit = RangeFit(embedding)
-        refined = Refined(fit, propagate(fit))
+        refined = RefinedFit(fit, propagate(fit))
     return refined
 
 
-def _open_loops(fit: RangeFit, bending: Floats) -> Bools:
-    """Mark the links that look bad, but miss by no more than the network can bend to meet them."""
+def _loop_closures(fit: RangeFit, length_sigmas: Floats) -> Bools:
+    """Mark the loop closures (links,): outliers that the drift of the network can explain.
+
+    `length_sigmas` (links,) is the error of each link's fitted length.
+    """
     embedding = fit.embedding
     if not len(fit.links):
         return np.zeros(0, bool)
     noise, sigmas = embedding.noise, embedding.noise.cautious_sigma * fit.scales
     gaps = noise.weights(fit.residuals, sigmas) < 0.5
-    gaps &= noise.weights(fit.residuals, np.hypot(sigmas, bending)) > 0.5
+    gaps &= noise.weights(fit.residuals, np.hypot(sigmas, length_sigmas)) > 0.5
     if gaps.any():
-        # An error that comes from one weak end is no loop, and the audit has weighed it.
+        # An error that comes from one weak end is no loop, and the test for flips has weighed it.
         local = embedding.local_variances(embedding.graph.links[fit.links[gaps]]).sum(axis=1)
-        gaps[gaps] = bending[gaps] ** 2 > 4 * local
+        gaps[gaps] = length_sigmas[gaps] ** 2 > 4 * local
     return gaps

@@ -13,26 +13,26 @@ from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.multilateration import information
 from ..embedding import Embedding
-from ..missing_links import MissingLinks, NodeIndex
-from .contacts import Contact, contacts
-from .placement import hidden_fault_risk
+from ..missing_links import ComponentTree, MissingLinks
+from .edge_cuts import EdgeCut, edge_cuts
+from .multilateration import undetected_fault_risk
 from .thresholds import FIRM_JOIN, LEAST_JOIN_FIT, MOST_RISK, SAME_PLACE, WEAK_JOIN
 
-_STARTS = {2: 96, 3: 320}
-_RIVALS = 10
-_DRAWS = 24
-_SWINGS = np.linspace(-SAME_PLACE, SAME_PLACE, 12)  # sigmas
+_STARTS = {2: 96, 3: 320}  # random poses, by dimension
+_RIVALS = 10  # distinct poses that are compared
+_DRAWS = 24  # samples of each pose's error
+_PERTURBATIONS = np.linspace(-SAME_PLACE, SAME_PLACE, 12)  # sigmas
 
-Tried = set[tuple[int, ...]]
-"""The contacts that were fitted before, each with the rough sizes of its components."""
+TriedCuts = set[tuple[int, ...]]
+"""The edge cuts that were fitted before, each with the rough sizes of its components."""
 
 
 @dataclass(frozen=True, eq=False)
-class Join:
+class Registration:
     """The best pose of one component in the frame of another."""
 
     motion: Motion
-    decided: bool
+    unambiguous: bool
     rival: Motion
     """The best other pose."""
     margin: float
@@ -42,36 +42,43 @@ class Join:
 
     @property
     def rigid(self) -> bool:
-        """Whether the links leave no continuous motion, so that the rivals are few."""
+        """Whether the links leave no continuous motion, so that the other poses are few."""
         return self.sigma < 0.5
 
 
-def joins(
+def registrations(
     embedding: Embedding,
     missing: MissingLinks,
-    tried: Tried,
+    tried: TriedCuts,
     *,
     thorough: bool = False,
     least_nodes: int = 0,
-) -> Iterator[tuple[Contact, Join]]:
-    """Yield each contact that could be rigid and its fit, unless `tried` has seen the same.
+) -> Iterator[tuple[EdgeCut, Registration]]:
+    """Yield each cut that could be rigid and its fit, unless `tried` has seen the same.
 
     The caller may carry out each join. A `thorough` fit takes longer, and can decide joins that
     the ranges constrain only weakly.
     """
     dim, index, sizes = embedding.graph.dim, None, np.bincount(embedding.components + 1)[1:]
-    for contact in contacts(embedding, dim * (dim + 1) // 2, least_nodes):
-        labels = [contact.component, contact.target]
-        state = (thorough, len(contact.links), *labels, *(3 * np.log(sizes[labels])).astype(int))
-        if state not in tried and min(len(set(contact.moving)), len(set(contact.fixed))) >= dim:
+    for cut in edge_cuts(embedding, dim * (dim + 1) // 2, least_nodes):
+        labels = [cut.component, cut.target]
+        state = (thorough, len(cut.links), *labels, *(3 * np.log(sizes[labels])).astype(int))
+        if state not in tried and min(len(set(cut.moving)), len(set(cut.fixed))) >= dim:
             tried.add(state)
-            index = index or NodeIndex(embedding)
-            yield contact, _register(contact, index, missing, thorough)
+            index = index or ComponentTree(embedding)
+            yield cut, _register(cut, index, missing, thorough)
 
 
-def _register(contact: Contact, index: NodeIndex, missing: MissingLinks, thorough: bool) -> Join:
-    noise, dim, fit = index.embedding.noise, index.embedding.graph.dim, contact.rigid_fit
-    arms, sigmas = contact.arms, fit.sigmas
+def _register(
+    cut: EdgeCut, index: ComponentTree, missing: MissingLinks, thorough: bool
+) -> Registration:
+    """Find the poses that fit the cut's links by multistart, and test the best against the rest.
+
+    It is accepted if it wins decisively, is well conditioned, and could not rest on an undetected
+    fault.
+    """
+    noise, dim, fit = index.embedding.noise, index.embedding.graph.dim, cut.rigid_fit
+    arms, sigmas = cut.arms, fit.sigmas
     matrices, shifts = fit.search(noise.cautious_sigma, _STARTS[dim])
     costs = noise.costs(fit.linearize(matrices, shifts)[0], sigmas).sum(axis=1)
     kept = _distinct(arms @ matrices + shifts[:, None], costs, 2 * SAME_PLACE * sigmas.mean())
@@ -83,11 +90,11 @@ def _register(contact: Contact, index: NodeIndex, missing: MissingLinks, thoroug
     errors = np.sqrt((modes @ covariances[:, None] * modes).sum(axis=(2, 3)))
     if thorough:
         # Instead of excusing any overlap within the error, draw the poses that make up the error.
-        draws = fit.scatter(matrices, shifts, _DRAWS)
-        drawn = contact.prior_cost(index, missing, *draws, sigmas.mean(keepdims=True))
+        draws = fit.bootstrap(matrices, shifts, _DRAWS)
+        drawn = cut.prior_cost(index, missing, *draws, sigmas.mean(keepdims=True))
         costs = range_costs - 2 * logsumexp(-drawn.reshape(-1, _DRAWS) / 2, axis=1, b=1 / _DRAWS)
     else:
-        costs = range_costs + contact.prior_cost(index, missing, matrices, shifts, errors)
+        costs = range_costs + cut.prior_cost(index, missing, matrices, shifts, errors)
 
     best = int(costs.argmin())
     elsewhere = (norms(points - points[best]) > SAME_PLACE * errors[best]).any(axis=1)
@@ -97,42 +104,44 @@ def _register(contact: Contact, index: NodeIndex, missing: MissingLinks, thoroug
     sigma, margin = float(errors[best, near].max()), float(margins.min())
     gains = norms((modes[best, near] @ pose_per_fault.T).swapaxes(1, 2)).max(axis=0)
     leverages = (pose_per_fault * jacobians[best]).sum(axis=1)
-    risk = inliers[best] @ hidden_fault_risk(noise, sigmas, leverages, gains, sigma)
+    risk = inliers[best] @ undetected_fault_risk(noise, sigmas, leverages, gains, sigma)
     sound = sigma < noise.largest_sigma(WEAK_JOIN if thorough else FIRM_JOIN)
     sound &= inliers[best].mean() > LEAST_JOIN_FIT and risk <= MOST_RISK
     # With hardly a redundant link, the search may have missed a pose, so test this one alone.
     if sound and inliers[best].sum() < jacobians.shape[2] + 1.5:
         leeway = SAME_PLACE * sigmas.mean(keepdims=True) if thorough else errors[[best]]
-        overlap = contact.prior_cost(index, missing, matrices[[best]], shifts[[best]], leeway)
+        overlap = cut.prior_cost(index, missing, matrices[[best]], shifts[[best]], leeway)
         sound = overlap[0] < DECISIVE
     overlapping = elsewhere & (range_costs < costs[best] + DECISIVE)
     if sound and margin >= DECISIVE and overlapping.any():
-        swung, more = _swung(contact, index, missing, matrices[overlapping], shifts[overlapping])
-        apart = (norms(swung - points[best]) > SAME_PLACE * errors[best] + 1).any(axis=1)
+        perturbed, more = _along_weakest_mode(
+            cut, index, missing, matrices[overlapping], shifts[overlapping]
+        )
+        apart = (norms(perturbed - points[best]) > SAME_PLACE * errors[best] + 1).any(axis=1)
         margin = min(margin, float(more[apart].min(initial=np.inf) - costs[best]))
     motion, rival = (
-        Motion(matrices[k], shifts[k] - contact.centre @ matrices[k])
+        Motion(matrices[k], shifts[k] - cut.centre @ matrices[k])
         for k in (best, int(margins.argmin()))
     )
-    return Join(motion, bool(sound and margin >= DECISIVE), rival, margin, sigma)
+    return Registration(motion, bool(sound and margin >= DECISIVE), rival, margin, sigma)
 
 
-def _swung(
-    contact: Contact, index: NodeIndex, missing: MissingLinks, matrices: Floats, shifts: Floats
+def _along_weakest_mode(
+    cut: EdgeCut, index: ComponentTree, missing: MissingLinks, matrices: Floats, shifts: Floats
 ) -> tuple[Floats, Floats]:
-    """Move each pose along its least constrained direction. Return the near nodes and the costs.
+    """Move each pose along its weakest mode. Return the near nodes (S, w, dim) and costs (S,).
 
-    A large component on a thin neck can lie across its neighbours where it fits best, yet have room
+    A large component on a thin neck can overlap its neighbours where it fits best, yet have room
     within the noise.
     """
-    noise, fit = contact.embedding.noise, contact.rigid_fit
+    noise, fit = cut.embedding.noise, cut.rigid_fit
     jacobians = fit.linearize(matrices, shifts)[1] / fit.sigmas[:, None]
     weakest = np.linalg.svd(jacobians, full_matrices=False)[0][:, :, -1]
-    matrices, shifts = fit.refit(matrices, shifts, _SWINGS[:, None] * weakest[:, None])
+    matrices, shifts = fit.refit(matrices, shifts, _PERTURBATIONS[:, None] * weakest[:, None])
     costs = noise.costs(fit.linearize(matrices, shifts)[0], fit.sigmas).sum(axis=1)
-    bending = noise.cautious_sigma * (1 + norms(contact.arms))
-    costs += contact.prior_cost(index, missing, matrices, shifts, bending)
-    return contact.arms @ matrices + shifts[:, None], costs
+    bending = noise.cautious_sigma * (1 + norms(cut.arms))
+    costs += cut.prior_cost(index, missing, matrices, shifts, bending)
+    return cut.arms @ matrices + shifts[:, None], costs
 
 
 def _distinct(points: Floats, costs: Floats, apart: float) -> list[int]:

@@ -22,22 +22,22 @@ from ...estimation.lbfgs import minimize
 from ...estimation.mds import pivot_mds
 from ..embedding import Embedding
 from ..fit import RangeFit
-from ..initialization.multistart import SMALL
+from ..initialization.multistart import SMALL_NETWORK
 from ..missing_links import missing_link_costs
-from .incremental import release
-from .refinement import Refined, refine
+from .incremental import unplace
+from .refinement import RefinedFit, refine
 from .thresholds import SMALL_COMPONENT
 
-_LARGE_NOISE = 0.08  # median ranges
+_LARGE_NOISE = 0.08  # median ranges, from which on no mirror image is clearly ruled out
 _FEW_FAULTS = 0.01  # share of the links, below which even one that reads long is suspicious
 _NODES_PER_SIGN = 2000  # a large embedding that is right still shows one sign in so many nodes
 _PENALTIES = (0.01, 0.03, 0.1, 0.3, 1.0, 3.0)  # on the extra dimension, against 1 for a link
 _REPULSION = 0.5  # on a pair that is too close to have no link
-_STEPS = 25
+_STEPS = 25  # of L-BFGS, for each penalty
 _LEAST_KEPT = 0.95  # share of the placed nodes that a repair must place again
 
 
-def reembed(refined: Refined) -> Refined:
+def reembed(refined: RefinedFit) -> RefinedFit:
     """Return a likelier embedding if this one gives cause to look for one, and else this one."""
     if better := _from_path_lengths(refined.embedding):
         return refine(better)
@@ -65,10 +65,13 @@ def _from_path_lengths(embedding: Embedding) -> Embedding | None:
     return trial if after < before - DECISIVE else None
 
 
-def _repaired(refined: Refined) -> Refined:
+def _repaired(refined: RefinedFit) -> RefinedFit:
     """Return a likelier embedding if this one contradicts itself and there is one, or else this."""
     embedding = refined.embedding
-    if _main(embedding).sum() <= SMALL or not (suspects := _contradictions(embedding)).any():
+    if (
+        _main(embedding).sum() <= SMALL_NETWORK
+        or not (suspects := _contradictions(embedding)).any()
+    ):
         return refined
     for trial in _repairs(embedding, suspects):
         rival = refine(trial)
@@ -89,19 +92,20 @@ def _repairs(embedding: Embedding, suspects: Bools) -> Iterator[Embedding]:
         (labels == labels[main.argmax()], None),
     ):
         trial = embedding.copy()
-        trial.positions[main] = _lift_and_flatten(graph, nodes, start)[main[nodes]]
+        trial.positions[main] = _rank_relaxation(graph, nodes, start)[main[nodes]]
         fit = RangeFit(trial, main)
-        fit.run(3, believed=np.ones(len(fit.links), bool))
+        fit.run(3, forced_inliers=np.ones(len(fit.links), bool))
         yield trial
-    sound = main & ~graph.widen(suspects, 1)
+    sound = main & ~graph.within_hops(suspects, 1)
     if sound.sum() > SMALL_COMPONENT:
         labels = components(graph.links[sound[graph.links].all(axis=1)], graph.count)
         trial = embedding.copy()
-        release(trial, np.flatnonzero(main & (labels != np.bincount(labels[sound]).argmax())))
+        unplace(trial, np.flatnonzero(main & (labels != np.bincount(labels[sound]).argmax())))
         yield trial
 
 
 def _main(embedding: Embedding) -> Bools:
+    """Mark (n,) the nodes of the highest component."""
     return np.isfinite(embedding.main_positions()[:, 0])
 
 
@@ -118,10 +122,10 @@ def _unheard(graph: RangeGraph, nodes: Ints, points: Floats, within: float) -> I
 
 def _contradictions(embedding: Embedding) -> Bools:
     """Mark (n,) the nodes at a seam or in an overlap; none if chance explains all such signs."""
-    graph, noise, main = embedding.graph, embedding.noise, _main(embedding)
+    graph, main = embedding.graph, _main(embedding)
     links, nodes = np.flatnonzero(main[graph.links].all(axis=1)), np.flatnonzero(main)
     errors = embedding.residuals(links)[1]
-    misfits = noise.weights(errors, noise.cautious_sigma * graph.scales[links]) < 0.1
+    misfits = embedding.inlier_weights(links) < 0.1
     signs = misfits.sum() if misfits.mean() < _FEW_FAULTS else (errors[misfits] < 0).sum() - 1
     pairs = _unheard(graph, nodes, embedding.positions[nodes], 0.9 * _reach(graph))
     unheard = np.bincount(pairs.ravel(), minlength=len(nodes))
@@ -133,10 +137,11 @@ def _contradictions(embedding: Embedding) -> Bools:
     return suspects
 
 
-def _lift_and_flatten(graph: RangeGraph, inside: Bools, start: Floats | None) -> Floats:
-    """Lay out connected nodes by their links and missing links, from a start or from paths.
+def _rank_relaxation(graph: RangeGraph, inside: Bools, start: Floats | None) -> Floats:
+    """Embed the connected nodes `inside` (n,) by rank relaxation. Return positions (k, dim).
 
-    Parts slide past each other in an extra dimension, which is slowly pulled flat.
+    It starts from `start` (k, dim), or else from MDS. Parts slide past each other in an extra
+    dimension, which a growing penalty removes.
     """
     nodes, links = np.flatnonzero(inside), inside[graph.links].all(axis=1)
     ends, ranges = (np.cumsum(inside) - 1)[graph.links[links]], graph.ranges[links]
@@ -156,7 +161,7 @@ def _lift_and_flatten(graph: RangeGraph, inside: Bools, start: Floats | None) ->
 def _gradient(
     count: int, ends: Ints, ranges: Floats, unheard: Ints, reach: float, penalty: float
 ) -> Callable[[Floats], Floats]:
-    """Links keep their length, unheard pairs their distance, and the last axis goes to 0."""
+    """Return the gradient of the stress, with a repulsion of unheard pairs and the penalty."""
     differences = incidence(np.vstack([ends, unheard]), count)
     sums, lengths = differences.T, np.append(ranges, np.full(len(unheard), reach))
 

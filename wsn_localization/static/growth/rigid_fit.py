@@ -7,15 +7,15 @@ from functools import cache
 
 import numpy as np
 
-from ...core.geometry import directions, nearest_orthogonal, turn_generators
+from ...core.geometry import directions, nearest_orthogonal, rotation_generators
 from ...core.network import Floats
 from ...estimation.multilateration import gauss_newton_steps
-from ..noise import SOFT
+from ..noise import SOFT_LOSS
 
 
 @dataclass(frozen=True, eq=False)
 class RigidFit:
-    """k links. The moving ends are centred on their mean.
+    """k links with their `fixed` and `moving` ends (k, dim), the moving ones about their mean.
 
     A batch of S motions is a pair of (S, dim, dim) matrices and (S, dim) shifts.
     """
@@ -42,25 +42,25 @@ class RigidFit:
         widenings = np.append(np.geomspace(max(0.5 / sigma, 1), 1, 12), np.ones(4))
         return self.descend(matrices, shifts, widenings)
 
-    def scatter(self, matrices: Floats, shifts: Floats, draws: int) -> tuple[Floats, Floats]:
-        """Return `draws` motions around each given one: the fits to ranges with fresh noise."""
+    def bootstrap(self, matrices: Floats, shifts: Floats, draws: int) -> tuple[Floats, Floats]:
+        """Return `draws` motions around each given one, by a parametric bootstrap of the ranges."""
         noise = np.random.default_rng(0).normal(size=(len(shifts), draws, len(self.ranges)))
         return self.refit(matrices, shifts, noise)
 
     def refit(self, matrices: Floats, shifts: Floats, changes: Floats) -> tuple[Floats, Floats]:
         """Return S times D motions: the fits to ranges that are changed by (S, D, k) sigmas."""
         draws, ranges = changes.shape[1], self.ranges + changes * self.sigmas
-        shaken = replace(self, ranges=ranges.reshape(-1, len(self.ranges)))
-        return shaken.descend(matrices.repeat(draws, 0), shifts.repeat(draws, 0), np.ones(4))
+        perturbed = replace(self, ranges=ranges.reshape(-1, len(self.ranges)))
+        return perturbed.descend(matrices.repeat(draws, 0), shifts.repeat(draws, 0), np.ones(4))
 
     def descend(self, matrices: Floats, shifts: Floats, widenings: Floats) -> tuple[Floats, Floats]:
         """Take one Gauss-Newton step for each factor by which the loss is widened."""
         dim = shifts.shape[1]
-        generators, identity = turn_generators(dim).reshape(-1, dim * dim), np.eye(dim)
+        generators, identity = rotation_generators(dim).reshape(-1, dim * dim), np.eye(dim)
         for widening in widenings:
             residuals, jacobians = self.linearize(matrices, shifts)
             sigmas = self.sigmas * widening
-            weights = SOFT.weights(residuals, sigmas) / sigmas**2
+            weights = SOFT_LOSS.weights(residuals, sigmas) / sigmas**2
             damping = (weights * abs(residuals)).mean(axis=1)[:, None] + 1e-2
             steps = gauss_newton_steps(residuals, jacobians, weights, damping)
             half_turns = (steps[:, dim:] @ generators).reshape(-1, dim, dim) / 2

@@ -1,10 +1,12 @@
-"""When a step of growth counts as decided. Lengths are in median ranges.
+"""When a step of growth counts as unambiguous. Lengths are in median ranges.
 
 A place must also beat every other by `estimation.hypothesis.DECISIVE`.
 """
 
-SAME_PLACE = 3.0
-"""Sigmas within which two results are one place, not rivals: noise stays within them in 99.7 %."""
+from ...core.significance import INLIER_SIGMAS
+
+SAME_PLACE = INLIER_SIGMAS
+"""Sigmas within which two results are one place, and not a flip ambiguity."""
 
 MOST_RISK = 0.01
 """Highest accepted chance that a bad link, which no other link could expose, moves a node."""
@@ -28,7 +30,15 @@ FIRM_JOIN, WEAK_JOIN = 12.0, 20.0
 """The same for the nodes next to a join. A weak join is tested more thoroughly."""
 
 UNCONSTRAINED = 2.0
-"""Error beyond which a placed node is held in name only."""
+"""Error beyond which a placed node is as good as unobservable."""
+
+SAFE_MIRROR_COST, SAFE_SPARE_LINKS, SAFE_INLIER_SHARE = 100.0, 4, 0.75
+"""A node needs no second test for a flip if its mirror image misses by this many squared sigmas,
+and it has this many redundant inliers, which are this share of its links. All are generous, since
+a node that fails them is only tested in full."""
+
+RELEARN_GROWTH = 1.3
+"""Factor by which the placed nodes must grow before the noise and the reach are learned again."""
 
 WHOLE_REFIT = 1500
 """Nodes up to which every join is followed by a fit of the whole network."""

@@ -15,7 +15,7 @@ from ..ranges import RangeData
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class InitialClusters:
     """B overlapping clusters of up to K nodes."""
 
     masters: Ints
@@ -25,14 +25,14 @@ class Clusters:
     starts: Floats
     """(B, K, dim) where the members are thought to be, or NaN."""
 
-    def starting_from(self, positions: Floats) -> Clusters:
+    def starting_from(self, positions: Floats) -> InitialClusters:
         """Start each cluster from these (n, dim) positions, if all of its own are known."""
         starts = positions[self.members]
         known = np.sum(np.isnan(starts[:, :, 0]) & (self.members >= 0), axis=1) == 0
         return replace(self, starts=np.where(known[:, None, None], starts, self.starts))
 
 
-def first_clusters(data: RangeData, frames: Sequence[LocalFrame]) -> Clusters:
+def first_clusters(data: RangeData, frames: Sequence[LocalFrame]) -> InitialClusters:
     """Take the agents' frames, and add clusters for the nodes that those leave out."""
     graph, size = data.graph, cluster_size(data.dim)
     masters, nearest = np.full(graph.count, -1), np.full(graph.count, np.inf)
@@ -50,7 +50,7 @@ def first_clusters(data: RangeData, frames: Sequence[LocalFrame]) -> Clusters:
     members[len(given) :, : built.shape[1]] = built
     for row, (nodes, points) in enumerate(given):
         members[row, : len(nodes)], starts[row, : len(nodes)] = nodes[:size], points[:size]
-    return Clusters(own, members, starts)
+    return InitialClusters(own, members, starts)
 
 
 def earlier_positions(data: RangeData, start: Solution | None) -> Floats:

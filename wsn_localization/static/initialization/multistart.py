@@ -1,4 +1,4 @@
-"""Small networks have false minima: fit from many starts, and keep what the best ones agree on."""
+"""Multistart for small networks, which have local minima: keep what the best fits agree on."""
 
 from __future__ import annotations
 
@@ -7,30 +7,31 @@ import numpy as np
 from ...core.geometry import norms, robust_procrustes
 from ...core.network import Bools, Floats
 from ...core.range_graph import RangeGraph
+from ...core.significance import INLIER_SIGMAS
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.mds import classical_mds
-from ...mspa.patches import AdaptiveLoss, Patches, path_lengths, relax
+from ...mspa.patches import AdaptiveLoss, Patches, minimize_stress, path_lengths
 from ..embedding import UNPLACED, Embedding
 from ..growth.thresholds import WEAK_NODE
 from ..missing_links import missing_link_costs
-from ..noise import Noise
+from ..noise import NoiseModel
 from .rigidity import globally_rigid_part
-from .single_faults import Hypotheses, link_errors
+from .single_faults import FaultHypotheses
 
-SMALL = 40
+SMALL_NETWORK = 40
 """Most nodes for which many starts cost next to nothing."""
 
-_STARTS = 48
+_STARTS = 48  # fitted as one batch; the same number of folds is kept in each round
 _HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
 
-def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | None]:
+def multistart(graph: RangeGraph, noise: NoiseModel) -> tuple[Floats, Embedding | None]:
     """Return the best (n, dim) positions, and an embedding of the nodes that they are certain for.
 
     There is no embedding if too few nodes are certain.
     """
-    if few := Hypotheses.of(graph, noise):
+    if few := FaultHypotheses.of(graph, noise):
         fits, costs, noise = few.fits, few.costs, few.noise
     else:
         fits, noise = _search(graph, noise)
@@ -38,76 +39,90 @@ def multistart(graph: RangeGraph, noise: Noise) -> tuple[Floats, Embedding | Non
     fits, costs = (values[costs < costs[0] + 2 * DECISIVE] for values in (fits, costs))
     costs = costs + missing_link_costs(graph, fits, noise, np.ones(graph.count, bool))
     best = fits[costs.argmin()]
-    certain = _certain(graph, best, fits[costs < costs.min() + DECISIVE], noise)
+    certain = _unambiguous_nodes(graph, best, fits[costs < costs.min() + DECISIVE], noise)
     embedding = Embedding(graph, best.copy(), np.where(certain, 1, UNPLACED), noise)
     return best, embedding if certain.any() else None
 
 
-def _search(graph: RangeGraph, noise: Noise) -> tuple[Floats, Noise]:
+def _search(graph: RangeGraph, noise: NoiseModel) -> tuple[Floats, NoiseModel]:
     """Return fits (S, n, dim) from random starts and from folds, the best first, and the noise."""
     random = np.random.default_rng(0)
     patches = Patches.cut(graph, np.tile(np.arange(graph.count), (_STARTS, 1)))
     scaled = classical_mds(path_lengths(patches)[:1], graph.dim)
-    shakes = np.geomspace(0.01, 2, _STARTS)[:, None, None]
-    fits = scaled + shakes * random.normal(size=(_STARTS, graph.count, graph.dim))
-    fits = relax(patches, fits, np.ones_like, 6)
-    fits = relax(patches, fits, AdaptiveLoss(patches, graph.dim), 12)
+    jitters = np.geomspace(0.01, 2, _STARTS)[:, None, None]
+    fits = scaled + jitters * random.normal(size=(_STARTS, graph.count, graph.dim))
+    fits = minimize_stress(patches, fits, np.ones_like, 6)
+    fits = minimize_stress(patches, fits, AdaptiveLoss(patches, graph.dim), 12)
     noise = _noise_of_best(patches, fits, noise)
-    fits = _polished(patches, fits, noise)
+    fits = _refined(patches, fits, noise)
     fits = _best_first(graph, fits, noise)
     for _ in range(4):
-        folds = _folded(graph, fits[0], noise.cautious_sigma, random)
-        folds = relax(patches, folds, AdaptiveLoss(patches, graph.dim), 7)
+        folds = _partial_reflections(graph, fits[0], noise.cautious_sigma, random)
+        folds = minimize_stress(patches, folds, AdaptiveLoss(patches, graph.dim), 7)
         before = _costs(graph, fits[0], noise)
-        fits = _best_first(graph, np.concatenate([fits, _polished(patches, folds, noise)]), noise)
+        fits = _best_first(graph, np.concatenate([fits, _refined(patches, folds, noise)]), noise)
         if _costs(graph, fits[0], noise) > before - 1:
             break
         noise = _noise_of_best(patches, fits[:_STARTS], noise)
     return fits, noise
 
 
-def _costs(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
-    return noise.costs(link_errors(graph, fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
+def _costs(graph: RangeGraph, fits: Floats, noise: NoiseModel) -> Floats:
+    return noise.costs(graph.residuals(fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
 
 
-def _best_first(graph: RangeGraph, fits: Floats, noise: Noise) -> Floats:
+def _best_first(graph: RangeGraph, fits: Floats, noise: NoiseModel) -> Floats:
     return fits[np.argsort(_costs(graph, fits, noise), kind="stable")]
 
 
-def _noise_of_best(patches: Patches, fits: Floats, noise: Noise) -> Noise:
+def _noise_of_best(patches: Patches, fits: Floats, noise: NoiseModel) -> NoiseModel:
     """Learn the noise from the fit that is best under a loss that needs no noise level."""
     errors, scales = (
-        rows.reshape(len(fits), -1) for rows in (patches.errors(fits), patches.scales)
+        rows.reshape(len(fits), -1) for rows in (patches.residuals(fits), patches.scales)
     )
     width = np.quantile(abs(errors), 0.75, axis=1).min() + 1e-9
     best = np.log1p((errors / width) ** 2).sum(axis=1).argmin()
-    return noise.learn(errors[best] * scales[0], scales[0], patches.freedom(fits.shape[2])[0])
+    return noise.learn(
+        errors[best] * scales[0], scales[0], patches.degrees_of_freedom(fits.shape[2])[0]
+    )
 
 
-def _polished(patches: Patches, fits: Floats, noise: Noise) -> Floats:
+def _refined(patches: Patches, fits: Floats, noise: NoiseModel) -> Floats:
+    """Refine fits (S, n, dim) under the NLOS loss."""
     sigmas = noise.cautious_sigma * patches.scales
-    return relax(patches, fits, lambda errors: noise.weights(errors * patches.scales, sigmas), 4)
+    return minimize_stress(
+        patches, fits, lambda errors: noise.weights(errors * patches.scales, sigmas), 4
+    )
 
 
-def _folded(graph: RangeGraph, points: Floats, sigma: float, random: np.random.Generator) -> Floats:
-    """Fold a fit along lines or planes through its nodes. Return the folds that strain it least."""
+def _partial_reflections(
+    graph: RangeGraph, points: Floats, sigma: float, random: np.random.Generator
+) -> Floats:
+    """Reflect parts of a fit (n, dim) in lines or planes through its nodes: partial reflections.
+
+    Returns those (S, n, dim) that change the links' lengths least.
+    """
     count, dim = points.shape
     hinges = points[np.unique(np.sort(random.integers(count, size=(_HINGES, dim))), axis=0)]
     normals = np.linalg.svd(hinges - hinges[:, :1])[2][:, -1:]
     heights = ((points - hinges[:, :1]) * normals).sum(axis=2, keepdims=True)
     folds = points - 2 * np.maximum(heights, 0) * normals
-    strains = np.log1p((link_errors(graph, folds) / (3 * sigma * graph.scales)) ** 2).sum(axis=1)
-    trivial = np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < 3 * sigma
+    strains = np.log1p((graph.residuals(folds) / (INLIER_SIGMAS * sigma * graph.scales)) ** 2).sum(
+        axis=1
+    )
+    trivial = (
+        np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < INLIER_SIGMAS * sigma
+    )
     return folds[np.resize(np.argsort(strains + 1e9 * trivial), _STARTS)]
 
 
-def _certain(graph: RangeGraph, best: Floats, rivals: Floats, noise: Noise) -> Bools:
-    """Mark the nodes that every rival puts in one place, and whose good links allow one shape."""
+def _unambiguous_nodes(graph: RangeGraph, best: Floats, rivals: Floats, noise: NoiseModel) -> Bools:
+    """Mark (n,) the nodes on which all `rivals` (S, n, dim) agree, if they are globally rigid."""
     certain, apart = np.ones(graph.count, bool), noise.largest_sigma(WEAK_NODE)
     shapes = norms(rivals[:, :, None] - rivals[:, None]) - norms(best[:, None] - best)
     for rival in rivals[abs(shapes).max(axis=(1, 2)) > apart / 4]:
         certain &= norms(robust_procrustes(rival, best)(rival) - best) < apart
-    errors = link_errors(graph, best)
+    errors = graph.residuals(best)
     good = noise.weights(errors, noise.cautious_sigma * graph.scales) > 0.5
     good |= (errors > 0) & (errors < _MILD)
     while True:

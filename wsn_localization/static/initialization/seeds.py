@@ -11,7 +11,7 @@ from ...core.network import Bools, Floats, Ints
 from ...core.range_graph import RangeGraph
 from ...estimation.mds import classical_mds
 from ..embedding import UNPLACED, Embedding
-from .multistart import SMALL, multistart
+from .multistart import SMALL_NETWORK, multistart
 
 _NEAREST = 8  # neighbours among which a node looks for a simplex
 _MOST_TRIES = 3  # blocks in a row that may give nothing
@@ -55,7 +55,7 @@ def seed_block(embedding: Embedding, searched: Bools) -> bool:
     Beacons and tags start so. `searched` (n,) marks the nodes of blocks that were tried.
     """
     graph = embedding.graph
-    for _ in range(_MOST_TRIES if graph.count > SMALL else 0):
+    for _ in range(_MOST_TRIES if graph.count > SMALL_NETWORK else 0):
         nodes = _dense_block(graph, embedding.components == UNPLACED, searched)
         if not len(nodes):
             break
@@ -74,7 +74,7 @@ def seed_block(embedding: Embedding, searched: Bools) -> bool:
 
 
 def _dense_block(graph: RangeGraph, unplaced: Bools, searched: Bools) -> Ints:
-    """Return up to `SMALL` unplaced nodes, each added for having the most links to those before."""
+    """Return a small network of unplaced nodes, each added for its links to those before."""
     core = unplaced.copy()
     while True:
         links = graph.links[core[graph.links].all(axis=1)]
@@ -87,8 +87,8 @@ def _dense_block(graph: RangeGraph, unplaced: Bools, searched: Bools) -> Ints:
     # Ties fall at random, so that the block is not a bunch of nodes at one place.
     scores = np.where(core, np.random.default_rng(0).uniform(0, 0.5, graph.count), -np.inf)
     chosen = [int((degrees * ~searched).argmax())]
-    while len(chosen) < SMALL:
-        scores[graph.around(np.array(chosen[-1:]))[1]] += 1
+    while len(chosen) < SMALL_NETWORK:
+        scores[graph.incident_links(np.array(chosen[-1:]))[1]] += 1
         scores[chosen[-1]] = -np.inf
         if scores.max() < 1:
             break
@@ -97,7 +97,7 @@ def _dense_block(graph: RangeGraph, unplaced: Bools, searched: Bools) -> Ints:
 
 
 def _least_height(sigma: float) -> float:
-    """Noise alone lifts a node off its neighbours' line by about sqrt(sigma * range)."""
+    """Return the height that a simplex needs: noise alone gives about sqrt(sigma * range)."""
     return min(1.5 * sigma**0.5, 0.4)
 
 

@@ -7,6 +7,7 @@ range may also fit another shape with more noise, so the noise is integrated out
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import logsumexp
@@ -15,61 +16,56 @@ from ...core.geometry import norms, procrustes
 from ...core.network import Floats, Ints
 from ...core.range_graph import RangeGraph
 from ...estimation.mds import classical_mds
-from ...mspa.patches import Patches, path_lengths, relax
-from ..noise import Noise
+from ...mspa.patches import Patches, minimize_stress, path_lengths
+from ..noise import NoiseModel
 
-FEW_LINKS = 16
+_FEW_LINKS = 16  # up to which a robust loss cannot single out an NLOS link
 NLOS_SHARE = 0.1
 """Of the links, as is usual indoors. So few residuals cannot measure it."""
 
 _STARTS = 6  # for each link that is left out
+_STEPS = 16  # of Levenberg-Marquardt
 _NOISE_STEPS = np.linspace(-2.5, 2.5, 15)  # standard deviations of the noise's log-normal prior
 _NOISE_FACTOR, _STATED_NOISE_FACTOR = 2.0, 1.3  # one such standard deviation
 _CREDIBLE = 0.97  # share of the posterior
 _SAME_SHAPE = 0.05  # median ranges by which no distance differs between two fits of one shape
 
 
-def noise_levels(noise: Noise) -> tuple[Floats, Floats]:
+def noise_levels(noise: NoiseModel) -> tuple[Floats, Floats]:
     """Return the sigmas (s,) to integrate over, and -2 log of the prior (s,) of each."""
     factor = _STATED_NOISE_FACTOR if noise.stated else _NOISE_FACTOR
     return noise.expected * factor**_NOISE_STEPS, _NOISE_STEPS**2
 
 
 @dataclass(frozen=True, eq=False)
-class Hypotheses:
+class FaultHypotheses:
     """h different shapes, the likeliest first."""
 
     fits: Floats
     """(h, n, dim)"""
     costs: Floats
     """(h,) -2 log of each one's posterior, less that of the first."""
-    noise: Noise
+    noise: NoiseModel
     """As the first shows it."""
 
     @staticmethod
-    def of(graph: RangeGraph, noise: Noise) -> Hypotheses | None:
+    def of(graph: RangeGraph, noise: NoiseModel) -> FaultHypotheses | None:
         """Fit a connected graph. Return None unless its links are few, with two or more spare."""
         links, dim = len(graph.links), graph.dim
         unknowns = dim * graph.count - dim * (dim + 1) // 2
-        if not (unknowns + 2 <= links <= FEW_LINKS and graph.connected):
+        if not (unknowns + 2 <= links <= _FEW_LINKS and graph.connected):
             return None
-        count = _STARTS * (links + 1)
-        patches = Patches.cut(graph, np.tile(np.arange(graph.count), (count, 1)))
-        shakes = np.geomspace(0.05, 2, count)[:, None, None]
-        starts = shakes * np.random.default_rng(0).normal(size=(count, graph.count, dim))
-        starts += classical_mds(path_lengths(patches)[:1], dim)
-        kept = (patches.sources != patches.owners % (links + 1)).astype(float)
-        fits = relax(patches, starts, lambda _: kept, 16)
+        fits = _leave_one_out_fits(graph)
 
-        (sigmas, priors), errors = noise_levels(noise), link_errors(graph, fits)
-        mixture = replace(noise, nlos=NLOS_SHARE, excess=Noise.excess)
+        (sigmas, priors), errors = noise_levels(noise), graph.residuals(fits)
+        mixture = replace(noise, nlos=NLOS_SHARE, excess=NoiseModel.excess)
         costs = mixture.costs(errors[:, None], sigmas[:, None] * graph.scales).sum(axis=2)
         costs += priors - 2 * unknowns * np.log(sigmas)  # the second is the Occam factor
         totals = -2 * logsumexp(-costs / 2, axis=1)
         rows = _distinct(fits, np.argsort(totals, kind="stable"))
         mixture = replace(mixture, sigma=float(sigmas[costs[rows[0]].argmin()]))
         learned = mixture.learn(errors[rows[0]], graph.scales, unknowns)
-        return Hypotheses(fits[rows], totals[rows] - totals[rows[0]], learned)
+        return FaultHypotheses(fits[rows], totals[rows] - totals[rows[0]], learned)
 
     def squared_distances(self, nodes: Ints, positions: Floats) -> Floats:
         """Return each node's mean squared distance (k,) from `positions` (k, dim).
@@ -83,9 +79,17 @@ class Hypotheses:
         return chances @ norms(np.array(gaps)) ** 2 / chances.sum()
 
 
-def link_errors(graph: RangeGraph, fits: Floats) -> Floats:
-    """Return the residuals (..., m) of fits (..., n, dim)."""
-    return graph.ranges - norms(fits[..., graph.links[:, 0], :] - fits[..., graph.links[:, 1], :])
+@lru_cache(maxsize=1)  # they start the solve, and serve again for its sigmas
+def _leave_one_out_fits(graph: RangeGraph) -> Floats:
+    """Return least-squares fits (S, n, dim): several with each link left out, and with none."""
+    cases = len(graph.links) + 1
+    count = _STARTS * cases
+    patches = Patches.cut(graph, np.tile(np.arange(graph.count), (count, 1)))
+    jitters = np.geomspace(0.05, 2, count)[:, None, None]
+    starts = jitters * np.random.default_rng(0).normal(size=(count, graph.count, graph.dim))
+    starts += classical_mds(path_lengths(patches)[:1], graph.dim)
+    kept = (patches.sources != patches.owners % cases).astype(float)
+    return minimize_stress(patches, starts, lambda _: kept, _STEPS)
 
 
 def _distinct(fits: Floats, order: Ints) -> Ints:

@@ -9,16 +9,16 @@ import numpy as np
 
 from ...core.network import Floats, Ints, Progress
 from ...core.range_graph import RangeGraph
-from ...mspa.cores import decided_cores
-from ...mspa.local_frames import BATCH, lay_out
+from ...core.significance import INLIER_SIGMAS
+from ...mspa.cores import rigid_cores
+from ...mspa.local_frames import BATCH, embed_patches
 from ...mspa.merging import merge_frames
 from ...mspa.patches import Patches
 from ..embedding import UNPLACED, Embedding
-from ..noise import Noise
-from .clusters import Clusters
+from ..noise import NoiseModel
+from .clusters import InitialClusters
 
 _FEW_FAULTS = 0.03  # share of bad links, below which one redundant link confirms a node
-_FITS = 3.0  # sigmas
 _VETO = 2  # local frames in which a link must fit, to outvote one in which it does not
 
 Batch = tuple[Ints, Patches, Floats]
@@ -26,9 +26,9 @@ Batch = tuple[Ints, Patches, Floats]
 
 
 def stitch_clusters(
-    graph: RangeGraph, clusters: Clusters, noise: Noise, progress: Progress
+    graph: RangeGraph, clusters: InitialClusters, noise: NoiseModel, progress: Progress
 ) -> Embedding:
-    """Build the first components from the clusters."""
+    """Embed the clusters, merge their rigid cores, and return the components that result."""
     members, batches = clusters.members, list(_local_frames(graph, clusters, progress))
     noise = _first_noise(batches, noise, graph.dim)
     few_faults, sigma = noise.nlos + noise.outliers < _FEW_FAULTS, noise.cautious_sigma
@@ -37,8 +37,8 @@ def stitch_clusters(
     votes = np.zeros(len(graph.links))
     for rows, patches, positions in batches:
         points[rows] = positions
-        cores[rows] = decided_cores(patches, positions, sigma, 1 if few_faults else 2)
-        fits = abs(patches.errors(positions)) < _FITS * sigma
+        cores[rows] = rigid_cores(patches, positions, sigma, 1 if few_faults else 2)
+        fits = abs(patches.residuals(positions)) < INLIER_SIGMAS * sigma
         np.add.at(votes, patches.sources, np.where(fits, 1, -_VETO))
     used = np.nonzero((members >= 0) & cores.any(axis=1, keepdims=True))
     positions, labels = merge_frames(
@@ -49,7 +49,9 @@ def stitch_clusters(
     return embedding
 
 
-def _local_frames(graph: RangeGraph, clusters: Clusters, progress: Progress) -> Iterator[Batch]:
+def _local_frames(
+    graph: RangeGraph, clusters: InitialClusters, progress: Progress
+) -> Iterator[Batch]:
     """Embed the clusters, each from its start if it has one and otherwise by MDS."""
     members, starts = clusters.members, clusters.starts
     known = (np.isnan(starts).any(axis=2) & (members >= 0)).sum(axis=1) == 0
@@ -60,17 +62,17 @@ def _local_frames(graph: RangeGraph, clusters: Clusters, progress: Progress) -> 
             if len(rows):
                 patches = Patches.cut(graph, members[rows])
                 start = np.nan_to_num(starts[rows]) if warm else None
-                yield rows, patches, lay_out(patches, graph.dim, start)
+                yield rows, patches, embed_patches(patches, graph.dim, start)
 
 
-def _first_noise(batches: list[Batch], noise: Noise, dim: int) -> Noise:
+def _first_noise(batches: list[Batch], noise: NoiseModel, dim: int) -> NoiseModel:
     """Learn the noise from the clusters that have links to spare."""
     errors, scales, unknowns = [np.zeros(0)], [np.zeros(0)], 0.0
     for _, patches, positions in batches:
-        needed = patches.freedom(dim)
-        braced = patches.total(np.ones(len(patches.links))) > 1.2 * needed
+        needed = patches.degrees_of_freedom(dim)
+        braced = patches.sum_by_patch(np.ones(len(patches.links))) > 1.2 * needed
         links = braced[patches.owners]
-        errors.append((patches.errors(positions) * patches.scales)[links])
+        errors.append((patches.residuals(positions) * patches.scales)[links])
         scales.append(patches.scales[links])
         unknowns += needed[braced].sum()
     learned = noise.learn(np.concatenate(errors), np.concatenate(scales), unknowns)

@@ -22,7 +22,7 @@ def assemble(
     """
     data, embedding, origin = anchoring.data, anchoring.refined.embedding, anchoring.origin
     count, dim = embedding.positions.shape
-    placed, sure = embedding.components != UNPLACED, assessment.sure
+    placed, sure = embedding.components != UNPLACED, assessment.unambiguous
     positions, frames = np.full((count, 3), np.nan), np.zeros(count, int)
     groups = groups_by_size(embedding.components)
     groups.sort(key=lambda nodes: (embedding.components[nodes[0]] != ANCHORED, -sure[nodes].sum()))

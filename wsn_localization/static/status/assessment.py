@@ -4,29 +4,24 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.geometry import norms
+from ...core.geometry import norms, reflection
 from ...core.network import Floats
+from ...core.significance import INLIER_SIGMAS
 from ...estimation.hypothesis import DECISIVE
 from ..anchors.alignment import Anchoring
-from ..anchors.mirror import anchors_decide_frame, is_ceiling, reflection, settled_by_heights
+from ..anchors.mirror import anchors_decide_frame, is_ceiling, settled_by_heights
 from ..calibration.faulty_radios import fit_alone
 from ..embedding import ANCHORED, UNPLACED, Embedding
-from ..growth.thresholds import SAME_PLACE
 from ..ranges import RangeData
+from . import thresholds
 from .causes import Assessment, Cause
 from .guesses import guess_the_rest
 
-_MOST_BENDING = 0.3  # median ranges by which the noise may move an `ok` node
-_BENDING_SIGMAS = 8.0  # noisy radios may have more: this many times their noise
-_FAR_TOO_SHORT = 0.2  # median ranges
-_SHAPELESS_NOISE = 0.15  # median ranges
-_SHAPELESS_SHARE = 0.8  # of the ranges' own standard deviation
 
+def assess(anchoring: Anchoring, noise_sigmas: Floats) -> Assessment:
+    """Place the remaining nodes at their best guesses, and test each node for every `Cause`.
 
-def assess(anchoring: Anchoring, bending: Floats) -> Assessment:
-    """Guess the unplaced nodes, and find what speaks against each node.
-
-    `bending` (n,) is the part of each sigma that comes from the noise alone.
+    `noise_sigmas` (n,) is the part of each sigma that comes from the noise alone.
     """
     data, embedding = anchoring.data, anchoring.refined.embedding
     assessment = Assessment(anchoring.refined.sigmas.copy(), np.zeros(len(data.order), int))
@@ -37,20 +32,23 @@ def assess(anchoring: Anchoring, bending: Floats) -> Assessment:
     _flag_unconfirmed_simplices(embedding, assessment)
     _flag_conflicts(data, embedding, assessment)
     if anchoring.origin is not None:
-        _flag_open_frame(anchoring, assessment, bending)
+        _flag_undetermined_frame(anchoring, assessment, noise_sigmas)
     of_anchors = embedding.anchor_sigmas[embedding.is_anchor].max(initial=0)
-    limit = max(_MOST_BENDING, _BENDING_SIGMAS * max(embedding.noise.sigma, of_anchors))
-    assessment.flag((bending > limit) & assessment.sure, Cause.BENDING)
-    _flag_movers(data, embedding, assessment)
+    limit = max(
+        thresholds.MOST_BENDING, thresholds.BENDING_SIGMAS * max(embedding.noise.sigma, of_anchors)
+    )
+    assessment.flag((noise_sigmas > limit) & assessment.unambiguous, Cause.BENDING)
+    _flag_moving_nodes(data, embedding, assessment)
     return assessment
 
 
 def _flag_shapeless_ranges(embedding: Embedding, assessment: Assessment) -> None:
-    """Trust nothing if the embedding explains the ranges hardly better than their mean does."""
+    """Flag all nodes if the embedding explains the ranges hardly better than their mean does."""
     noise, ranges = embedding.noise, embedding.graph.ranges
-    if noise.redundancy and noise.sigma > max(_SHAPELESS_NOISE, _SHAPELESS_SHARE * ranges.std()):
-        placed = (embedding.components != UNPLACED) & ~embedding.is_anchor
-        assessment.flag(placed, Cause.NO_SHAPE, 1.0)
+    if noise.redundancy and noise.sigma > max(
+        thresholds.SHAPELESS_NOISE, thresholds.SHAPELESS_SHARE * ranges.std()
+    ):
+        assessment.flag(embedding.placed_non_anchors(), Cause.NO_SHAPE, 1.0)
 
 
 def _flag_offsets(embedding: Embedding, assessment: Assessment) -> None:
@@ -63,27 +61,32 @@ def _flag_offsets(embedding: Embedding, assessment: Assessment) -> None:
 def _flag_short_ranges(embedding: Embedding, assessment: Assessment) -> None:
     """Flag the nodes that lie further from several neighbours than their ranges allow.
 
-    No blocked path reads short. So such a node is misplaced, unless more of its ranges back it.
+    No NLOS range reads short. So such a node is misplaced, unless more of its ranges support it.
     """
     graph, noise, links = embedding.graph, embedding.noise, embedding.internal_links()
     ends, residuals = graph.links[links], embedding.residuals(np.flatnonzero(links))[1]
     sigmas = noise.cautious_sigma * graph.scales[links]
-    short = residuals < -np.maximum(_FAR_TOO_SHORT, 2 * SAME_PLACE * sigmas)
-    backing = assessment.sure[ends].all(axis=1) & (noise.weights(residuals, sigmas) > 0.5)
+    short = residuals < -np.maximum(thresholds.FAR_TOO_SHORT, 2 * INLIER_SIGMAS * sigmas)
+    backing = assessment.unambiguous[ends].all(axis=1) & (noise.weights(residuals, sigmas) > 0.5)
     against, behind = (
         np.bincount(ends[kind].ravel(), minlength=graph.count) for kind in (short, backing)
     )
-    nodes = assessment.sure & ~embedding.is_anchor & (against > np.maximum(behind - graph.dim, 1))
+    nodes = (
+        assessment.unambiguous
+        & ~embedding.is_anchor
+        & (against > np.maximum(behind - graph.dim, 1))
+    )
     assessment.flag(nodes, Cause.MISFIT, 1.0)
 
 
 def _flag_unconfirmed_simplices(embedding: Embedding, assessment: Assessment) -> None:
     """Flag a bare triangle or tetrahedron, if a further node should confirm it and does not."""
     graph, labels = embedding.graph, embedding.components + 1
-    links = np.bincount(graph.links[embedding.internal_links()].ravel(), minlength=graph.count)
-    bare = np.bincount(labels, assessment.sure)[labels] <= graph.dim + 1
-    tested = np.isin(labels, labels[~assessment.sure & (links > graph.dim)])
-    nodes = assessment.sure & bare & tested & (embedding.components != ANCHORED)
+    bare = np.bincount(labels, assessment.unambiguous)[labels] <= graph.dim + 1
+    tested = np.isin(
+        labels, labels[~assessment.unambiguous & (embedding.internal_degrees() > graph.dim)]
+    )
+    nodes = assessment.unambiguous & bare & tested & (embedding.components != ANCHORED)
     assessment.flag(nodes, Cause.UNCHECKED, embedding.noise.excess)
 
 
@@ -97,7 +100,9 @@ def _flag_conflicts(data: RangeData, embedding: Embedding, assessment: Assessmen
         assessment.flag(ends[weak], Cause.CONFLICT, gap / 2)
 
 
-def _flag_open_frame(anchoring: Anchoring, assessment: Assessment, bending: Floats) -> None:
+def _flag_undetermined_frame(
+    anchoring: Anchoring, assessment: Assessment, noise_sigmas: Floats
+) -> None:
     """Flag the nodes in the anchors' frame, where the anchors leave that frame open."""
     embedding, bounded = anchoring.refined.embedding, anchoring.data.height_range is not None
     inside, positions = embedding.components == ANCHORED, embedding.positions
@@ -106,29 +111,27 @@ def _flag_open_frame(anchoring: Anchoring, assessment: Assessment, bending: Floa
         assessment.flag(inside & ~embedding.is_anchor, Cause.SWAPPED, 1.0)
         return
     nodes, points = inside & ~embedding.is_anchor, embedding.anchor_positions[embedding.is_anchor]
-    sigmas = np.maximum(bending, embedding.noise.cautious_sigma)
+    sigmas = np.maximum(noise_sigmas, embedding.noise.cautious_sigma)
     if bounded:
         outside = (
             embedding.height_costs(positions, np.maximum(sigmas, assessment.sigmas)) > DECISIVE
         )
-        assessment.flag(nodes & outside & assessment.sure, Cause.OUTSIDE_HEIGHTS)
+        assessment.flag(nodes & outside & assessment.unambiguous, Cause.OUTSIDE_HEIGHTS)
     if anchors_decide_frame(embedding):
         return
     cause, gaps = Cause.ANCHORS, 2 * norms(positions)
     if len(points) >= embedding.graph.dim:
         gaps = norms(reflection(points)(positions) - positions)
         if is_ceiling(points, embedding.noise.cautious_sigma):
-            cause, nodes = (
-                Cause.CEILING,
-                nodes & (assessment.sure | (assessment.causes == Cause.MIRROR)),
-            )
+            cause = Cause.CEILING
+            nodes &= assessment.unambiguous | (assessment.causes == Cause.MIRROR)
             if bounded:
                 nodes &= ~settled_by_heights(embedding, sigmas)
     # Half the time the node is at its mirror image.
     assessment.flag(nodes, cause, gaps[nodes] / np.sqrt(2))
 
 
-def _flag_movers(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
+def _flag_moving_nodes(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
     """Flag the nodes whose ranges change over time."""
     nodes, spans = data.moving & (embedding.components != UNPLACED), np.zeros(len(data.order))
     if nodes.any():

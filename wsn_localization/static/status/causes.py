@@ -68,14 +68,14 @@ TEXTS = {
 
 @dataclass(eq=False)
 class Assessment:
-    """What is known of each of n nodes beside its position."""
+    """The sigma (n,) of each node, and the `Cause` (n,) for which it is not `ok`."""
 
     sigmas: Floats
     causes: Ints
 
     @property
-    def sure(self) -> Bools:
-        """(n,) whether nothing speaks against each node's place."""
+    def unambiguous(self) -> Bools:
+        """(n,) whether each node has no cause, and so is `ok` if it is placed."""
         return self.causes == Cause.NONE
 
     def flag(self, nodes: Bools | Ints, cause: Cause, least_sigmas: Floats | float = 0.0) -> None:

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...core.geometry import Motion, canonical_motion, extents, norms, procrustes
 from ...core.network import Floats, Ints, Network, Points, Solution, Status
-from ..initialization.multistart import SMALL
+from ..initialization.multistart import SMALL_NETWORK
+from ..noise import TYPICAL_SIGMA
 from .causes import TEXTS, Cause
+from .thresholds import FLAT_NOISE, FLAT_NOISE_AFTER_FAILURE, MOSTLY_PLACED
 
-_AS_GOOD = 1.25  # noise of the 2D fit over that of the 3D fit
 _HINT = (
     "the nodes lie almost in one plane, so ranges say little about their heights:"
     " solve in 2D, giving the heights if they differ"
@@ -21,42 +22,46 @@ _REASON = "its height is not determined, since the nodes lie almost in one plane
 
 
 def flattened_if_flat(
-    network: Network, solid: Solution, solve_flat: Callable[[Network], Solution]
+    network: Network, spatial: Solution, solve_flat: Callable[[Network], Solution]
 ) -> Solution:
-    """Return `solid`, unless a 2D solution fits as well: then no height is certain."""
+    """Return the 3D solution `spatial`, or one whose heights are uncertain if 2D fits as well."""
     ranges = network.ranges[np.isfinite(network.ranges)]
     if len(ranges) <= max(2 * len(network.ids) - 3, 3):
-        return solid
+        return spatial
     unit = float(np.median(ranges))
-    noise = max(solid.report.noise or 0.02 * unit, 1e-6 * unit)
+    noise = max(spatial.report.noise or TYPICAL_SIGMA * unit, 1e-6 * unit)
     # A node this far off the plane changes its ranges by about the noise.
-    unseen, reasons = np.sqrt(2 * noise * unit), solid.report.reasons
-    shaped = solid.trusted | [reasons.get(name) == TEXTS[Cause.CEILING] for name in solid.ids]
-    if shaped.mean() >= 0.8 and extents(solid.positions[shaped])[0] > 2 * unseen:
-        return solid
-    failed = solid.trusted.mean() < 0.8
+    unobservable, reasons = np.sqrt(2 * noise * unit), spatial.report.reasons
+    shaped = spatial.trusted | [reasons.get(name) == TEXTS[Cause.CEILING] for name in spatial.ids]
+    if shaped.mean() >= MOSTLY_PLACED and extents(spatial.positions[shaped])[0] > 2 * unobservable:
+        return spatial
+    failed = spatial.trusted.mean() < MOSTLY_PLACED
     nodes, given, sigmas = network.linked_anchors(3)
-    thickness = 0.0 if failed else float(extents(solid.positions[solid.trusted])[0])
+    thickness = 0.0 if failed else float(extents(spatial.positions[spatial.trusted])[0])
     plane, anchors = Motion(np.eye(3), np.zeros(3)), Points()
     if len(nodes) > 2:
-        if extents(given)[0] > unseen / 2:
-            return solid
+        if extents(given)[0] > unobservable / 2:
+            return spatial
         plane = canonical_motion(given)
         anchors = Points(tuple(network.ids[node] for node in nodes), plane(given)[:, :2], sigmas)
     flat = solve_flat(replace(network, anchors=anchors, heights={}))
-    as_good = (flat.report.noise or np.inf) <= (1.6 if failed else _AS_GOOD) * noise
-    if not as_good or flat.trusted.mean() < 0.8 * solid.trusted.mean():
+    as_good = (flat.report.noise or np.inf) <= (
+        FLAT_NOISE_AFTER_FAILURE if failed else FLAT_NOISE
+    ) * noise
+    if not as_good or flat.trusted.mean() < MOSTLY_PLACED * spatial.trusted.mean():
         # In a slab this thin, a whole region can come out upside down and still fit.
-        thin = 0 < thickness < unseen and len(network.ids) > SMALL
-        return _with_height_error(solid, thickness) if thin else solid
+        thin = 0 < thickness < unobservable and len(network.ids) > SMALL_NETWORK
+        return _with_height_error(spatial, thickness) if thin else spatial
 
-    both = solid.trusted & flat.trusted
+    both = spatial.trusted & flat.trusted
     if not failed and both.sum() > 3:
         points = flat.positions[both]
-        gaps = norms(procrustes(points, solid.positions[both])(points) - solid.positions[both])
-        if gaps.max() < 2 * unseen:
-            return _with_height_error(solid, np.hypot(unseen / 2, np.sqrt(np.mean(gaps**2))))
-    return _lifted(_with_height_error(flat, unseen), plane, nodes, given)
+        gaps = norms(procrustes(points, spatial.positions[both])(points) - spatial.positions[both])
+        if gaps.max() < 2 * unobservable:
+            return _with_height_error(
+                spatial, np.hypot(unobservable / 2, np.sqrt(np.mean(gaps**2)))
+            )
+    return _lifted(_with_height_error(flat, unobservable), plane, nodes, given)
 
 
 def _with_height_error(solution: Solution, error: float) -> Solution:

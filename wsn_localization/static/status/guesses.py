@@ -1,4 +1,4 @@
-"""Best guesses for whatever the decided steps have left, each with the cause of its ambiguity."""
+"""Best guesses for the nodes that growth has left, each with the cause of its ambiguity."""
 
 from __future__ import annotations
 
@@ -10,8 +10,8 @@ from ...core.range_graph import components
 from ...estimation.hypothesis import DECISIVE
 from ..embedding import UNPLACED, Embedding
 from ..growth.incremental import candidates, commit_placements
-from ..growth.placement import Placement, place
-from ..growth.registration import Tried, joins
+from ..growth.multilateration import Placement, multilaterate
+from ..growth.registration import TriedCuts, registrations
 from ..growth.thresholds import MOST_MISFIT, MOST_RISK
 from ..missing_links import MissingLinks
 from .causes import Assessment, Cause
@@ -26,7 +26,7 @@ def guess_the_rest(embedding: Embedding, assessment: Assessment) -> None:
         return
     missing = MissingLinks.learn(embedding)
     _start_flexible_parts(embedding, assessment)
-    tried: Tried = set()
+    tried: TriedCuts = set()
     for _ in range(_MOST_ROUNDS):
         moved = _guess_joins(embedding, missing, assessment, tried)
         moved |= _guess_nodes(embedding, missing, assessment, embedding.graph.dim)
@@ -47,15 +47,16 @@ def _start_flexible_parts(embedding: Embedding, assessment: Assessment) -> None:
 
 
 def _guess_joins(
-    embedding: Embedding, missing: MissingLinks, assessment: Assessment, tried: Tried
+    embedding: Embedding, missing: MissingLinks, assessment: Assessment, tried: TriedCuts
 ) -> bool:
+    """Merge each component that has a few discrete poses at its best. Say whether any moved."""
     joined = False
-    for contact, join in joins(embedding, missing, tried):
+    for cut, join in registrations(embedding, missing, tried):
         if join.rigid:
-            moving, target = contact.nodes, contact.target
+            moving, target = cut.nodes, cut.target
             points = join.motion(embedding.positions[moving])
             gaps = norms(join.rival(embedding.positions[moving]) - points)
-            near = embedding.graph.around(moving)[1]
+            near = embedding.graph.incident_links(moving)[1]
             inherited = assessment.sigmas[near[embedding.components[near] == target]].max(initial=0)
             own = np.hypot(assessment.sigmas[moving], gaps * _rival_share(join.margin) ** 0.5)
             assessment.flag(moving, Cause.HINGE, np.hypot(own, np.hypot(inherited, join.sigma)))
@@ -67,23 +68,24 @@ def _guess_joins(
 def _guess_nodes(
     embedding: Embedding, missing: MissingLinks, assessment: Assessment, least_links: int
 ) -> bool:
+    """Multilaterate the unplaced nodes that have `least_links`. Say whether there were any."""
     graph = embedding.graph
     nodes, labels = candidates(embedding, least_links)
     if not len(nodes):
         return False
-    found = place(embedding, missing, nodes, labels)
-    owners, neighbors, links = graph.around(nodes)
+    found = multilaterate(embedding, missing, nodes, labels)
+    owners, neighbors, links = graph.incident_links(nodes)
     inside = embedding.components[neighbors] == labels[owners]
 
     def mean(values: Floats) -> Floats:
         return np.bincount(owners, inside * values) / np.bincount(owners, inside)
 
     # With too few links, or links that misfit, the node may be anywhere within their length.
-    roaming = (found.links < graph.dim) | (found.misfit >= MOST_MISFIT)
+    unconstrained = (found.links < graph.dim) | (found.misfit >= MOST_MISFIT)
     variances = graph.dim * found.sigma**2 + mean(assessment.sigmas[neighbors] ** 2)
     variances += found.rival_gap**2 * _rival_share(found.margin)
-    variances = np.maximum(variances, roaming * mean(graph.ranges[links] ** 2))
-    causes = _causes(found, graph.dim, mean(~assessment.sure[neighbors]) > 0)
+    variances = np.maximum(variances, unconstrained * mean(graph.ranges[links] ** 2))
+    causes = _causes(found, graph.dim, mean(~assessment.unambiguous[neighbors]) > 0)
     rows = commit_placements(embedding, nodes, labels, found, np.ones(len(nodes), bool))
     assessment.sigmas[nodes[rows]] = np.sqrt(variances[rows])
     assessment.causes[nodes[rows]] = causes[rows]
@@ -91,7 +93,7 @@ def _guess_nodes(
 
 
 def _rival_share(margin: Floats | float) -> Floats:
-    """Return the chance that the rival is right. It is never taken as small for a mere guess."""
+    """Return the probability of the second-best place, which for a guess is at least 12 %."""
     return 1 / (1 + np.exp(np.minimum(margin, DECISIVE / 3) / 2))
 
 

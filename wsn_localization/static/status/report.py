@@ -14,16 +14,16 @@ from ..calibration.model import Term
 from ..embedding import ANCHORED, UNPLACED, Embedding
 from ..ranges import RangeData
 from .causes import TEXTS, Assessment, Cause
-
-_SUSPECT = 0.1  # probability of line of sight below which a link is reported
-_LEAST_CHECKS = 2  # redundant ranges: with one, a wrong range can hide, and cannot be named
+from .thresholds import LEAST_CHECKS, SUSPECT_LINK
 
 
 def describe(anchoring: Anchoring, assessment: Assessment) -> Report:
     """Describe the finished embedding in the user's ids and unit."""
     data, embedding = anchoring.data, anchoring.refined.embedding
     found, noise, unit = data.calibration, embedding.noise, data.unit
-    judged = embedding.internal_links()[: len(data.links)] & assessment.sure[data.links].all(axis=1)
+    judged = embedding.internal_links()[: len(data.links)] & assessment.unambiguous[data.links].all(
+        axis=1
+    )
     sizes = abs(data.slant_residuals(embedding)[judged]) * unit
     median, high = np.percentile(sizes, [50, 95]).tolist() if len(sizes) else (None, None)
     return Report(
@@ -51,16 +51,16 @@ def describe(anchoring: Anchoring, assessment: Assessment) -> Report:
 
 def _suspect_links(data: RangeData, embedding: Embedding, judged: Bools) -> tuple[SuspectLink, ...]:
     network, noise, residuals = data.network, embedding.noise, data.slant_residuals(embedding)
-    rejected = noise.weights(residuals, noise.cautious_sigma * data.scales) < _SUSPECT
+    rejected = noise.weights(residuals, noise.cautious_sigma * data.scales) < SUSPECT_LINK
     fitted, internal = (data.readings - residuals) * data.unit, embedding.internal_links()
     suspects = []
     for link in np.flatnonzero(judged & rejected | data.conflicts):
-        row, believed = data.rows[link], data.readings[link] * data.unit
-        measured, fit = network.ranges[row], fitted[link] if internal[link] else believed
-        cause = "reads long, as a blocked path does" if measured > fit else "reads short"
+        row, used = data.rows[link], data.readings[link] * data.unit
+        measured, fit = network.ranges[row], fitted[link] if internal[link] else used
+        cause = "reads long, as a blocked (NLOS) path does" if measured > fit else "reads short"
         if data.conflicts[link]:
             both = network.directed[row]
-            measured = both[np.argmax(abs(both - believed))]
+            measured = both[np.argmax(abs(both - used))]
             cause = f"its two directions read {both[0]:.4g} and {both[1]:.4g}"
         first, second = (network.ids[end] for end in network.links[row])
         suspects.append(SuspectLink(first, second, float(measured), float(fit), cause))
@@ -106,10 +106,10 @@ def _notes(anchoring: Anchoring) -> Iterator[str]:
         way = "long" if found.scale > 0 else "short"
         yield f"the anchors show that the ranges read {100 * abs(found.scale):.1f} % {way}"
     elif len(anchoring.refined.fit.links) and not surveyed:
-        shrunk = f", and it was made {100 * found.scale:.0f} % smaller for the walls"
-        yield "the scale rests on the radios alone, since no anchors check it" + shrunk * (
-            found.scale > 0
-        )
+        note = "the scale rests on the radios alone, since no anchors check it"
+        if found.scale > 0:
+            note += f", and it was made {100 * found.scale:.0f} % smaller for the walls"
+        yield note
 
 
 def _anchor_warnings(anchoring: Anchoring, assessment: Assessment) -> Iterator[str]:
@@ -155,9 +155,12 @@ def _redundancy_warnings(
     links = np.bincount(ends.ravel(), minlength=count)
     to_anchors = np.bincount(ends.ravel(), embedding.is_anchor[ends[:, ::-1]].ravel(), count)
     nodes = (
-        assessment.sure & ~embedding.is_anchor & (links > 0) & (links < data.dim + _LEAST_CHECKS)
+        assessment.unambiguous
+        & ~embedding.is_anchor
+        & (links > 0)
+        & (links < data.dim + LEAST_CHECKS)
     )
-    tiny = 0 < len(ends) < embedding.unknowns(np.flatnonzero(internal)) + _LEAST_CHECKS
+    tiny = 0 < len(ends) < embedding.unknowns(np.flatnonzero(internal)) + LEAST_CHECKS
     nodes &= tiny | ((embedding.components == ANCHORED) & (to_anchors == links))
     if nodes.any():
         names = listed(sorted(map(data.name, np.flatnonzero(nodes))))

@@ -15,14 +15,14 @@ from ...core.network import Bools, Floats
 from ...estimation.losses import Loss
 from ...estimation.multilateration import Spheres, gauss_newton_steps, information
 from ..embedding import height_costs
-from ..growth.placement import hidden_fault_risk
+from ..growth.multilateration import undetected_fault_risk
 from ..growth.thresholds import SAME_PLACE
-from ..noise import SOFT, Noise
+from ..noise import SOFT_LOSS, NoiseModel
 
-_STARTS = 32
+_STARTS = 32  # eight directions at each of four distances
 _START_RADII = (0.3, 4.0)  # from the centre of the tag's anchors
 _WIDENINGS = (50, 50, 30, 20, 10, 5, 3, 2, 1, 1)  # of the soft loss, step by step
-_NOISE_ROUNDS = 3
+_NOISE_ROUNDS = 3  # of fitting the tags and then the noise
 _FREE_HEIGHT = 0.1  # sigma of a prior on z, above which the height takes up a measurement
 _RIDGE = 1.0  # keeps a step within about the size of the layout
 _Z_ROW = np.array([0.0, 0.0, 1.0, 0.0])
@@ -41,7 +41,7 @@ class Fixes:
     """Number of measurements that do not fit."""
     risks: Floats
     """Chance that a fault which no other measurement exposes has moved the tag."""
-    noise: Noise
+    noise: NoiseModel
 
 
 def locate(
@@ -55,7 +55,7 @@ def locate(
     # Every other start leaves one measurement out, in case that one is NLOS.
     left_out = np.where(np.arange(_STARTS) % 2, np.arange(_STARTS) // 2, -1)[None, :, None]
     for widening in _WIDENINGS:
-        search.step(SOFT, widening, left_out != np.arange(spheres.valid.shape[1]))
+        search.step(SOFT_LOSS, widening, left_out != np.arange(spheres.valid.shape[1]))
     unknowns = dim + 1 + (dim == 2) * (heights[:, 1] > _FREE_HEIGHT)
     for _ in range(_NOISE_ROUNDS):
         search.step(search.noise)
@@ -72,7 +72,7 @@ class _Search:
     heights: Floats
     height_range: tuple[float, float] | None
     states: Floats
-    noise: Noise = field(default_factory=Noise)
+    noise: NoiseModel = field(default_factory=NoiseModel)
 
     def step(self, loss: Loss, widening: float = 1.0, used: Bools | bool = True) -> None:
         """Take a Gauss-Newton step on the measurements that are `used`."""
@@ -97,7 +97,7 @@ class _Search:
         rival, inliers = margins.argmin(axis=1), weights[:, :-1] * sigma**2
         gains = (jacobians @ covariances * weights[..., None])[:, :-1]
         leverages, moves = (gains * jacobians[:, :-1]).sum(axis=2), norms(gains[..., :dim])
-        risks = hidden_fault_risk(self.noise, sigma * valid, leverages, moves, errors[:, None])
+        risks = undetected_fault_risk(self.noise, sigma * valid, leverages, moves, errors[:, None])
         return Fixes(
             points=self.states[tags, best, :3],
             sigmas=errors,

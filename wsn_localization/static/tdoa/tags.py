@@ -6,18 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.geometry import extents, norms, padded_table
+from ...core.geometry import extents, norms, padded_table, reflection
 from ...core.network import Bools, Floats, Ints, Network, Solution, Status
 from ...core.report import listed
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.multilateration import Spheres
-from ..anchors.mirror import decides_mirror, is_ceiling, reflection
+from ..anchors.mirror import decides_mirror, is_ceiling
 from ..calibration.thresholds import HEIGHT_SIGMA
 from ..embedding import height_costs
 from ..growth.thresholds import MOST_RISK
-from ..noise import Noise
+from ..noise import NoiseModel
 from ..ranges import LEAST_DRIFT
 from ..status.causes import TEXTS, Cause
+from ..status.thresholds import LEAST_CHECKS
 from .hyperbolic import Fixes, locate
 from .pseudoranges import Pseudoranges, pseudoranges
 
@@ -48,15 +49,15 @@ def add_tdoa_tags(
     status, frames, unchecked = solution.status.copy(), solution.frames.copy(), []
     if usable.any():
         measured = pseudoranges(network, np.flatnonzero(usable), known)
-        locator, tags = (
-            _Locator(network, solution, measured, height_range),
-            np.unique(measured.tags),
-        )
+        locator = _Locator(network, solution, measured, height_range)
+        tags = np.unique(measured.tags)
         for batch in np.array_split(tags, -(-len(tags) // _BATCH)):
             fixes, causes, spare = locator.locate(batch)
             positions[batch], sigmas[batch], frames[batch] = fixes.points, fixes.sigmas, 0
             status[batch] = np.where(causes == Cause.NONE, Status.OK, Status.AMBIGUOUS)
-            unchecked += [network.ids[tag] for tag in batch[(causes == Cause.NONE) & (spare < 2)]]
+            unchecked += [
+                network.ids[tag] for tag in batch[(causes == Cause.NONE) & (spare < LEAST_CHECKS)]
+            ]
             for tag, cause in zip(batch, causes):
                 reasons.pop(network.ids[tag], None)
                 if cause:
@@ -130,7 +131,7 @@ class _Locator:
             Cause.CEILING: self.under_ceiling & ~settled,
             Cause.MIRROR: fixes.margins < DECISIVE,
             Cause.TDOA_GEOMETRY: fixes.sigmas > _MOST_SIGMA,
-            Cause.UNCHECKED: (fixes.risks > MOST_RISK) & (fixes.noise.nlos > 2 * Noise.nlos),
+            Cause.UNCHECKED: (fixes.risks > MOST_RISK) & (fixes.noise.nlos > 2 * NoiseModel.nlos),
             Cause.OUTSIDE_HEIGHTS: outside & (dim == 3),
         }
         causes = np.select(list(tests.values()), list(map(int, tests)), int(Cause.NONE))

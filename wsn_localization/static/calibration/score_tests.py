@@ -18,8 +18,11 @@ _INFLATED_SHARE = 0.4  # of the highest score that so few redundant links allow
 _COARSENESS = 4.0  # of the walls, which only have to be noticed here
 
 
-def promising_terms(data: RangeData, fit: RangeFit, simulated: Floats) -> list[Term]:
-    """Return the absent terms that are worth a fit. `simulated` is that of `Uncertainty`."""
+def significant_terms(data: RangeData, fit: RangeFit, simulated: Floats) -> list[Term]:
+    """Return the absent terms whose score test passes.
+
+    `simulated` (k, p) holds the residuals of pure noise, as in `Uncertainty`.
+    """
     terms = [term for term in possible_terms(data, fit) if term not in data.calibration.terms]
     scalars: list[Term] = [term for term in terms if term in (Term.OFFSET, Term.SCALE, Term.HEIGHT)]
     sizes, errors, _ = estimate_scalars(data, fit, scalars)
@@ -77,7 +80,7 @@ def estimate_scalars(
         columns[measured, column] = (
             roots * effects[term] * fit.scales[measured] / data.scales[links]
         )
-    changes, left = fit.respond(columns)
+    changes, left = fit.sensitivity(columns)
     variances = 1 / ((left**2).sum(axis=0) + 1e-6)
     sizes = variances * ((roots * fit.residuals[measured]) @ left[measured])
     return sizes, np.sqrt(variances + (_OWN_BIAS * fit.embedding.noise.sigma) ** 2), changes

@@ -18,7 +18,7 @@ _FEWEST_STRENGTHS = 10  # to fit the three parameters of the path loss
 
 
 @dataclass(frozen=True, eq=False)
-class Observations:
+class Connectivity:
     """The m links of `count` nodes, and k anchors. NaN stands for "not measured"."""
 
     count: int
@@ -40,14 +40,14 @@ class Observations:
     """(k,) their root-mean-square errors."""
 
     @staticmethod
-    def of(network: Network, dim: int) -> Observations:
+    def of(network: Network, dim: int) -> Connectivity:
         """Gather a network's links, signal strengths and anchors, leaving out its ranges."""
         no_ranges = np.full(len(network.links), np.nan)
         rssi = _usable_rssi(network.rssi)
         pdr = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, np.nan)
         if np.isnan(rssi).all():
             rssi, pdr = _as_rssi(pdr), no_ranges
-        return Observations(
+        return Connectivity(
             len(network.ids),
             network.links,
             np.nan_to_num(pdr, nan=1.0) * _two_way_shares(network),
@@ -100,15 +100,15 @@ class Observations:
         rssi = self.rssi[np.isfinite(self.rssi)]
         return len(rssi) >= _FEWEST_STRENGTHS and bool(np.ptp(rssi) > 0)
 
-    def renumbered(self, nodes: Ints) -> Observations:
-        """Return the same observations on the sorted `nodes`, which hold all links and anchors."""
+    def renumbered(self, nodes: Ints) -> Connectivity:
+        """Return the same connectivity on the sorted `nodes`, which hold all links and anchors."""
         links, anchors = (np.searchsorted(nodes, old) for old in (self.links, self.anchors))
         return replace(
             self, count=len(nodes), links=links, kinds=self.kinds[nodes], anchors=anchors
         )
 
-    def keeping_links(self, kept: Bools | Ints) -> Observations:
-        """Return the same observations with only these (m,) of its links."""
+    def keeping_links(self, kept: Bools | Ints) -> Connectivity:
+        """Return the same connectivity with only these (m,) of its links."""
         return replace(
             self,
             links=self.links[kept],
@@ -117,8 +117,8 @@ class Observations:
             ranges=self.ranges[kept],
         )
 
-    def keeping_anchors(self, kept: Bools | Ints) -> Observations:
-        """Return the same observations with only these (k,) of its anchors."""
+    def keeping_anchors(self, kept: Bools | Ints) -> Connectivity:
+        """Return the same connectivity with only these (k,) of its anchors."""
         return replace(
             self,
             anchors=self.anchors[kept],
@@ -126,13 +126,16 @@ class Observations:
             known_sigmas=self.known_sigmas[kept],
         )
 
-    def without_anchors(self) -> Observations:
-        """Return the same observations with no anchor."""
+    def without_anchors(self) -> Connectivity:
+        """Return the same connectivity with no anchor."""
         return self.keeping_anchors(np.zeros(len(self.anchors), bool))
 
 
 def _kinds(network: Network) -> Ints:
-    """Tags may hear only beacons, beacons only tags, and some radios may never report."""
+    """Return `kinds` (n,): 1 for radios that never report, 2 for beacons, 3 for tags, else 0.
+
+    Anchors are beacons, and other nodes tags, if no two of them are linked.
+    """
     links, kinds = network.links, np.zeros(len(network.ids), int)
     if network.heard.all(axis=1).sum() > _REPORTING_SHARE * len(links):
         kinds[np.bincount(links[network.heard], minlength=len(kinds)) == 0] = 1
@@ -144,7 +147,7 @@ def _kinds(network: Network) -> Ints:
 
 
 def _two_way_shares(network: Network) -> Floats:
-    """A one-way link counts half, if its silent end does report other links."""
+    """Return each link's weight (m,): a half if it is one-way, though its silent end reports."""
     both_ways = network.heard[:, 0] & network.heard[:, 1]
     if both_ways.sum() <= _TWO_WAY_SHARE * len(both_ways):
         return np.ones(len(both_ways))

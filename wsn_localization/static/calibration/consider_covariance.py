@@ -12,19 +12,23 @@ from ...core.readings import LEAST_REPEATS
 from ..fit import RangeFit
 from ..ranges import RangeData
 from . import thresholds
-from .hidden_faults import fault_variances
 from .joint_fit import JointFit
 from .model import Term
-from .screening import estimate_scalars
+from .score_tests import estimate_scalars
+from .undetected_faults import undetected_fault_variances
 from .walls import Walls
 
 _LIKELY_OFFSET = 2.0  # sigmas of the noise
-_WALL_PROBES = 16
-_WALL_COARSENESS = 3.0
+_WALL_PROBES = 16  # random sets of walls, which give a sigma to about 12 %
+_WALL_COARSENESS = 3.0  # times the spacing of fitted walls: fewer give the same variance
 
 
-def hidden_variances(data: RangeData, fit: RangeFit, *, scale: bool = True) -> Floats:
-    """Return (n,) each node's mean squared error from them. `scale` includes that of the scale."""
+def consider_variances(data: RangeData, fit: RangeFit, *, scale: bool = True) -> Floats:
+    """Return the variance (n,) that the errors which were not fitted add to each position.
+
+    They are a small offset, the scale if `scale` is set, walls, one NLOS link, and the other
+    plausible sets of terms.
+    """
     variances = np.zeros(len(data.order)) + data.calibration.rival_variances
     if not len(fit.links):
         return variances
@@ -37,8 +41,8 @@ def hidden_variances(data: RangeData, fit: RangeFit, *, scale: bool = True) -> F
     if scale and not (isinstance(fit, JointFit) and fit.fits_scale):
         # Clutter lengthens long links most. Without anchors, that looks just like a larger network.
         squares[1] = lasting_noise(data, fit) ** 2 + (thresholds.WALL_SCALE_SIGMA * walls) ** 2
-    variances[fit.nodes] += (fit.moves(changes) ** 2).sum(axis=1) @ squares
-    variances[fit.nodes] += fault_variances(fit)
+    variances[fit.nodes] += (fit.displacements(changes) ** 2).sum(axis=1) @ squares
+    variances[fit.nodes] += undetected_fault_variances(fit)
     if walls and not (isinstance(fit, JointFit) and fit.fits_walls):
         variances[fit.nodes] += walls**2 * _wall_variances(fit)
     return variances
@@ -65,7 +69,7 @@ def _unnoticed_square(size: float, error: float, likely: float) -> float:
 
 
 def _wall_variances(fit: RangeFit) -> Floats:
-    """Return (nodes,) the mean squared moves under random walls of unit spread."""
+    """Return each node's mean squared displacement (nodes,) under random walls of unit spread."""
     ends, embedding, count = fit.nodes[fit.ends], fit.embedding, len(fit.links)
     walls = Walls.crossed(
         embedding.positions[ends], embedding.components[ends[:, 0]], _WALL_COARSENESS
@@ -73,4 +77,4 @@ def _wall_variances(fit: RangeFit) -> Floats:
     draws = np.random.default_rng(0).normal(size=(walls.count, _WALL_PROBES))
     errors = np.zeros((len(fit.result.weights), _WALL_PROBES))
     errors[:count] = np.sqrt(fit.result.weights[:count, None]) * (walls.matrix(count) @ draws)
-    return (fit.moves(fit.respond(errors)[0]) ** 2).sum(axis=1).mean(axis=1)
+    return (fit.displacements(fit.sensitivity(errors)[0]) ** 2).sum(axis=1).mean(axis=1)

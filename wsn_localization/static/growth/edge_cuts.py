@@ -1,4 +1,4 @@
-"""Where two components touch: the links between them, and the nodes near those links."""
+"""The edge cut between two components: the links that cross it, and the nodes near those."""
 
 from __future__ import annotations
 
@@ -11,15 +11,15 @@ import numpy as np
 from ...core.geometry import groups_by_size, norms
 from ...core.network import Floats, Ints
 from ..embedding import ANCHORED, Embedding
-from ..missing_links import MissingLinks, NodeIndex, pooled
+from ..missing_links import ComponentTree, MissingLinks, pooled_cost
 from .rigid_fit import RigidFit
 
-_MOST_LINKS = 48
-_NEAR_NODES = 60
+_MOST_LINKS = 48  # a sample of this many fixes a pose as well as all do
+_NEAR_NODES = 60  # nearest to the links, where the two components could overlap
 
 
 @dataclass(frozen=True, eq=False)
-class Contact:
+class EdgeCut:
     """The `links` from the nodes `moving` of one component to the nodes `fixed` of a higher one.
 
     Its properties are read from the embedding on first use.
@@ -50,7 +50,7 @@ class Contact:
 
     @cached_property
     def arms(self) -> Floats:
-        """(w, dim) the near nodes' positions from the centre."""
+        """(w, dim) the near nodes' lever arms about the centre."""
         return self.embedding.positions[self.near_nodes] - self.centre
 
     @cached_property
@@ -66,7 +66,7 @@ class Contact:
 
     def prior_cost(
         self,
-        index: NodeIndex,
+        index: ComponentTree,
         missing: MissingLinks,
         matrices: Floats,
         shifts: Floats,
@@ -79,28 +79,25 @@ class Contact:
         points = self.arms @ matrices + shifts[:, None]
         costs = missing.cost(index, self.near_nodes, np.array([self.target]), points, errors)
         heights = self.embedding.height_costs(points, errors).max(axis=1)
-        return pooled(costs.reshape(len(shifts), -1)) + heights * (self.target == ANCHORED)
+        return pooled_cost(costs.reshape(len(shifts), -1)) + heights * (self.target == ANCHORED)
 
 
-def contacts(embedding: Embedding, least_links: int, least_nodes: int) -> Iterator[Contact]:
-    """Yield the contacts of components with this many nodes and links, the best-linked first.
+def edge_cuts(embedding: Embedding, least_links: int, least_nodes: int) -> Iterator[EdgeCut]:
+    """Yield the edge cuts of components with this many nodes and links, the best-linked first.
 
-    The caller may join components in between: a contact of a component that has gone is left out.
+    The caller may join components in between: a cut of a component that has gone is left out.
     """
     ranks, components = embedding.ranks(), embedding.components.copy()
     ends, links = crossing_links(embedding, ranks)
-    sizes = np.bincount(components + 1)[components + 1]
-    chosen = (ranks[ends[:, 0]] >= 0) & (sizes[ends[:, 0]] >= least_nodes)
+    chosen = (ranks[ends[:, 0]] >= 0) & (embedding.component_sizes()[ends[:, 0]] >= least_nodes)
     ends, links = ends[chosen], links[chosen]
-    for rows in groups_by_size(
-        components[ends[:, 0]] * (components.max() + 1) + components[ends[:, 1]]
-    ):
+    for rows in groups_by_size(components[ends] @ (components.max() + 1, 1)):
         if len(rows) < least_links:
             return
         moving, fixed = ends[rows].T
         component, target = components[ends[rows[0]]].tolist()
         if embedding.components[ends[rows[0]]].tolist() == [component, target]:
-            yield Contact(embedding, component, target, moving, fixed, links[rows])
+            yield EdgeCut(embedding, component, target, moving, fixed, links[rows])
 
 
 def crossing_links(embedding: Embedding, ranks: Ints) -> tuple[Ints, Ints]:

@@ -1,7 +1,8 @@
-"""Join components whose ranges leave them free to move, but whose missing links hardly do.
+"""Register flexible components: their ranges let them move, but their missing links hardly do.
 
-Such a component goes to the mean of the poses that remain. Two virtual links, which nobody
-measured, then stand for the missing links in the fit, so that sigma shows the remaining freedom.
+Such a component goes to the posterior mean of its pose, found by importance sampling. Two virtual
+links, which nobody measured, then stand for the missing links in the fit, so that sigma shows the
+remaining freedom.
 """
 
 from __future__ import annotations
@@ -12,35 +13,36 @@ from ...core.geometry import directions, nearest_orthogonal, norms, procrustes
 from ...core.network import Floats, Ints
 from ...estimation.hypothesis import DECISIVE
 from ..embedding import Embedding
-from ..missing_links import MissingLinks, NodeIndex
-from .contacts import Contact, contacts
+from ..missing_links import ComponentTree, MissingLinks
+from .edge_cuts import EdgeCut, edge_cuts
 
-_LEAST_NODES = 5
+_LEAST_NODES = 5  # in a component; fewer have too few missing links to be held by them
 _LEAST_SHARE = 0.01  # of the network, below which the components do not repay another fit
-_STARTS = 400
-_LOCAL_DRAWS = 200
-_SWINGS = 4
-_MOST_SPREAD = 0.17  # median ranges, root mean square
+_STARTS = 400  # random poses, for a coarse look at all that the links allow
+_LOCAL_DRAWS = 200  # poses around the best of those, which are averaged
+_PERTURBATIONS = 4  # samples of the error of each coarse pose
+_MOST_SPREAD = 0.17  # median ranges, root mean square, by which the poses may differ
 _DILUTION = 14.0  # the same in sigmas, so that exact ranges give exact positions
 _LEAST_SPREAD = 0.07  # the components bend, so a tighter fit is chance
+_LEAST_DRAWS = 5  # effective sample size, below which the spread of the poses is not known
 _FARTHEST = 0.55  # median ranges from the mean, beyond which no plausible pose may lie
 
 
-def confine(embedding: Embedding) -> bool:
-    """Carry out every such join, and say whether there was one."""
-    noise, found = embedding.noise, list(contacts(embedding, embedding.graph.dim, _LEAST_NODES))
+def merge_flexible_components(embedding: Embedding) -> bool:
+    """Merge each flexible component whose plausible poses are all alike. Say whether any was."""
+    noise, found = embedding.noise, list(edge_cuts(embedding, embedding.graph.dim, _LEAST_NODES))
     # No other link checks these few, so they must come from radios that hardly ever err.
     if not noise.clean:
         return False
-    if sum(len(contact.nodes) for contact in found) < _LEAST_SHARE * embedding.graph.count:
+    if sum(len(cut.nodes) for cut in found) < _LEAST_SHARE * embedding.graph.count:
         return False
-    index, missing, virtual = NodeIndex(embedding.copy()), MissingLinks.learn(embedding), []
+    index, missing, virtual = ComponentTree(embedding.copy()), MissingLinks.learn(embedding), []
     moved: set[int] = set()
-    for contact in found:
-        untouched = moved.isdisjoint((contact.component, contact.target))
-        if untouched and (places := _places(contact, index, missing)):
-            virtual += _join(embedding, contact, index, *places)
-            moved.add(contact.component)
+    for cut in found:
+        untouched = moved.isdisjoint((cut.component, cut.target))
+        if untouched and (places := _sample_poses(cut, index, missing)):
+            virtual += _join(embedding, cut, index, *places)
+            moved.add(cut.component)
     if virtual:
         first, second, lengths, sigmas = map(np.array, zip(*virtual))
         ends = np.column_stack([first, second])
@@ -48,17 +50,20 @@ def confine(embedding: Embedding) -> bool:
     return bool(virtual)
 
 
-def _places(
-    contact: Contact, index: NodeIndex, missing: MissingLinks
+def _sample_poses(
+    cut: EdgeCut, index: ComponentTree, missing: MissingLinks
 ) -> tuple[Floats, Floats] | None:
-    """Return (S, w, dim) where the near nodes may be and (S,) how likely, if all lie close."""
-    noise, rigid_fit, arms = index.embedding.noise, contact.rigid_fit, contact.arms
+    """Return samples (S, w, dim) of the nodes near the cut, and their weights (S,).
+
+    Returns None if a plausible pose lies far from their mean.
+    """
+    noise, rigid_fit, arms = index.embedding.noise, cut.rigid_fit, cut.arms
     random, dim = np.random.default_rng(0), arms.shape[1]
 
     def weigh(matrices: Floats, shifts: Floats, margin: float) -> tuple[Floats, Floats]:
         errors = rigid_fit.linearize(matrices, shifts)[0]
         misfit = noise.costs(errors, rigid_fit.sigmas) - noise.costs(0 * errors, rigid_fit.sigmas)
-        overlap = contact.prior_cost(index, missing, matrices, shifts, np.array([margin]))
+        overlap = cut.prior_cost(index, missing, matrices, shifts, np.array([margin]))
         return arms @ matrices + shifts[:, None], misfit.sum(axis=1) + overlap
 
     # The first look is coarse, so it forgives more: a narrow gap elsewhere must not be missed.
@@ -76,15 +81,17 @@ def _places(
     mean = np.tensordot(weights, points, 1)
     gaps, coarse_gaps = _gaps(points, mean), _gaps(coarse, mean)
     possible = np.append(gaps, coarse_gaps)[np.append(costs, coarse_costs) < costs.min() + DECISIVE]
-    fits = costs.min() < len(rigid_fit.ranges) + 4 and weights @ weights < 0.2
+    fits = costs.min() < len(rigid_fit.ranges) + 4 and 1 / (weights @ weights) > _LEAST_DRAWS
     spread = min(_MOST_SPREAD, noise.largest_sigma(_DILUTION))
     if not (fits and possible.max() < _FARTHEST and weights @ gaps**2 < spread**2):
         return None
     # Links that lie close together let the component swing far within their noise.
-    swung, swung_costs = weigh(
-        *rigid_fit.scatter(matrices, shifts, _SWINGS), 2 * noise.cautious_sigma
+    perturbed, perturbed_costs = weigh(
+        *rigid_fit.bootstrap(matrices, shifts, _PERTURBATIONS), 2 * noise.cautious_sigma
     )
-    elsewhere = (_gaps(swung, mean) > 2 * _FARTHEST) & (swung_costs < costs.min() + DECISIVE)
+    elsewhere = (_gaps(perturbed, mean) > 2 * _FARTHEST) & (
+        perturbed_costs < costs.min() + DECISIVE
+    )
     return None if elsewhere.any() else (points, weights)
 
 
@@ -94,19 +101,19 @@ def _gaps(places: Floats, mean: Floats) -> Floats:
 
 
 def _join(
-    embedding: Embedding, contact: Contact, index: NodeIndex, points: Floats, weights: Floats
+    embedding: Embedding, cut: EdgeCut, index: ComponentTree, points: Floats, weights: Floats
 ) -> list[tuple[int, int, float, float]]:
     """Move the component, and return its virtual links as two nodes, a length and a sigma."""
     mean = np.tensordot(weights, points, 1)
-    motion = procrustes(embedding.positions[contact.near_nodes], mean)
-    embedding.positions[contact.nodes] = motion(embedding.positions[contact.nodes])
-    embedding.components[contact.nodes] = contact.target
+    motion = procrustes(embedding.positions[cut.near_nodes], mean)
+    embedding.positions[cut.nodes] = motion(embedding.positions[cut.nodes])
+    embedding.components[cut.nodes] = cut.target
     virtual = []
     for row in np.argsort(weights @ norms(points - mean) ** 2)[-2:]:
-        node = contact.near_nodes[row]
-        others: Ints = index.near(mean[row], np.array(contact.target), np.inf, 40)[1]
+        node = cut.near_nodes[row]
+        others: Ints = index.near(mean[row], np.array(cut.target), np.inf, 40)[1]
         others = others[others >= 0]
-        others = others[~embedding.graph.hear(np.full(len(others), node), others)]
+        others = others[~embedding.graph.linked(np.full(len(others), node), others)]
         if len(others):
             units, lengths = directions(embedding.positions[node] - embedding.positions[others])
             spreads = np.sqrt(weights @ ((points[:, row] - mean[row]) @ units.T) ** 2)

@@ -13,24 +13,25 @@ import numpy as np
 from ...core.network import Floats
 from ..fit import RangeFit
 from ..growth.incremental import candidates
-from ..initialization.single_faults import NLOS_SHARE, Hypotheses, noise_levels
+from ..initialization.single_faults import NLOS_SHARE, FaultHypotheses, noise_levels
 
 _MOST_REDUNDANCY = 6  # beyond which the other links expose a fault
-_MOST_LINKS = 60
+_MOST_LINKS = 60  # bounds the dense matrices
 _EXCESSES = np.linspace(0.005, 0.7, 140)  # median ranges
 _FLIP = 0.4  # median ranges: a typical flip, beyond which the first order means nothing
 
 
-def fault_variances(fit: RangeFit) -> Floats:
+def undetected_fault_variances(fit: RangeFit) -> Floats:
     """Return (nodes,) the mean squared distance to each node's place if one link is NLOS."""
     embedding = fit.embedding
     alone = not embedding.is_anchor.any() and len(set(embedding.components[fit.nodes])) == 1
-    if alone and (few := Hypotheses.of(embedding.graph, embedding.noise)):
+    if alone and (few := FaultHypotheses.of(embedding.graph, embedding.noise)):
         return few.squared_distances(fit.nodes, embedding.positions[fit.nodes])
     return _first_order_variances(fit)
 
 
 def _first_order_variances(fit: RangeFit) -> Floats:
+    """Return the same (nodes,) from the linearized fit, by enumerating the faults."""
     noise, count = fit.embedding.noise, len(fit.links)
     redundancy = count - fit.embedding.unknowns(fit.links)
     # Where no range checks any other, a warning says so, and sigma stays that of the noise.
@@ -54,7 +55,7 @@ def _first_order_variances(fit: RangeFit) -> Floats:
     logs -= np.trace(leftover) * np.log(sigmas)
     odds = priors * np.exp(logs - logs.max()).sum(axis=1)
     second_moments = errors.T @ (odds[:, None] * errors) / odds.sum()
-    moves = fit.moves(gain[:, :count])
+    moves = fit.displacements(gain[:, :count])
     variances = np.einsum("ndk,kl,ndl->n", moves, second_moments, moves)
     # Noise beyond the expected is such a fault too, and is in sigma already.
     variances -= max(noise.sigma**2 - noise.expected**2, 0) * (moves**2).sum(axis=(1, 2))

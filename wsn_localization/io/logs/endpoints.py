@@ -26,7 +26,7 @@ _ANCHOR_COLUMN = re.compile(r"anc|beacon|base|^aid", re.IGNORECASE)
 _PLACES = Schema((), ("x", "y", "z", *GEODETIC, "altitude"))
 
 
-class Ends:
+class Endpoints:
     """Names the sender and the peer of each row, whichever columns the table has for them."""
 
     def __init__(self, table: Table) -> None:
@@ -110,7 +110,7 @@ def _with_places(log: Table) -> Table | None:
 
 def _first_rows(table: Table) -> Iterator[tuple[str, int, tuple[str, ...]]]:
     """Yield each peer's id, first row and coordinates, or nothing if those are not its own."""
-    ends, senders = Ends(table), set[int]()
+    ends, senders = Endpoints(table), set[int]()
     places: dict[int, tuple[int, tuple[str, ...]]] = {}
     for block in table.blocks():
         sources, targets = ends.of(block)

@@ -11,25 +11,25 @@ import numpy as np
 
 from ...core.network import Floats
 
-Row = Mapping[str, Any]
+ResultRow = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Table:
+class Results:
     """Rows need not have the same cells. A missing one reads as NaN."""
 
-    rows: tuple[Row, ...]
+    rows: tuple[ResultRow, ...]
 
     @staticmethod
-    def of_trials(rows: Iterable[Row], keys: Sequence[str]) -> Table:
+    def of_trials(rows: Iterable[ResultRow], keys: Sequence[str]) -> Results:
         """Make one row of all that agree in `keys`.
 
         Each other cell becomes its mean, with its standard deviation beside it as `NAME_sd`.
         """
-        groups: dict[tuple[Any, ...], list[Row]] = {}
+        groups: dict[tuple[Any, ...], list[ResultRow]] = {}
         for row in rows:
             groups.setdefault(tuple(row.get(key) for key in keys), []).append(row)
-        return Table(tuple(_summary(group, keys) for group in groups.values()))
+        return Results(tuple(_summary(group, keys) for group in groups.values()))
 
     def __getitem__(self, name: str) -> Floats:
         return np.array([row.get(name, math.nan) for row in self.rows])
@@ -37,9 +37,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def where(self, **cells: Any) -> Table:
+    def where(self, **cells: Any) -> Results:
         """Return the rows that have these cells."""
-        return Table(tuple(row for row in self.rows if cells.items() <= row.items()))
+        return Results(tuple(row for row in self.rows if cells.items() <= row.items()))
 
     def distinct(self, name: str) -> list[Any]:
         """Return a column's values in the order in which they first appear."""
@@ -59,7 +59,7 @@ def _cell(value: Any) -> Any:
     return "inf" if value == math.inf else value
 
 
-def _summary(rows: Sequence[Row], keys: Sequence[str]) -> Row:
+def _summary(rows: Sequence[ResultRow], keys: Sequence[str]) -> ResultRow:
     summary = {key: rows[0].get(key) for key in keys} | {"trials": len(rows)}
     for name in (name for name in rows[0] if name not in keys):
         values = np.array([row[name] for row in rows], float)

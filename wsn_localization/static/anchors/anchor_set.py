@@ -15,7 +15,7 @@ _MOST_TAGS = 60  # that stand for all in a quick search
 
 
 @dataclass(frozen=True, eq=False)
-class Anchors:
+class AnchorSet:
     """The k anchors that appear in the network."""
 
     nodes: Ints
@@ -26,20 +26,20 @@ class Anchors:
     """The point of the anchors' frame that is the solver's zero, in the user's unit."""
 
     @staticmethod
-    def of(data: RangeData) -> Anchors:
+    def of(data: RangeData) -> AnchorSet:
         """Take the anchors of the data's network."""
         nodes, given, sigmas = data.network.linked_anchors(data.dim)
         order = np.argsort(data.rank[nodes])
         # Map coordinates run to millions of metres.
         origin = np.median(given, axis=0) if len(given) else np.zeros(data.dim)
         points = (given - origin)[order] / data.unit
-        return Anchors(data.rank[nodes][order], points, sigmas[order] / data.unit, origin)
+        return AnchorSet(data.rank[nodes][order], points, sigmas[order] / data.unit, origin)
 
-    def only(self, kept: Bools) -> Anchors:
+    def only(self, kept: Bools) -> AnchorSet:
         """Return the anchors in the mask (k,)."""
-        return Anchors(self.nodes[kept], self.points[kept], self.sigmas[kept], self.origin)
+        return AnchorSet(self.nodes[kept], self.points[kept], self.sigmas[kept], self.origin)
 
-    def swapped(self, first: int, second: int) -> Anchors:
+    def swapped(self, first: int, second: int) -> AnchorSet:
         """Return the anchors with the positions in these two rows exchanged."""
         points = self.points.copy()
         points[[first, second]] = points[[second, first]]

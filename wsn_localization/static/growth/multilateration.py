@@ -12,13 +12,14 @@ from ...estimation.hypothesis import DECISIVE
 from ...estimation.losses import Loss
 from ...estimation.multilateration import Spheres, information
 from ..embedding import ANCHORED, Embedding
-from ..missing_links import MissingLinks, NodeIndex, pooled
-from ..noise import SOFT, Noise
+from ..missing_links import ComponentTree, MissingLinks, pooled_cost
+from ..noise import SOFT_LOSS, NoiseModel
 from .thresholds import LEAST_REDUNDANCY, MOST_MISFIT, MOST_RISK, SAME_PLACE
 
-_RIVALS = 4
-_BATCH = 1024
-_LINKS_PER_AXIS = 8
+_RIVALS = 4  # places of each node that are refined and compared
+_WIDENINGS = (2, 1.5, 1, 1)  # of the NLOS loss, step by step
+_BATCH = 1024  # nodes, which bounds the memory
+_LINKS_PER_AXIS = 8  # only the shortest links are used: more would not change the choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class Placement:
     misfit: Floats
     """Share of the links that do not fit."""
 
-    def decided(self, embedding: Embedding, dilution: float) -> Bools:
+    def unambiguous(self, embedding: Embedding, dilution: float) -> Bools:
         """Say which places are unambiguous, and known to within `dilution` times the noise."""
         firm = self.sigma <= embedding.noise.largest_sigma(dilution)
         unique = (self.margin >= DECISIVE) & (self.links >= embedding.graph.dim)
@@ -48,36 +49,41 @@ class Placement:
         return firm & unique & safe & (self.misfit < MOST_MISFIT)
 
 
-def place(embedding: Embedding, missing: MissingLinks, nodes: Ints, labels: Ints) -> Placement:
-    """Place each of the nodes (N,) in its component of `labels` (N,), where it has a neighbour."""
-    index = NodeIndex(embedding)
+def multilaterate(
+    embedding: Embedding, missing: MissingLinks, nodes: Ints, labels: Ints
+) -> Placement:
+    """Multilaterate each of the nodes (N,) in its component of `labels` (N,).
+
+    The best intersections of its spheres are refined under the NLOS loss, and compared by the
+    likelihood of the ranges and of the missing links. Each node needs a neighbour in that
+    component.
+    """
+    index = ComponentTree(embedding)
     parts = [
-        _place_batch(index, missing, nodes[first : first + _BATCH], labels[first : first + _BATCH])
+        _multilaterate_batch(
+            index, missing, nodes[first : first + _BATCH], labels[first : first + _BATCH]
+        )
         for first in range(0, len(nodes), _BATCH)
     ]
     columns = ([getattr(part, item.name) for part in parts] for item in fields(Placement))
     return Placement(*map(np.concatenate, columns))
 
 
-def _place_batch(index: NodeIndex, missing: MissingLinks, nodes: Ints, labels: Ints) -> Placement:
+def _multilaterate_batch(
+    index: ComponentTree, missing: MissingLinks, nodes: Ints, labels: Ints
+) -> Placement:
     embedding, noise, rows = index.embedding, index.embedding.noise, np.arange(len(nodes))
     spheres = embedding.spheres(nodes, labels, _LINKS_PER_AXIS * embedding.graph.dim)
     sigmas, valid = spheres.sigmas[:, None], spheres.valid[:, None]
     curvature = 0.5 / noise.cautious_sigma  # bounds the error at about sqrt(sigma * range)
-    schedule: list[tuple[Loss, float]] = [
-        (SOFT, 1),
-        (noise, 2),
-        (noise, 1.5),
-        (noise, 1),
-        (noise, 1),
-    ]
+    schedule: list[tuple[Loss, float]] = [(SOFT_LOSS, 1), *((noise, width) for width in _WIDENINGS)]
     points = spheres.refine(_best_distinct(spheres, noise), schedule, curvature)
     residuals, units = spheres.linearize(points)
     inliers = valid * noise.weights(residuals, sigmas)
     informations = information(units, inliers / sigmas**2, curvature)
     errors = eigenvalues(informations)[:, :, 0] ** -0.5
     costs = (valid * noise.costs(residuals, sigmas)).sum(axis=2)
-    costs += pooled(missing.cost(index, nodes[:, None], labels[:, None], points, errors))
+    costs += pooled_cost(missing.cost(index, nodes[:, None], labels[:, None], points, errors))
     costs += (labels == ANCHORED)[:, None] * embedding.height_costs(points, errors)
 
     best = costs.argmin(axis=1)
@@ -89,7 +95,7 @@ def _place_batch(index: NodeIndex, missing: MissingLinks, nodes: Ints, labels: I
     gains = units @ np.linalg.inv(informations[rows, best])
     gains *= (inliers / spheres.sigmas**2)[..., None]
     leverages = (gains * units).sum(axis=2)
-    risks = hidden_fault_risk(noise, spheres.sigmas, leverages, norms(gains), sigma[:, None])
+    risks = undetected_fault_risk(noise, spheres.sigmas, leverages, norms(gains), sigma[:, None])
     return Placement(
         positions=points[rows, best],
         links=links,
@@ -101,8 +107,8 @@ def _place_batch(index: NodeIndex, missing: MissingLinks, nodes: Ints, labels: I
     )
 
 
-def hidden_fault_risk(
-    noise: Noise, sigmas: Floats, leverages: Floats, gains: Floats, error: Floats | float
+def undetected_fault_risk(
+    noise: NoiseModel, sigmas: Floats, leverages: Floats, gains: Floats, error: Floats | float
 ) -> Floats:
     """Return, per link, the chance of a fault too small to show and large enough to matter.
 
@@ -115,7 +121,7 @@ def hidden_fault_risk(
     return noise.chance_of_fault(harmful, visible)
 
 
-def _best_distinct(spheres: Spheres, noise: Noise) -> Floats:
+def _best_distinct(spheres: Spheres, noise: NoiseModel) -> Floats:
     """Return (N, rivals, dim) the best intersections of the spheres that lie apart."""
     points = spheres.intersections()
     residuals = spheres.radii[:, None] - norms(points[:, :, None] - spheres.centres[:, None])
