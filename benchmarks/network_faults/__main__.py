@@ -38,6 +38,7 @@ _ENVIRONMENT = {
 _PROFILE_VARIABLES = ("FASTDDS_DEFAULT_PROFILES_FILE", "FASTRTPS_DEFAULT_PROFILES_FILE")
 _LONGEST_DISCOVERY = 1.5  # seconds for each running host
 _START_PATIENCE = 180.0  # seconds
+_RECENT_OUTPUT = 20_000  # characters; reading all of it would take processor time from the hosts
 _SETTLING = 25.0  # seconds, in which the traffic of discovery dies down
 _ANNOUNCEMENT_PERIOD = 20.0  # seconds: that of the profiles, so the bandwidth includes one
 _STEADY = 1.0  # seconds
@@ -119,7 +120,9 @@ class Script:
         deadline, count = time.time() + _START_PATIENCE, len(self._yard.at(0))
         well_since = time.time()
         while (now := time.time()) < deadline:
-            views = self._views()
+            views = [
+                View(user.output()[-_RECENT_OUTPUT:].partition("\n")[2]) for user in self._users
+            ]
             placed = (len(view.last_positions(now).get("ok", ())) for view in views)
             if min(placed) < SHARE * count or not all(view.poses for view in views):
                 well_since = now

@@ -155,6 +155,8 @@ class ClusterAgent(WsnNode):
 
     def _localize(self) -> None:
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())
+        if not self._localizer.is_due(self.now()):
+            return
         self._poses = self._localizer.update(self.now())
         if self._epoch != self._localizer.epoch:
             self._epoch = self._localizer.epoch

@@ -30,6 +30,7 @@ from .dead_reckoning import ROUND_TRIP, DeadReckoning
 
 _MUCH_BETTER = 2.0  # ratio of sigmas
 _FRAME_SHIFT = 0.5  # metres that half of the map must move for its frame to count as another
+_LONGEST_REST = 0.25  # seconds without odometry after which the pose is extrapolated
 _SEED_PERIOD = 5.0  # seconds between offers of the leader's pose to a tracker that has none
 
 
@@ -58,7 +59,7 @@ class Localizer:
         self._robots: dict[str, _Robot] = {}
         self._map: SharedMap | None = None
         self._shared: dict[str, SharedPose] = {}
-        self._shared_at = -math.inf
+        self._shared_at = self._updated = -math.inf
         self._landmarks = site.anchors
         self._tracker: DeferredTracker | None = None
         self._inbox = Inbox()
@@ -165,8 +166,13 @@ class Localizer:
             self._queue_initial_pose(pose)
             self._user_gave_pose = True
 
+    def is_due(self, now: float) -> bool:
+        """Say whether to update: for each new odometry, and at times even if none comes."""
+        return bool(self._inbox.odometry) or abs(now - self._updated) > _LONGEST_REST
+
     def update(self, now: float) -> dict[str, BodyPose]:
         """Return the best pose that there is of each followed robot."""
+        self._updated = now
         self._expire(now)
         followed, own = self._followed(), self._track(now)
         poses = {}
