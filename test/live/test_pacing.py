@@ -17,6 +17,16 @@ def test_positions_slow_down_with_their_copies_but_come_at_least_once_a_second()
     assert positions_period(18, 5) < 0.5 < positions_period(27, 8) < positions_period(900, 50) == 1
 
 
+@pytest.mark.parametrize(("radios", "first_update"), [(100, 0.3), (10_000, 6.4)])
+def test_a_large_field_is_not_solved_from_a_part_of_its_first_round(radios, first_update):
+    pace = Pace(20.0)
+    for step in range(3, 200):
+        pace.count_radios(step / 10, radios * min(step, 50) // 50)
+        if not pace.wait(step / 10):
+            break
+    assert step / 10 == pytest.approx(first_update, abs=0.2)
+
+
 def test_a_stream_that_is_never_quiet_is_updated_at_the_rate():
     pace, updates = Pace(20.0), 0
     for step in range(1000):

@@ -25,7 +25,7 @@ LOSSY_FOR = 20.0
 """Seconds after a lost packet for which summaries and `positions` are sent more than once."""
 
 _SHORTEST_FRAME_REPEAT = 4.0  # seconds
-_FRAMES_PER_SECOND = 100  # repeats of local frames that a large field may cost a merger
+_FRAMES_PER_SECOND = 40  # repeats of local frames that a large field may cost a merger
 
 
 def frame_repeat(count: int) -> float:

@@ -13,8 +13,9 @@ from .clustering import Message, Sensor
 from .config import MspaConfig, UpkeepConfig
 from .upkeep import LiveSensor
 
-_BEATS_PER_SECOND = 2000  # of all sensors together: a small part of a core
+_BEATS_PER_SECOND = 800  # of all sensors together: a small part of a core
 _COPIES_PER_SECOND = 5  # of a master's M1, of which every other host gets one
+_CHECKS_PER_SECOND = 20_000  # of whether a sensor is due, for all sensors together
 _LONGEST_REFRESH = 3600.0  # seconds
 
 
@@ -41,7 +42,7 @@ class SensorHost:
         self._config = config or MspaConfig()
         self._upkeep = self._given_upkeep = upkeep or UpkeepConfig()
         self._audiences: dict[str, dict[str, LiveSensor]] = {}
-        self._clock = self._last_tidy = 0.0
+        self._clock = self._last_tidy = self._next_poll = 0.0
         self._last_now = math.inf
 
     def measure(
@@ -67,7 +68,9 @@ class SensorHost:
         The sensors of this host have heard these messages already.
         """
         now = self._advance(now)
-        sent = []
+        if now < self._next_poll:
+            return []
+        self._next_poll, sent = now + len(self.sensors) / _CHECKS_PER_SECOND, []
         due = [sensor for sensor in self.sensors.values() if sensor.deadline <= now]
         for sensor in sorted(due, key=lambda sensor: sensor.deadline):
             for message in sensor.wake(now):
@@ -105,9 +108,7 @@ class SensorHost:
                 self.refused += 1
                 return
             sensor = self.sensors[name] = LiveSensor(name, self._config, self._upkeep, now)
-        known = neighbor in sensor.ranges
-        sensor.measure(now, neighbor, distance)
-        if not known and neighbor in sensor.ranges:
+        if sensor.measure(now, neighbor, distance):
             self._audiences.setdefault(neighbor, {})[name] = sensor
 
     def _deliver(self, now: float, message: Message) -> None:

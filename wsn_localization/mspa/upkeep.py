@@ -46,18 +46,18 @@ class LiveSensor(Sensor):
         """When `wake` next has something to do."""
         return min(self._timer, self._beat, self._answer)
 
-    def measure(self, now: float, neighbor: str, distance: float) -> None:
-        """Take one range reading."""
-        if neighbor in self._links:
-            last, period = self._links[neighbor]
-            gap = now - last
-            period = max(gap, period - gap / 2)  # rises at once and falls slowly, to bridge losses
+    def measure(self, now: float, neighbor: str, distance: float) -> bool:
+        """Take one range reading in metres, and say whether it has brought a new neighbour."""
+        if link := self._links.get(neighbor):
+            gap = now - link[0]
+            period = link[1] - gap / 2  # rises at once and falls slowly, to bridge losses
+            self._links[neighbor] = now, gap if gap > period else period
         elif len(self._links) < MAX_NEIGHBORS_PER_MESSAGE:
-            period = _FIRST_PERIOD
+            self._links[neighbor] = now, _FIRST_PERIOD
         else:
-            return
-        self._links[neighbor] = now, period
+            return False
         self.ranges[neighbor] = distance
+        return link is None
 
     def receive(self, now: float, message: Message) -> list[Message]:
         """Take a message. The answer waits for `wake`, so that one M2 serves several masters."""

@@ -163,6 +163,7 @@ class FrameMerger(WsnNode):
             self.in_background(partial(self._merger.follow, map_of(messages[-1])))
 
     def _wake(self, more_to_come: bool) -> None:
+        self._pace.count_radios(time.monotonic(), self._inputs.sources.radio_count)
         self._pace.hear(time.monotonic(), more_to_come=more_to_come)
         # Never put it off, or a backlog of ranges would keep the timer from ever firing.
         if self._pace.wait(time.monotonic()) * 1e9 < self._timer.time_until_next_call():

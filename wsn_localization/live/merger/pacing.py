@@ -11,6 +11,10 @@ _LONGEST_GATHERING = 0.03  # seconds, for a stream that is never quiet
 _AGENTS_GATHERING = 0.2  # seconds to wait for the other agents' summaries of a keyframe
 _IDLE = 0.125  # seconds between updates without new ranges
 _STILL_NODES = 2000  # of a field in which nothing moves and that is repeated once a second
+_LONGEST_REPEAT = 5.0  # seconds: half of the tracker's default expiry
+_LARGE_FIELD = 500  # radios, whose solve takes so long that it should wait for a whole round
+_GROWTH, _LULL = 1.02, 1.5  # a round is over once the radios have grown by less, for these seconds
+_LONGEST_ROUND = 8.0  # seconds: less than the tracker's default expiry
 _BYTES_PER_NODE = 56  # of `positions`
 _POSITIONS_BUDGET = 16_000  # bytes a second that `positions` may cost the leader's network link
 _LONGEST_POSITIONS_PERIOD = 1.0  # seconds
@@ -32,6 +36,16 @@ class Pace:
         self._began = -math.inf
         self._first = self._last = math.inf
         self._more_to_come = False
+        self._radios, self._round_began, self._round_ends = 0, -math.inf, -math.inf
+
+    def count_radios(self, now: float, radios: int) -> None:
+        """Note how many radios report. Updates wait while those of a large field pour in."""
+        if radios > max(_LARGE_FIELD, _GROWTH * self._radios):
+            if now > self._round_ends + _LULL:
+                self._round_began = now
+            self._radios = radios
+            self._round_ends = min(now + _LULL, self._round_began + _LONGEST_ROUND)
+        self._radios = min(self._radios, radios)
 
     def hear(self, now: float, *, more_to_come: bool = False) -> None:
         """Note that ranges have arrived, and whether other agents have yet to send theirs."""
@@ -47,8 +61,7 @@ class Pace:
 
         With no `raw` input there is no update between keyframes, where it could only extrapolate.
         """
-        size = nodes / _STILL_NODES
-        repeat = 0.0 if moving else min(size, math.sqrt(size))
+        repeat = 0.0 if moving else min(nodes / _STILL_NODES, _LONGEST_REPEAT)
         self._pause = max(1 / self.rate, repeat)
         self._idle = _IDLE if raw else KEYFRAME_PERIOD + _AGENTS_GATHERING
 
@@ -58,4 +71,4 @@ class Pace:
         if self._more_to_come:
             gathered = self._first + _AGENTS_GATHERING
         due = gathered if gathered < math.inf else self._began + self._idle
-        return max(due - now, self._began + self._pause - now, 0.0)
+        return max(due - now, self._began + self._pause - now, self._round_ends - now, 0.0)

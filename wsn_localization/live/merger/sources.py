@@ -164,6 +164,11 @@ class Sources:
         ages = (abs(now - agent.heard) for agent in self._agents.values())
         return not any(KEYFRAME_PERIOD / 2 < age < PEER_TIMEOUT for age in ages)
 
+    @property
+    def radio_count(self) -> int:
+        """The number of radios that have reported of late."""
+        return len(self._radios)
+
     def agent_count(self, now: float) -> int:
         """Return the number of live agents."""
         return sum(self._alive(agent_id, now) for agent_id in self._agents)
