@@ -40,15 +40,21 @@ WALKING_SPEED = 3.0  # m/s
 class Field:
     """One agent for all radios, one merger, and the radios' rounds."""
 
-    def __init__(self, probe: Probe, period: float, **merger: object) -> None:
+    def __init__(self, probe: Probe, period: float, shared: bool, **merger: object) -> None:
+        """The merger hears only the agent, unless the ranges are `shared`."""
         self._probe, self._turns = probe, round(period / TURN)
-        specs = NodeSpec("cluster_agent"), NodeSpec("frame_merger", merger)
+        remappings = {} if shared else {"ranges": "nothing"}
+        specs = NodeSpec("cluster_agent"), NodeSpec("frame_merger", merger, remappings=remappings)
         self.nodes, self._sender = [probe.launcher.start(spec) for spec in specs], Sender(probe)
         self._last: deque[bytes] = deque(maxlen=1)
         probe.node.create_subscription(
             NodePositions, "positions", lambda data: self._last.append(data), qos.LATCHED, raw=True
         )
-        if not probe.poll(lambda: self._sender.listeners() == len(self.nodes), 60.0):
+
+        def listening() -> bool:
+            return self._sender.listeners() == 1 + shared and "leading" in self.output()
+
+        if not probe.poll(listening, 60.0):
             raise SystemExit(self.output())
 
     def play(self, packets: list[Packet]) -> Solution:
@@ -82,9 +88,10 @@ def large(probe: Probe, args: argparse.Namespace) -> None:
     truth = place(FieldConfig(nodes=args.nodes, width=side, length=side, seed=args.seed))
     radio = Radio(RadioConfig(), seed=args.seed)
     rounds = itertools.cycle([round_of(radio, truth) for _ in range(7)])
-    field = Field(probe, period=5.0)
+    field = Field(probe, period=5.0, shared=args.shared_ranges)
     took = field.settle(rounds, lambda solution: solution.trusted.sum() >= PLACED * len(truth))
     print(f"{PLACED:.0%} of {len(truth):,} were ok after {took:.0f} s", flush=True)
+    began, merger_used = time.time(), cpu_seconds(field.nodes[1])
     for _ in range(args.minutes * 2):
         start, used = time.time(), [cpu_seconds(node) for node in field.nodes]
         solution = [field.play(next(rounds)) for _ in range(6)][-1]
@@ -93,13 +100,20 @@ def large(probe: Probe, args: argparse.Namespace) -> None:
             for node, before in zip(field.nodes, used)
         )
         print(f"30 s: {' and '.join(loads)} of a core; {evaluate(solution, truth)}", flush=True)
+    load = (cpu_seconds(field.nodes[1]) - merger_used) / (time.time() - began)
+    print(f"in all, the merger used {load:.0%} of a core")
 
 
 def moved_anchor(probe: Probe, args: argparse.Namespace) -> None:
     layout = FieldConfig(nodes=100, width=45.0, length=45.0, anchors=5, seed=args.seed)
     truth, radio = place(layout), Radio(RadioConfig(), seed=args.seed)
     io.write_points(probe.launcher.folder / "anchors.csv", anchors_of(layout, truth))
-    field = Field(probe, period=1.0, anchors_file=str(probe.launcher.folder / "anchors.csv"))
+    field = Field(
+        probe,
+        period=1.0,
+        shared=args.shared_ranges,
+        anchors_file=str(probe.launcher.folder / "anchors.csv"),
+    )
     rounds = iter(lambda: round_of(radio, truth), None)
 
     def right_and_wrong(solution: Solution) -> tuple[int, int]:
@@ -133,7 +147,8 @@ def main() -> None:
     )
     parser.add_argument("case", choices=cases)
     parser.add_argument("--nodes", type=int, default=10_000, help="of the large field")
-    parser.add_argument("--minutes", type=int, default=2, help="to watch the large field")
+    parser.add_argument("--minutes", type=int, default=4, help="to watch the large field")
+    parser.add_argument("--shared-ranges", action="store_true", help="the merger hears them too")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     with private_probe(Probe) as probe:
