@@ -166,12 +166,12 @@ def test_a_gap_in_the_summaries_shows_a_lossy_network():
     *first, _, last = summaries_of(lambda _: 5.0, 3, robots=["a"])
     for summary in first:
         sources.accept(summary, summary.stamp)
-    assert sources.last_loss == -np.inf
+    assert sources.agents.last_loss == -np.inf
     sources.accept(last, last.stamp)
-    assert sources.last_loss == last.stamp
+    assert sources.agents.last_loss == last.stamp
     uplink = Uplink("one")
     assert not uplink.is_lossy(last.stamp)
-    uplink.hear(SharedPoses(last.stamp, 0, [], sources.reception(last.stamp)), last.stamp)
+    uplink.hear(SharedPoses(last.stamp, 0, [], sources.agents.reception(last.stamp)), last.stamp)
     assert uplink.is_lossy(last.stamp + 10)
 
 
@@ -180,7 +180,7 @@ def test_an_agent_uses_the_fallback_topic_unless_a_leader_hears_it_on_the_usual_
     (summary,) = summaries_of(lambda _: 5.0, 0.05)
     for fallback in (True, False):
         assert bool(sources.accept(summary, START, fallback=fallback)) == fallback
-        uplink.hear(SharedPoses(START, 0, [], sources.reception(START)), START)
+        uplink.hear(SharedPoses(START, 0, [], sources.agents.reception(START)), START)
         assert uplink.needs_fallback(START + 1) == fallback
     assert uplink.needs_fallback(START + 2)
 

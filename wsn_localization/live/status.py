@@ -26,8 +26,8 @@ class StateLog:
         """Say whether to log this line. `now` is in seconds on a steady clock."""
         if line == self._line or now - self._time < self._pause:
             return False
-        restless = now - self._time < self._pause + _SHORTEST_PAUSE
-        self._pause = min(1.5 * self._pause, _LONGEST_PAUSE) if restless else _SHORTEST_PAUSE
+        changing = now - self._time < self._pause + _SHORTEST_PAUSE
+        self._pause = min(1.5 * self._pause, _LONGEST_PAUSE) if changing else _SHORTEST_PAUSE
         self._line, self._time = line, now
         return True
 

@@ -71,7 +71,7 @@ def _masters(solution: Solution, frames: Iterable[LocalFrame], placed: Bools) ->
         order = np.argsort(np.linalg.norm(positions[members] - positions[owners], axis=1))
         held, nearest = np.unique(members[order], return_index=True)
         masters[held] = owners[order][nearest]
-    strays = placed & (masters < 0)
-    if strays.any():
-        masters[strays] = heads[cKDTree(positions[heads]).query(positions[strays])[1]]
+    unclustered = placed & (masters < 0)
+    if unclustered.any():
+        masters[unclustered] = heads[cKDTree(positions[heads]).query(positions[unclustered])[1]]
     return masters

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import sys
 import time
 from collections.abc import Collection
@@ -12,9 +11,7 @@ from pathlib import Path
 
 from wsn_localization_msgs import msg
 
-from .. import io
 from ..core.errors import LocalizationError
-from ..io.ids import near_misses
 from ..live.config import LOSSY_FOR, PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
 from ..live.inbox import Inbox
 from ..live.merger.frame_store import load_frame, save_frame
@@ -23,13 +20,13 @@ from ..live.merger.pacing import Pace
 from ..live.poses import BodyPose, body_poses
 from ..live.protocol import SharedMap
 from ..live.site import Site
-from ..live.status import nodes_line, robots_line
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
 from . import qos
-from .base import OK, WARN, WsnNode, run, surviving
+from .base import WsnNode, run, surviving
+from .merger.diagnostics import COLD, report_state
 from .merger.inputs import MergerInputs
 from .merger.outputs import MapOutputs
 from .merger.services import MapServices
@@ -45,9 +42,7 @@ _EXPORT_PERIOD = 0.9  # seconds
 _SAVE_PERIOD = 5.0  # seconds
 _USUAL_UPDATE = 0.1  # seconds
 _STAND_IN = 0.4  # share of leader_timeout after which the successor keeps the robots' topics going
-_SILENCE = 6.0  # seconds without ranges that are worth a line: longer than slow radios take
 _FEW_MOVING = 0.01  # share of a large field that may move without its updates speeding up
-_MOST_LISTED = 50
 
 
 @dataclass(frozen=True)
@@ -121,7 +116,7 @@ class FrameMerger(WsnNode):
 
     def change_standby(self, hot: bool) -> None:
         """Start tracking from what the leader has sent, or stop."""
-        self.get_logger().info("tracking" if hot else "standing by without tracking")
+        self.get_logger().info("tracking" if hot else COLD)
         self._inputs.listen(hot=hot)
         self._robots.forget()
         self._last = None
@@ -245,7 +240,7 @@ class FrameMerger(WsnNode):
         """Say whether to publish this update. Each agent beyond the first stands for a host."""
         if self._has_raw_input(now) or self._is_lossy(now):
             return True
-        return self._outputs.is_due(self._inputs.sources.agent_count(now) - 1)
+        return self._outputs.is_due(len(self._inputs.sources.agents.alive(now)) - 1)
 
     def _repeat_positions(self) -> None:
         now = self.now()
@@ -257,12 +252,12 @@ class FrameMerger(WsnNode):
             self._outputs.repeat_positions()
 
     def _is_lossy(self, now: float) -> bool:
-        return abs(now - self._inputs.sources.last_loss) < LOSSY_FOR
+        return abs(now - self._inputs.sources.agents.last_loss) < LOSSY_FOR
 
     def _has_raw_input(self, now: float) -> bool:
         """Say whether measurements come between the agents' keyframes."""
         sources = self._inputs.sources
-        return abs(now - sources.last_raw) < PEER_TIMEOUT or not sources.agent_count(now)
+        return abs(now - sources.last_raw) < PEER_TIMEOUT or not sources.agents.alive(now)
 
     def _save(self) -> None:
         frame, self._unsaved = self._unsaved, None
@@ -273,36 +268,8 @@ class FrameMerger(WsnNode):
             self.warn(str(error))
 
     def _report_state(self) -> None:
-        election, sources, now = self._succession.election, self._inputs.sources, self.now()
-        values = {
-            "role": "leader" if election.leading else "follower",
-            "leader": election.leader,
-            "mergers": election.size,
-            "agents": sources.agent_count(now),
-            **sources.dropped,
-        }
-        if not election.hot:
-            self.diagnose(OK, "standing by without tracking", values)
-            return
-        if self._last is None or sources.last_heard == -math.inf:
-            self.report_no_ranges(values)
-            return
-        estimate = self._last.estimate
-        solution, report = estimate.solution, estimate.solution.report
-        values |= io.report_values(solution)
-        for name, reason in list(estimate.headless.items())[:_MOST_LISTED]:
-            values[f"no pose for {name}"] = reason
-        suspects = [f"suspect anchor {name}: {why}" for name, why in report.suspect_anchors.items()]
-        misspelt = near_misses(self.site.anchors.ids, solution.index)
-        self.mention_lasting([*report.warnings, *suspects, *filter(None, [misspelt])])
-        silence = "ranges have stopped" if abs(now - sources.last_heard) > _SILENCE else ""
-        parts = silence, nodes_line(solution), robots_line(estimate.headless)
-        self.tell("; ".join(filter(None, parts)))
-        trusted, count = int(solution.trusted.sum()), len(solution.ids)
-        well = trusted == count and not (
-            silence or report.warnings or suspects or estimate.headless
-        )
-        self.diagnose(OK if well else WARN, f"{trusted} of {count} nodes ok", values)
+        election, estimate = self._succession.election, self._last and self._last.estimate
+        report_state(self, election, self._inputs.sources, estimate, self.site.anchors.ids)
 
 
 def main() -> int:

@@ -2,6 +2,9 @@
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
+LONGEST_BURST = 64
+"""Reports that a best-effort reader can take at once."""
+
 HEARING = QoSProfile(depth=5000, reliability=ReliabilityPolicy.BEST_EFFORT)
 """Hears every kind of publisher, and keeps a few seconds of a large field."""
 

@@ -31,11 +31,19 @@ class RangeOutput:
         """Publish measurements that were taken at one time, in seconds."""
         for report in _reports(records, stamp):
             if (kept := cleaned(report, self._node.warn)) and kept.neighbor_ids:
-                if kept.reference_ids:
-                    self._differences.publish(differences_message(kept))
-                else:
-                    self._ranges.publish(ranges_message(kept))
-                self.count += len(kept.neighbor_ids)
+                self.send(kept)
+
+    def send(self, report: RangeReport) -> None:
+        """Publish a clean report on the topic of its kind."""
+        if report.reference_ids:
+            self._differences.publish(differences_message(report))
+        else:
+            self._ranges.publish(ranges_message(report))
+        self.count += len(report.neighbor_ids)
+
+    def subscriber_count(self) -> int:
+        """Return the number of subscriptions to both topics together."""
+        return sum(one.get_subscription_count() for one in (self._ranges, self._differences))
 
 
 def _reports(records: Sequence[Record], stamp: float) -> Iterator[RangeReport]:

@@ -10,7 +10,6 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
 from .. import io
 from ..core.errors import LocalizationError
@@ -20,11 +19,10 @@ from ..live.playback import Playback, PlayerConfig, still_reports
 from ..live.reports import RangeReport
 from . import qos
 from .base import OK, WARN, WsnNode, run
-from .convert import differences_message, ranges_message
 from .odometry_publisher import OdometryPublisher
+from .range_output import RangeOutput
 
 _TICK = 0.02  # seconds
-_BURST = 64  # reports, which best-effort readers can take at once
 _SETTLING = 2.0  # seconds without a new subscriber before a timed log starts
 
 
@@ -34,10 +32,7 @@ class RangePlayer(WsnNode):
     def __init__(self) -> None:
         super().__init__("range_player")
         config, reading = self.settings(PlayerConfig()), self.settings(io.FileConfig())
-        self._ranges = self.create_publisher(NeighborRanges, "ranges", qos.SENDING)
-        self._differences = self.create_publisher(
-            RangeDifferences, "range_differences", qos.SENDING
-        )
+        self._output = RangeOutput(self)
         self._state = (WARN, "nothing to play: set the parameter file")
         if config.file:
             self._open(config, reading)
@@ -66,12 +61,12 @@ class RangePlayer(WsnNode):
 
     def _prepare_still(self, reports: list[RangeReport], period: float) -> None:
         outbox = deque(reports)
-        size = max(_BURST, math.ceil(2 * len(reports) * _TICK / period))
+        size = max(qos.LONGEST_BURST, math.ceil(2 * len(reports) * _TICK / period))
 
         def send_burst() -> None:
             now = self.now()
             for _ in range(min(size, len(outbox))):
-                self._send(outbox.popleft(), now)
+                self._output.send(replace(outbox.popleft(), stamp=now))
 
         self.every(period, lambda: None if outbox else outbox.extend(reports))
         self.every(min(_TICK, period), send_burst)
@@ -81,7 +76,7 @@ class RangePlayer(WsnNode):
         self._playback, self._odometry = playback, OdometryPublisher(self, set(robots))
         self._subscribers, self._start = (0, math.inf), math.inf
         self._timer = self.every(_TICK, self._play)
-        self._state = (WARN, f"waiting for a subscriber to {self._ranges.topic_name}")
+        self._state = (WARN, f"waiting for a subscriber to {self._output.topics[0]}")
 
     def _play(self) -> None:
         if self._start == math.inf and not self._begin():
@@ -89,22 +84,15 @@ class RangePlayer(WsnNode):
         reports, odometry = self._playback.take(self.now() - self._start)
         self._odometry.publish(replace(odometry, times=self._start + odometry.times))
         for report in reports:
-            self._send(report, self._start + report.stamp)
+            self._output.send(replace(report, stamp=self._start + report.stamp))
         if self._playback.finished:
             self._timer.cancel()
             self._state = (OK, "the log has ended")
             self.get_logger().info(self._state[1])
 
-    def _send(self, report: RangeReport, stamp: float) -> None:
-        report = replace(report, stamp=stamp)
-        if report.reference_ids:
-            self._differences.publish(differences_message(report))
-        else:
-            self._ranges.publish(ranges_message(report))
-
     def _begin(self) -> bool:
         """Start once the other nodes seem to be up, so that none misses the beginning."""
-        count = self._ranges.get_subscription_count() + self._differences.get_subscription_count()
+        count = self._output.subscriber_count()
         if count > self._subscribers[0]:
             self._subscribers = count, time.monotonic()
         if time.monotonic() - self._subscribers[1] < _SETTLING or not self.now():

@@ -26,7 +26,6 @@ from .truth_sources import FieldSource, GazeboSource
 
 TRUTH_FRAME = "world"
 _OFF = "the radios are off"
-_BURST = 64  # reports, which best-effort readers can take at once
 _BURST_PERIOD = 0.02  # seconds
 
 
@@ -82,7 +81,7 @@ class RangeSimulator(WsnNode):
         return response
 
     def _send_burst(self) -> None:
-        size = max(_BURST, math.ceil(len(self._truth) / self._bursts))
+        size = max(qos.LONGEST_BURST, math.ceil(len(self._truth) / self._bursts))
         for _ in range(min(size, len(self._outbox))):
             self._ranges.publish(ranges_message(self._outbox.popleft()))
         if not self._outbox:

@@ -31,7 +31,7 @@ _VALUE, _SIGMA, _RSSI, _TIME, _ARRIVAL = range(5)  # the columns of a waiting re
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class LinkMeans:
     """One row for each link that was due, sorted by source."""
 
     readings: Readings
@@ -82,7 +82,7 @@ class LinkBuffer:
         self.refused += int((~kept).sum())
         self._new.append((keys[kept], table[kept]))
 
-    def take(self, now: float, keyframe: bool) -> Rows:
+    def take(self, now: float, keyframe: bool) -> LinkMeans:
         """Return the rows that are due, and let go of the readings behind them.
 
         A link to a robot is due at each keyframe, since odometry carries the robot in between. A
@@ -109,7 +109,7 @@ class LinkBuffer:
         means[_TIME, steady[sent]] = now  # their length holds now, and an old row would be late
         unsteady = np.intersect1d(nodes[0, ~steady], nodes[0, sent]).tolist()
         readings = self._readings(nodes[:, sent], means)
-        return Rows(readings, first_arrivals, {self._names[node] for node in unsteady})
+        return LinkMeans(readings, first_arrivals, {self._names[node] for node in unsteady})
 
     def _node(self, name: str) -> int:
         if name not in self._index:

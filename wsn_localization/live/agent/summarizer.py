@@ -14,7 +14,7 @@ from ..config import KEYFRAME_PERIOD
 from ..poses import OdometryPose
 from ..protocol import Flag, Summary
 from ..reports import RangeReport, readings_of
-from .links import LinkBuffer, Rows
+from .links import LinkBuffer, LinkMeans
 
 _SLOTS_PER_KEYFRAME = 5  # so a tag without odometry is reported at up to 10 Hz
 _ODOMETRY_SPACING = 0.15  # seconds: a chord this long is 3 mm off a turn at 1 m/s and 1 rad/s
@@ -97,7 +97,7 @@ class Summarizer:
         return [head, *(self._summary(rows, part, set(), dedicated, now) for part in others)]
 
     def _summary(
-        self, rows: Rows, part: Ints, named: set[str], dedicated: Collection[str], now: float
+        self, rows: LinkMeans, part: Ints, named: set[str], dedicated: Collection[str], now: float
     ) -> Summary:
         readings = rows.readings.take(part)
         ids = (*readings.ids, *sorted(named.difference(readings.ids)))

@@ -8,9 +8,9 @@ readings behind it came later than anything that was taken for that radio from a
 from __future__ import annotations
 
 import math
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,9 @@ from ...core.limits import MAX_LIVE_NODES
 from ...core.readings import Readings
 from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
 from ..poses import OdometryPose
-from ..protocol import Flag, Reception, Summary
+from ..protocol import Flag, Summary
 from ..reports import RangeReport
+from .agents import AgentTable
 
 TAKEOVER = 4.0
 """Seconds without an agent after which a merger subscribes to a robot's own topics. That costs
@@ -28,38 +29,8 @@ discovery traffic, so lost packets must hardly ever cause it."""
 
 _FOLLOWERS_TAKEOVER = 30.0  # seconds: they only stand by, so a partition need not stir them all
 _CLAIM_TIMEOUT = 8.0  # seconds: longer than the period of slow radios, shorter than their expiry
-_AGENT_MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
-_LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
 _SWEEP_PERIOD = 2.0  # seconds
 _TRANSIT = 0.1  # seconds by which one message may reach the agent later than the merger
-_MOST_MISSING = 20
-_MOST_AGENTS = MAX_LIVE_NODES
-
-
-@dataclass
-class _Agent:
-    heard: float = -math.inf
-    acknowledged: float = -math.inf
-    """When a summary last came on `summaries`, and not only on `fallback_summaries`."""
-    last_loss: float = -math.inf
-    sequence: int = -1
-    missing: set[int] = field(default_factory=set)
-    """The last few numbers that were skipped, which a repeat may yet bring."""
-    lags: deque[tuple[float, float]] = field(default_factory=deque)
-    """Arrivals with their lags behind the stamp, both ascending: a sliding-window minimum."""
-
-    def sending_time(self, stamp: float, now: float) -> float:
-        """Return when a summary was sent, on the merger's clock.
-
-        The least recent lag is the offset between the clocks, and any more is delay on the way.
-        """
-        while self.lags and self.lags[-1][1] >= now - stamp:
-            self.lags.pop()
-        self.lags.append((now, now - stamp))
-        while abs(now - self.lags[0][0]) > _LAG_WINDOW:
-            self.lags.popleft()
-        offset = self.lags[0][1]
-        return stamp if 0 <= offset < KEYFRAME_PERIOD else min(stamp + offset, now)
 
 
 class Accepted(NamedTuple):
@@ -99,13 +70,11 @@ class Sources:
         self.dropped: Counter[str] = Counter()
         self.last_raw = self.last_heard = -math.inf
         """When a raw measurement was last used, and when any range last arrived."""
-        self.last_loss = -math.inf
-        """When a gap in an agent's summaries last showed that the network loses packets."""
+        self.agents = AgentTable(self.dropped)
         self.estimated = -math.inf
         """Set it to the time of each update, so that a late summary can be told."""
         self.following = False
         """Set it while another merger leads."""
-        self._agents: dict[str, _Agent] = {}
         self._were_alive: set[str] = set()
         self._swept = -math.inf
         self._radios: dict[str, _Feed] = {}
@@ -130,12 +99,9 @@ class Sources:
 
     def accept(self, summary: Summary, now: float, *, fallback: bool = False) -> Accepted | None:
         """Return what is new in a summary, or None if it is a repeat or too late to use."""
-        is_new = self._is_new(summary, now)
-        if not fallback and summary.agent_id in self._agents:
-            self._agents[summary.agent_id].acknowledged = now
-        if not is_new:
+        if not self.agents.receive(summary, now, fallback=fallback):
             return None
-        sent = self._agents[summary.agent_id].sending_time(summary.stamp, now)
+        sent = self.agents.sending_time(summary, now)
         if sent < min(self.estimated, now) - KEYFRAME_PERIOD:
             self.dropped["late summaries"] += 1
             return None
@@ -159,28 +125,10 @@ class Sources:
             readings = replace(readings, ids=tuple(dict.fromkeys([*readings.ids, *spoken])))
         return Accepted(readings, self._new_odometry(summary, dedicated, sent, now), sent)
 
-    def all_reported(self, now: float) -> bool:
-        """Say whether every live agent's summary of the present keyframe has come."""
-        ages = (abs(now - agent.heard) for agent in self._agents.values())
-        return not any(KEYFRAME_PERIOD / 2 < age < PEER_TIMEOUT for age in ages)
-
     @property
     def radio_count(self) -> int:
         """The number of radios that have reported of late."""
         return len(self._radios)
-
-    def agent_count(self, now: float) -> int:
-        """Return the number of live agents."""
-        return sum(self._alive(agent_id, now) for agent_id in self._agents)
-
-    def reception(self, now: float) -> dict[str, int]:
-        """Return a sum of `Reception` for each live agent."""
-        return {
-            agent_id: Reception.ACKNOWLEDGED * (abs(now - agent.acknowledged) < PEER_TIMEOUT)
-            + Reception.LOSSY * (abs(now - agent.last_loss) < 2 * PEER_TIMEOUT)
-            for agent_id, agent in self._agents.items()
-            if self._alive(agent_id, now)
-        }
 
     def wants_ranges(self, radio: str, now: float) -> bool:
         """Say whether to subscribe to a radio's own topic of ranges, since it has no agent.
@@ -221,23 +169,17 @@ class Sources:
         users = Counter(frames.values())
         return {robot for robot, frame in frames.items() if users[frame] > 1}
 
-    def forget_agents(self) -> None:
-        """Call it when summaries are no longer read, so that those that pass are not missed."""
-        self._agents = {}
-
     def expire(self, now: float) -> None:
         """Forget what has fallen silent. Raw ranges are read again once their agent has."""
-        alive = {agent_id for agent_id in self._agents if self._alive(agent_id, now)}
+        alive = self.agents.alive(now)
         if alive >= self._were_alive and abs(now - self._swept) < _SWEEP_PERIOD:
             return
         self._were_alive, self._swept = alive, now
 
-        def recent(time: float, timeout: float = _CLAIM_TIMEOUT) -> bool:
-            return abs(now - time) < timeout
+        def recent(time: float) -> bool:
+            return abs(now - time) < _CLAIM_TIMEOUT
 
-        self._agents = {
-            k: one for k, one in self._agents.items() if recent(one.heard, _AGENT_MEMORY)
-        }
+        self.agents.expire(now)
         self._radios, self._robots = (
             {name: feed for name, feed in feeds.items() if recent(max(feed.raw, feed.claimed))}
             for feeds in (self._radios, self._robots)
@@ -251,34 +193,13 @@ class Sources:
             name for name, feed in self._radios.items() if feed.agent_id in alive
         )
 
-    def _alive(self, agent_id: str, now: float) -> bool:
-        return agent_id in self._agents and abs(now - self._agents[agent_id].heard) < PEER_TIMEOUT
-
-    def _is_new(self, summary: Summary, now: float) -> bool:
-        known = self._agents.get(summary.agent_id)
-        if known and summary.sequence in known.missing:
-            known.missing.remove(summary.sequence)
-            self.dropped["lost summaries"] -= 1
-            return True
-        if known and summary.sequence <= known.sequence:
-            self.dropped["repeated summaries"] += 1
-            return False
-        if not known and len(self._agents) >= _MOST_AGENTS:
-            self.dropped["summaries past the limit on agents"] += 1
-            return False
-        if known and summary.sequence > known.sequence + 1:
-            self.dropped["lost summaries"] += summary.sequence - known.sequence - 1
-            self.last_loss = known.last_loss = now
-            oldest = max(known.sequence + 1, summary.sequence - _MOST_MISSING)
-            known.missing = set(range(oldest, summary.sequence))
-        agent = self._agents.setdefault(summary.agent_id, _Agent())
-        agent.heard, agent.sequence = now, summary.sequence
-        return True
-
     def _claim(self, feed: _Feed, agent_id: str, dedicated: bool, now: float) -> bool:
         """Let an agent speak for a feed unless a live one with as good a right does already."""
         if feed.agent_id != agent_id:
-            held = self._alive(feed.agent_id, now) and abs(now - feed.claimed) < _CLAIM_TIMEOUT
+            held = (
+                self.agents.is_alive(feed.agent_id, now)
+                and abs(now - feed.claimed) < _CLAIM_TIMEOUT
+            )
             if held and feed.dedicated >= dedicated:
                 return False
             feed.agent_id, feed.handed_over = agent_id, feed.claimed

@@ -62,7 +62,7 @@ class MergerInputs:
                 ),
             ]
             return
-        self.sources.forget_agents()
+        self.sources.agents.clear()
         if self._fallback is None:
             hear = partial(self._hear_summaries, fallback=True)
             self._fallback = subscribe(msg.AgentSummary, "fallback_summaries", hear, qos.LOSSY)
@@ -145,7 +145,7 @@ class MergerInputs:
                 self.inbox.readings.append((new.readings, new.sent))
                 self.inbox.odometry += new.odometry
         if news:
-            self._wake(not self.sources.all_reported(now))
+            self._wake(not self.sources.agents.all_reported(now))
 
     def _hear_frames(self, messages: list[msg.LocalFrames]) -> None:
         for item in (item for message in messages for item in message.frames):

@@ -33,5 +33,5 @@ class PoseSharing:
         if abs(now - self._sent_at) > _EARLIEST and self._publisher.get_subscription_count():
             self._sent_at = now
             robots = shared_poses(self._sources.publishers(now), conflicts, poses)
-            shared = SharedPoses(now, epoch, robots, self._sources.reception(now))
+            shared = SharedPoses(now, epoch, robots, self._sources.agents.reception(now))
             self._publisher.publish(poses_message(shared))
