@@ -268,7 +268,8 @@ class FrameMerger(WsnNode):
             self.warn(str(error))
 
     def _report_state(self) -> None:
-        election, estimate = self._succession.election, self._last and self._last.estimate
+        election = self._succession.election
+        estimate = self._last.estimate if self._last else None
         report_state(self, election, self._inputs.sources, estimate, self.site.anchors.ids)
 
 

@@ -196,11 +196,8 @@ class Sources:
     def _claim(self, feed: _Feed, agent_id: str, dedicated: bool, now: float) -> bool:
         """Let an agent speak for a feed unless a live one with as good a right does already."""
         if feed.agent_id != agent_id:
-            held = (
-                self.agents.is_alive(feed.agent_id, now)
-                and abs(now - feed.claimed) < _CLAIM_TIMEOUT
-            )
-            if held and feed.dedicated >= dedicated:
+            recent = abs(now - feed.claimed) < _CLAIM_TIMEOUT
+            if recent and self.agents.is_alive(feed.agent_id, now) and feed.dedicated >= dedicated:
                 return False
             feed.agent_id, feed.handed_over = agent_id, feed.claimed
         feed.dedicated, feed.claimed = dedicated, now
