@@ -240,7 +240,7 @@ class FrameMerger(WsnNode):
         """Say whether to publish this update. Each agent beyond the first stands for a host."""
         if self._has_raw_input(now) or self._is_lossy(now):
             return True
-        return self._outputs.is_due(len(self._inputs.sources.agents.alive(now)) - 1)
+        return self._outputs.is_due(now, len(self._inputs.sources.agents.alive(now)) - 1)
 
     def _repeat_positions(self) -> None:
         now = self.now()

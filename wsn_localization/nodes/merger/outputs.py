@@ -23,7 +23,7 @@ from ...live.tree import Branch
 from ...tracking.estimate import Estimate
 from .. import qos
 from ..base import WsnNode
-from ..convert import positions_message, sent_sigmas, stamp_of, tree_message
+from ..convert import positions_message, seconds_of, sent_sigmas, stamp_of, tree_message
 from ..protocol.summary_messages import map_message
 
 _LATCHED = {
@@ -88,12 +88,13 @@ class MapOutputs:
                 self._node.destroy_publisher(self._publishers[topic])
             self._publishers[topic] = self._node.create_publisher(kind, topic, qos.LATCHED)
 
-    def is_due(self, other_hosts: int) -> bool:
+    def is_due(self, now: float, other_hosts: int) -> bool:
         """Say whether the network can take the next `positions`, given how many hosts may read."""
         readers = min(self._publishers["positions"].get_subscription_count(), other_hosts)
-        nodes = len(self._messages.solution.ids) if self._messages else 0
-        age = abs(time.monotonic() - self._published_at)
-        return age > positions_period(nodes, readers) - KEYFRAME_PERIOD / 2
+        if self._messages is None:
+            return True
+        period = positions_period(len(self._messages.solution.ids), readers)
+        return abs(now - seconds_of(self._messages.stamp)) > period - KEYFRAME_PERIOD / 2
 
     def prepare(self, estimate: Estimate, most_frames: int) -> None:
         """Bring the messages up to this estimate."""
