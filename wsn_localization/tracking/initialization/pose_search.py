@@ -7,6 +7,7 @@ odometry's path on its ranges. Each is a registration, and is accepted only if i
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -89,9 +90,16 @@ class PoseSearch:
             motion_sigmas = norms(
                 measured.poses[:, :3] - measured.poses[measured.times.argmax(), :3]
             )
-        return self._search(
-            slot, measured, measured.observations(arms, motion_sigmas), np.zeros(3), turning, 1.0
-        )
+        observations = measured.observations(arms, motion_sigmas)
+        search = partial(self._search, slot, measured, observations, np.zeros(3), turning, 1.0)
+        found = search()
+        if found.valid or not self._nodes.free_height[slot]:
+            return found
+        # In 2D the search holds the height, and a wrong one makes every slant range misfit.
+        mean, sigma = self._nodes.height_priors[slot]
+        others = (search(height) for height in (mean - sigma, mean + sigma))
+        valid = [other for other in others if other.valid and other.fix.inliers.all()]
+        return min(valid, key=lambda other: other.fix.sigma, default=found)
 
     def as_beacon(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
         """Find a node that stands still from all its measurements."""
@@ -172,15 +180,18 @@ class PoseSearch:
         centre: Floats,
         turning: bool,
         discount: float,
+        height: float | None = None,
     ) -> SearchResult:
         """Register the ranges, and test the result for its fit and its precision.
 
         The yaw is unknown if the body is `turning`. `discount` is the share of their information
         that correlated ranges hold. Under coplanar anchors both sides of the plane are tried.
+        In 2D the node is at this `height` in metres, or else at its present one.
         """
         nodes, noise = self._nodes, self._window.ranges.noise
         free = np.array([True, True, nodes.dim == 3, turning])
-        height = 0.0 if slot is None else float(nodes.positions(slot)[2])
+        if height is None:
+            height = 0.0 if slot is None else float(nodes.positions(slot)[2])
         low, high = (slot is not None and nodes.site.height_range) or (-np.inf, np.inf)
         plane = _plane_of(observations.points) if nodes.dim == 3 else np.inf
         if low < plane < high:
