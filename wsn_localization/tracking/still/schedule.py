@@ -54,7 +54,8 @@ class FieldSchedule:
         ):
             return False
         complete, included = trusted[members].all(), self.included()
-        if self.stale or now - self._time > (_REFRESH if complete else _RETRY) + pause:
+        rest = (members.sum() / _REFINED_IN_A_SECOND) ** 2
+        if self.stale or now - self._time > max(_REFRESH if complete else _RETRY, rest) + pause:
             return True
         changes = links.per_node(inside & (links.table["last_changed"] > self._time))
         finer = links.table["count"][inside].sum() >= 2.5 * max(self._reading_count, 1)
@@ -62,7 +63,7 @@ class FieldSchedule:
             (members & ~included & (~trusted | (nodes.state == State.MAPPED))).any()
             or (members != included).sum() > _TURNOVER * members.sum()
             or inside.sum() > (1 + _TURNOVER * complete) * self._link_count
-            or (finer and now - self._time > (members.sum() / _REFINED_IN_A_SECOND) ** 2)
+            or (finer and now - self._time > rest)
             or (changes >= np.maximum(0.3 * links.per_node(inside), 2)).any()
         )
 
