@@ -28,12 +28,13 @@ from wsn_localization.live.launch.graph import ProcessSpec
 from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
+from wsn_localization.simulation.gazebo.names import WORLD
 from wsn_localization.simulation.gazebo.releases import installed_release
 
 Figures = dict[str, float]
-PATIENCE = 120.0  # seconds by the wall clock
-FOUND = 0.3  # metres from its true place at which a sensor counts as found
-_KEPT = 1000  # poses of each model
+TIMEOUT = 120.0  # seconds by the wall clock
+FOUND_WITHIN = 0.3  # metres from its true position at which a sensor counts as found
+_MAX_POSES = 1000  # poses of each model
 _SCORES = ("coverage", "mean_error", "max_error", "within_2_sigma")
 
 
@@ -47,7 +48,9 @@ class Simulation:
             private = {f"{prefix}_IP": "127.0.0.1", f"{prefix}_PARTITION": uuid.uuid4().hex}
             probe.launcher.environment |= private
         self.estimates = probe.listen(NodePositions, f"/wsn/{topic}", qos.LATCHED)
-        self.paths: dict[str, deque[Sequence[float]]] = defaultdict(lambda: deque(maxlen=_KEPT))
+        self.paths: dict[str, deque[Sequence[float]]] = defaultdict(
+            lambda: deque(maxlen=_MAX_POSES)
+        )
         self.now = 0.0
         probe.node.create_subscription(TFMessage, "/wsn/true_poses", self._hear, qos.HEARING)
         given = [f"{name}:={value}" for name, value in arguments.items()]
@@ -62,24 +65,24 @@ class Simulation:
                 path.clear()
             path.append((self.now, shift.x, shift.y))
 
-    def true_place(self, name: str, stamp: float) -> Floats:
-        """Return a model's x and y at this time."""
+    def true_position(self, name: str, stamp: float) -> Floats:
+        """Return a model's x and y (2,) in metres, interpolated at `stamp` seconds."""
         stamps, *columns = np.array(self.paths[name]).T
         return np.array([np.interp(stamp, stamps, column) for column in columns])
 
     def score(self, estimate: NodePositions) -> Score:
         """Score an estimate against the true poses of its own moment."""
         stamp = seconds_of(estimate.header.stamp)
-        places = np.array([self.true_place(name, stamp) for name in self.paths])
+        positions = np.array([self.true_position(name, stamp) for name in self.paths])
         models = [node for node in estimate.nodes if node.id in self.paths]  # and no antennas
         flat = solution_of(NodePositions(nodes=models))
         flat = replace(flat, positions=flat.positions * (1, 1, 0), dim=2)
-        return evaluate(flat, Points(tuple(self.paths), places))
+        return evaluate(flat, Points(tuple(self.paths), positions))
 
     def until(self, what: str, condition: Callable[[], Any]) -> float:
         """Wait for a condition, and return the simulated time."""
-        if not self.probe.poll(lambda: not self.process.alive or condition(), PATIENCE):
-            raise TimeoutError(f"waited in vain for {what}\n{self.process.output()}")
+        if not self.probe.poll(lambda: not self.process.alive or condition(), TIMEOUT):
+            raise TimeoutError(f"timed out waiting for {what}\n{self.process.output()}")
         if not self.process.alive:
             raise RuntimeError(f"the launch ended\n{self.process.output()}")
         return self.now
@@ -103,10 +106,11 @@ class Simulation:
         self.until(what, check)
         return seconds_of(passed[0].header.stamp)
 
-    def until_localized(self, share: float = 0.95) -> float:
+    def until_localized(self, coverage: float = 0.95) -> float:
         """Wait until this share of the nodes is `ok`, and return the time."""
         return self.until_estimate(
-            f"{share:.0%} ok", lambda one: bool(one.nodes) and self.score(one).coverage >= share
+            f"{coverage:.0%} ok",
+            lambda one: bool(one.nodes) and self.score(one).coverage >= coverage,
         )
 
     def latest_figures(self, prefix: str = "") -> Figures:
@@ -116,11 +120,12 @@ class Simulation:
         figures = self.score(self.estimates[-1]).figures()
         return {prefix + name: figures[name] for name in _SCORES}
 
-    def ask(self, service: str, kind: str, request: str) -> None:
+    def call_world(self, service: str, kind: str, request: str) -> None:
         """Call one of the world's services, as the docs do."""
         program, messages = self.release.command[0], self.release.messages
         types = ["--reqtype", f"{messages}.{kind}", "--reptype", f"{messages}.Boolean"]
-        command = [program, "service", "-s", f"/world/wsn/{service}", *types, "--timeout", "30000"]
+        name = f"/world/{WORLD}/{service}"
+        command = [program, "service", "-s", name, *types, "--timeout", "30000"]
         environment = self.probe.launcher.environment
         with subprocess.Popen(
             [*command, "--req", request], env=environment, stdout=subprocess.DEVNULL
@@ -135,16 +140,18 @@ class Simulation:
             row = solution.index.get(name)
             if row is None or solution.status[row] != Status.OK:
                 return False
-            return math.dist(self.score(estimate).positions[row, :2], (x, y)) < FOUND
+            return math.dist(self.score(estimate).positions[row, :2], (x, y)) < FOUND_WITHIN
 
-        self.ask("set_pose", "Pose", f'name: "{name}" position: {{x: {x} y: {y}}}')
+        self.call_world("set_pose", "Pose", f'name: "{name}" position: {{x: {x} y: {y}}}')
         end = self.until_estimate(f"{name} to be found", found)
-        return end - max(row[0] for row in self.paths[name] if math.dist(row[1:], (x, y)) > FOUND)
+        return end - max(
+            row[0] for row in self.paths[name] if math.dist(row[1:], (x, y)) > FOUND_WITHIN
+        )
 
     def reset(self) -> float:
         """Reset the world, and return the time by its new clock at which it is localized."""
         before = self.now
-        self.ask("control", "WorldControl", "reset: {all: true}")
+        self.call_world("control", "WorldControl", "reset: {all: true}")
         self.until("the reset", lambda: self.now < before)
         self.until_estimate("the new clock", lambda one: seconds_of(one.header.stamp) < before)
         return self.until_localized()
@@ -158,13 +165,13 @@ def field(probe: Probe, nodes: int = 100, seed: int = 0) -> Figures:
     run.run_for(5)
     figures["real-time factor"] = (run.now - start) / (time.monotonic() - wall)
     figures |= run.latest_figures()
-    places = {name: run.true_place(name, run.now) for name in sorted(run.paths)}
-    far, near = list(places)[:2]
-    goal = max(places.values(), key=lambda place: math.dist(place, places[far]))
-    middle = np.mean(list(places.values()), axis=0)
+    positions = {name: run.true_position(name, run.now) for name in sorted(run.paths)}
+    far, near = list(positions)[:2]
+    goal = max(positions.values(), key=lambda position: math.dist(position, positions[far]))
+    middle = np.mean(list(positions.values()), axis=0)
     figures["seconds to find a far move"] = run.move(far, *(goal + 0.2 * (middle - goal)))
-    inward = (middle - places[near]) / math.dist(middle, places[near])
-    figures["seconds to find a 1.5 m move"] = run.move(near, *(places[near] + 1.5 * inward))
+    inward = (middle - positions[near]) / math.dist(middle, positions[near])
+    figures["seconds to find a 1.5 m move"] = run.move(near, *(positions[near] + 1.5 * inward))
     figures["seconds to 95 % ok after a reset"] = run.reset()
     run.run_for(5)
     return figures | run.latest_figures("after the reset, ")
@@ -173,17 +180,17 @@ def field(probe: Probe, nodes: int = 100, seed: int = 0) -> Figures:
 def swarm(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
     """Six robots: track them, hold the first still over `cmd_vel`, and reset."""
     run = Simulation(probe, scene="swarm", seed=seed)
-    wheel = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
+    manual_drive = probe.node.create_publisher(Twist, "/wsn/cmd_vel", 1)
     figures = {"seconds to all ok": run.until_localized(1.0)}
     figures |= _tracking(run, seconds)
     spin = Twist(angular=Vector3(z=0.5))
-    probe.node.create_timer(0.2, lambda: wheel.publish(spin))
+    probe.node.create_timer(0.2, lambda: manual_drive.publish(spin))
     commands = probe.listen(Twist, "/wsn/robot0/cmd_vel")
     run.until("the command to be passed on", lambda: spin in commands)
     # Poses queue up while a run is scored, so the newest estimate tells the time.
     obeyed = run.until_estimate("the present", lambda _: True)
     run.until("the robot to stop", lambda: run.now > obeyed + 3)
-    start = run.true_place("robot0", run.now)
+    start = run.true_position("robot0", run.now)
     run.run_for(2)
     figures["metres driven while told to spin"] = math.dist(start, run.paths["robot0"][-1][1:])
     figures["seconds to 95 % ok after a reset"] = run.reset()
@@ -192,6 +199,7 @@ def swarm(probe: Probe, seconds: float = 30.0, seed: int = 0) -> Figures:
 
 
 def _tracking(run: Simulation, seconds: float) -> Figures:
+    """Let `seconds` pass, and return the robots' speed (m/s) and the scores over that time."""
     start = run.now
     run.run_for(seconds)
     estimates = [one for one in run.estimates if seconds_of(one.header.stamp) < run.now - 0.2]

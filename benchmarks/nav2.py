@@ -14,21 +14,25 @@ import os
 import re
 import signal
 import subprocess
+from collections import deque
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from action_msgs.msg import GoalStatus
 from gazebo import Simulation
+from geometry_msgs.msg import Quaternion
 from nav2_msgs.action import NavigateToPose
 from rclpy.action import ActionClient
 from rclpy.time import Time
 from std_srvs.srv import SetBool
+from tf2_msgs.msg import TFMessage
 from tf2_ros import Buffer, TransformListener
 
 from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.launch.launcher import Process
+from wsn_localization.nodes import qos
 from wsn_localization.nodes.convert import seconds_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.simulation.gazebo.names import WORLD
@@ -41,6 +45,21 @@ OUTAGE = 15.0  # seconds
 ROBOT, ODOM, BASE = "robot0", "robot0/odom", "robot0/base_link"
 
 
+class Sample(NamedTuple):
+    """The state of the robot's transform at one stamp, in seconds, metres and radians."""
+
+    stamp: float
+    error: float
+    yaw_error: float
+    lead: float
+    """How far the newest `map` -> `odom` lies in the future."""
+
+
+def _yaw(rotation: Quaternion) -> float:
+    """Return the angle of a rotation about z, in radians."""
+    return 2 * math.atan2(rotation.z, rotation.w)
+
+
 class Drive:
     """The four launches of the walk-through, and a record of the robot's transform."""
 
@@ -51,8 +70,9 @@ class Drive:
         self._set_real_time_factor(real_time_factor)
         self._buffer = Buffer()
         self._listener = TransformListener(self._buffer, probe.node)
-        self.samples: list[tuple[float, float, float]] = []
-        """The time, the base's error, and how far the newest `map` -> `odom` lies in the future."""
+        self.samples: list[Sample] = []
+        self._true_yaws: deque[tuple[float, float]] = deque(maxlen=100)
+        probe.node.create_subscription(TFMessage, "/wsn/true_poses", self._hear_truth, qos.HEARING)
         self.recoveries = 0
         self._navigator = ActionClient(probe.node, NavigateToPose, "/navigate_to_pose")
         ours = (*PARAMETERS, *(["robot_tf_topic:=unused_tf"] if ekf else []))
@@ -84,13 +104,23 @@ class Drive:
             [*command.split(), request], env=environment, check=True, capture_output=True
         )
 
+    def _hear_truth(self, message: TFMessage) -> None:
+        for item in message.transforms:
+            if item.child_frame_id == ROBOT:
+                stamp = seconds_of(item.header.stamp)
+                self._true_yaws.append((stamp, _yaw(item.transform.rotation)))
+
     def _sample(self) -> None:
         newest = self._buffer.lookup_transform("map", ODOM, Time())
         base = self._buffer.lookup_transform("map", BASE, Time())
-        stamp, place = seconds_of(base.header.stamp), base.transform.translation
-        if stamp <= self.world.now:  # or the true pose of that moment has yet to arrive
-            error = math.dist((place.x, place.y), self.world.true_place(ROBOT, stamp))
-            self.samples.append((stamp, error, seconds_of(newest.header.stamp) - self.world.now))
+        stamp, position = seconds_of(base.header.stamp), base.transform.translation
+        stamps, yaws = np.array(self._true_yaws).T
+        if stamp > stamps[-1]:  # the true pose of that moment has yet to arrive
+            return
+        error = math.dist((position.x, position.y), self.world.true_position(ROBOT, stamp))
+        yaw_error = _yaw(base.transform.rotation) - np.interp(stamp, stamps, np.unwrap(yaws))
+        lead = seconds_of(newest.header.stamp) - self.world.now
+        self.samples.append(Sample(stamp, error, math.remainder(yaw_error, math.tau), lead))
 
     def send_goal(self, x: float, y: float) -> Any:
         """Start the robot towards a goal, and return the future of the result."""
@@ -111,7 +141,7 @@ class Drive:
         while not result.done() and self.world.now < deadline:
             self.world.run_for(0.5)
         arrived = result.done() and result.result().status == GoalStatus.STATUS_SUCCEEDED
-        miss = math.dist(goal, self.world.true_place(ROBOT, self.world.now))
+        miss = math.dist(goal, self.world.true_position(ROBOT, self.world.now))
         print(f"goal {goal}: {'reached' if arrived else 'FAILED'}, truly {miss:.2f} m from it")
         return bool(arrived)
 
@@ -132,7 +162,7 @@ class Drive:
 
 
 def run(drive: Drive) -> bool:
-    """Drive to both goals, print the figures, and return whether Nav2 met no trouble."""
+    """Drive to both goals, print the figures, and return whether Nav2 arrived with no recovery."""
     world = drive.world
     arrived = drive.finish_goal(drive.send_goal(*GOALS[0]), GOALS[0])
     result = drive.send_goal(*GOALS[1])
@@ -143,15 +173,16 @@ def run(drive: Drive) -> bool:
     drive.kill_leader()
     world.run_for(start + OUTAGE - world.now)
     drive.enable_radios(True)
-    driven = math.dist(world.true_place(ROBOT, start), world.true_place(ROBOT, world.now))
+    driven = math.dist(world.true_position(ROBOT, start), world.true_position(ROBOT, world.now))
     print(f"driven in the outage: {driven:.1f} m")
     arrived &= drive.finish_goal(result, GOALS[1])
-    stamps, errors, leads = np.array(drive.samples).T
+    stamps, errors, yaw_errors, leads = np.array(drive.samples).T
     silent = (stamps >= start) & (stamps <= start + OUTAGE)
     print(f"error of the base: mean {errors.mean():.3f} m, largest {errors.max():.3f} m")
     print(
         f"in the outage: mean {errors[silent].mean():.3f} m, largest {errors[silent].max():.3f} m"
     )
+    print(f"error of the heading as the outage began: {np.degrees(yaw_errors[silent][0]):.1f} deg")
     print(f"map -> odom lay in the future {np.mean(leads > 0):.1%} of the time")
     print(f"recoveries of Nav2: {drive.recoveries}")
     return arrived and not drive.recoveries
