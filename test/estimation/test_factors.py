@@ -64,7 +64,8 @@ def examples(random):
 @pytest.mark.parametrize("kind", examples(np.random.default_rng(0)))
 def test_the_jacobian_is_the_numerical_one(kind, seed):
     random = np.random.default_rng(seed)
-    factor, values = examples(random)[kind], random.normal(size=VARIABLES)
+    # Any variable may serve as a scale, and a scale of -1 is a pole.
+    factor, values = examples(random)[kind], random.uniform(-0.5, 2.5, VARIABLES)
     residuals, jacobian = factor.linearize(values)
     assert residuals.shape == factor.sigmas.shape
     dense = np.zeros((len(residuals), VARIABLES))
