@@ -16,6 +16,7 @@ from wsn_localization import io
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.core.readings import Readings
+from wsn_localization.core.report import Report
 from wsn_localization.io.plots.figures import new_figure, save_figure
 from wsn_localization.io.plots.solution import plot_solution
 
@@ -126,3 +127,10 @@ def test_an_id_gets_a_font_that_has_it_or_a_warning(tmp_path):
     label.set_text("\U000e0fff")  # not assigned
     with pytest.warns(io.InputWarning, match="no installed font can draw"):
         save_figure(figure, tmp_path / "plot.png")
+
+
+@pytest.mark.parametrize(("offset", "shown"), [(0.6, True), (-0.02, True), (1e-5, False)])
+def test_the_text_report_leaves_out_a_negligible_offset(offset, shown):
+    ok, zeros = np.full(1, Status.OK), np.zeros(1, int)
+    solution = Solution(("a",), np.zeros((1, 3)), np.ones(1), ok, zeros, 2, Report(offset=offset))
+    assert ("every range reads" in io.report_text(solution)) == shown

@@ -13,6 +13,7 @@ from ...core.report import Report, listed
 from ..ids import printable
 
 _MOST_LISTED = 5
+_LEAST_OFFSET = 0.005  # metres; the tracker always estimates one, and a smaller is not worth a line
 
 
 def report_dict(solution: Solution) -> dict[str, Any]:
@@ -96,7 +97,7 @@ def _figures(report: Report) -> Iterator[tuple[str, str]]:
         yield "residuals", f"median {median:.3g} m, 95 % under {most:.3g} m"
     if report.noise is not None:
         yield "noise", f"{report.noise:.3g} m"
-    if report.offset:
+    if report.offset and abs(report.offset) >= _LEAST_OFFSET:
         way = "long" if report.offset > 0 else "short"
         yield "offset", f"every range reads {abs(report.offset):.3g} m {way}"
     if report.node_offsets:
