@@ -13,7 +13,7 @@ from wsn_localization_msgs.msg import SharedPoses as SharedPosesMessage
 from wsn_localization.core.errors import LocalizationError
 from wsn_localization.live.agent.summarizer import Summarizer
 from wsn_localization.live.poses import OdometryPose, Transform
-from wsn_localization.live.protocol import Reception, SharedPose, SharedPoses
+from wsn_localization.live.protocol import AgentFlag, SharedPose, SharedPoses
 from wsn_localization.live.reports import RangeReport
 from wsn_localization.nodes.batches import first_text
 from wsn_localization.nodes.convert import ranges_message
@@ -30,7 +30,7 @@ SHARED = SharedPoses(
     9.5,
     2,
     [SharedPose("r", "one", True, Transform(5e6, 2.0, 0.0, 0.3), 0.25, 0.125), SharedPose("s")],
-    {"one": Reception.ACKNOWLEDGED, "two": Reception.LOSSY},
+    {"one": AgentFlag.ACKNOWLEDGED, "two": AgentFlag.LOSSY},
 )
 
 

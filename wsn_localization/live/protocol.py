@@ -24,7 +24,7 @@ class Flag:
     DEDICATED = 4
 
 
-class Reception:
+class AgentFlag:
     """How the leader hears an agent, as bits. The values are those of `SharedPoses.msg`."""
 
     ACKNOWLEDGED = 1
@@ -86,7 +86,7 @@ class SharedPoses:
     epoch: int
     robots: Sequence[SharedPose]
     agents: Mapping[str, int] = field(default_factory=dict)
-    """A sum of `Reception` for each agent that the leader hears."""
+    """A sum of `AgentFlag` for each agent that the leader hears."""
 
 
 def selected(points: Points, rows: Ints) -> Points:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ..config import LOSSY_FOR, SHARING_PERIOD
-from ..protocol import Reception, SharedPoses
+from ..protocol import AgentFlag, SharedPoses
 
 _ACKNOWLEDGED_FOR = 1.75 * SHARING_PERIOD  # so that one missed message is noticed
 
@@ -20,9 +20,9 @@ class Uplink:
     def hear(self, shared: SharedPoses, now: float) -> None:
         """Take the leader's word on this agent's summaries."""
         reception = shared.agents.get(self._agent_id, 0)
-        if reception & Reception.ACKNOWLEDGED:
+        if reception & AgentFlag.ACKNOWLEDGED:
             self._acknowledged = now
-        if reception & Reception.LOSSY:
+        if reception & AgentFlag.LOSSY:
             self._last_loss = now
 
     def needs_fallback(self, now: float) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from ...core.limits import MAX_LIVE_NODES
 from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
-from ..protocol import Reception, Summary
+from ..protocol import AgentFlag, Summary
 
 _MEMORY = 60.0  # seconds for which a silent agent's repeats are still recognized
 _LAG_WINDOW = 10.0  # seconds of nothing but late summaries after which the clock is blamed
@@ -91,10 +91,10 @@ class AgentTable:
         return not any(KEYFRAME_PERIOD / 2 < age < PEER_TIMEOUT for age in ages)
 
     def reception(self, now: float) -> dict[str, int]:
-        """Return a sum of `Reception` for each live agent."""
+        """Return a sum of `AgentFlag` for each live agent."""
         return {
-            agent_id: Reception.ACKNOWLEDGED * (abs(now - agent.acknowledged) < PEER_TIMEOUT)
-            + Reception.LOSSY * (abs(now - agent.last_loss) < _LOSS_SHOWN_FOR)
+            agent_id: AgentFlag.ACKNOWLEDGED * (abs(now - agent.acknowledged) < PEER_TIMEOUT)
+            + AgentFlag.LOSSY * (abs(now - agent.last_loss) < _LOSS_SHOWN_FOR)
             for agent_id, agent in self._agents.items()
             if self.is_alive(agent_id, now)
         }
