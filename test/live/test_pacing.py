@@ -17,7 +17,7 @@ def test_positions_slow_down_with_their_copies_but_come_at_least_once_a_second()
     assert positions_period(18, 5) < 0.5 < positions_period(27, 8) < positions_period(900, 50) == 1
 
 
-@pytest.mark.parametrize(("radios", "first_update"), [(100, 0.3), (10_000, 6.4)])
+@pytest.mark.parametrize(("radios", "first_update"), [(100, 0.3), (10_000, 7.9)])
 def test_a_large_field_is_not_solved_from_a_part_of_its_first_round(radios, first_update):
     pace = Pace(20.0)
     for step in range(3, 200):

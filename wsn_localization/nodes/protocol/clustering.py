@@ -24,8 +24,11 @@ from .mspa_messages import frame_message, m1_message, m1_of, m2_message, m2_of
 
 _BROADCAST_PERIOD = 0.1  # seconds
 _LAYOUT_PERIOD = 0.5  # seconds
+_LAYOUT_PATIENCE = 0.05  # seconds for which the executor leaves the processor to the worker
 _PER_MESSAGE = 40
-_MOST_AT_ONCE = 400  # frames, so that a large field does not hold up the summaries
+# Frames laid out at once, times the sensors. While the worker is busy, the executor reads ranges
+# at a fraction of its speed, and in a large field it would lose them.
+_LAYOUT_BUDGET = 300_000
 
 
 class Clustering:
@@ -88,10 +91,13 @@ class Clustering:
         now, masters = time.monotonic(), self._host.masters()
         kept = {name: self._frames[name] for name in masters if name in self._frames}
         due = [name for name in masters if name not in kept or kept[name][1] <= now]
-        due = sorted(due, key=lambda name: kept[name][1] if name in kept else 0.0)[:_MOST_AT_ONCE]
+        due = sorted(due, key=lambda name: kept[name][1] if name in kept else 0.0)
+        due = due[: _LAYOUT_BUDGET // max(len(self._host.sensors), 1)]
         frames = {name: kept[name][0] for name in due if name in kept}
         if views := self._host.changed_views(due):
-            laid_out = await self._node.in_background(partial(self._frames_of, views))
+            laid_out = await self._node.in_background(
+                partial(self._frames_of, views), _LAYOUT_PATIENCE
+            )
             frames.update({frame.master: frame_message(frame) for frame in laid_out})
         again = now + frame_repeat(len(masters))
         self._frames = kept | {name: (frame, again) for name, frame in frames.items()}

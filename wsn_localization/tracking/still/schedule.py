@@ -55,7 +55,8 @@ class FieldSchedule:
             return False
         complete, included = trusted[members].all(), self.included()
         rest = (members.sum() / _REFINED_IN_A_SECOND) ** 2
-        if self.stale or now - self._time > max(_REFRESH if complete else _RETRY, rest) + pause:
+        retry = max(_RETRY, rest) if trusted[members].mean() > 1 - _TURNOVER else _RETRY
+        if self.stale or now - self._time > (_REFRESH if complete else retry) + pause:
             return True
         changes = links.per_node(inside & (links.table["last_changed"] > self._time))
         finer = links.table["count"][inside].sum() >= 2.5 * max(self._reading_count, 1)
