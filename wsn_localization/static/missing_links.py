@@ -16,6 +16,7 @@ from .noise import NoiseModel
 
 _BINS = 40  # of distance, up to the longest links
 _SAMPLE = 1500  # nodes whose surroundings the table is learned from
+_FURTHER = np.arange(5.0)[:, None]  # sigmas by which a pair may be further apart than it seems
 _APART = 1e6  # how far the components are set from each other in the k-d tree
 
 
@@ -62,6 +63,8 @@ class MissingLinks:
         """Return the cost of each missing link, (..., k), were `nodes` at `points` in `components`.
 
         `sigmas` is how far off each point may be. All but `points` broadcast to its leading shape.
+        The cost is a profile likelihood: the least, over the true distances of a pair, of the cost
+        at that distance and the squared sigmas that it takes to get there.
         """
         gaps, others = index.near(
             points, components, float(self.distances[-1]), 8 * points.shape[-1]
@@ -70,9 +73,10 @@ class MissingLinks:
         absent = (others >= 0) & (others != own)
         absent[absent] = index.embedding.graph.unheard(own[absent], others[absent])
         variances = np.broadcast_to(sigmas[..., None] ** 2, others.shape)[absent]
-        margins = 2 * np.sqrt(variances + index.embedding.local_variances(others[absent]))
+        errors = np.sqrt(variances + index.embedding.local_variances(others[absent]))
+        distances = gaps[absent] + _FURTHER * errors
         costs = np.zeros(others.shape)
-        costs[absent] = np.interp(gaps[absent] + margins, self.distances, self.costs)
+        costs[absent] = (np.interp(distances, self.distances, self.costs) + _FURTHER**2).min(axis=0)
         return costs
 
 
