@@ -144,3 +144,24 @@ def test_a_flat_network_solved_in_3d_gets_a_hint(count, size, anchors):
     assert any("solve in 2D" in warning for warning in solution.report.warnings)
     gaps = np.linalg.norm(np.subtract(*solution.positions[drawn.links.T]), axis=1) - drawn.ranges
     assert np.median(abs(gaps)) < 0.1
+
+
+def t_junction(seed):
+    """Radios on alternating walls of three corridors. Only the one at the junction sees into all."""
+    steps = np.arange(1, 7)
+    arm = np.column_stack([6.0 * steps, 1.5 * (-1.0) ** steps])
+    truth = np.vstack([[(-1.5, -1.5)], arm, -arm, arm[:, ::-1]])
+    truth += np.random.default_rng(seed).normal(0, 0.4, truth.shape)
+    corridor = np.append(-1, np.repeat([0, 0, 1], 6))
+    in_reach = measured(truth, radius=26).links
+    links = [(a, b) for a, b in in_reach if a == 0 or corridor[a] == corridor[b]]
+    return measured(truth, links, noise=0.1, seed=seed)
+
+
+@pytest.mark.parametrize("seed", [24, 99], ids=["junction like a duplicate", "local minimum"])
+def test_corridors_with_anchors_at_their_ends_do_not_fold(seed):
+    drawn = t_junction(seed)
+    solution = drawn.solve(anchors=(5, 6, 11, 12, 17, 18))
+    assert not solution.report.warnings
+    assert solution.trusted.mean() > 0.85
+    assert drawn.errors(solution, align=False).max() < 1.2

@@ -32,9 +32,12 @@ def without_duplicates(
     if not (solution.report.suspect_links or solution.report.reasons):
         return solution
     for node in _suspects(graph).tolist():
+        _, neighbors, links = graph.incident_links(np.array([node]))
+        if _in_one_place(solution, data.order[node], data.order[neighbors]):
+            continue
         own = (network.links == data.order[node]).any(axis=1)
         rest = replace(network, ranges=np.where(own, np.nan, network.ranges))
-        trial, (_, neighbors, links) = solve(rest), graph.incident_links(np.array([node]))
+        trial = solve(rest)
         sure = trial.trusted[data.order[neighbors]]
         points = trial.positions[data.order[neighbors[sure]], : data.dim] / data.unit
         if _in_two_places(points, graph.ranges[links[sure]]):
@@ -60,6 +63,12 @@ def _suspects(graph: RangeGraph) -> Ints:
     counts = np.bincount(rows[unheard], minlength=len(nodes))
     worst = np.argsort(-counts, kind="stable")[:_MOST_SUSPECTS]
     return nodes[worst[counts[worst] >= _LEAST_UNHEARD + 2 * np.quantile(counts, 0.9)]]
+
+
+def _in_one_place(solution: Solution, node: int, neighbors: Ints) -> bool:
+    """Say whether all ranges fit, with this node `ok` and all but one of its neighbours (k,)."""
+    unconfirmed = np.count_nonzero(~solution.trusted[neighbors])
+    return bool(solution.trusted[node] and unconfirmed <= 1 and not solution.report.suspect_links)
 
 
 def _in_two_places(points: Floats, ranges: Floats) -> bool:

@@ -23,6 +23,7 @@ SMALL_NETWORK = 40
 
 _STARTS = 48  # fitted as one batch; the same number of folds is kept in each round
 _HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
+_HOP, _HOP_RADII = 0.5, (0.5, 2.0)  # median ranges: how far nodes are scattered, and which ones
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
 
@@ -45,7 +46,7 @@ def multistart(graph: RangeGraph, noise: NoiseModel) -> tuple[Floats, Embedding 
 
 
 def _search(graph: RangeGraph, noise: NoiseModel) -> tuple[Floats, NoiseModel]:
-    """Return fits (S, n, dim) from random starts and from folds, the best first, and the noise."""
+    """Return fits (S, n, dim) from random starts, folds and hops, the best first, and the noise."""
     random = np.random.default_rng(0)
     patches = Patches.cut(graph, np.tile(np.arange(graph.count), (_STARTS, 1)))
     scaled = classical_mds(path_lengths(patches)[:1], graph.dim)
@@ -58,9 +59,14 @@ def _search(graph: RangeGraph, noise: NoiseModel) -> tuple[Floats, NoiseModel]:
     fits = _best_first(graph, fits, noise)
     for _ in range(4):
         folds = _partial_reflections(graph, fits[0], noise.cautious_sigma, random)
-        folds = minimize_stress(patches, folds, AdaptiveLoss(patches, graph.dim), 7)
+        starts = [folds]
+        if len(hops := _hops_at_outliers(graph, fits[0], noise, random)):
+            starts.append(minimize_stress(patches, hops, np.ones_like, 6))
         before = _costs(graph, fits[0], noise)
-        fits = _best_first(graph, np.concatenate([fits, _refined(patches, folds, noise)]), noise)
+        for start in starts:
+            start = minimize_stress(patches, start, AdaptiveLoss(patches, graph.dim), 7)
+            fits = np.concatenate([fits, _refined(patches, start, noise)])
+        fits = _best_first(graph, fits, noise)
         if _costs(graph, fits[0], noise) > before - 1:
             break
         noise = _noise_of_best(patches, fits[:_STARTS], noise)
@@ -114,6 +120,23 @@ def _partial_reflections(
         np.minimum(heights.max(axis=(1, 2)), -heights.min(axis=(1, 2))) < INLIER_SIGMAS * sigma
     )
     return folds[np.resize(np.argsort(strains + 1e9 * trivial), _STARTS)]
+
+
+def _hops_at_outliers(
+    graph: RangeGraph, points: Floats, noise: NoiseModel, random: np.random.Generator
+) -> Floats:
+    """Return starts (S, n, dim) for basin hopping from a fit (n, dim); none if all links fit.
+
+    A local minimum shows as links that seem to be NLOS. Each start scatters the nodes around one
+    end of such a link, and leaves the rest of the fit as it is.
+    """
+    weights = noise.weights(graph.residuals(points), noise.cautious_sigma * graph.scales)
+    ends = graph.links[weights < 0.5].ravel()
+    if not len(ends):
+        return np.zeros((0, *points.shape))
+    centres = points[random.choice(ends, _STARTS), None]
+    near = norms(points - centres) < random.uniform(*_HOP_RADII, (_STARTS, 1))
+    return points + _HOP * near[..., None] * random.normal(size=(_STARTS, *points.shape))
 
 
 def _unambiguous_nodes(graph: RangeGraph, best: Floats, rivals: Floats, noise: NoiseModel) -> Bools:
