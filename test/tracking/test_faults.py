@@ -50,6 +50,30 @@ def test_stamps_from_a_bad_clock(change, warning):
     assert_sound(run, frame, 2)
 
 
+def test_a_clock_that_is_set_back_a_little_is_followed():
+    run, frame = swarm()
+    run.spoil_readings = restamped(lambda times: times - 1.5)
+    run.play(3)
+    assert "clock is behind: r00" in run.warnings()
+    assert_sound(run, frame)
+
+
+def test_a_backlog_of_odometry_is_not_taken_for_a_clock_that_is_behind():
+    run, queue = Run(1, 4, anchors=4, size=12, radius=20), []
+    run.play(10)
+    assert run.score(1).headed == 1
+
+    def five_seconds_late(odometry):
+        queue.append(odometry)
+        return queue.pop(0) if len(queue) > 100 else odometry.take(np.zeros(0, int))
+
+    run.spoil_odometry = five_seconds_late
+    run.play(14)
+    assert "clock" not in run.warnings()
+    assert run.score(12).coverage > 0.95
+    assert run.score(14).worst < 0.5
+
+
 def test_messages_that_are_late_and_out_of_order():
     run, frame = swarm()
     random, queue = np.random.default_rng(0), []
