@@ -18,3 +18,12 @@ ekf_filter_node:
     pose0_config: [true, true, false, false, false, true,
                    false, false, false, false, false, false,
                    false, false, false]
+
+    # The diagonals, in the same order. Version 3.6 takes a covariance that is left out for zero,
+    # and its filter then ignores every measurement.
+    process_noise_covariance: [0.01, 0.01, 0.01, 0.01, 0.01, 0.01,
+                               0.1, 0.1, 0.1, 0.1, 0.1, 0.1,
+                               0.01, 0.01, 0.01]
+    initial_estimate_covariance: [10000.0, 10000.0, 1.0, 1.0, 1.0, 10.0,
+                                  1.0, 1.0, 1.0, 1.0, 1.0, 1.0,
+                                  1.0, 1.0, 1.0]
