@@ -170,7 +170,7 @@ class _Spool:
         histograms: dict[int, list[_Histogram]] = {}
         count, total = len(self._ids), 0
         for rows in self._read(bucket, bucket + 1):
-            # RecordArray with no packet delivered are dropped whole, so they are kept apart.
+            # Records with no packet delivered are dropped whole, so they are kept apart.
             ways = 2 * (rows["sources"].astype(int) * count + rows["targets"])
             ways += _column(rows, "pdr") == 0
             for way in np.unique(ways).tolist():

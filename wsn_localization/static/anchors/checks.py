@@ -125,7 +125,7 @@ def _swaps_by_distances(
 def _most_blamed(anchors: AnchorSet, pairs: Ints, misses: Floats) -> dict[int, str]:
     """Name anchors that account for all wrong pairs (p, 2), by a greedy vertex cover.
 
-    `misses` (p,) are in the user's unit. AnchorSet that are blamed almost alike are all named.
+    `misses` (p,) are in the user's unit. Anchors that are blamed almost alike are all named.
     """
     suspects = {}
     while len(pairs):

@@ -25,5 +25,5 @@ MOSTLY_PLACED = 0.8
 """Share of the nodes that a solve must place to count as a success, and to be compared."""
 
 FLAT_NOISE, FLAT_NOISE_AFTER_FAILURE = 1.25, 1.6
-"""NoiseModel of the 2D fit over that of the 3D fit, up to which the network is flat. A 3D fit that
+"""Noise of the 2D fit over that of the 3D fit, up to which the network is flat. A 3D fit that
 failed kept only its best links, so its noise is too low."""
