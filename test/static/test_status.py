@@ -147,7 +147,7 @@ def test_a_flat_network_solved_in_3d_gets_a_hint(count, size, anchors):
 
 
 def t_junction(seed):
-    """Radios on alternating walls of three corridors. Only the one at the junction sees into all."""
+    """Radios on alternating walls of a T. Only the one at the junction sees round the corner."""
     steps = np.arange(1, 7)
     arm = np.column_stack([6.0 * steps, 1.5 * (-1.0) ** steps])
     truth = np.vstack([[(-1.5, -1.5)], arm, -arm, arm[:, ::-1]])
