@@ -1,5 +1,6 @@
 """Several antennas, drones, time differences, slow ranging and crowds."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -7,7 +8,21 @@ import pytest
 from beacon_logs import CEILING, FLOOR, ROOM, Log, figure_of_eight, parked
 from tracking_runs import Run
 
-from wsn_localization import Antenna, Readings, Status, track
+from wsn_localization import (
+    Antenna,
+    FieldConfig,
+    Odometry,
+    RadioConfig,
+    Readings,
+    Status,
+    Tracker,
+    track,
+)
+from wsn_localization.simulation.fields import place
+from wsn_localization.simulation.live_field import LiveField, SimulatorConfig
+from wsn_localization.simulation.motion import MotionConfig
+from wsn_localization.simulation.mounts import antenna_circle
+from wsn_localization.simulation.radio import Radio
 
 TWO = {"left": (0, 0.3, 0), "right": (0, -0.3, 0)}
 THREE = {**TWO, "front": (0.5, 0, 0)}
@@ -55,6 +70,34 @@ def test_two_swapped_antennas_are_named_once_the_robot_drives():
     tracks = log.track(antennas=antennas)
     assert not log.errors(tracks, 3)[0]
     assert "with left and right swapped: bot" in tracks.last.report.warnings[0]
+
+
+def test_a_robot_is_taken_back_once_its_antennas_are_plugged_in_the_right_way():
+    log = Log(20, arms=TWO)
+    readings = log.readings()
+    left, right = map(readings.ids.index, TWO)
+    sources = np.where(readings.times < 4, left + right - readings.sources, readings.sources)
+    tracks = log.track(replace(readings, sources=sources))
+    assert any("swapped: bot" in text for text in tracks.last.report.warnings)
+    coverage, errors, _, turns = log.errors(tracks, 17)
+    assert coverage == 1
+    assert errors.max() < 0.2
+    assert turns.max() < 5
+
+
+def test_sound_antennas_are_not_blamed_while_the_map_is_young():
+    layout = FieldConfig(nodes=11, width=30.0, length=30.0, seed=9)
+    ids = place(layout).ids
+    antennas, config = antenna_circle(ids[8:], 2), SimulatorConfig(robots=3, beacon_ids=ids[:8])
+    field, mounts = LiveField(layout, MotionConfig(), config, antennas), config.mounts(antennas)
+    radio = Radio(RadioConfig(radius=20.0, blocked=0.15), seed=9)
+    tracker = Tracker(antennas=antennas, still=ids[:8])
+    for now in np.arange(100, 106, 0.1):
+        radios = mounts.radios(field.at(now))
+        tracker.add_readings(mounts.reported(radio.measure(radios, now)), now)
+        tracker.add_odometry(Odometry(ids[8:], np.full(3, now), *field.swarm.odometry.T), now)
+        tracker.update(now)
+    assert not any("layout" in text for text in tracker.events())
 
 
 def test_a_drone_has_its_true_height():

@@ -1,4 +1,9 @@
-"""Whether a robot's antennas sit where the user says: a likelihood-ratio test of other layouts."""
+"""Whether a robot's antennas sit where the user says: a sequential likelihood-ratio test.
+
+The other hypotheses are the likely mistakes: a mirrored layout, or two antennas swapped. One NLOS
+path, or one neighbour that is misplaced, can favour any of them. So each neighbour adds only a
+bounded amount of evidence, and a robot that has failed is tested on, until it passes.
+"""
 
 from __future__ import annotations
 
@@ -15,24 +20,27 @@ from .neighbour_ranges import NeighbourRanges
 from .pose_search import PoseSearch
 
 _DRIVE = 0.5  # metres that a robot must drive to show which way it faces
-_MOST_ROUNDS = 6  # after which layouts that the ranges cannot tell apart count as right
+_PER_NEIGHBOUR = DECISIVE / 2  # the most evidence from one neighbour in one round
+_REFUTED = -2 * DECISIVE  # the margin at which the given layout is rejected
+_MOST_NEIGHBOURS = 24  # over all rounds, after which layouts that fit alike count as right
 
 
 @dataclass
 class _Record:
-    """By how much each other layout has fitted worse than the given one, and in how many rounds."""
+    """By how much each other layout has fitted worse than the given one."""
 
     margins: dict[str, float]
-    rounds: int = 0
+    neighbours: int = 0
+    """The neighbours that this rests on, summed over the rounds."""
 
     @property
-    def open_layouts(self) -> list[str]:
-        """The layouts that have not been ruled out."""
-        return [name for name, margin in self.margins.items() if margin < DECISIVE]
+    def undecided(self) -> bool:
+        """Whether another layout has not been ruled out, and more rounds may still do that."""
+        return self.neighbours < _MOST_NEIGHBOURS and min(self.margins.values()) < DECISIVE
 
 
 class AntennaLayouts:
-    """Tests each robot with several antennas, until its layout is confirmed or refuted."""
+    """Tests each robot with several antennas, until its layout is confirmed."""
 
     def __init__(self, window: Window, pose_search: PoseSearch, diagnostics: Diagnostics) -> None:
         self._window, self._nodes = window, window.nodes
@@ -42,15 +50,15 @@ class AntennaLayouts:
     def untested(self) -> list[int]:
         """Return the robots that are to be tested next."""
         nodes, slots = self._nodes, []
-        for slot in np.flatnonzero(nodes.multi_antenna & ~nodes.wrong_layout).tolist():
+        for slot in np.flatnonzero(nodes.multi_antenna).tolist():
             record = self._records.get(nodes.names[slot])
-            pending = record is None or (record.open_layouts and record.rounds < _MOST_ROUNDS)
+            pending = record is None or nodes.wrong_layout[slot] or record.undecided
             if pending and (nodes.robot[slot] or nodes.site.antenna_counts[nodes.names[slot]] > 2):
                 slots.append(slot)
         return slots
 
     def test(self, slot: int, measured: NeighbourRanges) -> None:
-        """Add the evidence of a robot's recent ranges, and unplace it if another layout wins."""
+        """Add the evidence of a robot's recent ranges, and act on the result."""
         nodes, name, search = self._nodes, self._nodes.names[slot], self._pose_search.at_instant
         if nodes.site.antenna_counts[name] == 2:
             # Two that are swapped only turn the heading round, which takes a drive to show.
@@ -70,22 +78,27 @@ class AntennaLayouts:
         measured = replace(
             measured, ranges=measured.ranges + nodes.values[nodes.offset_indices[measured.radios]]
         )
-        layouts = self._layouts(measured)
         record = self._records.setdefault(name, _Record({}))
-        record.rounds += 1
-        costs = {}
-        for fault, arms in {"": measured.arms, **layouts}.items():
-            if not fault or record.margins.setdefault(fault, 0.0) < DECISIVE:
-                found = search(slot, replace(measured, arms=arms)) or given
-                costs[fault] = found.fix.cost
-        for fault in costs.keys() - {""}:
-            record.margins[fault] += costs[fault] - costs[""]
-        fault = min(record.margins, key=record.margins.__getitem__)
-        if record.margins[fault] < -2 * DECISIVE:
+        neighbours = len(np.unique(measured.others))
+        record.neighbours += neighbours
+        cost, most = (search(slot, measured) or given).fix.cost, _PER_NEIGHBOUR * neighbours
+        for fault, arms in self._layouts(measured).items():
+            if (margin := record.margins.setdefault(fault, 0.0)) < DECISIVE:
+                other = search(slot, replace(measured, arms=arms)) or given
+                evidence = float(np.clip(other.fix.cost - cost, -most, most))
+                record.margins[fault] = max(margin + evidence, 2 * _REFUTED)
+        self._decide(slot, record)
+
+    def _decide(self, slot: int, record: _Record) -> None:
+        """Unplace a robot whose layout is refuted, and let it back once that layout fits best."""
+        nodes, fault = self._nodes, min(record.margins, key=record.margins.__getitem__)
+        if record.margins[fault] < _REFUTED and not nodes.wrong_layout[slot]:
             text = f"the ranges contradict a robot's antenna layout, and fit it {fault}"
-            self._diagnostics.warn(text, name)
+            self._diagnostics.warn(text, nodes.names[slot])
             self._window.unplace(np.flatnonzero(nodes.mask(slot) & nodes.bodies), -np.inf)
             nodes.wrong_layout[slot] = True
+        elif record.margins[fault] >= DECISIVE:
+            nodes.wrong_layout[slot] = False
 
     def _layouts(self, measured: NeighbourRanges) -> dict[str, Floats]:
         """Return the arms (m, 3) of the measurements under each likely mistake."""
