@@ -55,6 +55,17 @@ def test_a_restart_keeps_the_axes_and_is_never_ok_in_others(kind):
     assert run.score(5, frame).worst < 0.7
 
 
+def test_a_restart_does_not_take_the_saved_movers_for_still_sensors():
+    run = Run(4, 12, size=15, radius=20, odometry=False)
+    run.play(6)
+    saved = through_json(run.tracker.export())
+    run.tracker = run.new_tracker()
+    run.tracker.adopt(saved)
+    estimate = run.play(0.1)
+    moving = np.array(estimate.solution.ids)[estimate.moving]
+    assert set(moving) == set(run.robots)
+
+
 def test_both_sides_of_a_partition_carry_on_and_rejoin():
     run = Run(8, size=12, radius=20)
     other = Run(8, size=12, radius=20)

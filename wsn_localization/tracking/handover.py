@@ -72,6 +72,17 @@ class Handover:
         """Whether positions are about to jump into an offered frame."""
         return 0 <= self._window.now - self._waiting_since < _LONGEST_WAIT
 
+    def recall_movers(self) -> None:
+        """Take the offered frame's moving nodes to move still, where nothing else is known of them.
+
+        Their links take a second to show that. Until then they would pass for still sensors.
+        """
+        frame, nodes = self._offered, self._nodes
+        if frame is not None:
+            slots = nodes.find(frame.ids)[~frame.still]
+            slots = slots[slots >= 0]
+            nodes.moving[slots] |= (np.isnan(nodes.sigmas) & ~nodes.settled & nodes.is_host)[slots]
+
     def update(self, in_graph: Bools, *, fixed: bool) -> None:
         """Take up the offered frame, unless anchors or axes have `fixed` this one.
 

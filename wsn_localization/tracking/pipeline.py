@@ -182,6 +182,7 @@ class Pipeline:
     def _detect_motion(self) -> None:
         """Decide from the links' lengths which nodes move, and stop treating those as still."""
         nodes, links, now = self.nodes, self.links, self.window.now
+        self.handover.recall_movers()
         find_displaced(nodes, links, now)
         for slot in find_motion(nodes, links, now).tolist():
             self.faults.release_anchor(slot, "its ranges to still nodes have changed")

@@ -25,11 +25,11 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
     steady = live & ~changing & (now - links.table["steady_since"] >= SETTLING_TIME)
     candidates = nodes.is_host & ~nodes.robot & ~nodes.multi_antenna
     beacons = nodes.declared_still | (nodes.state == State.MAPPED)
-    still = _remove_movers(links, live, changing, candidates, beacons)
+    still = _remove_movers(links, live, changing, candidates, beacons, nodes.moving)
     # A neighbour that may be moving is no evidence against a beacon.
     known_still = still & (beacons | (nodes.state == State.SOLVED)) & ~nodes.moving
     displaced = known_still & ~_remove_movers(
-        links, live, changing, known_still, ~beacons, fewest=3
+        links, live, changing, known_still, ~beacons, nodes.moving, fewest=3
     )
     still &= ~displaced
     inside = still[links.first] & still[links.second]
@@ -73,11 +73,18 @@ def _in_loops(links: Links, chosen: Bools) -> Bools:
 
 
 def _remove_movers(
-    links: Links, live: Bools, changing: Bools, still: Bools, kept: Bools, fewest: int = 2
+    links: Links,
+    live: Bools,
+    changing: Bools,
+    still: Bools,
+    kept: Bools,
+    moving: Bools,
+    fewest: int = 2,
 ) -> Bools:
     """Return `still` (slots,) less the nodes that cover its changing links, but for those `kept`.
 
-    A node needs at least `fewest` changing links to be removed.
+    A node needs at least `fewest` changing links to be removed. In a tie, those go first that were
+    `moving` already.
     """
     still = still.copy()
     if not changing.any():
@@ -92,6 +99,7 @@ def _remove_movers(
             break
         worst = shares >= max(0.5, 0.95 * shares.max())
         if turn < _MOST_ROUNDS // 2:
+            worst &= moving | ~(worst & moving).any()
             # Tags and beacons tie. The tags are the side that reports, and that has more links.
             worst &= reports | ~(worst & reports).any()
             worst &= counts >= 0.7 * counts[worst].max()
