@@ -2,12 +2,7 @@ import numpy as np
 import pytest
 
 from wsn_localization.core.errors import LocalizationError
-from wsn_localization.live.merger.frame_store import (
-    frame_received,
-    frame_to_send,
-    load_frame,
-    save_frame,
-)
+from wsn_localization.live.merger.frame_store import FrameFile, frame_received, frame_to_send
 from wsn_localization.tracking.saved_frame import SavedFrame
 
 IDS = tuple(f"n{k}" for k in range(300))
@@ -18,9 +13,19 @@ FRAME = SavedFrame(
 
 
 def test_a_saved_frame_comes_back(tmp_path):
-    assert load_frame(tmp_path / "frame.json", pytest.fail) is None
-    save_frame(tmp_path / "frame.json", FRAME)
-    assert load_frame(tmp_path / "frame.json", pytest.fail).positions == pytest.approx(POSITIONS)
+    file = FrameFile(str(tmp_path / "frame.json"), pytest.fail)
+    assert file.load() is None
+    file.unsaved = FRAME
+    file.save()
+    assert file.load().positions == pytest.approx(POSITIONS)
+
+
+def test_a_frame_that_cannot_be_saved_is_a_warning(tmp_path):
+    warnings = []
+    file = FrameFile(str(tmp_path / "gone" / "frame.json"), lambda cause, _: warnings.append(cause))
+    file.unsaved = FRAME
+    file.save()
+    assert "gone" in warnings[0]
 
 
 def test_damaged_files_are_reported_and_kept(tmp_path):
@@ -31,7 +36,7 @@ def test_damaged_files_are_reported_and_kept(tmp_path):
     )
     for content in contents:
         path.write_bytes(content)
-        assert load_frame(path, lambda cause, _: warnings.append(cause)) is None
+        assert FrameFile(str(path), lambda cause, _: warnings.append(cause)).load() is None
     assert [("damaged" in warning) for warning in warnings] == [True] * 3
     assert {kept.read_bytes() for kept in tmp_path.iterdir()} == contents
 
@@ -39,7 +44,7 @@ def test_damaged_files_are_reported_and_kept(tmp_path):
 @pytest.mark.parametrize("name", [".", "absent/frame.json"])
 def test_a_place_where_nothing_can_be_saved_is_refused(tmp_path, name):
     with pytest.raises(LocalizationError, match="must be a file in a folder"):
-        load_frame(tmp_path / name, pytest.fail)
+        FrameFile(str(tmp_path / name), pytest.fail).load()
 
 
 def test_a_sent_frame_fits_a_packet_and_takes_the_receivers_clock():

@@ -7,14 +7,12 @@ import time
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from wsn_localization_msgs import msg
 
-from ..core.errors import LocalizationError
-from ..live.config import LOSSY_FOR, PEER_TIMEOUT, SHARING_PERIOD, MergerConfig
+from ..live.config import SHARING_PERIOD, MergerConfig
 from ..live.inbox import Inbox
-from ..live.merger.frame_store import load_frame, save_frame
+from ..live.merger.frame_store import FrameFile
 from ..live.merger.merging import Merger
 from ..live.merger.pacing import Pace
 from ..live.poses import BodyPose, body_poses
@@ -62,17 +60,18 @@ class FrameMerger(WsnNode):
         self._config = config = self.changeable_settings(MergerConfig(), _CHANGEABLE, self._change)
         site = Site.read(config, self.settings(SolveConfig()), self.settings(TrackConfig()))
         self._merger = Merger(config, site)
-        self._file = Path(config.frame_file).expanduser() if config.frame_file else None
-        saved = load_frame(self._file, self.warn) if self._file else None
+        self._file = FrameFile(config.frame_file, self.warn)
+        saved = self._file.load()
         self._last: _Update | None = None
-        self._unsaved: SavedFrame | None = None
         self._offered: SavedFrame | None = None
         self._leaders_map: msg.SharedMap | None = None
         self._pace, self._next_export, self._map_is_shared = Pace(config.rate), 0.0, False
         timer = SharedTimer(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
         self._inputs = MergerInputs(self, timer, self._merger, self._wake)
         self._robots = RobotOutputs(self, timer, self, self._inputs.robots)
-        self._outputs = MapOutputs(self, self._merger, self._robots.tf_publisher("/tf"))
+        self._outputs = MapOutputs(
+            self, self._merger, self._inputs.sources, self._robots.tf_publisher("/tf")
+        )
         self._map_services = MapServices(self, self._merger)
         self._sharing = PoseSharing(self, self._inputs.sources)
         self._succession = Succession(self, timer, config.leader_timeout, self)
@@ -85,7 +84,7 @@ class FrameMerger(WsnNode):
         timer.every(_LONGEST_TICK, self._repeat_positions)
         timer.every(SHARING_PERIOD, self._acknowledge_agents)
         timer.every(1.0, self._report_state)
-        timer.every(_SAVE_PERIOD, partial(self.in_background, self._save))
+        timer.every(_SAVE_PERIOD, partial(self.in_background, self._file.save))
 
     @property
     def site(self) -> Site:
@@ -112,7 +111,7 @@ class FrameMerger(WsnNode):
         if self._succession.election.hot:
             self._inputs.inbox.offered = frame
         else:
-            self._unsaved = frame
+            self._file.unsaved = frame
 
     def change_standby(self, hot: bool) -> None:
         """Start tracking from what the leader has sent, or stop."""
@@ -137,11 +136,12 @@ class FrameMerger(WsnNode):
 
     def needs_every_beat(self) -> bool:
         """Say whether packets are being lost, or a successor must stand in for robots at once."""
-        return self._is_lossy(self.now()) or self._has_raw_input(self.now())
+        sources, now = self._inputs.sources, self.now()
+        return sources.is_lossy(now) or sources.has_raw_input(now)
 
     def finish(self) -> None:
         """Save the frame once more."""
-        self._save()
+        self._file.save()
 
     def _change(self, config: MergerConfig) -> None:
         self._config, self._pace.rate = config, config.rate
@@ -185,13 +185,13 @@ class FrameMerger(WsnNode):
         inputs, election = self._inputs, self._succession.election
         inputs.sources.following = bool(election.leader) and not election.leading
         leading = election.leading
-        publishing = leading and self._positions_are_due(now)
+        publishing = leading and self._outputs.is_due(now)
         solving = partial(self._solve, inbox, now, leading=leading, publishing=publishing)
         update = await self.in_background(solving, _USUAL_UPDATE)
         estimate, last, self._last = update.estimate, self._last, update
         self._succession.trusted = int(estimate.solution.trusted.sum())
         if update.frame:
-            self._succession.frame = self._unsaved = update.frame
+            self._succession.frame = self._file.unsaved = update.frame
         if last and last.epoch != update.epoch:
             self._robots.forget()
         publishers = inputs.sources.publishers(now)
@@ -205,7 +205,7 @@ class FrameMerger(WsnNode):
             await self.in_background(self._merger.tracker.catch_up, _USUAL_UPDATE)
         many_move = estimate.moving.sum() > _FEW_MOVING * len(estimate.moving)
         moving = bool(publishers or many_move or self._robots.has_listeners())
-        raw = self._has_raw_input(now)
+        raw = inputs.sources.has_raw_input(now)
         self._pace.finish(len(estimate.solution.ids), moving=moving, raw=raw)
 
     def _solve(self, inbox: Inbox, now: float, *, leading: bool, publishing: bool) -> _Update:
@@ -236,36 +236,9 @@ class FrameMerger(WsnNode):
         if self._succession.election.leading and not self._inputs.sources.publishers(now):
             self._sharing.share(now, self._merger.epoch, {}, ())
 
-    def _positions_are_due(self, now: float) -> bool:
-        """Say whether to publish this update. Each agent beyond the first stands for a host."""
-        if self._has_raw_input(now) or self._is_lossy(now):
-            return True
-        return self._outputs.is_due(now, len(self._inputs.sources.agents.alive(now)) - 1)
-
     def _repeat_positions(self) -> None:
-        now = self.now()
-        if (
-            self._succession.election.leading
-            and self._is_lossy(now)
-            and not self._has_raw_input(now)
-        ):
-            self._outputs.repeat_positions()
-
-    def _is_lossy(self, now: float) -> bool:
-        return abs(now - self._inputs.sources.agents.last_loss) < LOSSY_FOR
-
-    def _has_raw_input(self, now: float) -> bool:
-        """Say whether measurements come between the agents' keyframes."""
-        sources = self._inputs.sources
-        return abs(now - sources.last_raw) < PEER_TIMEOUT or not sources.agents.alive(now)
-
-    def _save(self) -> None:
-        frame, self._unsaved = self._unsaved, None
-        try:
-            if frame and self._file:
-                save_frame(self._file, frame)
-        except LocalizationError as error:
-            self.warn(str(error))
+        if self._succession.election.leading:
+            self._outputs.repeat_positions(self.now())
 
     def _report_state(self) -> None:
         election = self._succession.election

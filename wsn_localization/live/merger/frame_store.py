@@ -17,7 +17,29 @@ _LARGEST_FILE = 50_000_000  # bytes
 _MOST_SENT = 20  # nodes: one or two packets, which get through where many are lost
 
 
-def load_frame(path: Path, warn: Warn) -> SavedFrame | None:
+class FrameFile:
+    """The file of the parameter `frame_file`. With no name, nothing is loaded or saved."""
+
+    def __init__(self, name: str, warn: Warn) -> None:
+        self.unsaved: SavedFrame | None = None
+        """Set it to the newest frame, for the next `save`."""
+        self._path, self._warn = Path(name).expanduser() if name else None, warn
+
+    def load(self) -> SavedFrame | None:
+        """Return the saved frame, if there is one."""
+        return _load(self._path, self._warn) if self._path else None
+
+    def save(self) -> None:
+        """Write the newest frame whole or not at all. A failure is only a warning."""
+        frame, self.unsaved = self.unsaved, None
+        try:
+            if frame and self._path:
+                io.write_text(self._path, frame.to_json())
+        except LocalizationError as error:
+            self._warn(str(error), "")
+
+
+def _load(path: Path, warn: Warn) -> SavedFrame | None:
     """Return the saved frame, if there is one. A file that holds none is set aside, not lost."""
     if not path.parent.is_dir() or (path.exists() and not path.is_file()):
         raise LocalizationError(f"frame_file {path} must be a file in a folder that exists")
@@ -34,11 +56,6 @@ def load_frame(path: Path, warn: Warn) -> SavedFrame | None:
             return None
     except OSError as error:
         raise LocalizationError(f"frame_file {path}: {error.strerror}") from None
-
-
-def save_frame(path: Path, frame: SavedFrame) -> None:
-    """Write the frame whole or not at all."""
-    io.write_text(path, frame.to_json())
 
 
 def frame_to_send(frame: SavedFrame, now: float, random: np.random.Generator) -> str:

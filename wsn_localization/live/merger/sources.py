@@ -17,7 +17,7 @@ import numpy as np
 
 from ...core.limits import MAX_LIVE_NODES
 from ...core.readings import Readings
-from ..config import KEYFRAME_PERIOD, PEER_TIMEOUT
+from ..config import KEYFRAME_PERIOD, LOSSY_FOR, PEER_TIMEOUT
 from ..poses import OdometryPose
 from ..protocol import Flag, Summary
 from ..reports import RangeReport
@@ -129,6 +129,14 @@ class Sources:
     def radio_count(self) -> int:
         """The number of radios that have reported of late."""
         return len(self._radios)
+
+    def is_lossy(self, now: float) -> bool:
+        """Say whether summaries have been lost of late."""
+        return abs(now - self.agents.last_loss) < LOSSY_FOR
+
+    def has_raw_input(self, now: float) -> bool:
+        """Say whether measurements come between the agents' keyframes."""
+        return abs(now - self.last_raw) < PEER_TIMEOUT or not self.agents.alive(now)
 
     def wants_ranges(self, radio: str, now: float) -> bool:
         """Say whether to subscribe to a radio's own topic of ranges, since it has no agent.

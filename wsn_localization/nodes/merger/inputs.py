@@ -40,7 +40,7 @@ class MergerInputs:
             hear = partial(self._hear_reports, shared=True)
             node.subscribe_reports(topic, hear, skip=self.sources.steady)
         self._from_agents: list[Subscription] = []
-        self._hot_since = 0.0
+        self._hot, self._hot_since = False, 0.0
         self._fallback: Subscription | None = None
         self.listen(hot=True)
         timer.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
@@ -50,7 +50,7 @@ class MergerInputs:
 
         That subscription stays, since discovery is too slow for a takeover on a lossy network.
         """
-        node, subscribe = self._node, self._node.subscribe_batches
+        node, subscribe, self._hot = self._node, self._node.subscribe_batches, hot
         while self._from_agents:
             node.destroy_subscription(self._from_agents.pop())
         if hot:
@@ -101,16 +101,16 @@ class MergerInputs:
         """
         first = self._fallback is None and not self.sources.following
         waited = time.monotonic() - self._hot_since > _PROBATION
-        return bool(self._from_agents) and (first or waited)
+        return self._hot and (first or waited)
 
     def wants_odometry(self, robot: str) -> bool:
         """Say whether a robot's raw odometry is needed here."""
         radios, now = self.site.radios_of([robot]), self._node.now()
-        return bool(self._from_agents) and self.sources.wants_odometry(robot, radios, now)
+        return self._hot and self.sources.wants_odometry(robot, radios, now)
 
     def wants_ranges(self, radio: str) -> bool:
         """Say whether a radio's own topic has no agent."""
-        return bool(self._from_agents) and self.sources.wants_ranges(radio, self._node.now())
+        return self._hot and self.sources.wants_ranges(radio, self._node.now())
 
     def hear_own_ranges(self, radio: str, reports: list[RangeReport]) -> None:
         """Take the reports of a radio that has no agent."""
@@ -129,7 +129,7 @@ class MergerInputs:
         self._wake(False)
 
     def _hear_summaries(self, messages: list[msg.AgentSummary], *, fallback: bool = False) -> None:
-        if not self._from_agents:
+        if not self._hot:
             return
         self.gather_odometry()
         now, news = self._node.now(), False

@@ -17,6 +17,7 @@ from ...core.network import Floats, Solution
 from ...live.config import KEYFRAME_PERIOD
 from ...live.merger.merging import Merger
 from ...live.merger.pacing import positions_period
+from ...live.merger.sources import Sources
 from ...live.poses import BodyPose, Transform, transformed_solution
 from ...live.protocol import SharedMap
 from ...live.tree import Branch
@@ -74,8 +75,8 @@ class _Messages:
 class MapOutputs:
     """`prepare` runs on the worker. The executor calls the rest, and sends nothing meanwhile."""
 
-    def __init__(self, node: WsnNode, merger: Merger, tf: Publisher) -> None:
-        self._node, self._merger, self._tf = node, merger, tf
+    def __init__(self, node: WsnNode, merger: Merger, sources: Sources, tf: Publisher) -> None:
+        self._node, self._merger, self._sources, self._tf = node, merger, sources, tf
         self._publishers: dict[str, Publisher] = {}
         self._messages: _Messages | None = None
         self._most_frames, self._published_at = 0, -math.inf
@@ -88,11 +89,16 @@ class MapOutputs:
                 self._node.destroy_publisher(self._publishers[topic])
             self._publishers[topic] = self._node.create_publisher(kind, topic, qos.LATCHED)
 
-    def is_due(self, now: float, other_hosts: int) -> bool:
-        """Say whether the network can take the next `positions`, given how many hosts may read."""
-        readers = min(self._publishers["positions"].get_subscription_count(), other_hosts)
-        if self._messages is None:
+    def is_due(self, now: float) -> bool:
+        """Say whether to publish the next `positions`. Only summaries are answered less often.
+
+        Each agent beyond the first stands for a host that may read a copy.
+        """
+        sources = self._sources
+        if self._messages is None or sources.has_raw_input(now) or sources.is_lossy(now):
             return True
+        other_hosts = len(sources.agents.alive(now)) - 1
+        readers = min(self._publishers["positions"].get_subscription_count(), other_hosts)
         period = positions_period(len(self._messages.solution.ids), readers)
         return abs(now - seconds_of(self._messages.stamp)) > period - KEYFRAME_PERIOD / 2
 
@@ -127,11 +133,13 @@ class MapOutputs:
         if not messages.solution.ids:  # an empty network is announced once
             self._messages = None
 
-    def repeat_positions(self) -> None:
-        """Publish the last `positions` again, unless they are fresh or the network is large.
+    def repeat_positions(self, now: float) -> None:
+        """Publish the last `positions` again while packets are lost and updates are few.
 
         DDS sends a lost message again only after seconds, so a lossy link needs more copies.
         """
+        if not self._sources.is_lossy(now) or self._sources.has_raw_input(now):
+            return
         messages, age = self._messages, time.monotonic() - self._published_at
         if messages and len(messages.solution.ids) <= _MOST_REPEATED and age > _LEAST_REPEAT_AGE:
             self._publishers["positions"].publish(messages.positions)
