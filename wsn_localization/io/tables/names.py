@@ -59,9 +59,10 @@ class NameTable:
         if self._source.guessed_encoding and (odd := [text for text in ids if not text.isascii()]):
             warn(f"{name}: not UTF-8, so read as cp1252; if {odd[0]!r} is wrong, give --encoding")
         floats = [text for text in ids if text.endswith(".0") and text[:-2].isdecimal()]
-        twins = [text for text in floats if text[:-2] in ids or len(floats) == len(ids)]
-        if twins:
-            warn(f"{name}: ids are text, so {twins[0]!r} is not the node {twins[0][:-2]!r}")
+        lookalikes = [text for text in floats if text[:-2] in ids or len(floats) == len(ids)]
+        if lookalikes:
+            first = lookalikes[0]
+            warn(f"{name}: ids are text, so {first!r} is not the node {first[:-2]!r}")
 
     def _known(self, cells: Sequence[str]) -> Ints:
         return np.fromiter(map(self._by_cell.__getitem__, cells), int, len(cells))
