@@ -122,10 +122,14 @@ def print_latency(tracers: dict[str, float], heard: list[tuple[float, bytes]], e
 
 
 def print_score(data: bytes, case: Case, turns: list, start: float) -> None:
+    """Score one message against the truth at its stamp, which lies between two turns."""
     message = deserialize_message(data, NodePositions)
     message.nodes = [node for node in message.nodes if not node.id.startswith("tracer")]
-    turn = round((seconds_of(message.header.stamp) - start) / case.period * case.turns)
-    print(evaluate(solution_of(message), turns[min(turn, len(turns) - 1)][1]))
+    turn = (seconds_of(message.header.stamp) - start) / case.period * case.turns
+    first = min(int(turn), len(turns) - 2)
+    before, after = turns[first][1], turns[first + 1][1]
+    positions = before.positions + (turn - first) * (after.positions - before.positions)
+    print(evaluate(solution_of(message), Points(before.ids, positions)))
 
 
 def main() -> None:
