@@ -114,3 +114,12 @@ def test_a_deferred_smoother_gives_the_same_estimates_between_its_runs():
     assert waited >= 2
     ours = deferred.update(estimate.time).solution
     assert ours.positions == pytest.approx(estimate.solution.positions, abs=0.005)
+
+
+@pytest.mark.parametrize("seed", [2, 6])
+def test_anchors_are_not_blamed_for_robots_that_have_not_been_seen_to_move_yet(seed):
+    run = Run(20, 4, anchors=4, size=30, radius=20, odometry=False, blocked=0.05, seed=seed)
+    assert not run.play(3).solution.report.suspect_anchors
+    score = run.score(1)
+    assert score.coverage > 0.95
+    assert score.mean < 0.15

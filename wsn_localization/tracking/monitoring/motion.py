@@ -26,8 +26,8 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
     candidates = nodes.is_host & ~nodes.robot & ~nodes.multi_antenna
     beacons = nodes.declared_still | (nodes.state == State.MAPPED)
     still = _remove_movers(links, live, changing, candidates, beacons, nodes.moving)
-    # A neighbour that may be moving is no evidence against a beacon.
-    known_still = still & (beacons | (nodes.state == State.SOLVED)) & ~nodes.moving
+    # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
+    known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
     displaced = known_still & ~_remove_movers(
         links, live, changing, known_still, ~beacons, nodes.moving, fewest=3
     )
