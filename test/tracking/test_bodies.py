@@ -85,6 +85,17 @@ def test_a_robot_is_taken_back_once_its_antennas_are_plugged_in_the_right_way():
     assert turns.max() < 5
 
 
+def test_a_robot_with_a_wrong_layout_is_not_ok_when_it_comes_back():
+    antennas = {"left": Antenna("bot", 0, -0.3), "right": Antenna("bot", 0, 0.3)}
+    log = Log(30, arms=TWO)
+    readings, odometry = log.readings(), log.odometry()
+    readings, odometry = (
+        rows.take(np.flatnonzero((rows.times < 8) | (rows.times > 23)))
+        for rows in (readings, odometry)
+    )
+    assert not log.errors(log.track(readings, odometry, antennas=antennas), 23)[0]
+
+
 def test_sound_antennas_are_not_blamed_while_the_map_is_young():
     layout = FieldConfig(nodes=11, width=30.0, length=30.0, seed=9)
     ids = place(layout).ids

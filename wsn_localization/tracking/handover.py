@@ -73,7 +73,7 @@ class Handover:
         return 0 <= self._window.now - self._waiting_since < _LONGEST_WAIT
 
     def recall_movers(self) -> None:
-        """Take the offered frame's moving nodes to move still, where nothing else is known of them.
+        """Mark the offered frame's moving nodes as moving, where nothing else is known of them.
 
         Their links take a second to show that. Until then they would pass for still sensors.
         """

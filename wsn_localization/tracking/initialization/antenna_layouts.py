@@ -34,6 +34,11 @@ class _Record:
     """The neighbours that this rests on, summed over the rounds."""
 
     @property
+    def refuted(self) -> bool:
+        """Whether another layout has fitted decisively better."""
+        return min(self.margins.values()) < _REFUTED
+
+    @property
     def undecided(self) -> bool:
         """Whether another layout has not been ruled out, and more rounds may still do that."""
         return self.neighbours < _MOST_NEIGHBOURS and min(self.margins.values()) < DECISIVE
@@ -48,10 +53,11 @@ class AntennaLayouts:
         self._records: dict[str, _Record] = {}
 
     def untested(self) -> list[int]:
-        """Return the robots that are to be tested next."""
+        """Return the robots to test next. One that expired while refuted comes back as such."""
         nodes, slots = self._nodes, []
         for slot in np.flatnonzero(nodes.multi_antenna).tolist():
             record = self._records.get(nodes.names[slot])
+            nodes.wrong_layout[slot] |= record is not None and record.refuted
             pending = record is None or nodes.wrong_layout[slot] or record.undecided
             if pending and (nodes.robot[slot] or nodes.site.antenna_counts[nodes.names[slot]] > 2):
                 slots.append(slot)
@@ -92,7 +98,7 @@ class AntennaLayouts:
     def _decide(self, slot: int, record: _Record) -> None:
         """Unplace a robot whose layout is refuted, and let it back once that layout fits best."""
         nodes, fault = self._nodes, min(record.margins, key=record.margins.__getitem__)
-        if record.margins[fault] < _REFUTED and not nodes.wrong_layout[slot]:
+        if record.refuted and not nodes.wrong_layout[slot]:
             text = f"the ranges contradict a robot's antenna layout, and fit it {fault}"
             self._diagnostics.warn(text, nodes.names[slot])
             self._window.unplace(np.flatnonzero(nodes.mask(slot) & nodes.bodies), -np.inf)
@@ -102,7 +108,8 @@ class AntennaLayouts:
 
     def _layouts(self, measured: NeighbourRanges) -> dict[str, Floats]:
         """Return the arms (m, 3) of the measurements under each likely mistake."""
-        names, radios = self._nodes.names, np.unique(measured.radios).tolist()
+        names = self._nodes.names
+        radios = sorted(np.unique(measured.radios).tolist(), key=names.__getitem__)
         layouts = {"mirrored": measured.arms * (1, -1, 1)} if len(radios) > 2 else {}
         for one, other in combinations(radios, 2):
             first = measured.radios == one
