@@ -161,7 +161,9 @@ class Links:
     def expected(self, first: Ints, second: Ints) -> Floats:
         """Return what the ranges between these pairs of still nodes should read."""
         nodes = self._nodes
-        offsets = nodes.values[nodes.offset_indices[[first, second]]].sum(axis=0) + self.offset
+        offsets = (
+            nodes.values[nodes.offset_indices[np.array([first, second])]].sum(axis=0) + self.offset
+        )
         return norms(nodes.positions(first) - nodes.positions(second)) * (1 + self.scale) + offsets
 
     def per_node(self, rows: Ints | Bools, values: Floats | None = None) -> Floats:
