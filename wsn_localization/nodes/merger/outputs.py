@@ -90,8 +90,9 @@ class MapOutputs:
             self._publishers[topic] = self._node.create_publisher(kind, topic, qos.LATCHED)
 
     def is_due(self, now: float) -> bool:
-        """Say whether to publish the next `positions`. Only summaries are answered less often.
+        """Say whether to publish the next `positions`.
 
+        They are held back to save bandwidth only while all input is summaries and none is lost.
         Each agent beyond the first stands for a host that may read a copy.
         """
         sources = self._sources
