@@ -192,8 +192,9 @@ class RobotInputs:
         for topic in topics.keys() - wanted.keys():
             node.destroy_subscription(topics.pop(topic)[1])
         for topic in wanted.keys() - topics.keys():
-            kind, group = PoseWithCovarianceStamped, node.unwatched
-            subscription = node.create_subscription(kind, topic, print, 1, callback_group=group)
+            subscription = node.create_subscription(
+                PoseWithCovarianceStamped, topic, lambda _: None, 1, callback_group=node.unwatched
+            )
             topics[topic] = wanted[topic], subscription
         for robot, subscription in topics.values():
             for message in waiting_messages(subscription):

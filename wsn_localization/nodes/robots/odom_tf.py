@@ -50,7 +50,7 @@ class OdomTf:
             node.destroy_subscription(self._subscriptions.pop(topic))
         subscribe = partial(node.create_subscription, callback_group=node.unwatched, raw=True)
         for topic in topics - self._subscriptions.keys():
-            self._subscriptions[topic] = subscribe(TFMessage, topic, print, qos.LOSSY)
+            self._subscriptions[topic] = subscribe(TFMessage, topic, lambda _: None, qos.LOSSY)
 
     def update(self, topics: Mapping[str, str], frames: Mapping[str, RobotFrames]) -> None:
         """Read what has come for the robots in `topics`, which gives the TF topic of each."""
