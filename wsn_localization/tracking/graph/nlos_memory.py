@@ -1,8 +1,8 @@
 """Which paths are NLOS at a time, as the prior of each measurement.
 
-A body without odometry follows its ranges, so a few that read long at once can pass for a
-manoeuvre. And one TDoA that is off does not say which of its two anchors is NLOS. But NLOS lasts.
-So a measurement takes its prior from the others that crossed the same path at about the same time.
+A few ranges that read long at once can pass for a manoeuvre, or for the drift of odometry. And one
+TDoA that is off does not say which of its two anchors is NLOS. But NLOS lasts. So a measurement
+takes its prior from the others that crossed the same path at about the same time.
 """
 
 from __future__ import annotations

@@ -85,17 +85,16 @@ class RangeModel:
             if not len(at := np.flatnonzero(usable & kind)):
                 continue
             some = rows if len(at) == len(rows) else rows[at]
-            variances, sites, remembered = self.noise.variances(some), [], ends == 3
+            variances, sites = self.noise.variances(some), []
             for end in range(ends):
                 hosts, found = attached.hosts[at, end], attached.keyframes[at, end]
                 states = self.states(hosts, found, keyframes, now)
                 sites.append(sites_of(self._nodes, some, end, states))
-                remembered |= State.TRACKED in states.states  # nothing else checks its ranges
                 variances = variances + self._site_variances(states, sites[-1], keyframes is None)
             factor = self.factor(some, sites, np.sqrt(variances))
-            if remembered and keyframes is None:
+            if keyframes is None:
                 factor.loss = self.nlos_memory.predicted(some, self.noise.loss)
-            elif remembered:
+            else:
                 residuals = factor.linearize(self._nodes.values)[0]
                 factor.loss = self.nlos_memory.fitted(
                     some, self.noise.loss, residuals, factor.sigmas
@@ -124,7 +123,6 @@ class RangeModel:
             offsets=offsets,
             scale=scale,
             sigmas=sigmas,
-            loss=self.noise.loss,
             discounts=discounts,
         )
 
