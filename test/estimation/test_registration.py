@@ -13,7 +13,9 @@ PLANAR = np.array([True, True, False, True])
 def observed(random, arms, points, pose):
     ranges = np.linalg.norm(pose[:3] + rotate_z(arms, pose[3]) - points, axis=1)
     ranges += random.normal(0, 0.05, len(ranges))
-    return BodyRanges(arms, points, ranges, np.full(len(ranges), 0.05), np.nan * points)
+    return BodyRanges(
+        arms, points, ranges, np.full(len(ranges), 0.05), np.nan * points, np.arange(len(ranges))
+    )
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -36,6 +38,19 @@ def test_points_in_a_line_leave_the_mirror_image_as_the_runner_up():
     fix = register(seen, PLANAR & (True, True, False, False))
     assert not fix.unambiguous
     assert sorted([fix.pose[1], fix.runner_up[1]]) == pytest.approx([-4, 4], abs=0.1)
+
+
+@pytest.mark.parametrize(("dim", "links"), [(2, 4), (2, 5), (3, 5), (3, 6)])
+def test_one_nlos_link_among_few_rarely_gives_a_wrong_place_that_seems_decided(dim, links):
+    random, wrong, free = np.random.default_rng(0), 0, np.arange(4) < dim
+    for _ in range(150):
+        pose, *points = random.uniform(0, (20, 20, 6, 0), (links + 1, 4)) * free
+        points = np.array(points)[:, :3]
+        seen = observed(random, 0 * points, points, pose)
+        seen.ranges[0] += random.uniform(0.5, 4)
+        fix = register(seen, free)
+        wrong += fix.unambiguous and np.linalg.norm(fix.pose - pose) > max(4 * fix.sigma, 0.5)
+    assert wrong <= 2
 
 
 def test_a_prior_widens_only_for_a_value_that_the_evidence_shows():

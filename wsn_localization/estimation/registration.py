@@ -7,12 +7,12 @@ likelihood-ratio test compares the best minimum with the best one that lies else
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ..core.geometry import directions, norms
-from ..core.network import Bools, Floats
+from ..core.network import Bools, Floats, Ints
 from ..core.readings import MAD_TO_SIGMA
 from .hypothesis import DECISIVE, chi_square_gate
 from .losses import Cauchy, NlosMixture
@@ -23,6 +23,7 @@ _BEARINGS, _BEARINGS_WITH_YAW, _YAWS = 12, 6, 6  # starts: each is within 30 deg
 _ELEVATIONS = (-0.5, 0.5)  # radians, in 3D
 _ITERATIONS, _FINAL_ITERATIONS = 10, 3  # with a loss that converges from far off, then the mixture
 _SAMPLES_PER_START = 4  # minimal samples of RANSAC
+_SPARE_LINKS = 4  # with more links than unknowns and these, a robust loss finds an NLOS one
 _LONGEST_TURN = 0.7  # radians in one step, past which the linearization does not hold
 _POSE_GATE = chi_square_gate(4)  # two poses that are further apart are different hypotheses
 _UNKNOWN_LENGTH, _UNKNOWN_YAW = 100.0, np.pi  # sigmas of what no range determines
@@ -41,6 +42,19 @@ class BodyRanges:
     sigmas: Floats
     references: Floats
     """(m, 3) for a TDoA, the point whose distance is subtracted; otherwise NaN."""
+    links: Ints
+    """(m,) a label that is the same for the ranges between the same radios."""
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    """What is known of the ranges' errors, apart from their sigmas."""
+
+    loss: NlosMixture = field(default_factory=NlosMixture)
+    noise_factor: float = 3.0
+    """By how much the true sigmas may well be larger: one standard deviation of their prior."""
+    fault_weight: float = 1.0
+    """How many times an error counts that lasts through all the rows of a link."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,53 +96,76 @@ def register(
     free: Bools,
     height: float = 0.0,
     heights: tuple[float, float] = (-np.inf, np.inf),
-    loss: NlosMixture | None = None,
-    *,
-    consensus: bool = False,
+    model: ErrorModel | None = None,
 ) -> Fix:
     """Find the pose. `free` (4,) says which of x, y, z and yaw are unknown.
 
-    A z that is not free is `height`, and a free one lies within `heights`. The sigmas are widened
-    to the size of the best residuals. With `consensus` they are not, and each start first fits a
-    random minimal sample, as in RANSAC, so that most of the ranges may be outliers.
+    A z that is not free is `height`, and a free one lies within `heights`. Under each fault hypothesis
+    the sigmas are widened to the size of its best residuals.
     """
-    loss, poses = loss or NlosMixture(), _starts(observations, free, height)
-    if consensus:
-        poses = np.tile(poses, (_SAMPLES_PER_START, 1))
-    search, count = _Search(observations, free, heights, poses), len(observations.ranges)
-    ratio = 1.0
-    if consensus:
-        ranks = np.random.default_rng(0).random((len(poses), count)).argsort(axis=1)
-        for _ in range(_ITERATIONS):
-            search.step((ranks < free.sum()) / observations.sigmas**2)
-    else:
-        for _ in range(_ITERATIONS):
-            # Each start scales its loss by its own residuals, which shrink as it converges.
-            sigmas = observations.sigmas * np.maximum(search.spreads(), 1)[:, None]
-            search.step(Cauchy().weights(search.residuals, sigmas) / sigmas**2)
-        redundancy = max(count - free.sum(), 0.5) / count
-        ratio = max(float(search.spreads().min() / np.sqrt(redundancy)), 1.0)
-    sigmas = ratio * observations.sigmas
-    for _ in range(_FINAL_ITERATIONS):
-        search.step(loss.weights(search.excess(), sigmas) / sigmas**2)
-    return _best_fix(search, loss, sigmas, ratio)
+    starts, unknowns = _starts(observations, free, height), int(free.sum())
+    faults, count = _fault_hypotheses(observations.links, unknowns), len(observations.ranges)
+    poses, biased = np.tile(starts, (len(faults), 1)), np.repeat(faults, len(starts), axis=0)
+    search = _Search(observations, free, heights, poses, biased)
+    for _ in range(_ITERATIONS):
+        # Each start scales its loss by its own residuals, which shrink as it converges.
+        sigmas = observations.sigmas * np.maximum(search.spreads(), 1)[:, None]
+        search.step(Cauchy().weights(search.residuals, sigmas) / sigmas**2)
+    redundancies = np.maximum(count - unknowns - faults.any(axis=1), 0.5) / count
+    ratios = search.spreads().reshape(len(faults), -1).min(axis=1) / np.sqrt(redundancies)
+    ratios = np.repeat(np.maximum(ratios, 1), len(starts))
+    return search.best_fix(model or ErrorModel(), ratios)
+
+
+def register_by_consensus(observations: BodyRanges, free: Bools, height: float) -> Fix:
+    """As `register`, but most of the ranges may be outliers, and the sigmas are not widened.
+
+    Each start first fits a random minimal sample, as in RANSAC.
+    """
+    poses = np.tile(_starts(observations, free, height), (_SAMPLES_PER_START, 1))
+    shape = len(poses), len(observations.ranges)
+    search = _Search(observations, free, (-np.inf, np.inf), poses, np.zeros(shape, bool))
+    ranks = np.random.default_rng(0).random(shape).argsort(axis=1)
+    for _ in range(_ITERATIONS):
+        search.step((ranks < free.sum()) / observations.sigmas**2)
+    return search.best_fix(ErrorModel(), np.ones(len(poses)))
+
+
+def _fault_hypotheses(links: Ints, unknowns: int) -> Bools:
+    """Return the rows (h, m) that share an unknown bias: none, and among few links each link's.
+
+    Among few, one NLOS link can pull every start to a wrong place that then seems to have no rival.
+    This is the solution separation of receiver autonomous integrity monitoring (RAIM).
+    """
+    each, none = np.unique(links), np.zeros((1, len(links)), bool)
+    few = 1 < len(each) <= unknowns + _SPARE_LINKS and len(links) > unknowns
+    return np.vstack([none, links == each[:, None]]) if few else none
 
 
 class _Search:
-    """Gauss-Newton on the poses (s, 4) of all starts, with their residuals and Jacobians."""
+    """Gauss-Newton on the poses (s, 4) of all starts, with their residuals and Jacobians.
+
+    The bias of each start's `biased` rows (s, m) is projected out of both.
+    """
 
     def __init__(
-        self, observations: BodyRanges, free: Bools, heights: tuple[float, float], poses: Floats
+        self,
+        observations: BodyRanges,
+        free: Bools,
+        heights: tuple[float, float],
+        poses: Floats,
+        biased: Bools,
     ) -> None:
-        self._observations, self.free, self._heights = observations, free, heights
+        self._observations, self._free, self._heights = observations, free, heights
+        self._biased, self._shares = biased, biased / np.maximum(biased.sum(axis=1), 1)[:, None]
         self._longest_step = np.median(abs(observations.ranges)) / 2 + 1
         self._move_to(poses)
 
     def step(self, weights: Floats) -> None:
         """Take one step with these weights (s, m), shortened to a trust region."""
-        steps = gauss_newton_steps(self.residuals, self.jacobian, weights, _RIDGE)
+        steps = gauss_newton_steps(self.residuals, self._jacobian, weights, _RIDGE)
         excess = norms(steps[:, :3]) / self._longest_step, abs(steps[:, 3]) / _LONGEST_TURN
-        self._move_to(self.poses + steps / np.maximum(np.maximum(*excess), 1)[:, None])
+        self._move_to(self._poses + steps / np.maximum(np.maximum(*excess), 1)[:, None])
 
     def spreads(self) -> Floats:
         """Return the size (s,) of each start's residuals in sigmas, from their upper median."""
@@ -136,43 +173,66 @@ class _Search:
         middle = scores.shape[1] // 2
         return MAD_TO_SIGMA * np.partition(scores, middle, axis=1)[:, middle]
 
-    def excess(self) -> Floats:
-        """Return the residuals (s, m), unsigned for a TDoA, which NLOS moves either way."""
-        ranged = np.isnan(self._observations.references[:, 0])
-        return np.where(ranged, self.residuals, abs(self.residuals))
+    def best_fix(self, model: ErrorModel, ratios: Floats) -> Fix:
+        """Refine each start under the mixture, with sigmas that are `ratios` (s,) times as large.
+
+        Return the start of the lowest cost, and its margin over the best outside its gate.
+        """
+        loss, sigmas = model.loss, ratios[:, None] * self._observations.sigmas
+        for _ in range(_FINAL_ITERATIONS):
+            self.step(loss.weights(self._excess(self.residuals), sigmas) / sigmas**2)
+        poses, excess, biases = (
+            self._poses,
+            self._excess(self.residuals),
+            self._excess(self._biases),
+        )
+        faults = self._shares * (loss.costs(biases, sigmas) - loss.costs(0 * biases, sigmas))
+        costs = (loss.costs(excess, sigmas) + model.fault_weight * faults).sum(axis=1)
+        # The noise has a log-normal prior, and the second term is its Occam factor.
+        logs = np.log(ratios)
+        totals = costs + model.fault_weight * (logs / np.log(model.noise_factor)) ** 2
+        totals -= 2 * self._free.sum() * logs
+        best = int(totals.argmin())
+        weights = loss.weights(excess[best], sigmas[best]) / sigmas[best] ** 2
+        precision = information(self._jacobian[best], weights, _RIDGE)
+        elsewhere = _outside_gate(
+            poses, poses[best], precision, np.minimum(ratios / ratios[best], 1)
+        )
+        margins = np.where(elsewhere, totals - totals[best], np.inf)
+        return Fix(
+            pose=poses[best],
+            covariance=np.linalg.inv(precision) * np.outer(self._free, self._free),
+            cost=float(costs[best]),
+            margin=float(margins.min()),
+            runner_up=poses[margins.argmin() if elsewhere.any() else best],
+            noise_ratio=float(ratios[best]),
+            inliers=loss.weights(self._excess(self.residuals + self._biases)[best], sigmas[best])
+            > 0.5,
+        )
+
+    def _excess(self, residuals: Floats) -> Floats:
+        """Return these residuals (s, m), unsigned for a TDoA, which NLOS moves either way."""
+        return np.where(np.isnan(self._observations.references[:, 0]), residuals, abs(residuals))
 
     def _move_to(self, poses: Floats) -> None:
-        if self.free[2]:
+        if self._free[2]:
             poses[:, 2] = np.clip(poses[:, 2], *self._heights)
-        self.poses = poses
-        self.residuals, self.jacobian = _linearize(self._observations, poses, self.free)
+        residuals, jacobian = _linearize(self._observations, poses, self._free)
+        self._biases = self._biased * (self._shares * residuals).sum(axis=1, keepdims=True)
+        self._poses, self.residuals = poses, residuals - self._biases
+        self._jacobian = jacobian - self._biased[..., None] * (self._shares[:, None] @ jacobian)
 
 
-def _best_fix(search: _Search, loss: NlosMixture, sigmas: Floats, ratio: float) -> Fix:
-    """Return the start of the lowest cost, and its margin over the best outside its gate."""
-    poses, excess, free = search.poses, search.excess(), search.free
-    costs = loss.costs(excess, sigmas).sum(axis=1)
-    best = int(costs.argmin())
-    los = loss.weights(excess[best], sigmas)
-    precision = information(search.jacobian[best], los / sigmas**2, _RIDGE)
-    elsewhere = _outside_gate(poses, poses[best], precision)
-    margins = np.where(elsewhere, costs - costs[best], np.inf)
-    return Fix(
-        pose=poses[best],
-        covariance=np.linalg.inv(precision) * np.outer(free, free),
-        cost=float(costs[best]),
-        margin=float(margins.min()),
-        runner_up=poses[margins.argmin() if elsewhere.any() else best],
-        noise_ratio=ratio,
-        inliers=los > 0.5,
-    )
+def _outside_gate(
+    poses: Floats, centre: Floats, precision: Floats, scales: Floats | float = 1.0
+) -> Bools:
+    """Return which poses (s, 4) fail the Mahalanobis test against `centre` (4,).
 
-
-def _outside_gate(poses: Floats, centre: Floats, precision: Floats) -> Bools:
-    """Return which poses (s, 4) fail the Mahalanobis test against `centre` (4,)."""
+    The gate is `scales` (s,) times as wide, for poses that fit with less noise.
+    """
     gaps = poses - centre
     gaps[:, 3] = wrap_angle(gaps[:, 3])
-    return np.einsum("si,ij,sj->s", gaps, precision, gaps) > _POSE_GATE
+    return np.einsum("si,ij,sj->s", gaps, precision, gaps) > _POSE_GATE * scales**2
 
 
 def _starts(observations: BodyRanges, free: Bools, height: float) -> Floats:

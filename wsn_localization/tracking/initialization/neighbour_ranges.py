@@ -54,7 +54,7 @@ class NeighbourRanges(ColumnTable):
     def observations(self, arms: Floats, extra_sigmas: Floats | float = 0.0) -> BodyRanges:
         """Return the rows for a registration in which this end is at `arms` (m, 3)."""
         sigmas = np.sqrt(self.variances + extra_sigmas**2)
-        return BodyRanges(arms, self.points, self.ranges, sigmas, self.references)
+        return BodyRanges(arms, self.points, self.ranges, sigmas, self.references, self.links)
 
 
 class RangeIndex:

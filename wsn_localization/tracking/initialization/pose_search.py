@@ -14,20 +14,22 @@ import numpy as np
 from ...core.geometry import extents, norms, thickness
 from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
-from ...estimation.registration import BodyRanges, Fix, register
+from ...estimation.registration import BodyRanges, ErrorModel, Fix, register
 from ...estimation.rotations import rotate_z
 from ..graph.window import Window
 from .neighbour_ranges import NeighbourRanges
 
 HEADING_SIGMA = np.radians(10.0)
 """The largest error at which a heading counts as known."""
+LOOSEST = 0.12
+"""The largest sigma of a first position, over its ranges. Past it they curve too much to linearize."""
 
 _SPEED = 0.7  # m/s at which a node without odometry may have moved between its readings
 _DRIFT = 0.015  # error of a path by odometry, as a share of the distance from its middle
-_LOOSEST = 0.12  # sigma of a first position over its ranges, past which they curve too much
 _MOST_NOISE_RATIO = 2.5  # residuals over their sigmas, once the noise has been learned
 _FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
 _LEARNED = 10.0  # degrees of freedom from which the noise counts as learned
+_LEARNED_NOISE_FACTOR = 1.5  # by which that may still be too small for one node
 _LEAST_INLIERS = 0.65  # share of the ranges, which allows for a third in NLOS
 _FEW_LINKS = 3  # among more, the others outvote one that errs
 _NLOS_SPELL, _JACKKNIFE_PARTS = 2.0, (3, 8)  # seconds left out at a time, and the fewest and most
@@ -194,13 +196,19 @@ class PoseSearch:
             height = 0.0 if slot is None else float(nodes.positions(slot)[2])
         low, high = (slot is not None and nodes.site.height_range) or (-np.inf, np.inf)
         plane = _plane_of(observations.points) if nodes.dim == 3 else np.inf
+        # Rows are discounted, but an error that lasts counts in full, once for each spell of NLOS.
+        model = ErrorModel(
+            noise.loss, fault_weight=max(np.ptp(measured.times) / _NLOS_SPELL, 1) / discount
+        )
+        if noise.redundancy >= _LEARNED:
+            model = replace(model, noise_factor=_LEARNED_NOISE_FACTOR)
+        within = partial(register, observations, free, height, model=model)
         if low < plane < high:
-            fix = register(observations, free, height, (low, plane), noise.loss)
-            above = register(observations, free, height, (plane, high), noise.loss)
+            fix, above = within((low, plane)), within((plane, high))
             if abs(margin := discount * (above.cost - fix.cost)) > 2 * DECISIVE:
                 fix, plane = fix if margin > 0 else above, np.inf
         else:
-            fix, plane = register(observations, free, height, (low, high), noise.loss), np.inf
+            fix, plane = within((low, high)), np.inf
         fix = replace(fix, margin=discount * fix.margin, covariance=fix.covariance / discount)
         typical = float(np.median(norms(observations.points - fix.pose[:3])))
         allowed = _MOST_NOISE_RATIO
@@ -211,7 +219,7 @@ class PoseSearch:
             fix.noise_ratio < allowed
             and fix.inliers.sum() >= max(_LEAST_INLIERS * len(measured), free.sum() + 1)
             and np.sqrt(spread)
-            < max(_LOOSEST * typical * (1 + (turning and discount == 1)), 2 * noise.sigma)
+            < max(LOOSEST * typical * (1 + (turning and discount == 1)), 2 * noise.sigma)
         )
         return SearchResult(
             fix, int(measured.frames[0]), bool(valid), centre, measured.times.min(), plane - _BELOW

@@ -9,15 +9,16 @@ from ...core.errors import LocalizationError
 from ...core.geometry import spans
 from ...core.network import Bools, Floats, Ints, Points, Solution, Status
 from ...core.readings import Readings
+from ...estimation.hypothesis import GATE
 from ..graph.window import Window
 from ..inputs.links import Links
 from ..inputs.measurements import BIN
 from ..nodes import State
 from .neighbour_ranges import RangeIndex
+from .pose_search import LOOSEST
 
 _FLAT = 0.02  # placed nodes that are thinner than this share of their extent fix no frame
 _MOST_ROUNDS = 120  # of tags' ranges in one start
-_LOOSEST = 0.1  # sigma of a beacon's first position, over the typical range
 
 
 def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
@@ -37,7 +38,7 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
         return False
     positions, sigmas, good, frame = solved
     guessed = np.isfinite(sigmas) & waiting[slots] & (frame <= 0)
-    good &= waiting[slots]
+    good &= waiting[slots] & (sigmas < LOOSEST * np.median(ranges))
     if good.sum() <= (frame < 0) * (nodes.dim + bool(nodes.robot[slots[good]].any())):
         good[:] = False
     elif frame < 0:
@@ -46,10 +47,15 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
     still = good & (nodes.declared_still | nodes.settled & ~nodes.mobile)[slots]
     window.place_beacons(slots[still], frame, positions[still], sigmas[still])
+    held = nodes.state_indices[slots, : nodes.dim]
     for k in np.flatnonzero(good & ~still).tolist():
-        _place_track(
-            window, slots[k], frame, window.newest(slots[k]), positions[k : k + 1], sigmas[k]
-        )
+        rows = window.newest(slots[k])
+        _place_track(window, slots[k], frame, rows, positions[k : k + 1], sigmas[k])
+        held[k] = window.keyframes.variables[rows[0], : nodes.dim]
+    # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
+    if good.any():
+        widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
+        window.add_prior(held[good].ravel(), np.repeat(widths, nodes.dim))
     return bool(good.any())
 
 
@@ -86,7 +92,7 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
         return False
     positions, sigmas, good, frame = solved
     is_beacon = np.arange(len(slots)) >= len(full)
-    mapped = good & is_beacon & (sigmas < _LOOSEST * np.median(rows.values[used]))
+    mapped = good & is_beacon & (sigmas < LOOSEST * np.median(rows.values[used]))
     if mapped.sum() <= nodes.dim or good[~is_beacon].mean() < 0.5:
         return False
     frame = window.new_frame(right_handed=False) if frame < 0 else frame

@@ -21,6 +21,7 @@ from ...mspa.frame import LocalFrame
 from ...mspa.paper import VARIANTS
 from ..diagnostics import Diagnostics
 from ..graph.window import Window
+from ..initialization.pose_search import LOOSEST
 from ..inputs.links import Links
 from ..nodes import State
 from .multilateration import fix_by_neighbours
@@ -82,7 +83,11 @@ class StillField:
         linked = links.per_node(inside) > 0
         self.members = still & (linked | (nodes.state == State.SOLVED) | ~nodes.mobile.any())
         self.members &= linked | (nodes.state != State.MAPPED)
-        if nodes.bodies.any() and linked.sum() < FIELD_SIZE:
+        small = linked.sum() < FIELD_SIZE
+        if small and nodes.mobile.any():  # the smoother would take a loose shape for the only one
+            loose = (nodes.state == State.SOLVED) & (nodes.sigmas > LOOSEST * links.typical)
+            nodes.state[loose] = State.UNPLACED
+        if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
             if len(solved):
                 positions = nodes.positions(solved)[:, : nodes.dim]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.network import Bools, Ints
-from ...estimation.registration import BodyRanges, Fix, register
+from ...estimation.registration import BodyRanges, Fix, register_by_consensus
 from ..inputs.links import Links
 from ..nodes import Nodes
 
@@ -30,7 +30,7 @@ def fix_by_neighbours(
     sigmas = np.sqrt(links.noise**2 + nodes.sigmas[others] ** 2 / nodes.dim)
     points = nodes.positions(others)
     observations = BodyRanges(
-        0 * points, points, ranges / (1 + links.scale), sigmas, np.nan * points
+        0 * points, points, ranges / (1 + links.scale), sigmas, np.nan * points, rows
     )
     free = np.array([True, True, nodes.dim == 3, False])
-    return register(observations, free, float(nodes.positions(slot)[2]), consensus=True), rows
+    return register_by_consensus(observations, free, float(nodes.positions(slot)[2])), rows
