@@ -67,6 +67,20 @@ def test_a_missing_rviz_is_named(tmp_path, monkeypatch):
         BASE_STATION.resolve({"rviz": "true"}, tmp_path)
 
 
+def test_rviz_opens_on_the_anchors_where_the_map_has_them(tmp_path, monkeypatch):
+    (tmp_path / "share").mkdir()
+    (tmp_path / "share" / "wsn_localization").symlink_to(Path(__file__).parents[3])
+    (tmp_path / "lib" / "rviz2").mkdir(parents=True)
+    (tmp_path / "lib" / "rviz2" / "rviz2").touch(0o755)
+    (tmp_path / "site.csv").write_text("id,x,y\nA,100,0\nB,120,0\nC,120,10\n")
+    monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+    site = {"anchors_file": str(tmp_path / "site.csv"), "map_origin": "0,50,0"}
+    path = resolved(BASE_STATION, tmp_path, rviz="true", **site)["rviz2"].arguments[-1]
+    view = yaml.safe_load(Path(path).read_text())["Visualization Manager"]["Views"]["Current"]
+    assert view["Focal Point"] == {"X": 110, "Y": 55, "Z": 0}
+    assert 30 < view["Distance"] < 50
+
+
 def test_a_robots_adapter_has_its_own_name_radios_and_topics(tmp_path):
     (tmp_path / "antennas.csv").write_text("id,robot,x,y\nfore,r1,0.3,0\naft,r1,-0.3,0\nz,r2,0,0\n")
     params = tmp_path / "wsn.yaml"

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ... import io
 from ...core.errors import LocalizationError
 from ...io.config import AdapterConfig, FileConfig, MappingConfig
@@ -16,10 +18,12 @@ from ...solver import SolveConfig
 from ...tracking.config import TrackConfig
 from ..config import MergerConfig
 from ..playback import PlayerConfig
+from ..poses import Transform
 from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import RVIZ, agent_parameters, merger, viewers
 
 _RAW_TOPICS = ("ranges", "range_differences")
+_VIEW_MARGIN, _NARROWEST_VIEW = 1.3, 10.0  # over the anchors' extent, and metres: tags go beyond
 
 
 def _robot_graph(run: Run) -> list[NodeSpec]:
@@ -85,8 +89,20 @@ def _replay_graph(run: Run) -> list[NodeSpec]:
 def _localizers(run: Run, with_agent: bool) -> list[NodeSpec]:
     """Return a merger, the viewers and perhaps one agent for all radios."""
     agents = [NodeSpec("cluster_agent", agent_parameters(run))] if with_agent else []
-    half = run.values["view"] / 2
-    return [merger(run), *agents, *viewers(run, (-half, -half), (half, half))]
+    return [merger(run), *agents, *viewers(run, *_first_view(run))]
+
+
+def _first_view(run: Run) -> tuple[list[float], list[float]]:
+    """Return the corners (x, y) in metres of what RViz shows: the anchors, or else the origin."""
+    node, centre, width = merger(run), np.zeros(2), run.values["view"]
+    if run.values["rviz"] and (path := run.parameter(node, "anchors_file")):
+        origin = {**run.from_file(node), **node.parameters}.get("map_origin", (0.0, 0.0, 0.0))
+        anchors = np.pad(io.read_anchors(path).positions[:, :2], ((0, 0), (0, 1)))
+        points = Transform.planar(origin).apply(anchors)[:, :2]
+        centre = (points.min(axis=0) + points.max(axis=0)) / 2
+        if "view" not in run.given:
+            width = max(_VIEW_MARGIN * np.ptp(points, axis=0).max(), _NARROWEST_VIEW)
+    return (centre - width / 2).tolist(), (centre + width / 2).tolist()
 
 
 _SITE = (
@@ -105,7 +121,10 @@ _ALPHA = setting_arguments(MspaConfig(), only=["alpha"])
 _LOCALIZE = Argument(
     "localize", True, "Also run one agent for all radios, a merger and a visualizer."
 )
-_VIEW = (RVIZ, Argument("view", 50.0, "Width of what RViz shows at first, in metres."))
+_VIEW = (
+    RVIZ,
+    Argument("view", 50.0, "Width in metres of RViz's first view; by default that of the anchors."),
+)
 
 ROBOT = Graph(
     [
