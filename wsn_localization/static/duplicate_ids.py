@@ -30,7 +30,7 @@ def without_duplicates(
     """Return the solution, or one without the ranges of the ids that two radios share."""
     network, graph, names = data.network, data.graph, list[str]()
     if not (solution.report.suspect_links or solution.report.reasons):
-        return solution
+        return solution  # screening a large network takes time, and would find nothing
     for node in _suspects(graph).tolist():
         _, neighbors, links = graph.incident_links(np.array([node]))
         if _in_one_place(solution, data.order[node], data.order[neighbors]):

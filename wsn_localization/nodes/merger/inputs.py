@@ -40,7 +40,7 @@ class MergerInputs:
             hear = partial(self._hear_reports, shared=True)
             node.subscribe_reports(topic, hear, skip=self.sources.steady)
         self._from_agents: list[Subscription] = []
-        self._hot, self._hot_since = False, 0.0
+        self._hot_since = 0.0
         self._fallback: Subscription | None = None
         self.listen(hot=True)
         timer.every(_EXPIRY_PERIOD, lambda: self.sources.expire(node.now()))
@@ -50,7 +50,7 @@ class MergerInputs:
 
         That subscription stays, since discovery is too slow for a takeover on a lossy network.
         """
-        node, subscribe, self._hot = self._node, self._node.subscribe_batches, hot
+        node, subscribe = self._node, self._node.subscribe_batches
         while self._from_agents:
             node.destroy_subscription(self._from_agents.pop())
         if hot:
@@ -118,6 +118,10 @@ class MergerInputs:
         self._hear_reports(
             [one for report in reports for one in report.seen_from(own)], shared=False
         )
+
+    @property
+    def _hot(self) -> bool:
+        return bool(self._from_agents)
 
     def _hear_reports(self, reports: list[RangeReport], *, shared: bool) -> None:
         if not reports:

@@ -77,6 +77,10 @@ def _costs(graph: RangeGraph, fits: Floats, noise: NoiseModel) -> Floats:
     return noise.costs(graph.residuals(fits), noise.cautious_sigma * graph.scales).sum(axis=-1)
 
 
+def _inliers(graph: RangeGraph, points: Floats, noise: NoiseModel) -> Bools:
+    return noise.weights(graph.residuals(points), noise.cautious_sigma * graph.scales) > 0.5
+
+
 def _best_first(graph: RangeGraph, fits: Floats, noise: NoiseModel) -> Floats:
     return fits[np.argsort(_costs(graph, fits, noise), kind="stable")]
 
@@ -130,8 +134,7 @@ def _hops_at_outliers(
     A local minimum shows as links that seem to be NLOS. Each start scatters the nodes around one
     end of such a link, and leaves the rest of the fit as it is.
     """
-    weights = noise.weights(graph.residuals(points), noise.cautious_sigma * graph.scales)
-    ends = graph.links[weights < 0.5].ravel()
+    ends = graph.links[~_inliers(graph, points, noise)].ravel()
     if not len(ends):
         return np.zeros((0, *points.shape))
     centres = points[random.choice(ends, _STARTS), None]
@@ -146,8 +149,7 @@ def _unambiguous_nodes(graph: RangeGraph, best: Floats, rivals: Floats, noise: N
     for rival in rivals[abs(shapes).max(axis=(1, 2)) > apart / 4]:
         certain &= norms(robust_procrustes(rival, best)(rival) - best) < apart
     errors = graph.residuals(best)
-    good = noise.weights(errors, noise.cautious_sigma * graph.scales) > 0.5
-    good |= (errors > 0) & (errors < _MILD)
+    good = _inliers(graph, best, noise) | (errors > 0) & (errors < _MILD)
     while True:
         rigid = globally_rigid_part(graph.links[good & certain[graph.links].all(axis=1)], graph)
         if (rigid == certain).all():
