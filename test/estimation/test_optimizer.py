@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from wsn_localization.estimation.covariance import Covariance, redundancies
+from wsn_localization.estimation.covariance import Covariance, SampledCovariance, redundancies
 from wsn_localization.estimation.factors.constant_velocity import ConstantVelocityFactor
 from wsn_localization.estimation.factors.prior import PriorFactor
 from wsn_localization.estimation.factors.range import RangeFactor
@@ -93,3 +93,14 @@ def test_released_variables_are_used_again():
         assert (variables.values[indices] == turn).all()
         variables.release(indices)
     assert len(variables.values) == 9
+
+
+def test_sampled_covariances_are_close_to_the_exact_ones():
+    states, factors = chains(np.random.default_rng(1), 2, 41)
+    free, groups = np.arange(states.size + 1) > 0, states.reshape(-1, 2)
+    fit = optimize(Problem(factors(0, 41), free), np.zeros(len(free)))
+    exact, sampled = Covariance(fit), SampledCovariance(fit)
+    ratios = np.einsum("kii->ki", sampled.marginal(groups) / exact.marginal(groups)) ** 0.5
+    assert abs(ratios - 1).mean() < 0.1
+    own = sampled.times(groups[3], np.eye(2), groups[3:4])
+    assert own == pytest.approx(sampled.marginal(groups[3:4]))

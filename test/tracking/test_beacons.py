@@ -146,6 +146,26 @@ def test_an_initial_pose_holds_unless_the_ranges_contradict_it(x, taken):
     assert estimate.solution.positions[-1, :2] == pytest.approx([4, 3], abs=0.1)
 
 
+@pytest.mark.parametrize(("x", "taken"), [(4.2, True), (9.0, False)])
+def test_an_initial_pose_is_tested_against_ranges_that_are_too_few_to_place_the_robot(x, taken):
+    log = Log(6, parked, {name: FLOOR[name] for name in "AB"})
+    tracker = Tracker(anchors=log.anchors())
+    tracker.set_initial_pose("bot", x, 3.0, 0.7, np.diag([0.04, 0.04, 0.01]))
+    estimate = feed(tracker, log.readings(), log.odometry(), log.times)
+    assert ("bot" in estimate.poses) == taken
+    assert any("initial pose" in text for text in tracker.events()) != taken
+
+
+def test_an_initial_pose_without_anchors_puts_the_map_in_its_frame():
+    log = Log(25)
+    tracker, (x, y, _, yaw) = Tracker(), log.path(np.array([3.0]))[0]
+    tracker.set_initial_pose("bot", x, y, yaw)
+    estimate = feed(tracker, log.readings(), log.odometry(), log.times)
+    x, y, _, yaw = log.path(log.times)[-1]
+    assert estimate.poses["bot"].position[:2] == pytest.approx([x, y], abs=0.5)
+    assert np.cos(estimate.poses["bot"].yaw - yaw) > 0.99
+
+
 def test_odometry_that_is_stuck_is_outvoted_by_the_ranges():
     log = Log(20)
     stuck = Log(20, lambda times: figure_of_eight(np.minimum(times, 8))).odometry()

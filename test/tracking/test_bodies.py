@@ -72,6 +72,17 @@ def test_two_swapped_antennas_are_named_once_the_robot_drives():
     assert "with left and right swapped: bot" in tracks.last.report.warnings[0]
 
 
+@pytest.mark.parametrize("arms", [TWO, {"left": (0.3, 0, 0), "right": (-0.3, 0, 0)}, THREE])
+def test_a_robot_that_maps_the_beacons_itself_has_its_layout_tested_too(arms):
+    told = {**arms, "left": arms["right"], "right": arms["left"]}
+    antennas = {name: Antenna("bot", *arm) for name, arm in told.items()}
+    log = Log(14, arms=arms)
+    tracks = log.track(antennas=antennas, surveyed=False)
+    assert not (tracks.status[tracks.times > 11] == Status.OK).any()
+    assert "layout" in tracks.last.report.reasons["bot"]
+    assert log.errors(log.track(surveyed=False), 11, aligned=True)[0] == 1
+
+
 def test_a_robot_is_taken_back_once_its_antennas_are_plugged_in_the_right_way():
     log = Log(20, arms=TWO)
     readings = log.readings()

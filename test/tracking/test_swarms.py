@@ -46,6 +46,34 @@ def test_still_nodes_hold_the_frame(declared):
     assert score.mean < 0.1
 
 
+@pytest.mark.parametrize("odometry", [False, True])
+def test_named_axes_hold_among_moving_nodes(odometry):
+    run = Run(6, 3, size=12, radius=20, odometry=odometry)
+    run.tracker = run.new_tracker(axes=run.ids[6:], still=run.ids[6:])
+    solution = run.play(8).solution
+    origin, east, _ = solution.positions[6:, :2]
+    assert solution.trusted.all()
+    assert abs(np.r_[origin, east[1]]).max() < 0.3
+    assert east[0] > 1
+    assert run.score(2).mean < 0.15
+
+
+@pytest.mark.parametrize(
+    ("options", "seed", "seconds"),
+    [
+        ({"robots": 10, "still": 4, "anchors": 4, "odometry": False, "speed": 0.2}, 0, 6),
+        ({"robots": 6, "still": 4, "anchors": 4}, 0, 6),
+        ({"robots": 2, "still": 5, "anchors": 3, "rate": 2}, 15, 16),
+    ],
+)
+def test_a_lasting_nlos_link_among_few_gives_no_wrong_ok(options, seed, seconds):
+    run = Run(size=30, radius=20, blocked=0.05, seed=seed, **options)
+    run.play(seconds)
+    score = run.score(seconds)
+    assert score.coverage > 0.1
+    assert score.worst < 1.5
+
+
 def test_a_pose_is_the_base_and_places_the_odometry_frame():
     run = Run(2, 4, anchors=4, size=10, radius=20, antenna=(0.4, -0.2))
     estimate = run.play(10)

@@ -100,8 +100,8 @@ def register(
 ) -> Fix:
     """Find the pose. `free` (4,) says which of x, y, z and yaw are unknown.
 
-    A z that is not free is `height`, and a free one lies within `heights`. Under each fault hypothesis
-    the sigmas are widened to the size of its best residuals.
+    A z that is not free is `height`, and a free one lies within `heights`. Under each fault
+    hypothesis the sigmas are widened to the size of its best residuals.
     """
     starts, unknowns = _starts(observations, free, height), int(free.sum())
     faults, count = _fault_hypotheses(observations.links, unknowns), len(observations.ranges)

@@ -71,6 +71,8 @@ class Nodes:
     """Whether it is a radio that the site lists as an antenna."""
     wrong_layout: Bools = _column(False)
     """Whether the ranges contradict the layout of its antennas."""
+    started_map: Bools = _column(False)
+    """Whether it has started a local frame, which then rests on the layout of its antennas."""
     odometry_rejected_until: Floats = _column(-np.inf)
     """Until when its odometry is not used, since the ranges have contradicted it."""
     antenna_radii: Floats = _column(0.0)

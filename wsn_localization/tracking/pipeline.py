@@ -20,6 +20,7 @@ from .graph.filter import Innovations, KalmanFilter
 from .graph.smoother import Smoother
 from .graph.window import Window
 from .handover import Handover
+from .initialization.frames import choose_main_frame
 from .initialization.initial_poses import InitialPoses
 from .initialization.initializer import Initializer
 from .inputs.links import SETTLING_TIME, Links
@@ -250,6 +251,8 @@ class Pipeline:
         in_graph = self._in_graph()
         self.handover.update(in_graph, fixed=self._frame_fixed)
         self._initializer.update(in_graph, may_flip=not self.field.on_axes)
+        if choose_main_frame(self.window):
+            self.field.on_axes = False
         self.initial_poses.update()
 
     def _smooth_if_due(self) -> None:

@@ -36,6 +36,7 @@ def seed_frame(window: Window, index: RangeIndex, slot: int) -> bool:
         if travel < _LEAST_TRAVEL * window.ranges.noise.sigma * (not nodes.multi_antenna[slot]):
             return False
     window.place_body(slot, state, window.new_frame(right_handed=True), rows, poses, _EXACT)
+    nodes.started_map[slot] = True
     return True
 
 
@@ -87,17 +88,19 @@ def dissolve_frame(window: Window, index: RangeIndex) -> None:
             return
 
 
-def choose_main_frame(window: Window) -> None:
-    """Let the largest local frame become frame 0, if neither nodes nor anchors claim that."""
+def choose_main_frame(window: Window) -> bool:
+    """Make the largest local frame frame 0, if no nodes or anchors claim that. Say if one was."""
     nodes = window.nodes
     frames, sizes = np.unique(nodes.frames[nodes.placed & (nodes.frames > 0)], return_counts=True)
-    if len(frames) and not len(nodes.site.anchors) and not established(nodes, 0):
-        frame = int(frames[sizes.argmax()])
-        if established(nodes, frame):
-            window.unplace(np.flatnonzero(nodes.placed & (nodes.frames == 0)), -np.inf)
-            window.move(frame, Motion(np.eye(nodes.dim), np.zeros(nodes.dim)), 0)
-            window.right_handed.discard(0)
-            window.right_handed |= {0} if frame in window.right_handed else set()
+    if not len(frames) or len(nodes.site.anchors) or established(nodes, 0):
+        return False
+    if not established(nodes, frame := int(frames[sizes.argmax()])):
+        return False
+    window.unplace(np.flatnonzero(nodes.placed & (nodes.frames == 0)), -np.inf)
+    window.move(frame, Motion(np.eye(nodes.dim), np.zeros(nodes.dim)), 0)
+    window.right_handed.discard(0)
+    window.right_handed |= {0} if frame in window.right_handed else set()
+    return True
 
 
 def motion_of(pose: Floats, dim: int) -> Motion:

@@ -14,13 +14,12 @@ from ..inputs.links import Links
 from ..nodes import State
 from .antenna_layouts import AntennaLayouts
 from .backoff import Backoff
-from .frames import choose_main_frame, dissolve_frame, merge_frames, seed_frame
+from .frames import dissolve_frame, merge_frames, seed_frame
 from .headings import PATH_SECONDS, find_headings
-from .neighbour_ranges import NeighbourRanges, RangeIndex
+from .neighbour_ranges import INSTANT, NeighbourRanges, RangeIndex
 from .pose_search import PoseSearch, SearchResult
 from .snapshots import start_swarm, start_tags
 
-_INSTANT = 4.0  # seconds that a round of slow ranging may take
 _RIGID_SECONDS = 40.0  # of odometry that count as one rigid piece
 _LEAST_WATCHED = 2.0  # seconds that a node must have fitted one place to count as a beacon
 _MOST_SEARCHES = 400  # at one keyframe, which bounds the delay when thousands arrive at once
@@ -62,7 +61,6 @@ class Initializer:
                 if not self._backoff.tried("merge", merge_frames(window, index, self.pose_search)):
                     dissolve_frame(window, index)
         self._margins = {slot: margin for slot, margin in self._margins.items() if waiting[slot]}
-        choose_main_frame(window)
 
     def place_at_instant(self, slot: int, found: SearchResult) -> None:
         """Start following a body from a fix of this instant."""
@@ -91,7 +89,7 @@ class Initializer:
 
     def at_instant(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
         """Search for a body at this instant, if it has been heard of late."""
-        recent = measured[measured.times > self._window.now - _INSTANT]
+        recent = measured[measured.times > self._window.now - INSTANT]
         if not len(recent) or recent.times.max() < self._window.now - 1.0:
             return None
         if self._nodes.multi_antenna[slot] and recent.frames[0] not in self._window.right_handed:
@@ -100,15 +98,13 @@ class Initializer:
 
     def _test_layouts(self) -> None:
         """Test the antenna layouts of a few robots whose test is due."""
-        window, nodes = self._window, self._nodes
+        self._layouts.hold_refuted()
         slots = [slot for slot in self._layouts.untested() if self._backoff.due(("layout", slot))]
-        if slots and nodes.placed.any():
-            index = RangeIndex(window)
+        if slots:
+            index = RangeIndex(self._window)
             for slot in slots[:_MOST_LAYOUT_TESTS]:
                 self._backoff.tried(("layout", slot), False)
-                for measured in index.of(slot, window.now - _INSTANT)[:1]:
-                    if measured.frames[0] in window.right_handed:
-                        self._layouts.test(slot, measured)
+                self._layouts.test(slot, index)
 
     def _find(self, slot: int, index: RangeIndex) -> bool:
         """Try each search that suits a node, in each frame in reach, until one places it."""

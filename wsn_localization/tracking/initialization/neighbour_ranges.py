@@ -13,6 +13,9 @@ from ..graph.keyframes import sites_of
 from ..graph.window import Window
 from ..inputs.measurements import link_keys
 
+INSTANT = 4.0
+"""The seconds that a round of slow ranging may take."""
+
 _MOST_ROWS = 60  # of one search: more only repeat the same geometry
 
 
@@ -90,6 +93,14 @@ class RangeIndex:
             return []
         measured = self.seen_from(rows[usable], ends[usable])
         return [measured[measured.frames == frame] for frame in np.unique(measured.frames)]
+
+    def to_still(self, slot: int, since: float) -> NeighbourRanges:
+        """Return a robot's ranges with odometry to the nodes that seem still, placed or not."""
+        rows, ends = self._rows_of(slot)
+        usable = (self.rows.radios[rows, 2] < 0) & (self.rows.times[rows] >= since)
+        usable &= ~self._window.nodes.mobile[self.attached.hosts[rows, 1 - ends]]
+        usable &= np.isfinite(self.rows.poses[rows, ends]).all(axis=1)
+        return self.seen_from(rows[usable], ends[usable])
 
     def seen_from(self, rows: Ints, ends: Ints) -> NeighbourRanges:
         """Return these rows (m,) as seen from the `ends` (m,), each of which is 0 or 1."""

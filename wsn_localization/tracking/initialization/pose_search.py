@@ -22,7 +22,7 @@ from .neighbour_ranges import NeighbourRanges
 HEADING_SIGMA = np.radians(10.0)
 """The largest error at which a heading counts as known."""
 LOOSEST = 0.12
-"""The largest sigma of a first position, over its ranges. Past it they curve too much to linearize."""
+"""The largest sigma of a first position over its ranges, past which they are not linear."""
 
 _SPEED = 0.7  # m/s at which a node without odometry may have moved between its readings
 _DRIFT = 0.015  # error of a path by odometry, as a share of the distance from its middle
@@ -118,6 +118,19 @@ class PoseSearch:
         arms = rotate_z(measured.arms, measured.poses[:, 3])
         arms[:, : self._nodes.dim] += measured.poses[:, : self._nodes.dim]
         return self.as_rigid(slot, measured, arms)
+
+    def from_odometry(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
+        """Find one still neighbour of a robot in that robot's odometry frame, with no map."""
+        nodes, measured = self._nodes, measured.thinned()
+        if len(measured) < 4 * nodes.dim:
+            return None
+        points = rotate_z(measured.arms, measured.poses[:, 3])
+        points[:, : nodes.dim] += measured.poses[:, : nodes.dim]
+        points[:, nodes.dim :] += nodes.positions(slot)[nodes.dim :]
+        drift = _DRIFT * norms(points - points.mean(axis=0))
+        observations = replace(measured, points=points).observations(0 * points, drift)
+        discount, other = self._window.ranges.noise.discount, int(measured.others[0])
+        return self._search(other, measured, observations, np.zeros(3), False, discount)
 
     def as_rigid(
         self, slot: int | None, measured: NeighbourRanges, arms: Floats
