@@ -74,6 +74,14 @@ def test_a_lasting_nlos_link_among_few_gives_no_wrong_ok(options, seed, seconds)
     assert score.worst < 1.5
 
 
+def test_robots_that_are_slow_to_show_their_motion_are_not_mapped_as_beacons():
+    run = Run(8, size=30, radius=20, odometry=False, seed=42)
+    run.play(6)
+    score = run.score(4, each_instant=True)
+    assert score.coverage > 0.9
+    assert score.worst < 1
+
+
 def test_a_pose_is_the_base_and_places_the_odometry_frame():
     run = Run(2, 4, anchors=4, size=10, radius=20, antenna=(0.4, -0.2))
     estimate = run.play(10)

@@ -43,20 +43,32 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
         good[:] = False
     elif frame < 0:
         frame = window.new_frame(right_handed=False)
+    guessed |= good
     nodes.set_positions(slots[guessed], positions[guessed])
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
-    still = good & (nodes.declared_still | nodes.settled & ~nodes.mobile)[slots]
+    # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
+    widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
+    still = (nodes.declared_still | nodes.settled & ~nodes.mobile)[slots[good]]
+    enter_graph(window, slots[good], frame, still, widths)
+    return bool(good.any())
+
+
+def enter_graph(window: Window, slots: Ints, frame: int, still: Bools, widths: Floats) -> None:
+    """Hand these nodes (k,) to the smoother at their present positions, as beacons if `still`.
+
+    The others are followed as bodies. `widths` (k,) are the sigmas in metres of a prior on each.
+    """
+    if not len(slots):
+        return
+    nodes = window.nodes
+    positions, sigmas = nodes.positions(slots)[:, : nodes.dim], nodes.sigmas[slots]
     window.place_beacons(slots[still], frame, positions[still], sigmas[still])
     held = nodes.state_indices[slots, : nodes.dim]
-    for k in np.flatnonzero(good & ~still).tolist():
+    for k in np.flatnonzero(~still).tolist():
         rows = window.newest(slots[k])
         _place_track(window, slots[k], frame, rows, positions[k : k + 1], sigmas[k])
         held[k] = window.keyframes.variables[rows[0], : nodes.dim]
-    # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
-    if good.any():
-        widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
-        window.add_prior(held[good].ravel(), np.repeat(widths, nodes.dim))
-    return bool(good.any())
+    window.add_prior(held.ravel(), np.repeat(widths, nodes.dim))
 
 
 def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:

@@ -22,6 +22,7 @@ from ...mspa.paper import VARIANTS
 from ..diagnostics import Diagnostics
 from ..graph.window import Window
 from ..initialization.pose_search import LOOSEST
+from ..initialization.snapshots import enter_graph
 from ..inputs.links import Links
 from ..nodes import State
 from .multilateration import fix_by_neighbours
@@ -89,13 +90,9 @@ class StillField:
             nodes.state[loose] = State.UNPLACED
         if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
-            if len(solved):
-                positions = nodes.positions(solved)[:, : nodes.dim]
-                window.place_beacons(solved, 0, positions, nodes.sigmas[solved])
-                window.add_prior(
-                    nodes.state_indices[solved, : nodes.dim].ravel(),
-                    np.repeat(nodes.sigmas[solved], nodes.dim),
-                )
+            # Once some have moved without odometry, the rest may only not have shown it yet.
+            still = (nodes.declared_still | nodes.settled)[solved] | (not nodes.moving.any())
+            enter_graph(window, solved, 0, still, nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
         elif (linked & (nodes.state != State.ANCHOR)).any():
