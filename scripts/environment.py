@@ -134,7 +134,7 @@ def wheel_environment() -> Path:
 
 def forget_wheel_builder(venv: Path) -> None:
     """Remove from CMake files the paths and libraries of the machine that built the wheels."""
-    foreign = re.compile(r'/opt/python/cp3[^";]*|/usr/lib64/[^";]*|(?<=[";])(-l)?lttng-ust[^";]*')
+    foreign = re.compile(r'(/opt/python/cp3|/usr/lib64/|(?<=[";])(-l)?lttng-ust)[^";]*;?')
     for path in venv.glob("share/**/*.cmake"):
         text, changes = foreign.subn("", path.read_text(encoding="utf-8"))
         if changes:
