@@ -74,6 +74,12 @@ def test_a_lasting_nlos_link_among_few_gives_no_wrong_ok(options, seed, seconds)
     assert score.worst < 1.5
 
 
+def test_a_node_with_two_links_is_not_followed_at_its_mirror_image():
+    run = Run(2, 5, anchors=3, size=30, radius=20, rate=2, blocked=0.05, seed=40)
+    run.play(5)
+    assert run.score(5).worst < 1
+
+
 def test_robots_that_are_slow_to_show_their_motion_are_not_mapped_as_beacons():
     run = Run(8, size=30, radius=20, odometry=False, seed=42)
     run.play(6)

@@ -39,6 +39,9 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     positions, sigmas, good, frame = solved
     guessed = np.isfinite(sigmas) & waiting[slots] & (frame <= 0)
     good &= waiting[slots] & (sigmas < LOOSEST * np.median(ranges))
+    # The solver's sigma covers a mirror image that lies close by, but the smoother's would not.
+    pairs = np.unique(np.sort(places.reshape(2, -1), axis=0), axis=1)
+    good &= np.bincount(pairs.ravel()) >= min(nodes.dim + 1, len(slots) - 1)
     if good.sum() <= (frame < 0) * (nodes.dim + bool(nodes.robot[slots[good]].any())):
         good[:] = False
     elif frame < 0:
