@@ -80,6 +80,15 @@ def test_a_node_with_two_links_is_not_followed_at_its_mirror_image():
     assert run.score(5).worst < 1
 
 
+@pytest.mark.parametrize(("robots", "still", "seed"), [(7, 0, 46), (4, 6, 42)])
+def test_a_swarm_that_starts_too_thinly_linked_is_placed_once_it_is_rigid(robots, still, seed):
+    run = Run(robots, still, size=30, radius=20, rate=5, blocked=0.05, seed=seed)
+    run.play(11)
+    score = run.score(1)
+    assert score.coverage > 0.8
+    assert score.worst < 0.5
+
+
 def test_robots_that_are_slow_to_show_their_motion_are_not_mapped_as_beacons():
     run = Run(8, size=30, radius=20, odometry=False, seed=42)
     run.play(6)

@@ -14,7 +14,7 @@ from ..inputs.links import Links
 from ..nodes import State
 from .antenna_layouts import AntennaLayouts
 from .backoff import Backoff
-from .frames import dissolve_frame, merge_frames, seed_frame
+from .frames import dissolve_frame, established, merge_frames, seed_frame
 from .headings import PATH_SECONDS, find_headings
 from .neighbour_ranges import INSTANT, NeighbourRanges, RangeIndex
 from .pose_search import PoseSearch, SearchResult
@@ -209,11 +209,15 @@ class Initializer:
     def _start_groups(self, index: RangeIndex, waiting: Bools, sought: list[int]) -> None:
         """Start the nodes that no placed node can help: as a swarm, from tags, or at one robot."""
         window, nodes, backoff = self._window, self._nodes, self._backoff
-        if not (waiting & nodes.mobile).any():
+        # Until there is a map, the frames that single robots have started give way to a swarm's.
+        frames = {0, *nodes.frames[nodes.placed].tolist()}
+        mapped = any(established(nodes, frame) for frame in frames)
+        free = waiting | (nodes.placed & (nodes.frames > 0) & (not mapped))
+        if not (free & nodes.mobile).any():
             return
         # In 3D only gravity tells which way is up, so there robots start from their odometry.
         upright = nodes.dim == 2 or 0 in window.right_handed
-        swarm = waiting & ~nodes.multi_antenna & (upright | ~nodes.robot)
+        swarm = free & ~nodes.multi_antenna & (upright | ~nodes.robot)
         if backoff.due("swarm") and backoff.tried("swarm", start_swarm(window, self._links, swarm)):
             return
         tags = waiting & nodes.mobile & ~nodes.robot & ~nodes.multi_antenna

@@ -22,9 +22,12 @@ _MOST_ROUNDS = 120  # of tags' ranges in one start
 
 
 def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
-    """Place the `waiting` nodes that the newest ranges among all nodes fix. Say if any were."""
+    """Place the `waiting` nodes that the newest ranges among all nodes fix. Say if any were.
+
+    Those of them that are placed already leave their frame.
+    """
     nodes = window.nodes
-    known = nodes.placed & ~nodes.multi_antenna
+    known = nodes.placed & ~nodes.multi_antenna & ~waiting
     among = (waiting | known) & ~nodes.duplicate
     rows = np.flatnonzero(links.live(window.now) & among[links.first] & among[links.second])
     ends, ranges = np.array([links.first[rows], links.second[rows]]), links.table["ranges"][rows, 0]
@@ -41,12 +44,15 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     good &= waiting[slots] & (sigmas < LOOSEST * np.median(ranges))
     # The solver's sigma covers a mirror image that lies close by, but the smoother's would not.
     pairs = np.unique(np.sort(places.reshape(2, -1), axis=0), axis=1)
-    good &= np.bincount(pairs.ravel()) >= min(nodes.dim + 1, len(slots) - 1)
+    pairs = pairs[:, (good | known[slots])[pairs].all(axis=0)]
+    degrees = np.bincount(pairs.ravel(), minlength=len(slots))
+    good &= degrees >= min(nodes.dim + 1, len(slots) - 1)
     if good.sum() <= (frame < 0) * (nodes.dim + bool(nodes.robot[slots[good]].any())):
         good[:] = False
     elif frame < 0:
         frame = window.new_frame(right_handed=False)
-    guessed |= good
+    window.unplace(slots[good & nodes.placed[slots]], -np.inf)
+    guessed = (guessed | good) & ~nodes.placed[slots]
     nodes.set_positions(slots[guessed], positions[guessed])
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
     # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
