@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.network import Floats, Ints
-from ...estimation.losses import DifferenceMixture, NlosMixture, RangeMixture
+from ...estimation.losses import DifferenceMixture, RangeMixture
 from ..column_table import ColumnTable
 from ..inputs.measurements import Measurements
+from .range_noise import RangeNoise
 
 Mixture = RangeMixture | DifferenceMixture
 
@@ -68,20 +69,18 @@ class NlosMemory:
         )
         self._recent = recent[abs(recent.times - rows.times.max()) < _SPAN]
 
-    def predicted(self, rows: Measurements, usual: NlosMixture) -> Mixture:
+    def predicted(self, rows: Measurements, noise: RangeNoise) -> Mixture:
         """Return the loss of new measurements."""
-        return _loss(rows, usual, *self._recent.around(_NlosHistory.of(rows, 0.0)))
+        return _loss(rows, noise, *self._recent.around(_NlosHistory.of(rows, 0.0)))
 
     @staticmethod
-    def fitted(
-        rows: Measurements, usual: NlosMixture, residuals: Floats, sigmas: Floats
-    ) -> Mixture:
+    def fitted(rows: Measurements, noise: RangeNoise, residuals: Floats, sigmas: Floats) -> Mixture:
         """Return the loss of a window's measurements, which have these residuals (m,) so far."""
-        loss = _loss(rows, usual, *np.zeros((2, len(rows) * _paths_of_a_row(rows))))
+        loss = _loss(rows, noise, *np.zeros((2, len(rows) * _paths_of_a_row(rows))))
         for _ in range(_ROUNDS):
             history = _NlosHistory.of(rows, loss.nlos_probabilities(residuals, sigmas))
             sums, counts = history.around(history)
-            loss = _loss(rows, usual, np.maximum(sums - history.nlos, 0), counts - 1)
+            loss = _loss(rows, noise, np.maximum(sums - history.nlos, 0), counts - 1)
         return loss
 
 
@@ -89,10 +88,14 @@ def _paths_of_a_row(rows: Measurements) -> int:
     return 1 if rows.radios[0, 2] < 0 else 2
 
 
-def _loss(rows: Measurements, usual: NlosMixture, sums: Floats, counts: Floats) -> Mixture:
-    """Return the loss whose priors are the means of nearby NLOS probabilities, from their sums."""
+def _loss(rows: Measurements, noise: RangeNoise, sums: Floats, counts: Floats) -> Mixture:
+    """Return the loss whose priors are the means of nearby NLOS probabilities, from their sums.
+
+    Those count for less where errors are correlated, since one long error then passes for many.
+    """
+    usual, weight = noise.loss, _PRIOR_ROWS / noise.discount
     share = usual.nlos / _paths_of_a_row(rows)
-    priors = np.minimum((sums + _PRIOR_ROWS * share) / (counts + _PRIOR_ROWS), _MOST_LIKELY)
+    priors = np.minimum((sums + weight * share) / (counts + weight), _MOST_LIKELY)
     if _paths_of_a_row(rows) == 2:
         return DifferenceMixture(usual, priors.reshape(-1, 2))
     return RangeMixture(usual, np.maximum(priors, share))

@@ -93,12 +93,10 @@ class RangeModel:
                 variances = variances + self._site_variances(states, sites[-1], keyframes is None)
             factor = self.factor(some, sites, np.sqrt(variances))
             if keyframes is None:
-                factor.loss = self.nlos_memory.predicted(some, self.noise.loss)
+                factor.loss = self.nlos_memory.predicted(some, self.noise)
             else:
                 residuals = factor.linearize(self._nodes.values)[0]
-                factor.loss = self.nlos_memory.fitted(
-                    some, self.noise.loss, residuals, factor.sigmas
-                )
+                factor.loss = self.nlos_memory.fitted(some, self.noise, residuals, factor.sigmas)
             yield at, factor
 
     def factor(self, rows: Measurements, sites: list[MovingSites], sigmas: Floats) -> Factor:
