@@ -87,6 +87,14 @@ def test_swapped_anchors_are_named(count):
         assert not (solution.status == Status.OK).any()
 
 
+def test_swapped_anchors_that_leave_no_node_placed_are_named():
+    points = [(0, 15), (6.3, 3.2), (-0.4, 4.1), (-2.4, 15.5), (3.7, 3)]
+    drawn = measured(points, [(0, 1), (0, 2), (0, 3), (0, 4), (1, 3), (2, 3), (3, 4)])
+    solution = solved_with(drawn, [1, 2, 4], drawn.truth[[4, 2, 1]])
+    assert solution.report.suspect_anchors
+    assert not (solution.status == Status.OK).any()
+
+
 @pytest.mark.parametrize("typo", [(1.5, 0), (0, 9), (300, 0)])
 @pytest.mark.parametrize("count", [4, 6])
 def test_a_mistyped_anchor_is_named_and_placed_by_its_ranges(count, typo):

@@ -142,6 +142,8 @@ def _weigh_swap(as_given: Anchoring, swapped: Anchoring) -> Anchoring:
     A swap that the ranges favour, but not by enough to overcome its prior, is named in a warning.
     Sigma then covers the distance to its positions by its probability (Bayesian model averaging).
     """
+    if not _linked(swapped):
+        return swapped  # it places no node, so no fit can clear the anchors of suspicion
     fits = [JointFit(one.data, one.refined.embedding.copy()) for one in (as_given, swapped)]
     lead = fits[0].converge().cost - fits[1].converge().cost
     probability = expit((lead - odds_cost(thresholds.SWAP_ODDS)) / 2)
