@@ -204,3 +204,13 @@ def test_nodes_that_cross_most_of_their_links_never_pass_for_still():
         assert estimate.moving[[estimate.solution.index[name] for name in run.robots]].all()
     assert run.score(10).coverage > 0.95
     assert run.score(16).worst < 0.5
+
+
+@pytest.mark.parametrize("seed", [111, 114])
+def test_a_slow_swarm_without_odometry_does_not_blame_its_anchors(seed):
+    """Its links stay steady for seconds, as those of beacons do."""
+    run = Run(10, 4, anchors=4, odometry=False, speed=0.1, size=30, radius=20, blocked=0, seed=seed)
+    run.play(20)
+    assert not [line for line in run.warnings().splitlines() if "moved" in line and "s00" in line]
+    assert run.score(15).coverage > 0.95
+    assert run.score(15).worst < 0.4

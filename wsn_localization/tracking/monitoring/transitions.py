@@ -10,7 +10,6 @@ from ...estimation.hypothesis import GATE
 from ...estimation.rotations import rotate_z
 from ..graph.window import Window
 from ..initialization.pose_search import HEADING_SIGMA
-from ..inputs.links import SETTLING_TIME
 from ..nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
@@ -102,21 +101,13 @@ class Transitions:
         )
         resting, noise, still = {}, window.ranges.noise.sigma, plain & nodes.settled
         for slot in np.flatnonzero(plain).tolist():
+            if nodes.frames[slot] not in held:
+                continue
             position = nodes.positions(slot)
             place, since = self._resting.get(slot, (position, window.now))
-            if nodes.frames[slot] in held and norms(position - place) < GATE * noise:
+            if norms(position - place) < GATE * noise:
                 resting[slot] = place, since
-                still[slot] |= window.now - since > _REST_SECONDS
-            if still[slot] and nodes.frames[slot] in held:
-                still[slot] = not self._has_travelled(slot)
+            # Steady links are not enough here, since those of a slow robot are steady for seconds.
+            still[slot] = slot in resting and window.now - since > _REST_SECONDS
         self._resting = resting
         return np.flatnonzero(still)
-
-    def _has_travelled(self, slot: int) -> bool:
-        """Whether a body's path shows recent motion, which links across its course do not."""
-        window, nodes = self._window, self._nodes
-        recent = window.keyframes[window.rows_of(slot, window.now - SETTLING_TIME)]
-        path = nodes.values[recent.variables[recent.states == State.TRACKED, : nodes.dim]]
-        distances = norms(path - nodes.positions(slot)[: nodes.dim])
-        sigma = np.hypot(window.ranges.noise.sigma, nodes.sigmas[slot])
-        return bool(distances.max(initial=0) > GATE * sigma)

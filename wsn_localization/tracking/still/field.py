@@ -91,7 +91,10 @@ class StillField:
         if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
             # Once some have moved without odometry, the rest may only not have shown it yet.
-            still = (nodes.declared_still | nodes.settled)[solved] | (not nodes.moving.any())
+            # Where anchors hold the frame, even the settled ones wait until their paths show rest.
+            anchored = np.count_nonzero(nodes.state == State.ANCHOR) >= nodes.dim
+            still = nodes.declared_still | (nodes.settled & (not anchored))
+            still = still[solved] | (not nodes.moving.any())
             enter_graph(window, solved, 0, still, nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
