@@ -212,5 +212,6 @@ def test_a_slow_swarm_without_odometry_does_not_blame_its_anchors(seed):
     run = Run(10, 4, anchors=4, odometry=False, speed=0.1, size=30, radius=20, blocked=0, seed=seed)
     run.play(20)
     assert not [line for line in run.warnings().splitlines() if "moved" in line and "s00" in line]
-    assert run.score(15).coverage > 0.95
-    assert run.score(15).worst < 0.4
+    score = run.score(15)
+    assert score.coverage > 0.95
+    assert score.worst < 0.4

@@ -105,9 +105,10 @@ class Transitions:
                 continue
             position = nodes.positions(slot)
             place, since = self._resting.get(slot, (position, window.now))
-            if norms(position - place) < GATE * noise:
+            stayed = norms(position - place) < GATE * noise
+            if stayed:
                 resting[slot] = place, since
             # Steady links are not enough here, since those of a slow robot are steady for seconds.
-            still[slot] = slot in resting and window.now - since > _REST_SECONDS
+            still[slot] = stayed and window.now - since > _REST_SECONDS
         self._resting = resting
         return np.flatnonzero(still)

@@ -90,18 +90,23 @@ class StillField:
             nodes.state[loose] = State.UNPLACED
         if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
-            # Once some have moved without odometry, the rest may only not have shown it yet.
-            # Where anchors hold the frame, even the settled ones wait until their paths show rest.
-            anchored = np.count_nonzero(nodes.state == State.ANCHOR) >= nodes.dim
-            still = nodes.declared_still | (nodes.settled & (not anchored))
-            still = still[solved] | (not nodes.moving.any())
-            enter_graph(window, solved, 0, still, nodes.sigmas[solved])
+            enter_graph(window, solved, 0, self._beacons()[solved], nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
         elif (linked & (nodes.state != State.ANCHOR)).any():
             self._admit(inside, included)
             if self.schedule.due(self.members & linked, inside, window.now):
                 self._run(inside, moved_anchors)
+
+    def _beacons(self) -> Bools:
+        """Return which nodes (slots,) the smoother should take over as beacons, and not follow.
+
+        Once some have moved without odometry, the rest may only not have shown it yet. Settled
+        nodes are then beacons only if there are too few anchors to hold the frame.
+        """
+        nodes = self._nodes
+        few_anchors = np.count_nonzero(nodes.state == State.ANCHOR) < nodes.dim
+        return nodes.declared_still | (nodes.settled & few_anchors) | (not nodes.moving.any())
 
     def _admit(self, inside: Bools, included: Bools) -> None:
         """Place newcomers from their neighbours, which is far cheaper than solving the field."""
