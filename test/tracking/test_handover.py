@@ -66,6 +66,20 @@ def test_a_restart_does_not_take_the_saved_movers_for_still_sensors():
     assert set(moving) == set(run.robots)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_restart_keeps_the_saved_beacons_still_beside_a_robot_without_odometry(seed):
+    """Too few are left for a still field, and the frame would drift if they were followed."""
+    run = Run(2, 12, size=15, radius=20, seed=seed)
+    run.play(8)
+    frame, saved = run.score(1).frame, through_json(run.tracker.export())
+    run.tracker, run.silent, run.odometry = run.new_tracker(), set(run.ids[-4:]), False
+    run.tracker.adopt(saved)
+    run.play(6)
+    score = run.score(5, frame, ids=run.ids[2:-4])
+    assert score.coverage > 0.95
+    assert score.worst < 0.3
+
+
 def test_both_sides_of_a_partition_carry_on_and_rejoin():
     run = Run(8, size=12, radius=20)
     other = Run(8, size=12, radius=20)

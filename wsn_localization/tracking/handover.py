@@ -83,6 +83,12 @@ class Handover:
             slots = slots[slots >= 0]
             nodes.moving[slots] |= (np.isnan(nodes.sigmas) & ~nodes.settled & nodes.is_host)[slots]
 
+    def saved_beacons(self) -> Bools:
+        """Return which nodes (slots,) stand still according to the offered frame."""
+        frame, nodes = self._offered, self._nodes
+        slots = np.zeros(0, int) if frame is None else nodes.find(frame.ids)[frame.still]
+        return nodes.mask(slots[slots >= 0])
+
     def update(self, in_graph: Bools, *, fixed: bool) -> None:
         """Take up the offered frame, unless anchors or axes have `fixed` this one.
 

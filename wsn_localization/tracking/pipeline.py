@@ -104,7 +104,7 @@ class Pipeline:
             self._queue_for_graph(batch)
             if self._scheduler.housekeeping():
                 self._keep_house()
-            self.field.update(self.faults.moved_anchors)
+            self.field.update(self.faults.moved_anchors, self.handover.saved_beacons())
             if self._scheduler.keyframes() and self._add_keyframes():
                 self._initialize_nodes()
                 self._smooth_if_due()

@@ -74,8 +74,11 @@ class StillField:
         """Drop the local frames that were last received before this time."""
         self._frames = {name: kept for name, kept in self._frames.items() if kept[1] >= before}
 
-    def update(self, moved_anchors: Collection[str]) -> None:
-        """Choose the members, and solve them if that is due."""
+    def update(self, moved_anchors: Collection[str], saved_beacons: Bools) -> None:
+        """Choose the members, and solve them if that is due.
+
+        `saved_beacons` (slots,) marks the nodes that an earlier tracker has found to stand still.
+        """
         window, nodes, links = self._window, self._nodes, self._links
         still = nodes.is_host & ~nodes.mobile & ~nodes.bodies & ~nodes.duplicate
         if self.schedule.waits_for_rest(window.now):
@@ -90,7 +93,8 @@ class StillField:
             nodes.state[loose] = State.UNPLACED
         if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
-            enter_graph(window, solved, 0, self._beacons()[solved], nodes.sigmas[solved])
+            beacons = saved_beacons | self._beacons()
+            enter_graph(window, solved, 0, beacons[solved], nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
         elif (linked & (nodes.state != State.ANCHOR)).any():
