@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from wsn_localization.live.agent.links import STEADY_PERIOD
 from wsn_localization.live.agent.summarizer import Summarizer
 from wsn_localization.live.agent.uplink import Uplink
-from wsn_localization.live.config import PEER_TIMEOUT
+from wsn_localization.live.config import LOSSY_FOR, PEER_TIMEOUT
 from wsn_localization.live.inbox import concatenated
 from wsn_localization.live.merger.sources import TAKEOVER, Sources
 from wsn_localization.live.poses import OdometryPose
@@ -161,7 +161,7 @@ def test_a_follower_leaves_a_robots_own_topics_to_the_leader_for_longer():
     assert sources.wants_ranges("a", START + 3 * TAKEOVER)
 
 
-def test_a_gap_in_the_summaries_shows_a_lossy_network():
+def test_after_a_gap_in_the_summaries_each_is_sent_at_three_ticks_for_a_while():
     sources = Sources()
     *first, _, last = summaries_of(lambda _: 5.0, 3, robots=["a"])
     for summary in first:
@@ -170,9 +170,15 @@ def test_a_gap_in_the_summaries_shows_a_lossy_network():
     sources.accept(last, last.stamp)
     assert sources.agents.last_loss == last.stamp
     uplink = Uplink("one")
-    assert not uplink.is_lossy(last.stamp)
+
+    def copies(now):
+        ticks = [[last], [], [], []]
+        return [len(uplink.with_repeats(new, now + 0.1 * k)) for k, new in enumerate(ticks)]
+
+    assert copies(last.stamp) == [1, 0, 0, 0]
     uplink.hear(SharedPoses(last.stamp, 0, [], sources.agents.reception(last.stamp)), last.stamp)
-    assert uplink.is_lossy(last.stamp + 10)
+    assert copies(last.stamp + 10) == [1, 1, 1, 0]
+    assert copies(last.stamp + LOSSY_FOR + 1) == [1, 0, 0, 0]
 
 
 def test_an_agent_uses_the_fallback_topic_unless_a_leader_hears_it_on_the_usual_one():

@@ -21,8 +21,9 @@ PEER_TIMEOUT = 4.5 * KEYFRAME_PERIOD
 """Seconds of silence after which an agent counts as gone. With 30 % of
 the packets lost, four messages in a row are lost less than once in 100 times."""
 
-LOSSY_FOR = 20.0
-"""Seconds after a lost packet for which summaries and `positions` are sent more than once."""
+LOSSY_FOR = 60.0
+"""Seconds after a lost packet for which summaries and `positions` are sent more than once. It is
+long, because the repeats hide most of the losses that follow."""
 
 _SHORTEST_FRAME_REPEAT = 4.0  # seconds
 _FRAMES_PER_SECOND = 40  # repeats of local frames that a large field may cost a merger

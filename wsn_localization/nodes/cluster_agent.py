@@ -52,7 +52,6 @@ class ClusterAgent(WsnNode):
         self._uplink = Uplink(agent_id)
         self._localizer = Localizer(agent_id, self._own_site, self._named)
         self._poses: dict[str, BodyPose] = {}
-        self._repeats: list[msg.AgentSummary] = []
         self._epoch, self._heard = 0, False
         timer = SharedTimer(self, _TICK)
         timer.every(_TICK, self._summarize)
@@ -146,12 +145,10 @@ class ClusterAgent(WsnNode):
         summaries = self._summarizer.poll(
             now, self._radios, self._own_topics, frames, keyframes_only=fallback
         )
-        messages = [summary_message(summary) for summary in summaries]
-        for message in (*self._repeats, *messages):
+        for message in map(summary_message, self._uplink.with_repeats(summaries, now)):
             self._summaries.publish(message)
             if fallback:
                 self._fallback.publish(message)
-        self._repeats = messages if self._uplink.is_lossy(now) else []
 
     def _localize(self) -> None:
         self._localizer.add_initial_poses(self._inputs.take_initial_poses())
