@@ -1,7 +1,8 @@
 """The headings of all robots in a frame that may be a mirror image, from their odometry.
 
 Each robot's recent path is laid on the ranges as one rigid piece, all robots at once, in both
-mirror images. A curve fits only one of them.
+mirror images. A curve fits only one of them. A straight path fits both, but drift bends it enough
+for one to seem decisively better, so there is no decision until some path is clearly curved.
 """
 
 from __future__ import annotations
@@ -26,7 +27,7 @@ from ...estimation.variables import ZERO, Variables
 from ..graph.window import Window
 from ..nodes import State
 from .neighbour_ranges import RangeIndex
-from .pose_search import HEADING_SIGMA
+from .pose_search import HEADING_SIGMA, is_straight
 
 PATH_SECONDS = 8.0
 """Of each path: long enough for a curve, and short enough for odometry to be rigid."""
@@ -108,10 +109,14 @@ class _PathFit:
         if not self.possible:
             return
         self.centres = self._means(path.odometry * (1, 1, 0, 0))
-        self._driven = (path.odometry - self.centres[self._owners])[:, :2] @ [1, 1j]
+        driven = (path.odometry - self.centres[self._owners])[:, :2]
+        self._driven = driven @ [1, 1j]
         self._tracked = nodes.values[path.indices(nodes)[:, :3]]
         self._lags = path.times - self._means(path.times)[self._owners]
         self.possible = abs(self._driven).max() > _LEAST_TRAVEL * window.ranges.noise.sigma
+        self.possible &= not all(
+            is_straight(driven[self._owners == robot]) for robot in range(len(self.robots))
+        )
         self._variables = Variables()
         self.indices = self._variables.add(np.zeros((len(self.robots), 4)))
         self._ends = [self._end(index, np.flatnonzero(used), own[used, k], k) for k in (0, 1)]

@@ -179,13 +179,8 @@ class PoseSearch:
     def _straight(self, measured: NeighbourRanges, observations: BodyRanges) -> bool:
         """Whether both ends moved along lines in the plane, for all that their odometry can say."""
         most = 2 * np.nan_to_num(self._nodes.sigmas[measured.others]).max()
-        return self._nodes.dim == 2 and all(
-            thickness(points) <= min(_BEND * norms(np.ptp(points, axis=0)) ** 1.5, limit)
-            for points, limit in (
-                (observations.points[:, :2], most),
-                (observations.arms[:, :2], np.inf),
-            )
-        )
+        own, other = observations.arms[:, :2], observations.points[:, :2]
+        return self._nodes.dim == 2 and is_straight(own) and is_straight(other, most)
 
     def _search(
         self,
@@ -237,6 +232,11 @@ class PoseSearch:
         return SearchResult(
             fix, int(measured.frames[0]), bool(valid), centre, measured.times.min(), plane - _BELOW
         )
+
+
+def is_straight(path: Floats, most: float = np.inf) -> bool:
+    """Whether odometry's drift, of at most `most` metres, explains the bend of a path (k, 2)."""
+    return thickness(path) <= min(_BEND * float(norms(np.ptp(path, axis=0))) ** 1.5, most)
 
 
 def _plane_of(points: Floats) -> float:
