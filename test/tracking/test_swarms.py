@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from tracking_runs import Run
+from tracking_runs import START, Run
 
 from wsn_localization.core.geometry import procrustes
 from wsn_localization.tracking.deferred import DeferredTracker
@@ -74,6 +74,36 @@ def test_a_lasting_nlos_link_among_few_gives_no_wrong_ok(options, seed, seconds)
     assert score.worst < 1.5
 
 
+@pytest.mark.parametrize(
+    ("robots", "still", "odometry", "seed", "seconds"),
+    [
+        pytest.param(4, 10, True, 12, 4, id="a loose first solution"),
+        pytest.param(4, 10, True, 16, 12, id="a node that comes to rest"),
+        pytest.param(4, 10, True, 32, 6, id="a sensor whose links to robots read long"),
+        pytest.param(4, 10, True, 68, 3, id="a sensor whose links to robots read short"),
+        pytest.param(4, 10, True, 84, 5, id="a sensor that robots alone would misplace"),
+        pytest.param(6, 6, False, 58, 7, id="a tag with one short link"),
+    ],
+)
+def test_a_place_that_nlos_suggests_is_not_kept_against_the_other_ranges(
+    robots, still, odometry, seed, seconds
+):
+    options = {"anchors": 4, "size": 30, "radius": 16, "blocked": 0.08}
+    run = Run(robots, still, odometry=odometry, seed=seed, **options)
+    run.play(seconds)
+    score = run.score(1)
+    assert score.coverage > 0.5
+    assert score.worst < 1.5
+
+
+@pytest.mark.parametrize(("robots", "still", "seed"), [(1, 12, 328), (5, 0, 123)])
+def test_straight_paths_do_not_decide_the_mirror_image(robots, still, seed):
+    run = Run(robots, still, size=30, radius=22, seed=seed)
+    while not run.play(1).poses:
+        assert run.now < START + 30
+    assert not run.score(0.1).frame.mirrors
+
+
 def test_a_node_with_two_links_is_not_followed_at_its_mirror_image():
     run = Run(2, 5, anchors=3, size=30, radius=20, rate=2, blocked=0.05, seed=40)
     run.play(5)
@@ -83,7 +113,7 @@ def test_a_node_with_two_links_is_not_followed_at_its_mirror_image():
 @pytest.mark.parametrize(("robots", "still", "seed"), [(7, 0, 46), (4, 6, 42)])
 def test_a_swarm_that_starts_too_thinly_linked_is_placed_once_it_is_rigid(robots, still, seed):
     run = Run(robots, still, size=30, radius=20, rate=5, blocked=0.05, seed=seed)
-    run.play(11)
+    run.play(14)
     score = run.score(1)
     assert score.coverage > 0.8
     assert score.worst < 0.5

@@ -97,6 +97,8 @@ class Nodes:
     """What the chance that a beacon has been moved adds to the variance of its position, in m²."""
     outlying: Bools = _column(False)
     """Whether most of its latest readings were outliers."""
+    reads_short: Bools = _column(False)
+    """Whether one of its links keeps reading far too short, which NLOS cannot explain."""
     state: Ints = _column(State.UNPLACED)
     frames: Ints = _column(0)
     """0 for the main frame."""

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Bools, Points
+from ..core.network import Bools, Ints, Points
 from ..core.report import Report
 from ..solver import SolveConfig
 from .config import TrackConfig
@@ -31,6 +31,7 @@ from .monitoring.displacement import find_displaced
 from .monitoring.duplicate_ids import find_duplicates
 from .monitoring.fault_detection import FaultDetector
 from .monitoring.motion import find_motion, find_tags
+from .monitoring.relocalization import Relocalizer
 from .monitoring.transitions import Transitions
 from .nodes import Nodes, State
 from .output.poses import Poses
@@ -80,7 +81,8 @@ class Pipeline:
         self._transitions = Transitions(window)
         self._beacon_heights = BeaconHeights(window, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
-        self.faults = FaultDetector(window, links, self._initializer, diagnostics)
+        self._faults = FaultDetector(window, links)
+        self.relocalizer = Relocalizer(window, self._faults, self._initializer, diagnostics)
         self.field = StillField(window, links, diagnostics, solving, axes, method_config)
         self.handover = Handover(window, links, self.poses, diagnostics)
         self.classifier = StatusClassifier(window, self.poses, config.expiry)
@@ -104,7 +106,7 @@ class Pipeline:
             self._queue_for_graph(batch)
             if self._scheduler.housekeeping():
                 self._keep_house()
-            self.field.update(self.faults.moved_anchors, self.handover.saved_beacons())
+            self.field.update(self.relocalizer.moved_anchors, self.handover.saved_beacons())
             if self._scheduler.keyframes() and self._add_keyframes():
                 self._initialize_nodes()
                 self._smooth_if_due()
@@ -131,7 +133,7 @@ class Pipeline:
             self.window.place_beacons(dropped, 0, nodes.positions(dropped)[:, : nodes.dim], sigmas)
         for slot in [*slots.tolist(), *dropped.tolist()]:
             nodes.apply_site(slot)
-        self.faults.moved_anchors.clear()
+        self.relocalizer.moved_anchors.clear()
         self.window.right_handed |= {0} if len(site.anchors) else set()
         self.field.anchored &= len(site.anchors) > 0
         self.field.schedule.stale = True
@@ -186,7 +188,7 @@ class Pipeline:
         self.handover.recall_movers()
         find_displaced(nodes, links, now)
         for slot in find_motion(nodes, links, now).tolist():
-            self.faults.release_anchor(slot, "its ranges to still nodes have changed")
+            self.relocalizer.release_anchor(slot, "its ranges to still nodes have changed")
             self.window.unplace(np.array([slot]), now - 1.0)
         if (self._ranged and len(nodes.site.anchors)) or (nodes.state == State.MAPPED).any():
             find_tags(nodes, links, now)
@@ -199,17 +201,32 @@ class Pipeline:
             self._innovations
             or np.isfinite(nodes.inconsistent_since).any()
             or nodes.move_variances.any()
+            or nodes.reads_short.any()
         ):
-            self.faults.record(Innovations.empty().joined(*self._innovations))
+            self._faults.record(Innovations.empty().joined(*self._innovations))
             self._innovations = []
 
     def _queue_for_graph(self, batch: ReadingBatch) -> None:
-        """Keep the readings that the smoother uses: all but those within a still field."""
+        """Keep the readings that the smoother uses. In a still field those are only a few."""
         nodes = self.nodes
         if nodes.mobile.any() or nodes.bodies.any():
-            still = self.field.members.sum() >= FIELD_SIZE
-            moving = (nodes.mobile | nodes.bodies)[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
-            self._unbinned.append(batch[(moving | (not still)) & np.isfinite(batch.values)])
+            used = np.isfinite(batch.values)
+            if self.field.members.sum() >= FIELD_SIZE:
+                used &= self._near_bodies(nodes.hosts[batch.radios[:, :2]])
+            self._unbinned.append(batch[used])
+
+    def _near_bodies(self, ends: Ints) -> Bools:
+        """Return which pairs of hosts (m, 2) concern a body, or a beacon that one is mapping.
+
+        A sensor that the still solver has left open is mapped from the bodies in its reach, and its
+        ranges to the placed sensors must have a say in that.
+        """
+        nodes, links = self.nodes, self.links
+        moving = (nodes.mobile | nodes.bodies)[nodes.hosts]
+        to_bodies = links.live(self.window.now) & (moving[links.first] | moving[links.second])
+        beacons = ~nodes.fixed & (links.per_node(to_bodies) > 0)
+        wanted = moving[ends] | beacons[ends] & nodes.placed[ends[:, ::-1]]
+        return wanted[:, 0] | wanted[:, 1]
 
     def _release_field(self) -> None:
         """Unplace the sensors that have started to move, and all of them if those are many."""
@@ -247,7 +264,7 @@ class Pipeline:
     def _initialize_nodes(self) -> None:
         """Give a position or a heading to each node that lacks one, or that has lost it."""
         self._transitions.update()
-        self.faults.search()
+        self.relocalizer.update()
         in_graph = self._in_graph()
         self.handover.update(in_graph, fixed=self._frame_fixed)
         self._initializer.update(in_graph, may_flip=not self.field.on_axes)
@@ -280,7 +297,7 @@ class Pipeline:
     def _estimate(self) -> Estimate:
         """Return every node's position, sigma and status, with the report."""
         report = self._report if (self.nodes.state >= State.MAPPED).any() else self.field.report
-        moved, now = self.faults.moved_anchors, self.window.now
+        moved, now = self.relocalizer.moved_anchors, self.window.now
         report = with_diagnostics(report, self._diagnostics, moved, now)
         return self.classifier.estimate(report, self._no_heading)
 

@@ -18,6 +18,7 @@ from .neighbour_ranges import RangeIndex
 from .pose_search import LOOSEST
 
 _FLAT = 0.02  # placed nodes that are thinner than this share of their extent fix no frame
+_MOST_DILUTION = 4.0  # of precision: the sigma of a swarm's first position over that of a range
 _MOST_ROUNDS = 120  # of tags' ranges in one start
 
 
@@ -42,6 +43,7 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     positions, sigmas, good, frame = solved
     guessed = np.isfinite(sigmas) & waiting[slots] & (frame <= 0)
     good &= waiting[slots] & (sigmas < LOOSEST * np.median(ranges))
+    good[good] = _firm(window, sigmas[good])
     # The solver's sigma covers a mirror image that lies close by, but the smoother's would not.
     pairs = np.unique(np.sort(places.reshape(2, -1), axis=0), axis=1)
     pairs = pairs[:, (good | known[slots])[pairs].all(axis=0)]
@@ -59,6 +61,16 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
     enter_graph(window, slots[good], frame, nodes.declared_still[slots[good]], widths)
     return bool(good.any())
+
+
+def _firm(window: Window, sigmas: Floats) -> Bools:
+    """Return which of the still solver's sigmas (k,) are small enough to start the smoother from.
+
+    A large one covers an NLOS link that no other would expose. The smoother's sigma does not.
+    """
+    noise = window.ranges.noise
+    usual = noise.sigma if noise.redundancy or not len(sigmas) else np.median(sigmas) / 2
+    return sigmas < _MOST_DILUTION * max(usual, noise.sigma)
 
 
 def enter_graph(window: Window, slots: Ints, frame: int, still: Bools, widths: Floats) -> None:

@@ -53,6 +53,9 @@ class Transitions:
         for slot in np.flatnonzero((nodes.state == State.ORIENTED) & nodes.robot & headed).tolist():
             self._switch(slot, State.DRIVEN, window.now)
         if len(still := self._at_rest()):
+            # The ranges of its rest stay in the window as the beacon's, to hold it in its place.
+            rested = still[[slot in self._resting for slot in still.tolist()]]
+            window.unplace(rested, window.now - _REST_SECONDS)
             for frame in np.unique(nodes.frames[still]).tolist():
                 some = still[nodes.frames[still] == frame]
                 positions = nodes.positions(some)[:, : nodes.dim]

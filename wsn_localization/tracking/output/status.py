@@ -198,7 +198,7 @@ class StatusClassifier:
             *self._unsettled.items(),
             (
                 "its ranges have stopped fitting its position",
-                np.isfinite(nodes.inconsistent_since) | nodes.outlying,
+                np.isfinite(nodes.inconsistent_since) | nodes.outlying | nodes.reads_short,
             ),
             ("its ranges show that it has started to move", np.isfinite(nodes.displaced_since)),
             ("two radios seem to share this id", nodes.duplicate),
