@@ -120,3 +120,16 @@ def test_a_mistyped_anchor_is_named_by_tags_alone():
 def test_a_scale_mismatch_is_named(drawn, scale, hint):
     with pytest.raises(LocalizationError, match=f"scale mismatch.*{hint}"):
         solved_with(drawn, range(4), scale * drawn.truth[:4])
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_group_on_two_anchors_is_not_mirrored_by_its_nodes_near_their_line(seed):
+    anchors = [(15.2, 18.4), (0.8, 2.4), (23.2, 25.2), (20.8, 26.2)]
+    group = [(4.5, 7.6), (6.2, 8.0), (16.2, 9.1), (24.0, 6.8), (15.6, 4.8)]
+    points = np.array([*anchors, *group, (21.6, 30.3)])
+    pairs = [(a, b) for b in range(4, 10) for a in range(b)]
+    links = [(a, b) for a, b in pairs if np.linalg.norm(points[a] - points[b]) < 16]
+    drawn = measured(points, links, noise=0.1, seed=seed)
+    solution = solved_with(drawn, range(4), anchors)
+    assert (solution.status[:4] == Status.ANCHOR).all()
+    assert drawn.errors(solution, align=False).max() < 3

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.geometry import extents, reflection, thickness
-from ...core.network import Bools, Floats
+from ...core.geometry import extents, groups_by_label, norms, reflection, thickness
+from ...core.network import Bools, Floats, Ints
 from ...core.range_graph import components
 from ...estimation.hypothesis import DECISIVE
-from ..embedding import ANCHORED, Embedding
+from ..embedding import ANCHORED, UNPLACED, Embedding
+from ..missing_links import ComponentTree, MissingLinks, pooled_cost
 from ..noise import TYPICAL_SIGMA
 from . import thresholds
 
@@ -31,6 +32,38 @@ def anchors_decide_frame(embedding: Embedding) -> bool:
     anchors = embedding.is_anchor
     sigmas = np.hypot(embedding.anchor_sigmas[anchors], embedding.noise.cautious_sigma)
     return decides_mirror(embedding.anchor_positions[anchors], sigmas)
+
+
+def open_reflections(embedding: Embedding, sigmas: Floats) -> Floats:
+    """Return each node's distance (n,) from a mirror image that nothing rules out, or else 0.
+
+    A group that is linked to just `dim` anchors fits as well in its reflection through them. Growth
+    can miss that: its first node may lie so near their line or plane that both places pass for one.
+    `sigmas` (n,) are the nodes' errors.
+    """
+    graph, gaps = embedding.graph, np.zeros(embedding.graph.count)
+    free = (embedding.components == ANCHORED) & ~embedding.is_anchor
+    labels = components(graph.links[free[graph.links].all(axis=1)], graph.count)
+    for group in groups_by_label(np.where(np.bincount(labels)[labels] > 1, labels, -1)):
+        neighbours = np.unique(graph.incident_links(group)[1])
+        hinge = neighbours[embedding.is_anchor[neighbours]]
+        if len(hinge) == graph.dim:
+            points = embedding.positions[group]
+            mirrored = reflection(embedding.positions[hinge])(points)
+            here, there = _prior_costs(
+                embedding, group, np.stack([points, mirrored]), sigmas[group]
+            )
+            gaps[group] = norms(mirrored - points) * (there - here < DECISIVE)
+    return gaps
+
+
+def _prior_costs(embedding: Embedding, group: Ints, places: Floats, sigmas: Floats) -> Floats:
+    """Return the cost (S,) of the missing links and heights of k nodes at `places` (S, k, dim)."""
+    rest = embedding.copy()
+    rest.components[group] = UNPLACED
+    missing, frame = MissingLinks.learn(embedding), np.array([ANCHORED])
+    costs = missing.cost(ComponentTree(rest), group, frame, places, sigmas).reshape(len(places), -1)
+    return pooled_cost(costs) + embedding.height_costs(places, sigmas).sum(axis=1)
 
 
 def is_ceiling(points: Floats, sigmas: Floats | float) -> bool:

@@ -9,7 +9,7 @@ from ...core.network import Floats
 from ...core.significance import INLIER_SIGMAS
 from ...estimation.hypothesis import DECISIVE
 from ..anchors.alignment import Anchoring
-from ..anchors.mirror import anchors_decide_frame, is_ceiling, settled_by_heights
+from ..anchors.mirror import anchors_decide_frame, is_ceiling, open_reflections, settled_by_heights
 from ..calibration.faulty_radios import fit_alone
 from ..embedding import ANCHORED, UNPLACED, Embedding
 from ..ranges import RangeData
@@ -26,6 +26,7 @@ def assess(anchoring: Anchoring, noise_sigmas: Floats) -> Assessment:
     data, embedding = anchoring.data, anchoring.refined.embedding
     assessment = Assessment(anchoring.refined.sigmas.copy(), np.zeros(len(data.order), int))
     _flag_shapeless_ranges(embedding, assessment)
+    _flag_hinged_groups(embedding, assessment)
     guess_the_rest(embedding, assessment)
     _flag_offsets(embedding, assessment)
     _flag_short_ranges(embedding, assessment)
@@ -49,6 +50,14 @@ def _flag_shapeless_ranges(embedding: Embedding, assessment: Assessment) -> None
         thresholds.SHAPELESS_NOISE, thresholds.SHAPELESS_SHARE * ranges.std()
     ):
         assessment.flag(embedding.placed_non_anchors(), Cause.NO_SHAPE, 1.0)
+
+
+def _flag_hinged_groups(embedding: Embedding, assessment: Assessment) -> None:
+    """Flag the groups that could be flipped about their few anchors, though there are more."""
+    if anchors_decide_frame(embedding):
+        gaps = open_reflections(embedding, assessment.sigmas)
+        nodes = gaps > INLIER_SIGMAS * assessment.sigmas
+        assessment.flag(nodes, Cause.HINGE, gaps[nodes] / np.sqrt(2))
 
 
 def _flag_offsets(embedding: Embedding, assessment: Assessment) -> None:
