@@ -57,6 +57,13 @@ def test_the_height_of_unsurveyed_beacons_is_found():
     assert survey.positions[:, 2] == pytest.approx(3.0, abs=0.3)
 
 
+@pytest.mark.parametrize("odometry", [True, False])
+def test_high_beacons_are_right_as_soon_as_they_are_ok(odometry):
+    survey = Log(14, beacons=CEILING).track(odometry=odometry, surveyed=False).survey
+    assert len(survey) >= 4
+    assert_map(survey, {name: CEILING[name] for name in survey.ids}, 0.6)
+
+
 def test_an_anchors_z_is_its_height_and_the_tags_is_estimated():
     log = Log(path=partial(figure_of_eight, height=0.3), beacons=CEILING)
     tracks = log.track(odometry=False)

@@ -79,7 +79,7 @@ class Pipeline:
         self._filter, self.smoother = KalmanFilter(window), Smoother(window)
         self._initializer = Initializer(window, links, diagnostics)
         self._transitions = Transitions(window)
-        self._beacon_heights = BeaconHeights(window, self.smoother)
+        self._beacon_heights = BeaconHeights(window, links, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
         self._faults = FaultDetector(window, links)
         self.relocalizer = Relocalizer(window, self._faults, self._initializer, diagnostics)

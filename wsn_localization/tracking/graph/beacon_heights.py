@@ -1,8 +1,9 @@
-"""In 2D, whether the beacons whose heights were not given are mounted above the tags.
+"""In 2D, the heights of the beacons whose heights were not given.
 
-At the tags' own level a range has no gradient in a beacon's height, and from far off a height looks
-like an offset. So beacons count as level until the whole window fits decisively better with each
-at a height of its own.
+At the tags' own level a range has no gradient in a beacon's height, so a fit that starts there
+stays there. Beacons that range only to tags therefore start above them: taken for level, they would
+fit almost as well further out, with a sigma that hides it. Still nodes that range to each other
+have no such freedom. They count as level until the window fits decisively better with them raised.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ import numpy as np
 
 from ...core.network import Ints
 from ...estimation.hypothesis import DECISIVE
+from ..inputs.links import Links
 from ..nodes import State
 from .smoother import Smoother
 from .window import Window
@@ -21,40 +23,63 @@ _FIRST_PAUSE, _GROWTH = 4.0, 1.3  # seconds between tests, and their growth with
 
 
 class BeaconHeights:
-    """Frees the beacons' heights once a likelihood-ratio test asks for that."""
+    """Decides whether the beacons' heights are estimated, and keeps their prior."""
 
-    def __init__(self, window: Window, smoother: Smoother) -> None:
+    def __init__(self, window: Window, links: Links, smoother: Smoother) -> None:
         self._window, self._nodes, self._smoother = window, window.nodes, smoother
+        self._links = links
         self._usual: float | None = None
+        """The mean of the prior in metres, or None while the beacons count as level."""
         self._pause, self._next = _FIRST_PAUSE, np.nan
 
     def update(self) -> None:
-        """Run the test if it is due, or give new beacons the height that others were found at."""
-        window, nodes = self._window, self._nodes
+        """Raise the beacons if that is called for, and learn their usual height from them."""
+        nodes = self._nodes
         if nodes.dim == 3 or not nodes.bodies.any():
             return
-        level = (nodes.state == State.MAPPED) & (nodes.height_priors[:, 1] != _RISE_SIGMA)
-        given = nodes.site.known_heights
-        slots = np.array([s for s in np.flatnonzero(level) if nodes.names[s] not in given], int)
-        if self._usual is None and len(slots) > 1 and not self._next > window.now:
-            if np.isfinite(self._next):
-                self._test(slots)
-            self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
-        if self._usual is not None and len(slots):
-            self._raise(slots, self._usual)
+        raised, given = nodes.height_priors[:, 1] == _RISE_SIGMA, nodes.site.known_heights
+        level = np.flatnonzero((nodes.state == State.MAPPED) & ~raised)
+        level = np.array([slot for slot in level if nodes.names[slot] not in given], int)
+        if self._usual is None and len(level):
+            self._usual = self._test(level) if self._still_nodes_linked() else self._guess()
+        if self._usual is not None:
+            # A step of expectation-maximization, in which the first guess counts as one beacon.
+            heights = nodes.positions(nodes.placed & ~nodes.bodies & ~nodes.mask(level))[:, 2]
+            if len(heights):
+                self._usual = float(np.mean([*heights, self._guess()]))
+            nodes.height_priors[raised, 0] = self._usual
+            self._raise(level, self._usual)
 
-    def _test(self, slots: Ints) -> None:
-        """Try both hypotheses. The trials move the frame, so only the heights are kept."""
+    def _guess(self) -> float:
+        """Return the height in metres of a beacon under a usual ceiling."""
+        return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + _RISE
+
+    def _still_nodes_linked(self) -> bool:
+        """Whether any two nodes that are not known to move range to each other."""
+        links, nodes = self._links, self._nodes
+        still = ~(nodes.mobile | nodes.bodies)[nodes.hosts]
+        return bool((still[links.first] & still[links.second]).any())
+
+    def _test(self, slots: Ints) -> float | None:
+        """Try both hypotheses if that is due, and return the beacons' height if they are raised."""
         window, nodes = self._window, self._nodes
+        if len(slots) < 2 or self._next > window.now:
+            return None
+        first = np.isnan(self._next)
+        self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
+        if first:
+            return None
         values, priors, changed = nodes.values.copy(), nodes.height_priors.copy(), window.changed
         level_cost = self._smoother.trial()
-        self._raise(slots, float(np.median(nodes.positions(nodes.bodies)[:, 2])) + _RISE)
+        self._raise(slots, self._guess())
         margin, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
+        # The trials move the frame, so nothing but the height is kept.
         nodes.values[:], nodes.height_priors, window.changed = values, priors, changed
-        if margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots):
-            self._usual = float(np.median(heights))
+        decisive = margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots)
+        return float(np.median(heights)) if decisive else None
 
     def _raise(self, slots: Ints, height: float) -> None:
-        nodes, self._window.changed = self._nodes, True
+        nodes = self._nodes
         nodes.values[nodes.state_indices[slots, 2]] = height
         nodes.height_priors[slots] = height, _RISE_SIGMA
+        self._window.changed |= len(slots) > 0
