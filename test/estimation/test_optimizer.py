@@ -104,3 +104,29 @@ def test_sampled_covariances_are_close_to_the_exact_ones():
     assert abs(ratios - 1).mean() < 0.1
     own = sampled.times(groups[3], np.eye(2), groups[3:4])
     assert own == pytest.approx(sampled.marginal(groups[3:4]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_prior_from_ranges_leaves_the_scale_open_wherever_the_estimate_moves(seed):
+    random, variables = np.random.default_rng(seed), Variables()
+    points, (scale,) = variables.add(random.uniform(0, 20, (5, 2))), variables.add([0.05])
+    values, (first, second) = variables.values, np.triu_indices(5, 1)
+    factor = RangeFactor(
+        first=StillSites(points[first]),
+        second=StillSites(points[second]),
+        ranges=np.linalg.norm(values[points[first]] - values[points[second]], axis=1),
+        offsets=np.zeros((10, 0), int),
+        scale=scale,
+        sigmas=np.full(10, 0.1),
+    )
+    free = np.isin(np.arange(len(values)), [*points.ravel(), scale])
+    prior = marginalize([factor], MarginalPrior.empty(), values, free, points[0])
+    values[prior.indices] += random.normal(0, 0.1, len(prior.indices))
+    # Every length grows by one share and the scale shrinks by it, which no range can show.
+    unseen = np.where(prior.indices == scale, -1 - values[scale], values[prior.indices])
+    moved = prior.rescaled(values, points, scale)
+    assert abs(prior.information @ unseen).max() > 10
+    assert moved.information @ unseen == pytest.approx(0, abs=0.01)
+    assert moved.gradient @ unseen == pytest.approx(0, abs=0.01)
+    values[prior.indices] = prior.origin
+    assert prior.rescaled(values, points, scale).gradient == pytest.approx(prior.gradient)

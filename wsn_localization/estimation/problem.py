@@ -45,6 +45,25 @@ class MarginalPrior:
         """Return g (n,) with the origin moved to these values of all variables."""
         return self.gradient - self.information @ (values[self.indices] - self.origin)
 
+    def rescaled(self, values: Floats, lengths: Ints, scale: int) -> MarginalPrior:
+        """Return this prior linearized at `values`, as a quadratic in (1 + scale) * length.
+
+        Ranges measure those products, and not a length or the scale alone. A prior that stayed
+        quadratic in the variables `lengths` would gain information on the variable `scale` that no
+        measurement holds, whenever the estimate moves.
+        """
+        at = np.flatnonzero(self.indices == scale)
+        if not len(at):
+            return self
+        change, size = values[self.indices] - self.origin, len(self.indices)
+        shares = np.isin(self.indices, lengths) / (1 + self.origin[at])
+        gains, column = 1 + shares * change[at], (shares * change)[:, None]
+        selector = sparse.csr_matrix(([1.0], ([0], at)), (1, size))
+        jacobian = sparse.diags(gains) + sparse.csr_matrix(column) @ selector
+        information = (jacobian.T @ self.information @ jacobian).tocsr()
+        gradient = jacobian.T @ (self.gradient - self.information @ (gains * change))
+        return MarginalPrior(self.indices, values[self.indices], information, gradient)
+
 
 @dataclass(frozen=True, eq=False)
 class NormalEquations:

@@ -76,6 +76,7 @@ class Smoother:
             rough = changed or window.ranges.noise.loss.nlos > _SUSPECT_NLOS
             solved = self.solve(keyframes, window.measurements, window.prior, rough)
             if solved is not None:
+                window.relinearize_prior()
                 self._restart_filter(solved)
         # Marginalizing costs as much for one keyframe as for several, so a few may pile up.
         length, slack = window.length, 1.0 if window.large else _WINDOW_SLACK

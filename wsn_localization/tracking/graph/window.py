@@ -189,6 +189,15 @@ class Window:
         factor = PriorFactor(indices=indices, means=self.nodes.values[indices], sigmas=sigmas)
         self._marginalize([factor], np.zeros(0, int), indices)
 
+    def relinearize_prior(self) -> None:
+        """Linearize the prior at the present estimate, so that it keeps the range scale open."""
+        nodes = self.nodes
+        states = np.vstack([self.keyframes.variables, nodes.state_indices])
+        positions, velocities = states[:, :3], states[:, 4:7]
+        odometry_scales = nodes.calibration_indices[:, 0]
+        lengths = np.concatenate([positions, velocities, odometry_scales], axis=None)
+        self.prior = self.prior.rescaled(nodes.values, lengths, self.ranges.calibration.common[0])
+
     def free(self, keyframes: Keyframes) -> Bools:
         """Return which variables the smoother estimates, given its keyframes."""
         nodes = self.nodes
