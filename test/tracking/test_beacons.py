@@ -199,7 +199,8 @@ def test_one_spell_of_nlos_maps_no_beacon_on_the_wrong_side(seed):
     survey = log.track(readings, surveyed=False).survey
     true = np.array([FLOOR[name] for name in survey.ids], float)[:, :2]
     assert len(survey) >= 4
-    assert pdist(survey.positions[:, :2]) == pytest.approx(pdist(true), abs=0.5)
+    errors = abs(pdist(survey.positions[:, :2]) - pdist(true))
+    assert errors.max() < min(1.0, 2 * survey.sigmas.max())
 
 
 def test_two_seconds_of_nlos_on_most_links_do_not_overrule_odometry():

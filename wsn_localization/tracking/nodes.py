@@ -79,6 +79,8 @@ class Nodes:
     """How far from its base a robot with a name of its own carries its antennas."""
     tag: Bools = _column(False)
     """Whether it ranges only to beacons, so that it is followed even while it rests."""
+    beacon_side: Bools = _column(False)
+    """Whether it is on the still side of a network in which tags range only to beacons."""
     uses_tdoa: Bools = _column(False)
     """Whether it measures time differences."""
     moving: Bools = _column(False)

@@ -236,7 +236,9 @@ class Pipeline:
             return
         lately = nodes.mobile & (solved | (nodes.last_moved > now - SETTLING_TIME))
         lately &= self.field.schedule.included()
-        if lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
+        # Beacons whose tags never rested were placed from one instant, and perhaps are the tags.
+        unproven = (solved & nodes.beacon_side & ~nodes.settled).any() and not self._frame_fixed
+        if unproven or lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
             if not self._frame_fixed and (frame := self.handover.export()):
                 self.handover.offer(replace(frame, still=np.zeros_like(frame.still)))
                 # What was placed from the field is as wrong as the field.

@@ -37,28 +37,33 @@ class BeaconHeights:
         nodes = self._nodes
         if nodes.dim == 3 or not nodes.bodies.any():
             return
-        raised, given = nodes.height_priors[:, 1] == _RISE_SIGMA, nodes.site.known_heights
-        level = np.flatnonzero((nodes.state == State.MAPPED) & ~raised)
-        level = np.array([slot for slot in level if nodes.names[slot] not in given], int)
+        raised = nodes.height_priors[:, 1] == _RISE_SIGMA
+        given = nodes.find(nodes.site.known_heights)
+        unknown = ~nodes.mask(given[given >= 0])
+        # The still nodes across from the beacon side are parked tags.
+        beacons = (nodes.state == State.MAPPED) & (nodes.beacon_side | ~nodes.beacon_side.any())
+        level = np.flatnonzero(beacons & unknown & ~raised)
         if self._usual is None and len(level):
-            self._usual = self._test(level) if self._still_nodes_linked() else self._guess()
+            self._usual = self._guess() if self._range_only_to_tags() else self._test(level)
         if self._usual is not None:
             # A step of expectation-maximization, in which the first guess counts as one beacon.
-            heights = nodes.positions(nodes.placed & ~nodes.bodies & ~nodes.mask(level))[:, 2]
-            if len(heights):
+            if len(heights := nodes.positions(nodes.fixed | beacons & raised)[:, 2]):
                 self._usual = float(np.mean([*heights, self._guess()]))
             nodes.height_priors[raised, 0] = self._usual
             self._raise(level, self._usual)
+            # The search for a beacon holds its height.
+            sought = nodes.beacon_side & unknown & (nodes.state == State.UNPLACED) & ~raised
+            nodes.values[nodes.state_indices[sought, 2]] = self._usual
 
     def _guess(self) -> float:
         """Return the height in metres of a beacon under a usual ceiling."""
         return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + _RISE
 
-    def _still_nodes_linked(self) -> bool:
-        """Whether any two nodes that are not known to move range to each other."""
+    def _range_only_to_tags(self) -> bool:
+        """Whether the network is bipartite, or has no link between two still nodes."""
         links, nodes = self._links, self._nodes
         still = ~(nodes.mobile | nodes.bodies)[nodes.hosts]
-        return bool((still[links.first] & still[links.second]).any())
+        return bool(nodes.beacon_side.any() or not (still[links.first] & still[links.second]).any())
 
     def _test(self, slots: Ints) -> float | None:
         """Try both hypotheses if that is due, and return the beacons' height if they are raised."""

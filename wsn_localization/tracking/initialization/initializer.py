@@ -18,7 +18,8 @@ from .frames import dissolve_frame, established, merge_frames, seed_frame
 from .headings import PATH_SECONDS, find_headings
 from .neighbour_ranges import INSTANT, NeighbourRanges, RangeIndex
 from .pose_search import PoseSearch, SearchResult
-from .snapshots import start_swarm, start_tags
+from .snapshots import start_swarm
+from .tag_rounds import start_tags
 
 _RIGID_SECONDS = 40.0  # of odometry that count as one rigid piece
 _LEAST_WATCHED = 2.0  # seconds that a node must have fitted one place to count as a beacon
@@ -217,7 +218,7 @@ class Initializer:
             return
         # In 3D only gravity tells which way is up, so there robots start from their odometry.
         upright = nodes.dim == 2 or 0 in window.right_handed
-        swarm = free & ~nodes.multi_antenna & (upright | ~nodes.robot)
+        swarm = free & ~nodes.multi_antenna & ~nodes.beacon_side & (upright | ~nodes.robot)
         if backoff.due("swarm") and backoff.tried("swarm", start_swarm(window, self._links, swarm)):
             return
         tags = waiting & nodes.mobile & ~nodes.robot & ~nodes.multi_antenna

@@ -7,6 +7,7 @@ import numpy as np
 from ...core.network import Bools, Ints
 from ..inputs.links import SETTLING_TIME, Links
 from ..nodes import Nodes, State
+from .bipartite import beacon_side
 
 _MOST_ROUNDS = 30  # of the greedy cover, which bounds its time
 _PAIR_TIME = 4 * SETTLING_TIME  # two robots often keep their distance for less than this
@@ -14,7 +15,7 @@ _SLOW = 1.0  # seconds between readings, from which a resting tag is better take
 
 
 def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
-    """Update `moving`, `last_moved` and `settled`. Return the anchors and beacons that were moved.
+    """Update what `nodes` says of motion. Return the anchors and beacons that were moved.
 
     A changing link has a moving end, but does not say which. So this is a greedy vertex cover: the
     nodes with the largest share of changing links are removed, until the links among the rest are
@@ -23,9 +24,16 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
     live = links.live(now)
     changing = live & links.changing(now)
     steady = live & ~changing & (now - links.table["steady_since"] >= SETTLING_TIME)
+    if changing.any() or nodes.mobile.any():
+        nodes.beacon_side = beacon_side(nodes, links, live)
     candidates = nodes.is_host & ~nodes.robot & ~nodes.multi_antenna
     beacons = nodes.declared_still | (nodes.state == State.MAPPED)
-    still = _remove_movers(links, live, changing, candidates, beacons, nodes.moving)
+    kept = beacons | nodes.beacon_side
+    still = _remove_movers(links, live, changing, candidates, kept, nodes.moving)
+    # The side may be the wrong one, so it yields to neighbours that keep their other distances.
+    judged = still & (nodes.settled | nodes.beacon_side)
+    kept = beacons | ~nodes.beacon_side
+    still &= ~judged | _remove_movers(links, live, changing, judged, kept, nodes.moving, fewest=3)
     # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
     known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
     displaced = known_still & ~_remove_movers(
@@ -40,7 +48,7 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
     nodes.settled = still & enough & (2 * links.per_node(steady & inside) >= still_degree)
     at_rest = nodes.settled | ((links.per_node(steady) == degree) & (degree > 0))
     movers = candidates & ~still
-    nodes.moving = movers | (nodes.moving & ~at_rest)
+    nodes.moving = movers | (nodes.moving & ~at_rest & ~nodes.beacon_side)
     # The readings that showed a change are themselves from after it.
     changed = changing & (movers[links.first] | movers[links.second])
     for ends in (links.first[changed], links.second[changed]):

@@ -110,7 +110,8 @@ class StillField:
         """
         nodes = self._nodes
         few_anchors = np.count_nonzero(nodes.state == State.ANCHOR) < nodes.dim
-        return nodes.declared_still | (nodes.settled & few_anchors) | (not nodes.moving.any())
+        known = nodes.declared_still | nodes.beacon_side
+        return known | (nodes.settled & few_anchors) | (not nodes.moving.any())
 
     def _admit(self, inside: Bools, included: Bools) -> None:
         """Place newcomers from their neighbours, which is far cheaper than solving the field."""
