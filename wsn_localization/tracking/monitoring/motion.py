@@ -25,7 +25,9 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
     changing = live & links.changing(now)
     steady = live & ~changing & (now - links.table["steady_since"] >= SETTLING_TIME)
     if changing.any() or nodes.mobile.any():
-        nodes.beacon_side = beacon_side(nodes, links, live)
+        # The part of a swarm whose own reports are not heard would pass for such a side too.
+        recalled = nodes.moving & np.isinf(nodes.last_moved)  # from a saved frame
+        nodes.beacon_side = beacon_side(nodes, links, live) & ~nodes.bodies & ~recalled
     candidates = nodes.is_host & ~nodes.robot & ~nodes.multi_antenna
     beacons = nodes.declared_still | (nodes.state == State.MAPPED)
     kept = beacons | nodes.beacon_side
