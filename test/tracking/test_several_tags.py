@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 from beacon_logs import CEILING, Log, figure_of_eight
 
-from wsn_localization import Readings, Status, track
+from wsn_localization import Odometry, Readings, Status, track
 from wsn_localization.core.geometry import norms, procrustes
+from wsn_localization.estimation.rotations import rotate_z
 
 BEACONS = {**CEILING, "F": (6, 10, 3.0), "G": (-1, 4, 3.0)}
 
@@ -16,11 +17,16 @@ def path(times, tag, parked):
     return figure_of_eight((1 + 0.1 * tag) * np.maximum(times - parked * tag, 0) + 9 * tag)
 
 
-def ranges_of(tags, *, beacons_report, parked=0.0):
-    """Return 20 s of readings. Each tag sets off `parked` seconds after the one before."""
+def logs_of(tags, parked=0.0):
+    """Return 20 s of each tag, which sets off `parked` seconds after the one before."""
+    paths = [partial(path, tag=tag, parked=parked) for tag in range(tags)]
+    return [Log(20, one, BEACONS, seed=tag) for tag, one in enumerate(paths)]
+
+
+def ranges_of(logs, *, beacons_report=False):
     columns = []
-    for tag in range(tags):
-        one = Log(20, partial(path, tag=tag, parked=parked), BEACONS, seed=tag).readings()
+    for tag, log in enumerate(logs):
+        one = log.readings()
         ends = [f"tag{tag}"] * len(one), np.array(one.ids)[one.targets]
         columns.append((*ends[:: -1 if beacons_report else 1], one.ranges, one.times))
     sources, targets, ranges, times = map(np.concatenate, zip(*columns))
@@ -40,10 +46,46 @@ def assert_all_right(tracks, tags, parked=0.0):
 @pytest.mark.parametrize("beacons_report", [False, True])
 @pytest.mark.parametrize("tags", [2, 3, 5])
 def test_the_beacons_are_told_from_the_tags_whichever_side_reports(tags, beacons_report):
-    assert_all_right(track(ranges_of(tags, beacons_report=beacons_report), rate=5), tags)
+    readings = ranges_of(logs_of(tags), beacons_report=beacons_report)
+    assert_all_right(track(readings, rate=5), tags)
 
 
 @pytest.mark.parametrize("beacons_report", [False, True])
 def test_tags_may_set_off_one_after_another(beacons_report):
-    readings = ranges_of(3, beacons_report=beacons_report, parked=6.0)
+    readings = ranges_of(logs_of(3, parked=6.0), beacons_report=beacons_report)
     assert_all_right(track(readings, rate=5), 3, parked=6.0)
+
+
+def slowing(times, lead):
+    return figure_of_eight(np.minimum(times, 12) + 0.15 * np.maximum(times - 12, 0) + lead)
+
+
+def odometry_of(logs, slip=0.0):
+    """Return each tag's odometry. That of the first turns by `slip` radians too much at 18 s."""
+    columns = []
+    for tag, log in enumerate(logs):
+        times, poses = log.times, log.path(log.times)
+        errors = slip * (tag == 0) * np.clip(times - 18, 0, 1)
+        steps = rotate_z(np.diff(poses[:, :2], axis=0, prepend=poses[:1, :2]), errors)
+        columns.append(
+            ([f"tag{tag}"] * len(times), times, *steps.cumsum(0).T, poses[:, 3] + errors)
+        )
+    ids, times, *poses = map(np.concatenate, zip(*columns))
+    return Odometry(ids.tolist(), times, *poses).take(np.argsort(times, kind="stable"))
+
+
+@pytest.mark.parametrize("slip", [-3.0, 1.5])
+def test_a_slow_robot_that_slips_moves_no_beacon_that_another_still_fits(slip):
+    logs = [Log(24, partial(slowing, lead=9 * tag), seed=tag) for tag in range(2)]
+    tracks = track(ranges_of(logs), odometry_of(logs, slip), rate=5)
+    for name in logs[0].beacons:
+        places = tracks.positions[(tracks.ids == name) & (tracks.times > 17), :2]
+        assert np.ptp(places, axis=0).max() < 0.3
+
+
+def test_an_anchor_that_is_moved_between_two_robots_is_named_and_found():
+    moved = ("C", 10, (9, 7, 0))
+    logs = [Log(25, partial(path, tag=tag, parked=0), moved=moved, seed=tag) for tag in range(2)]
+    last = track(ranges_of(logs), odometry_of(logs), anchors=logs[0].anchors(), rate=5).last
+    assert list(last.report.suspect_anchors) == ["C"]
+    assert last.positions[last.index["C"], :2] == pytest.approx([9, 7], abs=0.2)

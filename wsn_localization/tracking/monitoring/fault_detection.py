@@ -27,6 +27,8 @@ _KEPT_SHARE = 0.65  # of a link's record with each reading, so that two outliers
 # Shares of outliers in that record: below which a link fits, above which it fails, and reads short.
 _FITTING, _FAILING, _SHORT = 0.3, 0.5, 0.4
 _MOST_LINKS = 0.6  # share of a node's links that must fail to contradict it
+_SOME_LINKS = 0.2  # the share from which it is worth a search
+_LOST_BODY_TIME = 10.0  # seconds in which even a slow body that is lost takes the blame itself
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
 _FAR_TOO_SHORT = 2 * GATE  # sigmas of a range, which no antenna's pattern explains
 # The probabilities that a beacon has been moved, before and after the fault has outlasted NLOS.
@@ -41,6 +43,8 @@ class Fault(NamedTuple):
     """When its links began to fail."""
     short: bool
     """Whether any of them reads short."""
+    excess: float = 0.0
+    """The most metres by which one of them reads long."""
 
 
 class FaultDetector:
@@ -103,18 +107,29 @@ class FaultDetector:
                 checked & reliable, failing & reliable, lasting
             )
             nodes.reads_short = self._blamed_for_short_links(checked, short & reliable)
-            shorts, total = self._per_host(short & reliable), self._per_host(checked)
-            suspect = (shorts + self._per_host(lasting & reliable) > 0) & (
-                5 * self._per_host(failing) >= total
-            )
+            shorts = self._per_host(short & reliable)
+            suspect = shorts + self._per_host(lasting & reliable) > 0
+            suspect &= self._worth_a_search(checked, failing)
             for slot in np.flatnonzero(inconsistent | suspect & nodes.placed).tolist():
                 own = failing & self._links_of(slot)
                 reads_short = (own & short).any() if nodes.bodies[slot] else shorts[slot]
                 onset = float(np.median(table["last_fitted"][own]))
-                self.suspects[slot] = Fault(onset, bool(reads_short))
+                self.suspects[slot] = Fault(onset, bool(reads_short), table["residual"][own].max())
         nodes.inconsistent_since = np.where(
             inconsistent, np.minimum(nodes.inconsistent_since, now), np.inf
         )
+
+    def _worth_a_search(self, checked: Bools, failing: Bools) -> Bools:
+        """Return the hosts (slots,) of whose `checked` links a large enough share is `failing`.
+
+        An anchor or a beacon that was moved would hardly keep its distance to most of its
+        neighbours. While it does, a body is the likelier cause, and is given time to show it.
+        """
+        state, ages = self._nodes.state, self._window.now - self._links.table["last_fitted"]
+        patient = (state == State.ANCHOR) | (state == State.MAPPED)
+        patient &= self._per_host(failing & (ages > _LOST_BODY_TIME)) == 0
+        shares = np.where(patient, _MOST_LINKS, _SOME_LINKS)
+        return self._per_host(failing) >= shares * self._per_host(checked)
 
     def _blamed_for_short_links(self, checked: Bools, short: Bools) -> Bools:
         """Return the hosts (slots,) at the ends of the links that keep reading far too short.

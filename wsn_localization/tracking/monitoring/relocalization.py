@@ -20,6 +20,7 @@ from .fault_detection import CONFIRMED, LONGEST_NLOS, Fault, FaultDetector
 
 _LEAST_INLIERS = 0.8  # share of the ranges that a new place must fit, to overrule the filter
 _LARGEST_NLOS = 3.0  # metres that a wall may seem to move an anchor
+_WALL_EXCESS = 1.0  # metres that a usual wall adds to a range, at most
 _MOVED_BY_HAND = 1.0  # metres: a smaller jump is only a correction
 _LOST_AGAIN_WITHIN = 10.0  # seconds: a robot that is lost twice so soon has bad odometry
 _ODOMETRY_REJECTED_FOR = 60.0  # seconds for which that is then not used
@@ -87,7 +88,9 @@ class Relocalizer:
     def _is_elsewhere(self, slot: int, found: SearchResult, fault: Fault) -> bool:
         """Whether the search puts a node further off than its errors, or than NLOS, could."""
         least = max(_MOVED_SIGMAS * self._sigma(slot, found), _LARGEST_NLOS * (not fault.short))
-        return self._distance(slot, found) > least
+        # A far place across the lines of sight can fit ranges that a wall makes a little long.
+        by_wall = not fault.short and fault.excess < _WALL_EXCESS
+        return self._distance(slot, found) > least and not by_wall
 
     def _rules_out(self, slot: int, fault: Fault) -> bool:
         """Whether a fault rules out a node's place. It never outweighs a survey or odometry."""
