@@ -89,3 +89,21 @@ def test_an_anchor_that_is_moved_between_two_robots_is_named_and_found():
     last = track(ranges_of(logs), odometry_of(logs), anchors=logs[0].anchors(), rate=5).last
     assert list(last.report.suspect_anchors) == ["C"]
     assert last.positions[last.index["C"], :2] == pytest.approx([9, 7], abs=0.2)
+
+
+def test_three_beacons_are_mapped_only_from_a_long_path():
+    tracks = Log(25, beacons={name: CEILING[name] for name in "ABC"}).track(
+        odometry=False, surveyed=False
+    )
+    assert tracks.times[tracks.status == Status.OK].min() > 15
+    assert len(tracks.survey) == 3
+
+
+def test_a_fleet_too_large_for_a_long_window_maps_the_beacons_from_one_instant():
+    logs = [Log(8, partial(slowing, lead=1.1 * tag), BEACONS, seed=tag) for tag in range(28)]
+    tracks = track(ranges_of(logs), odometry_of(logs), rate=5)
+    assert (tracks.last.status == Status.OK).all()
+    found = tracks.survey.positions[:, :2]
+    true = np.array([BEACONS[name][:2] for name in tracks.survey.ids])
+    assert len(found) == len(BEACONS)
+    assert norms(procrustes(found, true, mirror=False)(found) - true).max() < 0.25

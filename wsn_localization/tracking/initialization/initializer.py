@@ -25,6 +25,7 @@ _RIGID_SECONDS = 40.0  # of odometry that count as one rigid piece
 _LEAST_WATCHED = 2.0  # seconds that a node must have fitted one place to count as a beacon
 _MOST_SEARCHES = 400  # at one keyframe, which bounds the delay when thousands arrive at once
 _MOST_LAYOUT_TESTS = 3  # at one keyframe, since each takes many registrations
+_MANY_ROBOTS = 8  # with more, the window soon gets too short for one of them to map a beacon
 _CARRIED_MARGIN = 0.7  # share of its last margin that a place keeps if the next search agrees
 
 
@@ -218,7 +219,10 @@ class Initializer:
             return
         # In 3D only gravity tells which way is up, so there robots start from their odometry.
         upright = nodes.dim == 2 or 0 in window.right_handed
-        swarm = free & ~nodes.multi_antenna & ~nodes.beacon_side & (upright | ~nodes.robot)
+        swarm = free & ~nodes.multi_antenna & (upright | ~nodes.robot)
+        # One instant maps beacons well only from many robots. Fewer, and tags, use their paths.
+        if np.count_nonzero(swarm & nodes.robot) < _MANY_ROBOTS:
+            swarm &= ~nodes.beacon_side
         if backoff.due("swarm") and backoff.tried("swarm", start_swarm(window, self._links, swarm)):
             return
         tags = waiting & nodes.mobile & ~nodes.robot & ~nodes.multi_antenna

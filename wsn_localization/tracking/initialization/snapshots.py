@@ -80,7 +80,8 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
     # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
     widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
-    enter_graph(window, slots[good], frame, nodes.declared_still[slots[good]], widths)
+    still = (nodes.declared_still | nodes.beacon_side)[slots[good]]
+    enter_graph(window, slots[good], frame, still, widths)
     return bool(good.any())
 
 

@@ -17,6 +17,7 @@ from .pose_search import LOOSEST
 from .snapshots import Snapshot, place_track, solve_snapshot
 
 _MOST_ROUNDS = 120  # of tags' ranges in one start
+_MINIMAL_SECONDS = 15.0  # of motion among the fewest beacons, where a round has one spare range
 _SIDE_SECONDS = 4.0  # of motion, after which the wrong side fits far worse as the still one
 
 
@@ -53,7 +54,7 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
     sides = [ends]
     known = (nodes.placed | nodes.declared_still)[ends[:, 1]].any()
     if not known and len(np.unique(ends[:, 0])) > nodes.dim:
-        if np.ptp(times) < _SIDE_SECONDS:
+        if np.ptp(times) < min(_SIDE_SECONDS, window.length / 2):
             return False
         sides.append(ends[:, ::-1])
     maps = [found for side in sides if (found := _solve(window, side, times, rows.values[used]))]
@@ -85,6 +86,8 @@ def _solve(window: Window, ends: Ints, times: Floats, ranges: Floats) -> _TagMap
     is_beacon = np.arange(len(slots)) >= len(full)
     mapped = solved.trusted & is_beacon & (solved.sigmas < LOOSEST * np.median(ranges))
     usable = bool(mapped.sum() > nodes.dim and solved.trusted[~is_beacon].mean() >= 0.5)
+    if len(beacons) == nodes.dim + 1:
+        usable &= bool(np.ptp(times) >= min(_MINIMAL_SECONDS, window.length / 2))
     return _TagMap(solved, slots, window.now + BIN * rounds[full, 1], mapped, usable)
 
 
