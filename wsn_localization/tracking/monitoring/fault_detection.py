@@ -27,7 +27,7 @@ _KEPT_SHARE = 0.65  # of a link's record with each reading, so that two outliers
 # Shares of outliers in that record: below which a link fits, above which it fails, and reads short.
 _FITTING, _FAILING, _SHORT = 0.3, 0.5, 0.4
 _MOST_LINKS = 0.6  # share of a node's links that must fail to contradict it
-_SOME_LINKS = 0.2  # the share from which it is worth a search
+_SOME_LINKS = 0.2  # the share from which a body or a sensor is worth a search
 _LOST_BODY_TIME = 10.0  # seconds in which even a slow body that is lost takes the blame itself
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
 _FAR_TOO_SHORT = 2 * GATE  # sigmas of a range, which no antenna's pattern explains

@@ -29,19 +29,7 @@ def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
         recalled = nodes.moving & np.isinf(nodes.last_moved)  # from a saved frame
         nodes.beacon_side = beacon_side(nodes, links, live) & ~nodes.bodies & ~recalled
     candidates = nodes.is_host & ~nodes.robot & ~nodes.multi_antenna
-    beacons = nodes.declared_still | (nodes.state == State.MAPPED)
-    kept = beacons | nodes.beacon_side
-    still = _remove_movers(links, live, changing, candidates, kept, nodes.moving)
-    # The side may be the wrong one, so it yields to neighbours that keep their other distances.
-    judged = still & (nodes.settled | nodes.beacon_side)
-    kept = beacons | ~nodes.beacon_side
-    still &= ~judged | _remove_movers(links, live, changing, judged, kept, nodes.moving, fewest=3)
-    # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
-    known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
-    displaced = known_still & ~_remove_movers(
-        links, live, changing, known_still, ~beacons, nodes.moving, fewest=3
-    )
-    still &= ~displaced
+    still, displaced = _cover_changing_links(nodes, links, live, changing, candidates)
     inside = still[links.first] & still[links.second]
     still_degree, degree = links.per_node(live & inside), links.per_node(live)
     lasting = steady & inside & (now - links.table["steady_since"] >= _PAIR_TIME)
@@ -72,6 +60,25 @@ def find_tags(nodes: Nodes, links: Links, now: float) -> None:
     found = (fresh | nodes.moving) & (to_beacons == degree) & (degree >= nodes.dim)
     nodes.tag |= found & nodes.is_host & ~nodes.declared_still
     nodes.tag &= ~(nodes.settled & (slow | (to_sensors > 0)))
+
+
+def _cover_changing_links(
+    nodes: Nodes, links: Links, live: Bools, changing: Bools, candidates: Bools
+) -> tuple[Bools, Bools]:
+    """Return the `candidates` (slots,) that stand still, and the beacons that were moved."""
+    beacons = nodes.declared_still | (nodes.state == State.MAPPED)
+    kept = beacons | nodes.beacon_side
+    still = _remove_movers(links, live, changing, candidates, kept, nodes.moving)
+    # The side may be the wrong one, so it yields to neighbours that keep their other distances.
+    judged = still & (nodes.settled | nodes.beacon_side)
+    kept = beacons | ~nodes.beacon_side
+    still &= ~judged | _remove_movers(links, live, changing, judged, kept, nodes.moving, fewest=3)
+    # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
+    known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
+    displaced = known_still & ~_remove_movers(
+        links, live, changing, known_still, ~beacons, nodes.moving, fewest=3
+    )
+    return still & ~displaced, displaced
 
 
 def _in_loops(links: Links, chosen: Bools) -> Bools:
