@@ -91,10 +91,8 @@ class RangeGraph:
     @cached_property
     def sides(self) -> Ints:
         """(n,) 0 or 1 in a bipartite part, such as beacons and tags; -1 for the other nodes."""
-        # In the double cover of a graph, a node meets its own copy only by an odd cycle.
-        cover = np.vstack([self.links + shift for shift in ((0, self.count), (self.count, 0))])
-        own, copy = components(cover, 2 * self.count).reshape(2, -1)
-        return np.where((own == copy) | (self.degrees == 0), -1, own < copy)
+        own, opposite = bipartite_sides(self.links, self.count)
+        return np.where((own == opposite) | (self.degrees == 0), -1, own < opposite)
 
     def could_hear(self, first: Ints, second: Ints) -> Bools:
         """Say for each pair whether a link is to be expected at all: tags do not range tags."""
@@ -152,3 +150,12 @@ def components(links: Ints, count: int) -> Ints:
     """Label each of `count` nodes with its connected component."""
     matrix = coo_matrix((np.ones(len(links), bool), (links[:, 0], links[:, 1])), (count, count))
     return connected_components(matrix, directed=False)[1]
+
+
+def bipartite_sides(links: Ints, count: int) -> Ints:
+    """Return labels (2, count) of each node's side and of the opposite one, given links (m, 2).
+
+    They are the components of the bipartite double cover. An odd cycle makes the two equal.
+    """
+    cover = np.vstack([links + shift for shift in ((0, count), (count, 0))])
+    return components(cover, 2 * count).reshape(2, -1)

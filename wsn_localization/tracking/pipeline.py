@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,7 +22,7 @@ from .handover import Handover
 from .initialization.frames import choose_main_frame
 from .initialization.initial_poses import InitialPoses
 from .initialization.initializer import Initializer
-from .inputs.links import SETTLING_TIME, Links
+from .inputs.links import Links
 from .inputs.measurements import BIN, Preprocessor
 from .inputs.odometry_buffer import OdometryBuffer
 from .inputs.validation import ReadingBatch, Validator
@@ -40,8 +39,8 @@ from .output.status import StatusClassifier
 from .scheduler import Scheduler
 from .site_description import SiteDescription
 from .still.field import FIELD_SIZE, StillField
+from .still.release import release_movers
 
-_SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
 _RECENTLY_RANGED = 5.0  # seconds after its last range for which a node is searched for
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 
@@ -192,7 +191,8 @@ class Pipeline:
             self.window.unplace(np.array([slot]), now - 1.0)
         if (self._ranged and len(nodes.site.anchors)) or (nodes.state == State.MAPPED).any():
             find_tags(nodes, links, now)
-        self._release_field()
+        if ((nodes.state == State.SOLVED) & nodes.mobile).any():
+            release_movers(self.window, self.field.schedule, self.handover, fixed=self._frame_fixed)
 
     def _detect_faults(self) -> None:
         """Test the filter's innovations for lost bodies, and for anchors or beacons that moved."""
@@ -227,27 +227,6 @@ class Pipeline:
         beacons = ~nodes.fixed & (links.per_node(to_bodies) > 0)
         wanted = moving[ends] | beacons[ends] & nodes.placed[ends[:, ::-1]]
         return wanted[:, 0] | wanted[:, 1]
-
-    def _release_field(self) -> None:
-        """Unplace the sensors that have started to move, and all of them if those are many."""
-        nodes, now = self.nodes, self.window.now
-        solved = nodes.state == State.SOLVED
-        if not (solved & nodes.mobile).any():
-            return
-        lately = nodes.mobile & (solved | (nodes.last_moved > now - SETTLING_TIME))
-        lately &= self.field.schedule.included()
-        # Beacons whose tags never rested were placed from one instant, and perhaps are the tags.
-        unproven = (solved & nodes.beacon_side & ~nodes.settled).any() and not self._frame_fixed
-        if unproven or lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
-            if not self._frame_fixed and (frame := self.handover.export()):
-                self.handover.offer(replace(frame, still=np.zeros_like(frame.still)))
-                # What was placed from the field is as wrong as the field.
-                self.window.unplace(np.flatnonzero(nodes.bodies & (nodes.frames == 0)), -np.inf)
-            self.field.schedule.dissolved = now
-        else:
-            solved &= nodes.mobile
-        nodes.state[solved], nodes.valid_since[solved] = State.UNPLACED, now - 1.0
-        nodes.sigmas[solved] = np.maximum(nodes.sigmas[solved], 0.1 * nodes.typical_ranges[solved])
 
     def _add_keyframes(self) -> bool:
         """Add a keyframe for each body and the binned readings. Return False if nothing moves."""

@@ -28,13 +28,15 @@ class Snapshot:
     positions: Floats
     """(n, dim)"""
     sigmas: Floats
+    """(n,) NaN outside the solver's main frame."""
     trusted: Bools
+    """(n,) whether each is `ok` or an anchor in that frame."""
     frame: int
     """The frame of the placed nodes that served as anchors, or -1 if it needs a new one."""
     offset: float
     """By which every range reads too long."""
     noise: float
-    """The standard deviation of a range about the fit."""
+    """The sigma of a range, or else the 95th percentile of the residuals, or else inf."""
 
     def adopt(self, window: Window) -> int:
         """Take the offset as a first guess, and return the frame, which is opened if it is new."""

@@ -7,10 +7,9 @@ graph is bipartite, while a swarm that is rigid has triangles.
 from __future__ import annotations
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...core.network import Bools, Ints
+from ...core.range_graph import bipartite_sides
 from ..inputs.links import Links
 from ..nodes import Nodes, State
 
@@ -24,28 +23,14 @@ def beacon_side(nodes: Nodes, links: Links, live: Bools) -> Bools:
     robots = nodes.robot | nodes.multi_antenna
     first, second = nodes.hosts[links.first[live]], nodes.hosts[links.second[live]]
     kept = ~(robots[first] & robots[second])
-    own, opposite = _sides(len(nodes), first[kept], second[kept])
+    own, opposite = bipartite_sides(np.column_stack([first, second])[kept], len(nodes))
 
     def per_side(flags: Bools) -> Ints:
         return np.bincount(own[flags], minlength=2 * len(nodes))
 
     sizes = per_side(nodes.is_host)
-    merits = (
-        (sizes > nodes.dim) & (per_side(robots) == 0),
-        per_side(nodes.declared_still | (nodes.state == State.MAPPED)) - per_side(nodes.bodies),
-        per_side(nodes.mask(first)) == 0,
-        sizes,
-    )
-    ranks = np.argsort(np.lexsort(merits[::-1]))
-    return merits[0][own] & (ranks[own] > ranks[opposite])
-
-
-def _sides(count: int, first: Ints, second: Ints) -> tuple[Ints, Ints]:
-    """Return labels (count,) of each node's side and of the opposite one, given the links' ends.
-
-    They are the components of the bipartite double cover. An odd cycle makes the two equal.
-    """
-    ends = np.r_[first, second], np.r_[second, first] + count
-    cover = sparse.csr_matrix((np.ones(2 * len(first)), ends), (2 * count, 2 * count))
-    labels = connected_components(cover, directed=False)[1]
-    return labels[:count], labels[count:]
+    eligible = (sizes > nodes.dim) & (per_side(robots) == 0)
+    known = per_side(nodes.declared_still | (nodes.state == State.MAPPED)) - per_side(nodes.bodies)
+    silent = per_side(nodes.mask(first)) == 0
+    ranks = np.argsort(np.lexsort((sizes, silent, known, eligible)))  # the last key counts most
+    return eligible[own] & (ranks[own] > ranks[opposite])

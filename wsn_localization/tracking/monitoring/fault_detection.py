@@ -28,7 +28,7 @@ _KEPT_SHARE = 0.65  # of a link's record with each reading, so that two outliers
 _FITTING, _FAILING, _SHORT = 0.3, 0.5, 0.4
 _MOST_LINKS = 0.6  # share of a node's links that must fail to contradict it
 _SOME_LINKS = 0.2  # the share from which a body or a sensor is worth a search
-_LOST_BODY_TIME = 10.0  # seconds in which even a slow body that is lost takes the blame itself
+_LOST_BODY_TIME = 10.0  # seconds within which most links of a lost body fail, even a slow one
 _LONG_LINKS = 3  # that must read long together, since NLOS rarely strikes so many at once
 _FAR_TOO_SHORT = 2 * GATE  # sigmas of a range, which no antenna's pattern explains
 # The probabilities that a beacon has been moved, before and after the fault has outlasted NLOS.
@@ -126,9 +126,9 @@ class FaultDetector:
         neighbours. While it does, a body is the likelier cause, and is given time to show it.
         """
         state, ages = self._nodes.state, self._window.now - self._links.table["last_fitted"]
-        patient = (state == State.ANCHOR) | (state == State.MAPPED)
-        patient &= self._per_host(failing & (ages > _LOST_BODY_TIME)) == 0
-        shares = np.where(patient, _MOST_LINKS, _SOME_LINKS)
+        beacons = (state == State.ANCHOR) | (state == State.MAPPED)
+        recent = self._per_host(failing & (ages > _LOST_BODY_TIME)) == 0
+        shares = np.where(beacons & recent, _MOST_LINKS, _SOME_LINKS)
         return self._per_host(failing) >= shares * self._per_host(checked)
 
     def _blamed_for_short_links(self, checked: Bools, short: Bools) -> Bools:

@@ -15,7 +15,7 @@ _SLOW = 1.0  # seconds between readings, from which a resting tag is better take
 
 
 def find_motion(nodes: Nodes, links: Links, now: float) -> Ints:
-    """Update what `nodes` says of motion. Return the anchors and beacons that were moved.
+    """Update `moving`, `last_moved`, `settled` and `beacon_side`, and return the moved beacons.
 
     A changing link has a moving end, but does not say which. So this is a greedy vertex cover: the
     nodes with the largest share of changing links are removed, until the links among the rest are
@@ -69,10 +69,10 @@ def _cover_changing_links(
     beacons = nodes.declared_still | (nodes.state == State.MAPPED)
     kept = beacons | nodes.beacon_side
     still = _remove_movers(links, live, changing, candidates, kept, nodes.moving)
-    # The side may be the wrong one, so it yields to neighbours that keep their other distances.
-    judged = still & (nodes.settled | nodes.beacon_side)
-    kept = beacons | ~nodes.beacon_side
-    still &= ~judged | _remove_movers(links, live, changing, judged, kept, nodes.moving, fewest=3)
+    if nodes.beacon_side.any():
+        # That side may be the tags. One of them moves if its links to settled nodes change.
+        among, kept = still & (nodes.settled | nodes.beacon_side), beacons | ~nodes.beacon_side
+        still &= ~among | _remove_movers(links, live, changing, among, kept, nodes.moving, fewest=3)
     # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
     known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
     displaced = known_still & ~_remove_movers(

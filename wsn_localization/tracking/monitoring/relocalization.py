@@ -87,10 +87,10 @@ class Relocalizer:
 
     def _is_elsewhere(self, slot: int, found: SearchResult, fault: Fault) -> bool:
         """Whether the search puts a node further off than its errors, or than NLOS, could."""
-        least = max(_MOVED_SIGMAS * self._sigma(slot, found), _LARGEST_NLOS * (not fault.short))
+        distance = self._distance(slot, found)
         # A far place across the lines of sight can fit ranges that a wall makes a little long.
-        by_wall = not fault.short and fault.excess < _WALL_EXCESS
-        return self._distance(slot, found) > least and not by_wall
+        beyond_nlos = distance > _LARGEST_NLOS and fault.excess >= _WALL_EXCESS
+        return distance > _MOVED_SIGMAS * self._sigma(slot, found) and (fault.short or beyond_nlos)
 
     def _rules_out(self, slot: int, fault: Fault) -> bool:
         """Whether a fault rules out a node's place. It never outweighs a survey or odometry."""

@@ -1,0 +1,40 @@
+"""What becomes of a still field when some of its sensors start to move."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..graph.window import Window
+from ..handover import Handover
+from ..inputs.links import SETTLING_TIME
+from ..nodes import State
+from .schedule import FieldSchedule
+
+_SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
+
+
+def release_movers(
+    window: Window, schedule: FieldSchedule, handover: Handover, *, fixed: bool
+) -> None:
+    """Unplace the sensors that have started to move, or the whole field if it was never still.
+
+    Unless anchors or axes have `fixed` the frame, it is then kept for the nodes to take up again.
+    """
+    nodes, now = window.nodes, window.now
+    solved = nodes.state == State.SOLVED
+    lately = nodes.mobile & (solved | (nodes.last_moved > now - SETTLING_TIME))
+    lately &= schedule.included()
+    # Beacons whose tags never rested were placed from one instant, and perhaps are the tags.
+    from_one_instant = (solved & nodes.beacon_side & ~nodes.settled).any() and not fixed
+    if from_one_instant or lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
+        if not fixed and (frame := handover.export()):
+            handover.offer(replace(frame, still=np.zeros_like(frame.still)))
+            # What was placed from the field is as wrong as the field.
+            window.unplace(np.flatnonzero(nodes.bodies & (nodes.frames == 0)), -np.inf)
+        schedule.dissolved = now
+    else:
+        solved &= nodes.mobile
+    nodes.state[solved], nodes.valid_since[solved] = State.UNPLACED, now - 1.0
+    nodes.sigmas[solved] = np.maximum(nodes.sigmas[solved], 0.1 * nodes.typical_ranges[solved])
