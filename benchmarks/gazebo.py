@@ -13,7 +13,6 @@ import time
 import uuid
 from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -75,9 +74,8 @@ class Simulation:
         stamp = seconds_of(estimate.header.stamp)
         positions = np.array([self.true_position(name, stamp) for name in self.paths])
         models = [node for node in estimate.nodes if node.id in self.paths]  # and no antennas
-        flat = solution_of(NodePositions(nodes=models))
-        flat = replace(flat, positions=flat.positions * (1, 1, 0), dim=2)
-        return evaluate(flat, Points(tuple(self.paths), positions))
+        solution = solution_of(NodePositions(nodes=models), dim=2)
+        return evaluate(solution, Points(tuple(self.paths), positions))
 
     def until(self, what: str, condition: Callable[[], Any]) -> float:
         """Wait for a condition, and return the simulated time."""

@@ -63,9 +63,8 @@ class Field:
         for turn in range(self._turns):
             self._sender.send(packets[turn :: self._turns])
             self._probe.spin(start + (turn + 1) * TURN - time.time())
-        return solution_of(
-            deserialize_message(self._last[0], NodePositions) if self._last else NodePositions()
-        )
+        last = deserialize_message(self._last[0], NodePositions) if self._last else NodePositions()
+        return solution_of(last, dim=2)
 
     def settle(self, rounds: Iterator[list[Packet]], well: Callable[[Solution], bool]) -> float:
         """Play rounds until the solution is good, and return the seconds that it took."""

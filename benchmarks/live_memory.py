@@ -80,7 +80,7 @@ def resident_megabytes(process: Process) -> float:
 def verdict(last: deque[NodePositions], network: Turnover) -> str:
     if not last or time.time() - seconds_of(last[0].header.stamp) > 10:
         return "no recent positions"
-    score = evaluate(solution_of(last[0]), network.truth())
+    score = evaluate(solution_of(last[0], dim=2), network.truth())
     return f"{score.scored} of {SENSORS + ROBOTS} ok, median error {score.median_error:.3f} m"
 
 

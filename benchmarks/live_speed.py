@@ -129,7 +129,7 @@ def print_score(data: bytes, case: Case, turns: list, start: float) -> None:
     first = min(int(turn), len(turns) - 2)
     before, after = turns[first][1], turns[first + 1][1]
     positions = before.positions + (turn - first) * (after.positions - before.positions)
-    print(evaluate(solution_of(message), Points(before.ids, positions)))
+    print(evaluate(solution_of(message, dim=2), Points(before.ids, positions)))
 
 
 def main() -> None:

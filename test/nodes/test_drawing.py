@@ -162,6 +162,17 @@ def test_an_estimate_under_ceiling_anchors_is_not_moved_onto_the_truth():
     assert overlay(estimate, truth, True).score.mean_error == pytest.approx(0.5)
 
 
+def test_in_2d_the_truth_is_drawn_at_the_height_of_its_estimate():
+    heights = np.outer(np.arange(30) % 3, (0, 0, 1))
+    estimate = solution(MIRRORED + heights)
+    estimate.status[1] = Status.UNLOCALIZED
+    truth = Points(TRUTH.ids[::-1], TRUTH.positions[::-1] + np.array([0, 0, 5]))
+    laid = overlay(estimate, truth, True)
+    heights[1] = 0
+    assert laid.score.max_error < 1e-6
+    assert laid.truth.positions[::-1] == pytest.approx(TRUTH.positions + heights)
+
+
 def test_a_link_ends_at_the_antenna_that_measured_it():
     picture = Picture(PictureConfig(), {"left": Antenna("n00", y=0.3), "lost": Antenna("gone")})
     picture.links.add("left", ["n01"], [5.0], 0.0)

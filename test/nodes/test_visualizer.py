@@ -1,5 +1,7 @@
 """`visualizer` as a process."""
 
+from array import array
+
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
@@ -60,3 +62,30 @@ def test_draws_scores_and_forgets(ros):
         "/markers",
         "/diagnostics",
     }
+
+
+def test_heights_are_scored_only_in_3d(ros):
+    diagnostics = ros.latest_diagnostics()
+    topics = ("ground_truth", "positions", "tcrl/positions")
+    truth, ranged, range_free = (ros.publisher(NodePositions, one, qos.LATCHED) for one in topics)
+    marginals = ros.publisher(NodeCovariances, "covariances", qos.LATCHED)
+    true = TRUTH.positions + np.array([0, 0, 2])
+    truth.publish(estimate(true))
+    ranged.publish(estimate(true + np.outer(np.arange(20) % 2, (0, 0, 1))))
+    range_free.publish(estimate(TRUTH.positions))
+    ros.start("visualizer")
+
+    def state_variances(*variances):
+        matrices = array("f", np.tile(np.diag(variances).ravel(), 20))
+        marginals.publish(NodeCovariances(ids=list(TRUTH.ids), covariances=matrices))
+
+    def error(name="mean_error"):
+        return float(diagnostics.get("/visualizer", {}).get(name, "nan"))
+
+    ros.wait_for(lambda: error() > 0.4 and error("tcrl/mean_error") >= 0, "scores by the heights")
+    state_variances(0.005, 0.005, 0.0)
+    ros.wait_for(lambda: error() < 1e-6, "a horizontal score", timeout=20)
+    assert error("within_2_sigma") == 1
+    state_variances(0.003, 0.003, 0.004)
+    ros.wait_for(lambda: error() > 0.4, "a score in 3D")
+    assert error("tcrl/mean_error") < 1e-6

@@ -97,13 +97,17 @@ def points_of(nodes: Sequence[NodePosition]) -> Points:
     return Points(tuple(node.id for node in nodes), np.array(positions), sigmas)
 
 
-def solution_of(message: NodePositions) -> Solution:
-    """Return a message as a solution, which is 2D if every z is 0."""
+def solution_of(message: NodePositions, dim: int | None = None) -> Solution:
+    """Return a message as a solution in `dim` dimensions, which the message does not state.
+
+    Give `dim` wherever it is known. Otherwise it is 2 if every z is 0, a guess that takes a 2D
+    estimate with heights for 3D.
+    """
     nodes = message.nodes
     rows = [(node.position.x, node.position.y, node.position.z, node.sigma) for node in nodes]
     table = np.array(rows, float).reshape(-1, 4)
     status = np.array([node.status for node in nodes], int)
-    dim = 3 if table[:, 2].any() else 2
+    dim = dim or (3 if table[:, 2].any() else 2)
     table[status == Status.UNLOCALIZED] = np.nan
     frames = np.array([node.frame for node in nodes], int)
     ids = tuple(node.id for node in nodes)

@@ -100,15 +100,13 @@ class Visualizer(WsnNode):
 
     def _overlays(self) -> dict[str, Overlay]:
         """Return each topic's estimate, aligned with the truth at its stamp."""
-        return {
-            topic: overlay(
-                solution_of(self._without_antennas(message)),
-                self._truth.at(seconds_of(message.header.stamp)),
-                self._config.align,
-                self._marginals if topic == _RANGED else None,
-            )
-            for topic, message in self._estimates.items()
-        }
+        overlays = {}
+        for topic, message in self._estimates.items():
+            marginals = self._marginals if topic == _RANGED else Marginals()
+            solution = solution_of(self._without_antennas(message), marginals.dim)
+            truth = self._truth.at(seconds_of(message.header.stamp))
+            overlays[topic] = overlay(solution, truth, self._config.align, marginals)
+        return overlays
 
     def _draw(self) -> None:
         if not (self._changed and self._markers.get_subscription_count()):

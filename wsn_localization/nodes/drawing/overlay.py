@@ -24,6 +24,13 @@ class Marginals:
     headings: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """The yaw and its standard deviation, in radians."""
 
+    @property
+    def dim(self) -> int | None:
+        """The estimate's dimension: in 2D no z has a variance. None without any covariance."""
+        if not self.covariances:
+            return None
+        return 3 if any(matrix[2, 2] for matrix in self.covariances.values()) else 2
+
 
 @dataclass(frozen=True, eq=False)
 class Overlay:
@@ -61,7 +68,7 @@ def overlay(
             rotation = _rotation_between(estimate.positions, score.positions, solution.dim)
             estimate = replace(estimate, positions=score.positions)
             if solution.dim == 2:
-                truth = Points(truth.ids, truth.positions * (1, 1, 0))
+                truth = _at_estimated_heights(truth, estimate)
     return Overlay(estimate, truth, score, *_rotated(estimate, marginals or Marginals(), rotation))
 
 
@@ -72,6 +79,13 @@ def _main_frame(solution: Solution) -> Solution:
     positions = np.where(placed[:, None], solution.positions, np.nan)
     status = np.where(placed, solution.status, Status.UNLOCALIZED)
     return replace(solution, positions=positions, status=status)
+
+
+def _at_estimated_heights(truth: Points, estimate: Solution) -> Points:
+    """Return the truth with each estimate's z, or 0, so that only horizontal errors are drawn."""
+    heights = np.append(np.nan_to_num(estimate.positions[:, 2]), 0.0)
+    rows = [estimate.index.get(name, -1) for name in truth.ids]
+    return Points(truth.ids, np.column_stack([truth.positions[:, :2], heights[rows]]))
 
 
 def _rotation_between(before: Floats, after: Floats, dim: int) -> Floats:
