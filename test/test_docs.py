@@ -47,3 +47,9 @@ def test_the_api_examples_run(number, tmp_path, monkeypatch):
     variables = {}
     exec(re.findall(r"```python\n(.*?)```", API, re.DOTALL)[number], variables)
     assert variables["solution"].trusted.mean() > 0.9
+
+
+def test_no_command_publishes_only_once():
+    """A best-effort subscriber misses what is sent before it has discovered the publisher."""
+    once = re.compile(r"ros2 topic pub.* (--once|-1) ")
+    assert [page.name for page in PAGES if once.search(page.read_text(encoding="utf-8"))] == []
