@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from std_srvs.srv import SetBool
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
@@ -141,3 +142,20 @@ def test_says_why_no_poses_come(ros):
     ros.wait_for(lambda: "matches no name, such as 'table'" in unmatched.output(), "the pattern")
     ros.wait_for(lambda: "no poses on /elsewhere/true_poses" in alone.output(), "the causes")
     assert "PosePublisher" in alone.output()
+
+
+def test_a_clock_that_was_reset_to_zero_is_not_missing(ros):
+    truths = ros.listen(NodePositions, "ground_truth", qos.LATCHED)
+    feed, clock = PoseFeed(ros, a=(0, 0, 0)), ros.publisher(Clock, "/clock")
+    running = ros.every(0.05, lambda: clock.publish(Clock(clock=stamp_of(feed.time))))
+    node = ros.start("range_simulator", source="gazebo", use_sim_time=True)
+    ros.wait_for(lambda: clock.get_subscription_count() and truths, "the node")
+    truths.clear()
+    ros.wait_for(lambda: len(truths) > 20, "rounds with a clock")
+
+    running.cancel()
+    before, feed.time = node.output().count("/clock does not"), 0.0
+    ros.every(0.05, lambda: clock.publish(Clock()))
+    truths.clear()
+    ros.wait_for(lambda: len(truths) > 30, "a few reports of the node's state")
+    assert node.output().count("/clock does not") == before

@@ -72,6 +72,7 @@ class GazeboSource:
         self._poses = TruePoses()
         self._newest: float | None = None
         self._rounds = 0
+        self._clock_seen = False  # a reset of the world puts the clock back to 0
         self._heard_at = time.monotonic()
         self._unmatched: str | None = None
         self._subscription = node.subscribe_batches(TFMessage, POSE_TOPIC, self._hear, qos.HEARING)
@@ -89,7 +90,7 @@ class GazeboSource:
         """Say why poses or the clock have not come lately, or nothing if they have."""
         topic = self._subscription.topic_name
         if time.monotonic() - self._heard_at < _SILENCE:
-            return _NO_CLOCK if self._rounds > _CLOCK_ROUNDS and not self._node.now() else ""
+            return _NO_CLOCK if self._rounds > _CLOCK_ROUNDS and not self._clock_seen else ""
         if len(self._poses):
             return f"no new poses on {topic}: Gazebo is paused or has ended, or its models are gone"
         if self._unmatched:
@@ -110,6 +111,7 @@ class GazeboSource:
 
     def _hear(self, messages: list[TFMessage]) -> None:
         now = self._node.now()
+        self._clock_seen |= now > 0
         for model, stamp, position, quaternion in model_poses(self._node, messages):
             name = self._models.node_id(model)
             if not name:
