@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import pytest
@@ -67,16 +68,33 @@ def test_a_missing_rviz_is_named(tmp_path, monkeypatch):
         BASE_STATION.resolve({"rviz": "true"}, tmp_path)
 
 
-def test_rviz_opens_on_the_anchors_where_the_map_has_them(tmp_path, monkeypatch):
+@pytest.fixture
+def first_view(tmp_path, monkeypatch):
+    """Return a function that gives the camera with which a base station opens RViz."""
     (tmp_path / "share").mkdir()
     (tmp_path / "share" / "wsn_localization").symlink_to(Path(__file__).parents[3])
     (tmp_path / "lib" / "rviz2").mkdir(parents=True)
     (tmp_path / "lib" / "rviz2" / "rviz2").touch(0o755)
-    (tmp_path / "site.csv").write_text("id,x,y\nA,100,0\nB,120,0\nC,120,10\n")
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(tmp_path))
+
+    def view(**arguments):
+        path = resolved(BASE_STATION, tmp_path, **arguments)["rviz2"].arguments[-1]
+        return yaml.safe_load(Path(path).read_text())["Visualization Manager"]["Views"]["Current"]
+
+    return view
+
+
+def test_the_manual_opens_rviz_close_to_a_small_world(first_view):
+    page = (Path(__file__).parents[3] / "docs" / "own-world.md").read_text(encoding="utf-8")
+    (command,) = re.findall(r"^ros2 launch .* base_station.launch.py (.*)", page, re.MULTILINE)
+    view = first_view(**dict(word.split(":=") for word in command.split()))
+    assert view["Distance"] < first_view(rviz="true")["Distance"] / 2
+
+
+def test_rviz_opens_on_the_anchors_where_the_map_has_them(tmp_path, first_view):
+    (tmp_path / "site.csv").write_text("id,x,y\nA,100,0\nB,120,0\nC,120,10\n")
     site = {"anchors_file": str(tmp_path / "site.csv"), "map_origin": "0,50,0"}
-    path = resolved(BASE_STATION, tmp_path, rviz="true", **site)["rviz2"].arguments[-1]
-    view = yaml.safe_load(Path(path).read_text())["Visualization Manager"]["Views"]["Current"]
+    view = first_view(rviz="true", **site)
     assert view["Focal Point"] == {"X": 110, "Y": 55, "Z": 0}
     assert 30 < view["Distance"] < 50
 
