@@ -80,12 +80,12 @@ class Room:
         return points
 
 
-def score(seed: int, walls: bool, surveyed: bool, odometry: bool) -> Floats:
+def score(seed: int, walls: bool, surveyed: bool, odometry: bool, smooth: bool = False) -> Floats:
     """Return the columns that `main` prints, for the tags and for the beacons (2, 4)."""
     room, figures = Room(seed), np.full((2, 4), np.nan)
     anchors = room.beacons if surveyed else None
     poses = room.odometry if odometry else None
-    tracks = wsn.track(room.readings(walls), poses, anchors=anchors, rate=RATE)
+    tracks = wsn.track(room.readings(walls), poses, anchors=anchors, rate=RATE, smooth=smooth)
     found, true = tracks.positions[:, :2], room.truth(tracks)
     late, tags = tracks.times > WARM_UP, np.isin(tracks.ids, room.tags)
     ok = late & (tracks.status == wsn.Status.OK) & (tracks.frames == 0)
@@ -104,12 +104,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--smooth", action="store_true", help="use the whole log for every row")
     args = parser.parse_args()
     seeds, columns = range(args.first_seed, args.first_seed + args.seeds), "ok, m, 2 sigma, wrong"
     print(f"walls  survey  odometry  tags: {columns:24} beacons: {columns}")
     with ProcessPoolExecutor() as pool:
         for case in itertools.product((False, True), (True, False), (True, False)):
-            rows = np.array(list(pool.map(score, seeds, *map(itertools.repeat, case))))
+            options = map(itertools.repeat, (*case, args.smooth))
+            rows = np.array(list(pool.map(score, seeds, *options)))
             tags, beacons = (
                 "  ".join(f"{mean:.3f}" for mean in means.compressed())
                 for means in np.ma.masked_invalid(rows).mean(axis=0)

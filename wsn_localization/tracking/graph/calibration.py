@@ -16,6 +16,7 @@ from ..nodes import Nodes, State
 _SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
 _SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.1)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
+_SHORT_OFFSET_AMONG_WALLS = 0.1  # metres, at most: walls pass for a larger map and short ranges
 _USUAL_RADIO_OFFSET = 0.05  # metres: the usual spread of antenna delays
 # The weight of that, in radios. A few anchors' offsets are partly errors that depend on the place,
 # and a wider prior would let those move a tag along whatever direction its anchors show poorly.
@@ -60,7 +61,7 @@ class CalibrationModel:
         means = np.concatenate([np.zeros(len(indices) - len(heights)), height])
         return PriorFactor(indices=indices, means=means, sigmas=sigmas)
 
-    def learn(self, radios: Ints, covariance: Covariance) -> None:
+    def learn(self, radios: Ints, covariance: Covariance, walls: bool) -> None:
         """Set the widths of the priors from a fit that used these radios, by empirical Bayes."""
         indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
         values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
@@ -69,6 +70,8 @@ class CalibrationModel:
         for k, prior in enumerate((scale, _COMMON_OFFSET)):
             at = slice(k, k + 1)
             self._common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
+        if walls and self.offset < 0:
+            self._common_sigmas[1] = min(self._common_sigmas[1], _SHORT_OFFSET_AMONG_WALLS)
         sigmas = self._radio_sigmas(radios)
         self._radio_sigma = common_sigma(
             values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET, _USUAL_RADIOS

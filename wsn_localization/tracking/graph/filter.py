@@ -87,6 +87,9 @@ class KalmanFilter:
             if isinstance(factor.loss, Mixture):
                 window.ranges.nlos_memory.remember(rows[at], factor.loss, residuals, sigmas)
             los = factor.loss.weights(residuals, sigmas)
+            if window.ranges.biases:  # a range that has only lost a wall does not read short
+                plain = window.ranges.without_biases(factor, residuals)
+                residuals = np.where(residuals < 0, plain, residuals)
             compared = Innovations(rows.radios[at], residuals, los)
             found = found.joined(compared) if len(found) else compared
         return found

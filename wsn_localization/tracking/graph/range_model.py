@@ -12,13 +12,17 @@ from ...estimation.factors.base import Factor
 from ...estimation.factors.range import RangeFactor
 from ...estimation.factors.sites import MovingSites
 from ...estimation.factors.tdoa import TdoaFactor
+from ...estimation.variables import ZERO
 from ..config import TrackConfig
 from ..inputs.measurements import Measurements
 from ..nodes import Nodes, State
 from .calibration import CalibrationModel
 from .keyframes import Keyframes, sites_of
+from .nlos_biases import NlosBiases
 from .nlos_memory import NlosMemory
 from .range_noise import RangeNoise
+
+_STEP_DELAY = 3.0  # seconds that the smoother can take to find a step in a link's bias
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,10 +44,11 @@ class Attachment:
 class RangeModel:
     """The noise and the calibration of ranges, and the factors that follow from them."""
 
-    def __init__(self, nodes: Nodes, config: TrackConfig) -> None:
+    def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool) -> None:
         self._nodes, self._acceleration = nodes, config.acceleration
         self.noise, self.calibration = RangeNoise(), CalibrationModel(nodes)
         self.nlos_memory = NlosMemory()
+        self.biases = NlosBiases(nodes.variables, self.noise, keep_past=keep_past)
 
     def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
         """Find each radio's keyframe. With None, the bodies' present states stand for them."""
@@ -92,6 +97,8 @@ class RangeModel:
                 sites.append(sites_of(self._nodes, some, end, states))
                 variances = variances + self._site_variances(states, sites[-1], keyframes is None)
             factor = self.factor(some, sites, np.sqrt(variances))
+            if self.biases and isinstance(factor, RangeFactor):
+                self._add_biases(factor, some, now)
             if keyframes is None:
                 factor.loss = self.nlos_memory.predicted(some, self.noise)
             else:
@@ -130,6 +137,21 @@ class RangeModel:
         ranges = rows.values - offsets[:, 0] - offsets[:, 1] - self.calibration.offset
         differences = rows.values - offsets[:, 1] + offsets[:, 2]
         return np.where(rows.radios[:, 2] < 0, ranges / (1 + self.calibration.scale), differences)
+
+    def without_biases(self, factor: Factor, residuals: Floats) -> Floats:
+        """Return what a factor's residuals (m,) would be without the biases of walls."""
+        if not isinstance(factor, RangeFactor):
+            return residuals
+        return residuals + self._nodes.values[factor.offsets[:, 3:]].sum(axis=1)
+
+    def _add_biases(self, factor: RangeFactor, rows: Measurements, now: float) -> None:
+        """Add each range's bias to its offsets, unless the path has just come clear of the wall."""
+        values, (biases, variances) = self._nodes.values, self.biases.of(rows)
+        factor.sigmas = np.sqrt(factor.sigmas**2 + variances)
+        shortfalls = values[biases] - factor.linearize(values)[0]
+        clear = shortfalls > np.maximum(values[biases] / 2, 2 * factor.sigmas)
+        biases[clear & (rows.times > now - _STEP_DELAY)] = ZERO
+        factor.offsets = np.column_stack([factor.offsets, biases])
 
     def _site_variances(self, states: Keyframes, sites: MovingSites, map_fixed: bool) -> Floats:
         """Return what a position that is not estimated here, and unmodelled motion, add (m,)."""

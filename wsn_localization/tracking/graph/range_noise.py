@@ -50,6 +50,8 @@ class RangeNoise:
         self.redundancy = 0.0
         """The degrees of freedom that the estimate rests on: measurements less unknowns."""
         self.loss = NlosMixture()
+        self.wall_bias = 0.0
+        """The root mean square of what walls add to the ranges; see `nlos_biases`."""
         self._understatement = 1.0
 
     @property

@@ -92,22 +92,23 @@ class Smoother:
 
         A `rough` start is first optimized with the Cauchy loss, which rejects no range.
         """
-        window, values, noise = self._window, self._nodes.values, self._window.ranges.noise
+        window, nodes, noise = self._window, self._nodes, self._window.ranges.noise
         graph = self._graph(keyframes, rows, prior)
         if not len(graph.rows) and not len(prior.indices):
             return None
-        held = gauges(self._nodes, keyframes, graph.problem.places, newest=False)
-        before = [values[gauge.indices] for gauge in held]
+        held = gauges(nodes, keyframes, graph.problem.places, newest=False)
+        before = [nodes.values[gauge.indices] for gauge in held]
         if rough:
-            _optimize_with_cauchy_loss(graph, values)
+            _optimize_with_cauchy_loss(graph, nodes.values)
         for _ in range(1 if window.large else _MOST_ROUNDS):
-            fit = _optimize(graph.problem, values, 6, tolerance=0.03)
+            fit = _optimize(graph.problem, nodes.values, 6, tolerance=0.03)
             covariance, old_sigma = covariance_of(fit), noise.sigma
             self._learn(graph, fit, covariance)
-            if abs(np.log(noise.sigma / old_sigma)) < np.log(_SETTLED_NOISE):
+            settled = not self._learn_biases(graph, fit, covariance)
+            if settled and abs(np.log(noise.sigma / old_sigma)) < np.log(_SETTLED_NOISE):
                 break
             graph = self._graph(keyframes, rows, prior)
-        back = {gauge.frame: gauge.motion_back(values, old) for gauge, old in zip(held, before)}
+        back = {one.frame: one.motion_back(nodes.values, old) for one, old in zip(held, before)}
         return SmootherResult(graph.rows, fit, covariance, back)
 
     def trial(self) -> float:
@@ -160,6 +161,7 @@ class Smoother:
         range_factors = [factor for _, factor in parts]
         factors = [*range_factors, *(motion.factor for motion in motions)]
         factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
+        factors += [window.ranges.biases.priors()] if window.ranges.biases else []
         free = window.free(keyframes)
         problem = Problem(
             factors, free, prior, self._borders(keyframes, free), _RIDGE, keys=self._keys(keyframes)
@@ -219,7 +221,19 @@ class Smoother:
             )
         for k, motion in enumerate(graph.motions, count):
             window.motion.learn(motion, fit.evaluation[k][0], redundancy[bounds[k] : bounds[k + 1]])
-        window.ranges.calibration.learn(graph.radios, covariance)
+        window.ranges.calibration.learn(graph.radios, covariance, window.ranges.noise.wall_bias > 0)
+
+    def _learn_biases(self, graph: WindowGraph, fit: Fit, covariance: Covariance) -> bool:
+        """Update the biases of walls from a fit. Return whether the fit should be repeated."""
+        window = self._window
+        parts = [
+            window.ranges.without_biases(factor, residuals)
+            for factor, (residuals, _) in zip(graph.range_factors, fit.evaluation)
+        ]
+        # A fit of a whole log keeps the biases that each earlier window has found.
+        inside = graph.rows.times >= window.bins.times.min(initial=np.inf)
+        residuals = np.concatenate([np.zeros(0), *parts])[inside]
+        return window.ranges.biases.learn(graph.rows[inside], residuals, covariance, window.now)
 
     def _restart_filter(self, solved: SmootherResult) -> None:
         """Restart the filter from each body's newest keyframe, and put each frame back in place."""

@@ -2,7 +2,8 @@
 
 The first holds if the map and the calibration are right, and is what the filter carries on. The
 second is what their errors add. The third is the part of the correlated range errors that
-depends on the place, such as an antenna's pattern, which no amount of averaging removes.
+depends on the place, such as an antenna's pattern, which no amount of averaging removes. Among
+walls it includes the steps in the ranges that went unnoticed.
 """
 
 from __future__ import annotations
@@ -23,6 +24,9 @@ NIS_READINGS = 12.0
 """The readings over which that mean runs: about three rounds of four anchors."""
 
 _SYSTEMATIC_SHARE = 0.5  # of the correlated error: the third part
+# What unnoticed steps add to the third part, as shares of the walls' bias: for a body and a beacon
+# with odometry, and for the two without. They are measured by benchmarks/tracking_rooms.py.
+_WALL_SHARES = np.array([[0.15, 0.45], [0.5, 0.9]])
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
 
 
@@ -63,7 +67,10 @@ def total_covariances(
     Errors repeat in the bins on one side of a live pose, and on two `sides` of a smoothed one.
     """
     repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None] ** sides
-    systematic = (_SYSTEMATIC_SHARE * noise.correlated) ** 2 / dim * np.diag(np.arange(4) < dim)
+    driven, beacons = states == State.DRIVEN, states == State.MAPPED
+    walls = _WALL_SHARES[1 - (driven | beacons & driven.any()), 1 * beacons] * noise.wall_bias
+    variances = (_SYSTEMATIC_SHARE * noise.correlated) ** 2 + walls[:, None, None] ** 2
+    systematic = variances / dim * np.diag(np.arange(4) < dim)
     return repeated * own[:, :4, :4] + of_map + systematic
 
 

@@ -30,7 +30,7 @@ class Window:
 
     def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool = False) -> None:
         self.nodes, self.now = nodes, -np.inf
-        self.ranges = RangeModel(nodes, config)
+        self.ranges = RangeModel(nodes, config, keep_past=keep_past)
         self.motion = MotionModel(nodes, config, self.ranges.calibration.common[0])
         self.keyframes = Keyframes.present(nodes, np.zeros(0, int), 0.0)
         self.bins = self.tail = Measurements.empty()
@@ -171,6 +171,7 @@ class Window:
             rows[~(gone[rows.radios] & (rows.radios >= 0)).any(axis=1)]
             for rows in (self.bins, self.tail)
         )
+        self._retire_biases()
 
     def slide(self, start: float, idle: Ints) -> None:
         """Marginalize the keyframes from before `start`, and the variables `idle`."""
@@ -183,6 +184,7 @@ class Window:
             self.add_prior(yaws, np.full(len(yaws), _KEPT_HEADING))
         self._marginalize_keyframes(keyframes.times < start, idle)
         self.bins = self.bins[self.bins.times >= start - 0.5]
+        self._retire_biases()
 
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
         """Hold these variables (k,) at their present values, within `sigmas` (k,)."""
@@ -207,7 +209,7 @@ class Window:
         free[nodes.state_indices[nodes.free_height, 2]] = True
         for indices in (nodes.offset_indices, nodes.calibration_indices, self.prior.indices):
             free[indices] = True
-        free[self.ranges.calibration.common] = True
+        free[self.ranges.calibration.common] = free[self.ranges.biases.priors().indices] = True
         return free
 
     def move(self, frame: int, motion: Motion, into: int | None = None) -> None:
@@ -236,6 +238,12 @@ class Window:
             nodes.frames[nodes.frames == frame], self.changed = into, True
             for table, at in zip(tables, inside):
                 table.frames[at] = into
+
+    def _retire_biases(self) -> None:
+        """Marginalize the biases of walls that no range in the window has any more."""
+        biases = self.ranges.biases
+        if biases and len((priors := biases.retire(self.measurements, self.now)).indices):
+            self._marginalize([priors], priors.indices, priors.indices)
 
     def _thinned(self, rows: Measurements) -> Measurements:
         """Return a random part of the ranges between bodies, and all other measurements."""

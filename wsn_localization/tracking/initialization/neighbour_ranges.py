@@ -109,6 +109,8 @@ class RangeIndex:
         # Most of a body's error is shared with its neighbours, and moves the result with them.
         most = window.ranges.noise.sigma * np.where(window.nodes.bodies[others], 0.5, 2.0)
         sigmas = np.minimum(np.nan_to_num(window.nodes.sigmas[others]), most)
+        # A search knows no biases. Its robust loss copes with about half of what walls add.
+        variances = window.ranges.noise.variances(some) + window.ranges.noise.wall_bias**2 / 2
         return NeighbourRanges(
             some.times,
             link_keys(some.radios),
@@ -120,7 +122,7 @@ class RangeIndex:
             self.points[rows, 1 - ends],
             self.points[rows, 2],
             window.ranges.corrected(some),
-            window.ranges.noise.variances(some) + sigmas**2 / window.nodes.dim,
+            variances + sigmas**2 / window.nodes.dim,
         )
 
     def _rows_of(self, slot: int) -> tuple[Ints, Ints]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.report import Report
 from ..diagnostics import Diagnostics
+from ..graph.range_steps import LEAST_WALL
 from ..graph.smoother import Smoother
 from ..graph.window import Window
 from ..inputs.odometry_buffer import OdometryBuffer
@@ -32,6 +33,8 @@ def calibration_report(window: Window, smoother: Smoother, field: Report) -> Rep
         notes += (
             "the scale rests on the radios alone, since neither anchors nor odometry show it",
         )
+    if (bias := window.ranges.noise.wall_bias) > LEAST_WALL:
+        notes += (f"walls seem to lengthen ranges by about {bias:.1f} m, which is corrected for",)
     median, p95 = np.quantile(abs(smoother.residuals), [0.5, 0.95]).tolist()
     return replace(
         field,
