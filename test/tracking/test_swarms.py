@@ -204,3 +204,39 @@ def test_anchors_are_not_blamed_for_robots_that_have_not_been_seen_to_move_yet(s
     score = run.score(1)
     assert score.coverage > 0.95
     assert score.mean < 0.15
+
+
+def only_odometry_of(robots):
+    return lambda rows: rows.take(np.flatnonzero(np.isin(rows.ids, robots)))
+
+
+@pytest.mark.parametrize("seed", [20, 23, 26])
+def test_robots_without_odometry_beside_some_with_it_are_not_named_as_moved_beacons(seed):
+    run = Run(8, 4, seed=seed, noise=0.05)
+    run.spoil_odometry = only_odometry_of(run.robots[:4])
+    run.play(6)
+    assert "has been moved" not in run.warnings()
+    assert run.score(2, each_instant=True).worst < 0.3
+
+
+def test_robots_that_drive_side_by_side_at_first_do_not_become_beacons():
+    run, moving = Run(3, 7, odometry=False, noise=0.05, radius=30.0), []
+    for step in range(110):
+        run.still[:3] += (0.1, 0, 0) if step < 45 else 0.1 * np.eye(3)[[0, 1, 0]] * [[1], [1], [-1]]
+        run.still[3:] += 0.1 * np.array([(0, 1, 0), (-1, 0, 0), (0, -1, 0), (-0.7, 0.7, 0)])
+        moving.append(run.play(0.1).moving)
+    assert np.array(moving[20:]).all()
+    assert run.score(9, each_instant=True).worst < 0.5
+
+
+def test_robots_whose_own_data_comes_late_keep_no_beacons_height():
+    run = Run(16, noise=0.05, size=25.0)
+    early = run.robots[::2]
+    run.spoil_odometry = only_odometry_of(early)
+    run.spoil_readings = lambda rows: rows.take(
+        np.flatnonzero(np.isin(np.array(rows.ids)[rows.sources], early))
+    )
+    assert np.nanmax(run.play(1.5).solution.positions[:, 2]) > 0.5
+    run.spoil_odometry = run.spoil_readings = lambda rows: rows
+    assert not run.play(6).solution.positions[:, 2].any()
+    assert run.score(2, each_instant=True).mean < 0.04

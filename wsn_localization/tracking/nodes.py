@@ -89,6 +89,8 @@ class Nodes:
     """When it was last found to be moving."""
     settled: Bools = _column(False)
     """Whether its distances to other settled nodes have stayed the same for a while."""
+    presumed_still: Bools = _column(False)
+    """Whether it is a beacon only because nothing had been seen to move when it was placed."""
     duplicate_scores: Ints = _column(0)
     """How strongly the latest checks suggest that two radios share the id."""
     inconsistent_since: Floats = _column(np.inf)

@@ -39,7 +39,7 @@ from .output.status import StatusClassifier
 from .scheduler import Scheduler
 from .site_description import SiteDescription
 from .still.field import FIELD_SIZE, StillField
-from .still.release import release_movers
+from .still.release import follow_presumed_beacons, release_movers
 
 _RECENTLY_RANGED = 5.0  # seconds after its last range for which a node is searched for
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
@@ -186,7 +186,7 @@ class Pipeline:
         nodes, links, now = self.nodes, self.links, self.window.now
         self.handover.recall_movers()
         find_displaced(nodes, links, now)
-        for slot in find_motion(nodes, links, now).tolist():
+        for slot in follow_presumed_beacons(self.window, find_motion(nodes, links, now)).tolist():
             self.relocalizer.release_anchor(slot, "its ranges to still nodes have changed")
             self.window.unplace(np.array([slot]), now - 1.0)
         if (self._ranged and len(nodes.site.anchors)) or (nodes.state == State.MAPPED).any():

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.network import Ints
+from ...core.network import Bools, Ints
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.links import Links
 from ..nodes import State
@@ -37,9 +37,10 @@ class BeaconHeights:
         nodes = self._nodes
         if nodes.dim == 3 or not nodes.bodies.any():
             return
-        raised = nodes.height_priors[:, 1] == _RISE_SIGMA
         given = nodes.find(nodes.site.known_heights)
         unknown = ~nodes.mask(given[given >= 0])
+        self._lower_robots(unknown)
+        raised = nodes.height_priors[:, 1] == _RISE_SIGMA
         # The still nodes across from the beacon side are parked tags.
         beacons = (nodes.state == State.MAPPED) & (nodes.beacon_side | ~nodes.beacon_side.any())
         level = np.flatnonzero(beacons & unknown & ~raised)
@@ -55,6 +56,19 @@ class BeaconHeights:
             sought = nodes.beacon_side & unknown & (nodes.state == State.UNPLACED) & ~raised
             nodes.values[nodes.state_indices[sought, 2]] = self._usual
 
+    def _lower_robots(self, unknown: Bools) -> None:
+        """Lower the nodes of `unknown` height that passed for beacons until their own data came."""
+        links, nodes = self._links, self._nodes
+        if self._usual is None:
+            return
+        sigmas, heights = nodes.height_priors[:, 1], nodes.values[nodes.state_indices[:, 2]]
+        sought = (sigmas == 0) & (heights > 0) & unknown & ~nodes.multi_antenna
+        raised = (sigmas == _RISE_SIGMA) | sought & (nodes.site.height_prior[1] == 0)
+        linked = links.per_node(raised[links.first] & raised[links.second]) > 0
+        if (robots := raised & (nodes.robot | nodes.bodies & nodes.moving & linked)).any():
+            self._window.reset_heights(np.flatnonzero(robots))
+            self._usual = self._usual if (raised & ~robots).any() else None
+
     def _guess(self) -> float:
         """Return the height in metres of a beacon under a usual ceiling."""
         return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + _RISE
@@ -62,7 +76,7 @@ class BeaconHeights:
     def _range_only_to_tags(self) -> bool:
         """Whether the network is bipartite, or has no link between two still nodes."""
         links, nodes = self._links, self._nodes
-        still = ~(nodes.mobile | nodes.bodies)[nodes.hosts]
+        still = ~(nodes.mobile | nodes.bodies & ~nodes.settled)[nodes.hosts]
         return bool(nodes.beacon_side.any() or not (still[links.first] & still[links.second]).any())
 
     def _test(self, slots: Ints) -> float | None:

@@ -186,6 +186,13 @@ class Window:
         self.bins = self.bins[self.bins.times >= start - 0.5]
         self._retire_biases()
 
+    def reset_heights(self, slots: Ints) -> None:
+        """Give these hosts the height of a new node again, and forget what was learned of it."""
+        nodes, heights = self.nodes, self.nodes.state_indices[slots, 2]
+        self._marginalize([], heights, heights)
+        nodes.height_priors[slots] = nodes.site.height_prior
+        nodes.values[heights], self.changed = nodes.site.height_prior[0], True
+
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
         """Hold these variables (k,) at their present values, within `sigmas` (k,)."""
         factor = PriorFactor(indices=indices, means=self.nodes.values[indices], sigmas=sigmas)

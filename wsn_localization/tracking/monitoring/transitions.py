@@ -14,6 +14,7 @@ from ..nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
+_ABREAST = 3.0  # seconds for which robots may keep steady links after they have settled
 _SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one
 _UNNOTICED_DUPLICATE = 4.0  # seconds for which two radios may have shared an id before it showed
 _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
@@ -25,6 +26,7 @@ class Transitions:
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
         self._resting: dict[int, tuple[Floats, float]] = {}
+        self._settled: dict[int, float] = {}
 
     def drop_odometry(self, odometry: Floats) -> None:
         """Let the robots whose odometry (slots, 4) has ended follow their ranges alone."""
@@ -99,10 +101,16 @@ class Transitions:
         window, nodes = self._window, self._nodes
         plain = (nodes.state == State.TRACKED) & ~nodes.robot & ~nodes.multi_antenna & ~nodes.tag
         # Staying in one place means nothing in a frame that follows the swarm.
-        held = set(
-            nodes.frames[nodes.placed & ~nodes.bodies | (nodes.state == State.DRIVEN)].tolist()
-        )
-        resting, noise, still = {}, window.ranges.noise.sigma, plain & nodes.settled
+        frames, counts = np.unique(nodes.frames[nodes.placed & ~nodes.bodies], return_counts=True)
+        held = {*frames[counts > 1].tolist(), *nodes.frames[nodes.state == State.DRIVEN].tolist()}
+        # There only steady links show it, which robots that drive side by side have for a while.
+        self._settled = {
+            slot: self._settled.get(slot, window.now)
+            for slot in np.flatnonzero(plain & nodes.settled).tolist()
+        }
+        long_settled = [s for s, since in self._settled.items() if window.now - since > _ABREAST]
+        resting, noise = {}, window.ranges.noise.sigma
+        still = nodes.mask(np.array(long_settled, int))
         for slot in np.flatnonzero(plain).tolist():
             if nodes.frames[slot] not in held:
                 continue

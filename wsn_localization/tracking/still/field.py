@@ -94,6 +94,8 @@ class StillField:
         if small and nodes.bodies.any():
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
             beacons = saved_beacons | self._beacons()
+            if not nodes.moving.any():
+                nodes.presumed_still[solved], beacons[:] = ~(beacons | nodes.settled)[solved], True
             enter_graph(window, solved, 0, beacons[solved], nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
@@ -103,15 +105,14 @@ class StillField:
                 self._run(inside, moved_anchors)
 
     def _beacons(self) -> Bools:
-        """Return which nodes (slots,) the smoother should take over as beacons, and not follow.
+        """Return which nodes (slots,) the smoother takes over as beacons even if others move.
 
         Once some have moved without odometry, the rest may only not have shown it yet. Settled
         nodes are then beacons only if there are too few anchors to hold the frame.
         """
         nodes = self._nodes
         few_anchors = np.count_nonzero(nodes.state == State.ANCHOR) < nodes.dim
-        known = nodes.declared_still | nodes.beacon_side
-        return known | (nodes.settled & few_anchors) | (not nodes.moving.any())
+        return nodes.declared_still | nodes.beacon_side | (nodes.settled & few_anchors)
 
     def _admit(self, inside: Bools, included: Bools) -> None:
         """Place newcomers from their neighbours, which is far cheaper than solving the field."""

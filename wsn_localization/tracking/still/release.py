@@ -6,13 +6,33 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...core.network import Ints
+from ...estimation.hypothesis import GATE
 from ..graph.window import Window
 from ..handover import Handover
+from ..initialization.snapshots import enter_graph
 from ..inputs.links import SETTLING_TIME
 from ..nodes import State
 from .schedule import FieldSchedule
 
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm
+
+
+def follow_presumed_beacons(window: Window, displaced: Ints) -> Ints:
+    """Follow all nodes that were only presumed to be still, once one of them is `displaced` (k,).
+
+    Otherwise the last few would stay beacons, with too few others left to contradict them. Return
+    the rest of the `displaced`, which are beacons that were moved.
+    """
+    nodes = window.nodes
+    nodes.presumed_still &= (nodes.state == State.MAPPED) & ~nodes.settled
+    presumed = nodes.presumed_still[displaced]
+    if presumed.any():
+        slots = np.flatnonzero(nodes.presumed_still)
+        widths = GATE * np.hypot(nodes.sigmas[slots], window.ranges.noise.sigma)
+        window.unplace(slots, window.now)
+        enter_graph(window, slots, 0, np.zeros(len(slots), bool), widths)
+    return displaced[~presumed]
 
 
 def release_movers(
