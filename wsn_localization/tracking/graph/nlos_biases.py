@@ -33,6 +33,7 @@ _FEWEST_LASTING, _LEAST_LASTING_SHARE = 10, 0.02  # of a window's bins, which sh
 _ONE_EVENT = 2.0  # seconds within which steps may all come from one node that was moved
 _MEMORY = 300.0  # seconds after the last sign of walls for which arcs are kept up
 _MOST_ARCS = 400  # that are estimated at once, since the work grows with their number cubed
+_MOST_FOR_A_REPEAT = 250  # with more, the next run of the smoother goes on from this one
 _SETTLED_BIAS = 0.05  # metres by which new priors may move a bias without another fit
 
 
@@ -107,7 +108,9 @@ class NlosBiases:
         steps = steps[steps.levels < _LARGEST_BIAS]
         if _show_walls(steps, len(order)) or self._noise.wall_bias > LEAST_WALL:
             self._walls_seen = now
-        return (now - self._walls_seen < _MEMORY and self._cut(links, times, steps)) or unsettled
+        if now - self._walls_seen < _MEMORY:
+            unsettled |= self._cut(links, times, steps)
+        return unsettled and len(self.priors().indices) < _MOST_FOR_A_REPEAT
 
     def _update_priors(self, covariance: Covariance) -> bool:
         """Fit the Gaussian priors to the true one. Return whether that moves a bias much."""

@@ -26,7 +26,7 @@ NIS_READINGS = 12.0
 _SYSTEMATIC_SHARE = 0.5  # of the correlated error: the third part
 # What unnoticed steps add to the third part, as shares of the walls' bias: for a body and a beacon
 # with odometry, and for the two without. They are measured by benchmarks/tracking_rooms.py.
-_WALL_SHARES = np.array([[0.15, 0.45], [0.5, 0.9]])
+_WALL_SHARES = np.array([[0.25, 0.45], [0.5, 0.9]])
 _LARGEST_RATE_VARIANCE = 0.1  # m²/s² of a velocity that only other bodies show
 
 
