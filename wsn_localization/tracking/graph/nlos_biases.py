@@ -31,6 +31,7 @@ _FIRST_SIGMA = 0.3  # metres about the residual that a new arc starts with
 _ONE_WALL, _LARGEST_BIAS = 1.0, 3.0  # metres; a range that is longer still is left to be a fault
 _FEWEST_LASTING, _LEAST_LASTING_SHARE = 10, 0.02  # of a window's bins, which show walls
 _ONE_EVENT = 2.0  # seconds within which steps may all come from one node that was moved
+_LEAST_REDUNDANCY = 0.6  # share of the ranges; with less, the geometry cannot spare the biases
 _MEMORY = 300.0  # seconds after the last sign of walls for which arcs are kept up
 _MOST_ARCS = 400  # that are estimated at once, since the work grows with their number cubed
 _MOST_FOR_A_REPEAT = 250  # with more, the next run of the smoother goes on from this one
@@ -106,7 +107,8 @@ class NlosBiases:
         sigmas = self._noise.white / np.sqrt(rows.counts[order])
         steps = find_steps(links, times, rows.values[order], residuals[order], sigmas)
         steps = steps[steps.levels < _LARGEST_BIAS]
-        if _show_walls(steps, len(order)) or self._noise.wall_bias > LEAST_WALL:
+        redundant = self._noise.redundancy > _LEAST_REDUNDANCY * len(rows)
+        if (redundant and _show_walls(steps, len(order))) or self._noise.wall_bias > LEAST_WALL:
             self._walls_seen = now
         if now - self._walls_seen < _MEMORY:
             unsettled |= self._cut(links, times, steps)
