@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ...core.geometry import norms
-from ...core.network import Floats, Ints
+from ...core.network import Bools, Floats, Ints
 from ...estimation.hypothesis import GATE
 from ...estimation.rotations import rotate_z
 from ..graph.window import Window
@@ -14,7 +14,7 @@ from ..nodes import State
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
-_ABREAST = 3.0  # seconds for which robots may keep steady links after they have settled
+_SIDE_BY_SIDE = 3.0  # seconds for which robots that drive alike may pass for settled
 _SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one
 _UNNOTICED_DUPLICATE = 4.0  # seconds for which two radios may have shared an id before it showed
 _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odometry was forecast
@@ -103,14 +103,7 @@ class Transitions:
         # Staying in one place means nothing in a frame that follows the swarm.
         frames, counts = np.unique(nodes.frames[nodes.placed & ~nodes.bodies], return_counts=True)
         held = {*frames[counts > 1].tolist(), *nodes.frames[nodes.state == State.DRIVEN].tolist()}
-        # There only steady links show it, which robots that drive side by side have for a while.
-        self._settled = {
-            slot: self._settled.get(slot, window.now)
-            for slot in np.flatnonzero(plain & nodes.settled).tolist()
-        }
-        long_settled = [s for s, since in self._settled.items() if window.now - since > _ABREAST]
-        resting, noise = {}, window.ranges.noise.sigma
-        still = nodes.mask(np.array(long_settled, int))
+        resting, noise, still = {}, window.ranges.noise.sigma, self._long_settled(plain)
         for slot in np.flatnonzero(plain).tolist():
             if nodes.frames[slot] not in held:
                 continue
@@ -123,3 +116,10 @@ class Transitions:
             still[slot] = stayed and window.now - since > _REST_SECONDS
         self._resting = resting
         return np.flatnonzero(still)
+
+    def _long_settled(self, candidates: Bools) -> Bools:
+        """Return the `candidates` (slots,) whose links stay steady for too long to be chance."""
+        nodes, now = self._nodes, self._window.now
+        slots = np.flatnonzero(candidates & nodes.settled)
+        self._settled = {slot: self._settled.get(slot, now) for slot in slots.tolist()}
+        return nodes.mask(slots[now - np.array([*self._settled.values()]) > _SIDE_BY_SIDE])

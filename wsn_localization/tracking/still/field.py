@@ -95,7 +95,8 @@ class StillField:
             solved = np.flatnonzero((nodes.state == State.SOLVED) & (nodes.frames == 0))
             beacons = saved_beacons | self._beacons()
             if not nodes.moving.any():
-                nodes.presumed_still[solved], beacons[:] = ~(beacons | nodes.settled)[solved], True
+                nodes.presumed_still[solved] = ~(beacons | nodes.settled)[solved]
+                beacons[solved] = True
             enter_graph(window, solved, 0, beacons[solved], nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
             self.members, self.report = np.zeros(len(nodes), bool), Report()
