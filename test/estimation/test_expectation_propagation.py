@@ -8,7 +8,7 @@ from scipy.stats import exponnorm, norm
 
 from wsn_localization.estimation.expectation_propagation import SpikeAndExponential
 
-PRIOR = SpikeAndExponential(zeros=0.5, mean=0.8, blur=0.02)
+PRIOR = SpikeAndExponential(spike_share=0.5, mean=0.8, spike=0.02)
 
 
 def fitted(design, measured, sigma):
@@ -23,8 +23,8 @@ def fitted(design, measured, sigma):
 @given(st.floats(-0.3, 3), st.floats(0.02, 0.5))
 def test_one_variable_gets_the_exact_posterior_mean(measured, sigma):
     grid = np.linspace(-0.5, 6, 6501)
-    slab = exponnorm.pdf(grid, PRIOR.mean / PRIOR.blur, scale=PRIOR.blur)
-    posterior = (norm.pdf(grid, scale=PRIOR.blur) + slab) * norm.pdf(grid, measured, sigma)
+    slab = exponnorm.pdf(grid, PRIOR.mean / PRIOR.spike, scale=PRIOR.spike)
+    posterior = (norm.pdf(grid, scale=PRIOR.spike) + slab) * norm.pdf(grid, measured, sigma)
     found = fitted(np.ones((1, 1)), np.array([measured]), sigma)
     assert found == pytest.approx([grid @ posterior / posterior.sum()], abs=0.01 + 0.05 * sigma)
 

@@ -1,6 +1,6 @@
 """A sparse, one-sided prior on many variables, by expectation propagation (EP; Minka, 2001).
 
-Each variable is 0 or else positive and exponential, and Gaussian noise blurs both cases. EP stands
+Each variable is 0 or else positive and exponential, and both cases have Gaussian noise. EP stands
 for that prior by one Gaussian factor, the site, for each variable, which the optimizer can use. A
 site is chosen so that the variable gets the mean and the variance that the true prior would give
 it in the company of all other sites.
@@ -26,11 +26,14 @@ _WIDEST_CAVITY = 10.0  # times the prior's mean, for a variable that the data le
 
 @dataclass(frozen=True)
 class SpikeAndExponential:
-    """A variable is 0 with probability `zeros`, or exponential with this `mean`, within `blur`."""
+    """A variable is 0 with probability `spike_share`, and otherwise exponential with this `mean`.
 
-    zeros: float
+    Both cases have Gaussian noise with the sigma `spike`.
+    """
+
+    spike_share: float
     mean: float
-    blur: float
+    spike: float
 
     def sites(
         self, values: Floats, covariance: Floats, means: Floats, sigmas: Floats
@@ -51,18 +54,18 @@ class SpikeAndExponential:
             variances, posterior = (root**2).sum(axis=0), root.T @ (root @ (gradient + shifts))
             cavity = 1 / np.maximum(1 / variances - precisions, (_WIDEST_CAVITY * self.mean) ** -2)
             centres = cavity * (posterior / variances - shifts)
-            wanted, spreads = self._tilted(centres, cavity, progress * self.zeros)
+            tilted, spreads = self._tilted(centres, cavity, progress * self.spike_share)
             # A site whose mean lay far off would push its variable away once the data change.
-            pulls = (wanted - centres) / cavity
-            least = np.maximum(abs(pulls), 0.5 / self.mean) / self.mean
+            gradients = (tilted - centres) / cavity
+            least = np.maximum(abs(gradients), 0.5 / self.mean) / self.mean
             new = np.maximum(1 / spreads - 1 / cavity, least)
             precisions += _DAMPING * (new - precisions)
-            shifts += _DAMPING * (new * wanted + pulls - shifts)
+            shifts += _DAMPING * (new * tilted + gradients - shifts)
         return shifts / precisions, precisions**-0.5
 
     def _tilted(self, centres: Floats, variances: Floats, zeros: float) -> tuple[Floats, Floats]:
         """Return the means (k,) and the variances (k,) of this prior times Gaussians (k,)."""
-        total = variances + self.blur**2
+        total = variances + self.spike**2
         cuts = (centres - total / self.mean) / np.sqrt(total)
         # The positive part is a Gaussian that is cut off at 0, `cuts` sigmas below its centre.
         log_ratios = -(cuts**2 + np.log(2 * np.pi)) / 2 - log_ndtr(cuts)
@@ -75,5 +78,5 @@ class SpikeAndExponential:
         gains = variances / total
         return (
             centres + gains * (positive * means - centres),
-            gains * self.blur**2 + gains**2 * spreads,
+            gains * self.spike**2 + gains**2 * spreads,
         )

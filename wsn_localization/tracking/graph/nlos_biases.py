@@ -21,14 +21,18 @@ from ...estimation.expectation_propagation import SpikeAndExponential
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.variables import ZERO, Variables
 from ..column_table import ColumnTable
-from ..inputs.measurements import BIN, Measurements
+from ..inputs.measurements import BIN, Measurements, link_keys
 from .range_noise import RangeNoise
 from .range_steps import LEAST_WALL, Steps, find_steps
 
+WALL_EXCESS = 1.0
+"""The metres that a usual wall adds to a range, at most."""
+LARGEST_NLOS = 3.0
+"""The metres that walls may add together. A range that is longer still is a fault."""
+
 _LOS_SHARE, _USUAL_BIAS = 0.5, 0.8  # of the arcs, and the mean metres on the others
-_LEAST_BLUR, _BLUR_SHARE = 0.02, 0.7  # an arc's own error: in metres, and of the correlated error
+_LEAST_SPIKE, _SPIKE_SHARE = 0.02, 0.7  # an arc's own error: in metres, and of the correlated error
 _FIRST_SIGMA = 0.3  # metres about the residual that a new arc starts with
-_ONE_WALL, _LARGEST_BIAS = 1.0, 3.0  # metres; a range that is longer still is left to be a fault
 _FEWEST_LASTING, _LEAST_LASTING_SHARE = 10, 0.02  # of a window's bins, which show walls
 _ONE_EVENT = 2.0  # seconds within which steps may all come from one node that was moved
 _LEAST_REDUNDANCY = 0.6  # share of the ranges; with less, the geometry cannot spare the biases
@@ -51,6 +55,11 @@ class _Arcs(ColumnTable):
     sigmas: Floats
     """With `means`, the bias's Gaussian prior in metres."""
 
+    @property
+    def estimated(self) -> Bools:
+        """(k,) whether each bias is still an unknown of the smoother."""
+        return np.isinf(self.ends)
+
 
 class NlosBiases:
     """The arcs of the links in the window. With `keep_past`, earlier arcs keep their biases."""
@@ -72,7 +81,7 @@ class NlosBiases:
 
     def priors(self, which: Bools | bool = True) -> PriorFactor:
         """Return the priors of the biases that are estimated, or of some of those arcs."""
-        arcs = self._arcs[np.isinf(self._arcs.ends) & which]
+        arcs = self._arcs[self._arcs.estimated & which]
         return PriorFactor(indices=arcs.variables, means=arcs.means, sigmas=arcs.sigmas)
 
     def retire(self, rows: Measurements, now: float) -> PriorFactor:
@@ -80,7 +89,7 @@ class NlosBiases:
 
         Once walls have not shown for long, that goes for all arcs.
         """
-        idle = np.isinf(self._arcs.ends)
+        idle = self._arcs.estimated
         if now - self._walls_seen < _MEMORY:
             found = self._find(_links(rows), rows.times)
             idle[found[found >= 0]] = False
@@ -106,24 +115,24 @@ class NlosBiases:
         links, times = links[order], rows.times[order]
         sigmas = self._noise.white / np.sqrt(rows.counts[order])
         steps = find_steps(links, times, rows.values[order], residuals[order], sigmas)
-        steps = steps[steps.levels < _LARGEST_BIAS]
+        steps = steps[steps.levels < LARGEST_NLOS]
         redundant = self._noise.redundancy > _LEAST_REDUNDANCY * len(rows)
         if (redundant and _show_walls(steps, len(order))) or self._noise.wall_bias > LEAST_WALL:
             self._walls_seen = now
         if now - self._walls_seen < _MEMORY:
             unsettled |= self._cut(links, times, steps)
-        return unsettled and len(self.priors().indices) < _MOST_FOR_A_REPEAT
+        return unsettled and bool(self._arcs.estimated.sum() < _MOST_FOR_A_REPEAT)
 
     def _update_priors(self, covariance: Covariance) -> bool:
         """Fit the Gaussian priors to the true one. Return whether that moves a bias much."""
-        old, estimated = self.priors(), np.isinf(self._arcs.ends)
+        old, estimated = self.priors(), self._arcs.estimated
         if not estimated.any():
             return False
         biases = self._variables.values[old.indices]
-        self._noise.wall_bias = float(np.sqrt(np.mean(np.minimum(biases, _ONE_WALL) ** 2)))
+        self._noise.wall_bias = float(np.sqrt(np.mean(np.minimum(biases, WALL_EXCESS) ** 2)))
         joint = covariance.times(old.indices, np.eye(len(biases)), old.indices)
-        blur = max(_LEAST_BLUR, _BLUR_SHARE * self._noise.correlated)
-        prior = SpikeAndExponential(_LOS_SHARE, _USUAL_BIAS, blur)
+        spike = max(_LEAST_SPIKE, _SPIKE_SHARE * self._noise.correlated)
+        prior = SpikeAndExponential(_LOS_SHARE, _USUAL_BIAS, spike)
         means, sigmas = prior.sites(biases, joint, old.means, old.sigmas)
         self._arcs.means[estimated], self._arcs.sigmas[estimated] = means, sigmas
         gradients = (means - biases) / sigmas**2 - (old.means - biases) / old.sigmas**2
@@ -135,7 +144,7 @@ class NlosBiases:
         first = bare[np.unique(links[bare], return_index=True)[1]]
         before, after = self._find(steps.links, steps.times + np.c_[[-BIN, BIN]])
         steps = steps[before == after]
-        room = _MOST_ARCS - np.isinf(self._arcs.ends).sum()
+        room = _MOST_ARCS - self._arcs.estimated.sum()
         biases = np.r_[np.zeros(len(first)), np.maximum(steps.levels, 0)][:room]
         new = _Arcs(
             np.r_[links[first], steps.links][:room],
@@ -171,5 +180,5 @@ def _show_walls(steps: Steps, bins: int) -> bool:
 
 def _links(rows: Measurements) -> Ints:
     """Return a number (m,) for the two radios of each range, and -1 for a TDoA."""
-    ends = np.sort(rows.radios[:, :2], axis=1).astype(np.int64)
-    return np.where(rows.radios[:, 2] < 0, ends[:, 0] << 32 | ends[:, 1], -1)
+    radios = np.column_stack([np.sort(rows.radios[:, :2], axis=1), rows.radios[:, 2]])
+    return np.where(radios[:, 2] < 0, link_keys(radios), -1)

@@ -80,10 +80,8 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     guessed = (guessed | good) & ~nodes.placed[slots]
     nodes.set_positions(slots[guessed], positions[guessed])
     nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
-    # The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
-    widths = GATE * np.hypot(sigmas[good], window.ranges.noise.sigma)
     still = (nodes.declared_still | nodes.beacon_side)[slots[good]]
-    enter_graph(window, slots[good], frame, still, widths)
+    enter_graph(window, slots[good], frame, still, prior_sigmas(window, sigmas[good]))
     return bool(good.any())
 
 
@@ -95,6 +93,14 @@ def _firm(window: Window, sigmas: Floats) -> Bools:
     noise = window.ranges.noise
     usual = noise.sigma if noise.redundancy or not len(sigmas) else np.median(sigmas) / 2
     return sigmas < _MOST_DILUTION * max(usual, noise.sigma)
+
+
+def prior_sigmas(window: Window, sigmas: Floats) -> Floats:
+    """Return the prior sigmas (k,) for nodes that enter the graph within `sigmas` (k,) metres.
+
+    The graph lacks the ranges among nodes that passed for still, so a wide prior stands for them.
+    """
+    return GATE * np.hypot(sigmas, window.ranges.noise.sigma)
 
 
 def enter_graph(window: Window, slots: Ints, frame: int, still: Bools, widths: Floats) -> None:

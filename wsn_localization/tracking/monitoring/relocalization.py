@@ -10,6 +10,7 @@ import numpy as np
 
 from ...core.geometry import norms
 from ..diagnostics import Diagnostics
+from ..graph.nlos_biases import LARGEST_NLOS, WALL_EXCESS
 from ..graph.window import Window
 from ..initialization.backoff import Backoff
 from ..initialization.initializer import Initializer
@@ -19,8 +20,6 @@ from ..nodes import State
 from .fault_detection import CONFIRMED, LONGEST_NLOS, Fault, FaultDetector
 
 _LEAST_INLIERS = 0.8  # share of the ranges that a new place must fit, to overrule the filter
-_LARGEST_NLOS = 3.0  # metres that a wall may seem to move an anchor
-_WALL_EXCESS = 1.0  # metres that a usual wall adds to a range, at most
 _MOVED_BY_HAND = 1.0  # metres: a smaller jump is only a correction
 _LOST_AGAIN_WITHIN = 10.0  # seconds: a robot that is lost twice so soon has bad odometry
 _ODOMETRY_REJECTED_FOR = 60.0  # seconds for which that is then not used
@@ -89,7 +88,7 @@ class Relocalizer:
         """Whether the search puts a node further off than its errors, or than NLOS, could."""
         distance = self._distance(slot, found)
         # A far place across the lines of sight can fit ranges that a wall makes a little long.
-        beyond_nlos = distance > _LARGEST_NLOS and fault.excess >= _WALL_EXCESS
+        beyond_nlos = distance > LARGEST_NLOS and fault.excess >= WALL_EXCESS
         return distance > _MOVED_SIGMAS * self._sigma(slot, found) and (fault.short or beyond_nlos)
 
     def _rules_out(self, slot: int, fault: Fault) -> bool:

@@ -7,10 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.network import Ints
-from ...estimation.hypothesis import GATE
 from ..graph.window import Window
 from ..handover import Handover
-from ..initialization.snapshots import enter_graph
+from ..initialization.snapshots import enter_graph, prior_sigmas
 from ..inputs.links import SETTLING_TIME
 from ..nodes import State
 from .schedule import FieldSchedule
@@ -29,7 +28,7 @@ def follow_presumed_beacons(window: Window, displaced: Ints) -> Ints:
     presumed = nodes.presumed_still[displaced]
     if presumed.any():
         slots = np.flatnonzero(nodes.presumed_still)
-        widths = GATE * np.hypot(nodes.sigmas[slots], window.ranges.noise.sigma)
+        widths = prior_sigmas(window, nodes.sigmas[slots])
         window.unplace(slots, window.now)
         enter_graph(window, slots, 0, np.zeros(len(slots), bool), widths)
     return displaced[~presumed]
