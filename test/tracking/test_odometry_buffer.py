@@ -22,6 +22,13 @@ def test_poses_are_interpolated_and_briefly_extrapolated_but_unknown_before_the_
     assert np.isnan(poses_at([1.0])).all()
 
 
+def test_a_robot_that_is_driving_when_its_odometry_begins_was_driving_just_before():
+    seconds = np.arange(10) / 10
+    poses_at = filled(seconds, 2 * seconds, -seconds, seconds)
+    assert poses_at([-0.3])[0] == pytest.approx([-0.6, 0.3, -0.3], abs=1e-4)
+    assert np.isnan(poses_at([-0.6])).all()
+
+
 def test_the_path_carries_on_through_a_reset():
     steps, after = np.arange(20), np.arange(20) >= 10
     x, y = np.where(after, 0.1 * (steps - 10), 5.0), np.where(after, 0.0, 0.1 * steps)

@@ -229,13 +229,28 @@ def test_robots_that_drive_side_by_side_at_first_do_not_become_beacons():
     assert run.score(9, each_instant=True).worst < 0.5
 
 
-def test_robots_whose_own_data_comes_late_keep_no_beacons_height():
+def swarm_that_half_reports():
     run = Run(16, noise=0.05, size=25.0)
     early = run.robots[::2]
     run.spoil_odometry = only_odometry_of(early)
     run.spoil_readings = lambda rows: rows.take(
         np.flatnonzero(np.isin(np.array(rows.ids)[rows.sources], early))
     )
+    return run
+
+
+def test_robots_whose_own_data_comes_late_leave_the_scale_right():
+    run = swarm_that_half_reports()
+    run.play(3.1)
+    run.spoil_odometry = run.spoil_readings = lambda rows: rows
+    run.play(6)
+    score = run.score(2, each_instant=True)
+    assert score.mean < 0.025
+    assert score.within_2_sigma > 0.8
+
+
+def test_robots_whose_own_data_comes_late_keep_no_beacons_height():
+    run = swarm_that_half_reports()
     assert np.nanmax(run.play(1.5).solution.positions[:, 2]) > 0.5
     run.spoil_odometry = run.spoil_readings = lambda rows: rows
     assert not run.play(6).solution.positions[:, 2].any()

@@ -102,7 +102,7 @@ class OdometryBuffer:
     def poses_at(self, rows: Ints, times: Floats) -> Floats:
         """Return x, y, z, yaw, roll and pitch (k, 6) of the paths `rows` at `times` (k,).
 
-        A time past the end is extrapolated, and one well before the beginning gives NaN.
+        A time past either end is extrapolated, but one well before the beginning gives NaN.
         """
         stamps = self._samples[rows, :, 0]
         earlier = np.where(stamps <= times[:, None], stamps, -np.inf)
@@ -118,7 +118,8 @@ class OdometryBuffer:
             last, earlier = (self._samples[rows[ended], before[ended] - back] for back in (1, 2))
             second[ended] = np.where(np.isnan(earlier), last, earlier)
         gaps, ahead = second[:, 0] - first[:, 0], np.minimum(times - first[:, 0], _STALE / 2)
-        shares = np.maximum(ahead, 0) / np.where(ended, np.minimum(gaps, -_SPACING), gaps)
+        gaps[early] = np.maximum(gaps[early], _SPACING)
+        shares = ahead / np.where(ended, np.minimum(gaps, -_SPACING), gaps)
         change = shares[:, None] * (second[:, 1:] - first[:, 1:])
         poses = first[:, 1:] + np.where(np.isnan(change), 0, change)
         poses[ahead < -_OVERDUE] = np.nan
