@@ -24,7 +24,7 @@ def examples(random):
         return random.normal(size=(COUNT, *width))
 
     def moving():
-        return MovingSites(indices(8), numbers(), numbers(3))
+        return MovingSites(indices(9), numbers(), numbers(3), numbers(3))
 
     ones = np.ones(COUNT)
     return {

@@ -3,9 +3,9 @@
 A body's state is (x, y, z, yaw, vx, vy, vz, yaw rate). At `lag` seconds after that state, an
 antenna with the lever arm a is at
 
-    p + lag * v + Rz(yaw + lag * rate) a.
+    p + lag * v + Rz(yaw + lag * rate) (a + (1 + scale) d).
 
-For a body with odometry, the arm includes the motion that odometry reports since the state.
+For a body with odometry, d is the step that it reports since the state, and `scale` corrects that.
 """
 
 from __future__ import annotations
@@ -19,6 +19,7 @@ from ..rotations import rotate_z
 
 STATE_SIZE = 8
 POSITION, YAW, VELOCITY, YAW_RATE = slice(0, 3), 3, slice(4, 7), 7
+ODOMETRY_SCALE, SITE_SIZE = STATE_SIZE, STATE_SIZE + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +43,35 @@ class MovingSites:
     """m antennas on bodies that may move."""
 
     indices: Ints
-    """(m, 8) variables of each body's state."""
+    """(m, 9) variables of each body's state, and of its odometry's scale."""
     lags: Floats
     """(m,) seconds from the state to the measurement."""
     arms: Floats
     """(m, 3) lever arms in metres, in level axes that turn with the body's yaw."""
+    steps: Floats
+    """(m, 3) metres by odometry from the state to the measurement, in those axes; 0 without it."""
 
     def points(self, values: Floats) -> Floats:
         """Return the positions (m, 3)."""
         states = values[self.indices]
-        return states[:, POSITION] + self.lags[:, None] * states[:, VELOCITY] + self._arms(values)
+        arms = rotate_z(self._scaled_arms(states), self._yaws(states))
+        return states[:, POSITION] + self.lags[:, None] * states[:, VELOCITY] + arms
 
     def jacobian(self, values: Floats, gradients: Floats) -> Floats:
-        """Apply the chain rule: from gradients (m, 3) by position to those (m, 8) by the state."""
-        arms, jacobian = self._arms(values), np.empty(self.indices.shape)
+        """Apply the chain rule: from gradients (m, 3) by position to those (m, 9) by `indices`."""
+        states, jacobian = values[self.indices], np.empty(self.indices.shape)
+        arms, turned = self._scaled_arms(states), rotate_z(gradients, -self._yaws(states))
         jacobian[:, POSITION] = gradients
-        jacobian[:, YAW] = gradients[:, 1] * arms[:, 0] - gradients[:, 0] * arms[:, 1]
-        jacobian[:, 4:] = jacobian[:, :4] * self.lags[:, None]
+        jacobian[:, YAW] = turned[:, 1] * arms[:, 0] - turned[:, 0] * arms[:, 1]
+        jacobian[:, 4:STATE_SIZE] = jacobian[:, :4] * self.lags[:, None]
+        jacobian[:, ODOMETRY_SCALE] = np.einsum("mi,mi->m", turned, self.steps)
         return jacobian
 
-    def _arms(self, values: Floats) -> Floats:
-        yaws = values[self.indices[:, YAW]] + self.lags * values[self.indices[:, YAW_RATE]]
-        return rotate_z(self.arms, yaws)
+    def _scaled_arms(self, states: Floats) -> Floats:
+        return self.arms + (1 + states[:, ODOMETRY_SCALE, None]) * self.steps
+
+    def _yaws(self, states: Floats) -> Floats:
+        return states[:, YAW] + self.lags * states[:, YAW_RATE]
 
 
 Sites = StillSites | MovingSites

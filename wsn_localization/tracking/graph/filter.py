@@ -14,7 +14,7 @@ from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
 from ...estimation.factors.base import Factor
 from ...estimation.factors.odometry import corrected_steps
-from ...estimation.factors.sites import STATE_SIZE
+from ...estimation.factors.sites import SITE_SIZE, STATE_SIZE
 from ...estimation.rotations import rotate_z
 from ..column_table import ColumnTable
 from ..inputs.measurements import Measurements
@@ -154,8 +154,8 @@ class KalmanFilter:
         variances = variances[rows] * np.where(without_odometry, noise.discount, 1.0)[which]
         for iteration in range(_ITERATIONS):
             residuals, jacobian = factor.linearize(values)
-            own = jacobian[:, : STATE_SIZE * hosts.shape[1]].reshape(len(hosts), -1, STATE_SIZE)
-            own = own[rows, ends]
+            own = jacobian[:, : SITE_SIZE * hosts.shape[1]].reshape(len(hosts), -1, SITE_SIZE)
+            own = own[rows, ends, :STATE_SIZE]
             own_variances = ((own[:, None] @ posterior[which])[:, 0] * own).sum(axis=1)
             predicted = np.bincount(rows, own_variances, len(hosts))
             expected = np.sqrt(factor.sigmas**2 + predicted)

@@ -105,12 +105,13 @@ def odometry_between(before: Floats, after: Floats) -> Floats:
 
 def sites_of(nodes: Nodes, rows: Measurements, end: int, keyframes: Keyframes) -> MovingSites:
     """Return the antennas at one end of m measurements, given the m keyframes of their hosts."""
-    states, indices = keyframes.states, keyframes.indices(nodes)
-    arms = rows.arms[:, end].copy()
+    states, arms = keyframes.states, rows.arms[:, end].copy()
+    steps, scales = np.zeros(arms.shape), np.full(len(arms), ZERO)
     arms[states < State.ORIENTED, :2] = 0
     if len(driven := np.flatnonzero(states == State.DRIVEN)):
-        steps = odometry_between(keyframes.odometry[driven], rows.poses[driven, end])
-        gains = 1 + nodes.values[nodes.calibration_indices[keyframes.hosts[driven], :1]]
-        arms[driven] = rotate_z(arms[driven], steps[:, 3])
-        arms[driven, : nodes.dim] += gains * steps[:, : nodes.dim]
-    return MovingSites(indices, rows.times - keyframes.times, arms)
+        reported = odometry_between(keyframes.odometry[driven], rows.poses[driven, end])
+        arms[driven] = rotate_z(arms[driven], reported[:, 3])
+        steps[driven, : nodes.dim] = reported[:, : nodes.dim]
+        scales[driven] = nodes.calibration_indices[keyframes.hosts[driven], 0]
+    indices = np.column_stack([keyframes.indices(nodes), scales])
+    return MovingSites(indices, rows.times - keyframes.times, arms, steps)

@@ -17,7 +17,7 @@ from ...core.readings import MAD_TO_SIGMA
 from ...estimation.covariance import covariance_of
 from ...estimation.factors.prior import PriorFactor
 from ...estimation.factors.range import RangeFactor
-from ...estimation.factors.sites import MovingSites
+from ...estimation.factors.sites import SITE_SIZE, MovingSites
 from ...estimation.hypothesis import DECISIVE, GATE
 from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
@@ -145,6 +145,7 @@ class _PathFit:
                 indices,
                 np.zeros(len(arms)),
                 np.where(own[:, None] & mirrored, arms * _MIRROR[:3], arms),
+                np.zeros(arms.shape),
             )
             for indices, arms, own in self._ends
         )
@@ -167,8 +168,8 @@ class _PathFit:
     def _end(
         self, index: RangeIndex, rows: Ints, own: Bools, end: int
     ) -> tuple[Ints, Floats, Bools]:
-        """Return the variables (m, 8) and arms (m, 3) of one end: a fixed point unless `own`."""
-        indices = np.full((len(rows), 8), ZERO)
+        """Return the variables (m, 9) and arms (m, 3) of one end: a fixed point unless `own`."""
+        indices = np.full((len(rows), SITE_SIZE), ZERO)
         arms = index.points[rows, end]
         which = np.searchsorted(self.robots, index.attached.hosts[rows[own], end])
         poses = index.rows.poses[rows[own], end]
