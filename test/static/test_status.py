@@ -88,6 +88,18 @@ def test_missing_links_decide_a_mirror_where_the_radios_are_discs():
     assert drawn.errors(solution).max() < 0.5
 
 
+@pytest.mark.parametrize("anchors", [0, 3])
+@pytest.mark.parametrize("spread", [0.0, 0.3])
+def test_tags_along_one_line_do_not_decide_which_side_a_beacon_is_on(spread, anchors):
+    for seed in range(8):
+        random = np.random.default_rng(seed)
+        beacons = random.uniform((-8, 1), 8, (7, 2)) * random.choice([-1, 1], (7, 1))
+        tags = np.column_stack([random.uniform(-5, 5, 80), random.normal(0, spread, 80)])
+        drawn = measured([*beacons, *tags], list(product(range(7), range(7, 87))), seed=seed)
+        solution = drawn.solve(range(anchors))
+        assert solution.trusted[anchors:7].mean() == (spread > 0)
+
+
 def test_a_network_without_triangles_can_still_be_unique():
     truth = np.random.default_rng(4).uniform(0, 12, (11, 2))
     drawn = measured(truth, list(product(range(5), range(5, 11))), noise=0.01)

@@ -190,6 +190,12 @@ def test_a_straight_drive_that_odometry_bends_maps_no_mirror_image(gyro_bias):
     assert not (tracks.status == Status.OK).any()
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_slow_tag_on_a_straight_path_maps_no_beacon(seed):
+    log = Log(40, lambda times: np.outer(times + 10, (0.18, 0.08, 0, 0)), seed=seed)
+    assert not (log.track(odometry=False, surveyed=False).status == Status.OK).any()
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_one_spell_of_nlos_maps_no_beacon_on_the_wrong_side(seed):
     log = Log(14, seed=seed)

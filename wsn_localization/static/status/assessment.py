@@ -15,6 +15,7 @@ from ..embedding import ANCHORED, UNPLACED, Embedding
 from ..ranges import RangeData
 from . import thresholds
 from .causes import Assessment, Cause
+from .flat_neighbours import open_flips
 from .guesses import guess_the_rest
 
 
@@ -27,6 +28,8 @@ def assess(anchoring: Anchoring, noise_sigmas: Floats) -> Assessment:
     assessment = Assessment(anchoring.refined.sigmas.copy(), np.zeros(len(data.order), int))
     _flag_shapeless_ranges(embedding, assessment)
     _flag_hinged_groups(embedding, assessment)
+    gaps = open_flips(embedding, assessment)
+    assessment.flag(gaps > 0, Cause.MIRROR, gaps[gaps > 0] / np.sqrt(2))
     guess_the_rest(embedding, assessment)
     _flag_offsets(embedding, assessment)
     _flag_short_ranges(embedding, assessment)

@@ -13,6 +13,11 @@ SHAPELESS_NOISE, SHAPELESS_SHARE = 0.15, 0.8
 """The ranges fit no layout if their noise is over this length, and over this share of their own
 standard deviation: their mean would then explain them about as well."""
 
+FLAT_NEIGHBOURS = 2.0
+"""Neighbours lie in one line or plane if they stray from it by less than this many times their own
+error. Those that truly do stray by about that error, and by more if the fit has a node on the wrong
+side."""
+
 SUSPECT_LINK = 0.1
 """Probability of line of sight below which the report names a link."""
 
