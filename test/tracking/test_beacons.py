@@ -183,6 +183,16 @@ def test_odometry_that_is_stuck_is_outvoted_by_the_ranges():
     assert errors.max() < 0.4
 
 
+def test_odometry_once_a_second_does_not_throw_a_turning_robot_off():
+    log = Log(30, lambda times: figure_of_eight(1.5 * times))
+    odometry = log.odometry()
+    tracks = log.track(odometry=odometry.take(np.arange(0, len(odometry), 5)))
+    coverage, errors, sigmas, _ = log.errors(tracks, 8)
+    assert coverage > 0.95
+    assert errors.mean() < 0.1
+    assert (errors < 4 * sigmas).all()
+
+
 @pytest.mark.parametrize("gyro_bias", [-0.004, 0.004])
 def test_a_straight_drive_that_odometry_bends_maps_no_mirror_image(gyro_bias):
     log = Log(28, lambda times: straight(2 * times))

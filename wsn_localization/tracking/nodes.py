@@ -120,8 +120,8 @@ class Nodes:
     """Whether the sigma of its heading is small enough to publish a pose."""
     odometry: Floats = _column(np.full(4, np.nan))
     """(n, 4) x, y, z and yaw that its odometry reports for the present instant."""
-    odometry_ages: Floats = _column(0.0)
-    """Seconds over which its odometry has had to be extrapolated for that."""
+    forecast_sigmas: Floats = _column(0.0)
+    """The error of that on each axis, in metres or radians, where it had to be extrapolated."""
     covariances: Floats = _column(np.zeros((STATE_SIZE, STATE_SIZE)))
     """(n, 8, 8) of a body's present state, if the map and the calibration are right."""
     map_covariances: Floats = _column(np.zeros((4, 4)))

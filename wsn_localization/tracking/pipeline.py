@@ -165,7 +165,7 @@ class Pipeline:
         self.odometry.expire(now)
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)
-        self._filter.predict(seconds, odometry)
+        self._filter.predict(seconds, odometry, self.poses.forecast_sigmas)
         if self.arrived:
             batch, self.arrived = _joined(self.arrived), []
             self._unchecked.append(batch)

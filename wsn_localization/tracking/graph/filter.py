@@ -25,7 +25,6 @@ from .uncertainty import LARGEST_NIS, NIS_READINGS
 from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
-_LONGEST_FORECAST, _FORECAST_NOISE = 0.8, 0.3  # seconds of odometry, and m²/s past those
 _ITERATIONS = 3  # at most; one is enough while the prediction is about as good as a range
 _OUTLIER = 0.2  # probability of line of sight below which a reading counts as an outlier
 _STEADY_SHARE = 0.7  # of the learned motion noise; the rest is added back during manoeuvres
@@ -62,20 +61,23 @@ class KalmanFilter:
     def __init__(self, window: Window) -> None:
         self._window, self._nodes = window, window.nodes
 
-    def predict(self, seconds: float, odometry: Floats) -> None:
-        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4)."""
+    def predict(self, seconds: float, odometry: Floats, forecast_sigmas: Floats) -> None:
+        """Move every body on by `seconds`, after which odometry reports the poses (slots, 4).
+
+        Their errors `forecast_sigmas` (slots,) grow while they are extrapolated, and fall with a
+        jump at the next report. Either change adds noise to the step.
+        """
         nodes = self._nodes
         bodies = np.flatnonzero(nodes.bodies)
         if len(bodies) and seconds > 0:
             steps = odometry_between(nodes.odometry[bodies], odometry[bodies])
             driven = nodes.state[bodies] == State.DRIVEN
             if driven.any():
-                self._predict_by_odometry(bodies[driven], steps[driven], seconds)
-                stale = bodies[driven & (nodes.odometry_ages[bodies] > _LONGEST_FORECAST)]
-                nodes.covariances[stale, :2, :2] += _FORECAST_NOISE * seconds * np.eye(2)
+                added = abs(forecast_sigmas**2 - nodes.forecast_sigmas**2)[bodies[driven]]
+                self._predict_by_odometry(bodies[driven], steps[driven], seconds, added)
             if not driven.all():
                 self._predict_constant_velocity(bodies[~driven], norms(steps[~driven]), seconds)
-        nodes.odometry = odometry
+        nodes.odometry, nodes.forecast_sigmas = odometry, forecast_sigmas
 
     def correct(self, rows: Measurements) -> Innovations:
         """Update the bodies by the measurements whose radios are all placed."""
@@ -94,8 +96,10 @@ class KalmanFilter:
             found = found.joined(compared) if len(found) else compared
         return found
 
-    def _predict_by_odometry(self, hosts: Ints, steps: Floats, seconds: float) -> None:
-        """Propagate the poses of k hosts and their covariances by odometry's steps (k, 4)."""
+    def _predict_by_odometry(
+        self, hosts: Ints, steps: Floats, seconds: float, added: Floats
+    ) -> None:
+        """Propagate k poses by odometry's steps (k, 4), whose variances are `added` to (k,)."""
         nodes, values = self._nodes, self._nodes.values
         if nodes.dim == 2:
             steps[:, 2] = 0
@@ -109,7 +113,7 @@ class KalmanFilter:
         transition[:, 0, 3] = -moves[:, 1]
         transition[:, 1, 3] = moves[:, 0]
         covariances = transition @ nodes.covariances[hosts, :4, :4] @ transition.transpose(0, 2, 1)
-        noise = self._window.motion.odometry_variances(hosts, steps, seconds)
+        noise = self._window.motion.odometry_variances(hosts, steps, seconds) + added[:, None]
         covariances[:, _AXES, _AXES] += noise * PARTS[nodes.dim][State.DRIVEN, :4]
         nodes.covariances[hosts, :4, :4] = covariances
 

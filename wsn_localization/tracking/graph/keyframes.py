@@ -43,8 +43,8 @@ class Keyframes(ColumnTable):
     """(k, 8) indices of x, y, z, yaw and their rates."""
     odometry: Floats
     """(k, 4) x, y, z and yaw by odometry, or NaN."""
-    odometry_ages: Floats
-    """(k,) seconds over which that was extrapolated."""
+    forecast_sigmas: Floats
+    """(k,) the error of that, while it is extrapolated."""
     sigmas: Floats
     """(k,) of the position, when it was the newest."""
 
@@ -59,7 +59,7 @@ class Keyframes(ColumnTable):
             nodes.valid_since[hosts],
             nodes.state_indices[hosts],
             nodes.odometry[hosts],
-            nodes.odometry_ages[hosts],
+            nodes.forecast_sigmas[hosts],
             nodes.sigmas[hosts],
         )
 

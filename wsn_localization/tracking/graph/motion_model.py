@@ -23,8 +23,6 @@ GROUPS = np.array([0, 0, 1, 2])
 _CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
 _PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion noise below it
 _FASTEST_DECAY, _LEAST_SPEED = 1.0, 0.1  # 1/s, and m/s or rad/s
-_GOOD_FORECAST = 0.3  # seconds over which odometry may be extrapolated at no cost
-_FORECAST_ERROR = 0.5  # m/s and rad/s by which that errs afterwards
 _SLIP = Cauchy(5.0, 5.0)  # wide, so that only a wheel that slips loses weight
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
 _PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, in degrees of freedom
@@ -85,10 +83,8 @@ class MotionModel:
         states, factors = keyframes.states[before], []
         if len(rows := np.flatnonzero(states == State.DRIVEN)):
             poses = indices[before[rows], :4], indices[after[rows], :4]
-            stale = np.maximum(
-                keyframes.odometry_ages[before[rows]], keyframes.odometry_ages[after[rows]]
-            )
-            factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows], stale))
+            added = abs(np.diff(keyframes.forecast_sigmas[np.c_[before, after][rows]] ** 2))
+            factors.append(self._odometry(hosts[rows], *poses, steps[rows], seconds[rows], added))
         rows, axes = np.nonzero(PARTS[self._nodes.dim][states, 4:])
         if len(rows):
             intensities = self.intensities(hosts, norms(steps), seconds)[rows, axes]
@@ -126,23 +122,21 @@ class MotionModel:
             self._nodes.velocity_variances[hosts] = means + _LEAST_SPEED**2
 
     def _odometry(
-        self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats, stale: Floats
+        self, hosts: Ints, before: Ints, after: Ints, steps: Floats, seconds: Floats, added: Floats
     ) -> MotionRows:
         """Return the factor of n steps (n, 4) between the pose variables `before` and `after`.
 
-        `stale` (n,) are the seconds over which the odometry was extrapolated, which add to its
-        noise.
+        `added` (n, 1) is the variance that each step gains where odometry was extrapolated.
         """
         if self._nodes.dim == 2:
             before[:, 2] = after[:, 2] = steps[:, 2] = 0
-        guessed = _FORECAST_ERROR * np.maximum(stale - _GOOD_FORECAST, 0)[:, None]
         factor = OdometryFactor(
             before=before,
             after=after,
             calibration=self._nodes.calibration_indices[hosts],
             steps=steps,
             seconds=seconds,
-            sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds) + guessed**2).ravel(),
+            sigmas=np.sqrt(self.odometry_variances(hosts, steps, seconds) + added).ravel(),
             loss=_SLIP,
         )
         return MotionRows(factor, np.repeat(hosts, 4), np.tile(GROUPS, len(hosts)))

@@ -17,6 +17,8 @@ from .clocks import Clocks
 _STALE = 2.0  # seconds without odometry, after which the path is broken
 _OVERDUE = 0.5  # seconds without odometry, after which the pose is withheld
 _SPACING = 0.04  # seconds: faster odometry is thinned
+_GOOD_FORECAST = 0.2  # seconds of extrapolation, whose error is within odometry's own noise
+_ACCELERATION = 0.7  # m/s² on each axis, and rad/s², with which a robot turns or brakes
 _FARTHEST = 1e9  # metres or radians: a larger number is garbage
 _JUMP_METRES, _JUMP_SPEED = 0.25, 4.0  # how far a pose may be off its forecast: m, and m/s
 _JUMP_RADIANS, _JUMP_RATE = 0.4, 6.0  # the same in rad and rad/s
@@ -43,6 +45,11 @@ class Path:
     def overdue(self, now: float) -> bool:
         """Whether poses have stopped coming, so that the forecast may be far off."""
         return now - self.arrived > max(_OVERDUE, 3.2 * self.period)
+
+    def forecast_sigma(self, now: float) -> float:
+        """Return the error in metres or radians of the pose that is extrapolated to this time."""
+        age, step = now - self.last[0], min(self.last[0] - self.before[0], _STALE)
+        return _ACCELERATION * max(age - _GOOD_FORECAST, 0.0) * (age + step) / 2
 
     def continue_to(
         self, time: float, point: complex, z: float, yaw: float

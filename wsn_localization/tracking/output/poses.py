@@ -35,6 +35,8 @@ class Poses:
         self._antenna = antenna
         self.overdue: Bools = np.zeros(0, bool)
         """(slots,) whether a robot's odometry has stopped, so that the pose is withheld."""
+        self.forecast_sigmas: Floats = np.zeros(0)
+        """(slots,) the error of each robot's odometry for now, where that is extrapolated."""
         self._tilts: Floats = np.zeros((0, 2))
         self._now = -np.inf
 
@@ -51,8 +53,8 @@ class Poses:
                 nodes.arms[slot, :2] = self._antenna
         nodes.moving |= nodes.robot & ~robots  # it drives on until its ranges show that it rests
         nodes.robot, self._preprocessor.path_rows, self._now = robots, rows, now
-        nodes.odometry_ages = np.zeros(len(nodes))
-        nodes.odometry_ages[hosts] = [now - path.last[0] for path in known]
+        self.forecast_sigmas = np.zeros(len(nodes))
+        self.forecast_sigmas[hosts] = [path.forecast_sigma(now) for path in known]
         self.overdue = nodes.mask(hosts[[path.overdue(now) for path in known]])
         poses = self.odometry_at(np.array([now]))[0]
         self._tilts = np.nan_to_num(poses[:, 4:])

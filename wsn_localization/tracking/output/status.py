@@ -22,7 +22,6 @@ _UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
 _LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the node's ranges
 _ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
 _LOST_HEADING = np.radians(25.0)  # sigma past which a heading that was known is withheld
-_TURNING = 0.7  # m/s² with which a robot may turn or brake
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
 
 _ALONE = (
@@ -146,13 +145,6 @@ class StatusClassifier:
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = position_sigmas(covariances[bodies], dim)
-            # While odometry is extrapolated and no range checks it, the robot may have turned.
-            blind = np.minimum(
-                nodes.odometry_ages[bodies], self._window.now - nodes.last_ranged[bodies]
-            )
-            covariances[bodies, :2, :2] += (_TURNING * blind[:, None, None] ** 2 / 4) ** 2 * np.eye(
-                2
-            )
             # Without a heading, the base is somewhere on a circle about the antenna.
             unheaded = bodies[nodes.state[bodies] == State.TRACKED]
             covariances[unheaded, :2, :2] += (
