@@ -17,6 +17,7 @@ from .validation import ReadingBatch
 SETTLING_TIME = 3.0
 """Seconds for which a link must keep its length to count as steady."""
 
+_OUTAGE = 5.0  # periods of a link without a reading, which lost packets rarely explain
 _DEPTH = 8  # readings kept of each link: enough for a median that outvotes spikes
 _MOST_LINKS = 2_000_000  # which bounds the memory
 _KEPT_FOR = 6  # times the expiry: a still pair's range stays true while both are alive
@@ -226,6 +227,9 @@ class Links:
     def _push(self, rows: Ints, ranges: Floats, times: Floats) -> None:
         """Add one reading to each of these links."""
         table = self.table
+        # A link that was out of reach has not been seen to keep its length meanwhile.
+        back = times - table["times"][rows, 0] > _OUTAGE * np.maximum(table["period"][rows], 0.5)
+        table["steady_since"][rows[back]] = times[back]
         for column, values in (("ranges", ranges), ("times", times)):
             table[column][rows] = np.column_stack([values, table[column][rows, :-1]])
         gaps = -np.diff(table["times"][rows], axis=1)
