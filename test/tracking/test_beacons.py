@@ -193,6 +193,31 @@ def test_odometry_once_a_second_does_not_throw_a_turning_robot_off():
     assert (errors < 4 * sigmas).all()
 
 
+@pytest.mark.parametrize("crosses", [False, True])
+def test_a_tag_that_reaches_the_line_of_its_only_two_anchors_waits_for_a_third(crosses):
+    def path(times):
+        y = 4 * np.sin(np.clip(times - 14, -6, 6) * np.pi / 12) ** 2
+        return np.column_stack(
+            [3 + times / 5, np.where(crosses & (times > 14), -y, y), 0 * y, 0 * y]
+        )
+
+    log = Log(26, path)
+    readings = log.readings()
+    heard = np.isin(np.array(readings.ids)[readings.targets], ["A", "B"])
+    heard |= abs(readings.times - 14) > 8
+    tracks = log.track(readings.take(np.flatnonzero(heard)), odometry=False)
+    assert log.errors(tracks)[1].max() < 0.5
+    assert log.errors(tracks, 24)[0] == 1
+
+
+def test_a_tag_that_hears_one_anchor_after_another_does_not_pass_for_still():
+    beacons = {name: FLOOR[name] for name in "ABCD"}
+    log = Log(70, lambda times: figure_of_eight(2 * times), beacons)
+    readings = log.readings()
+    tracks = log.track(readings.take(np.flatnonzero(readings.ranges < 5.5)), odometry=False)
+    assert (log.errors(tracks)[1] < 1).all()
+
+
 @pytest.mark.parametrize("gyro_bias", [-0.004, 0.004])
 def test_a_straight_drive_that_odometry_bends_maps_no_mirror_image(gyro_bias):
     log = Log(28, lambda times: straight(2 * times))

@@ -164,6 +164,18 @@ def sum_by(groups: Ints, values: Floats, size: int) -> Floats:
     return sums.reshape(size, *values.shape[1:]).astype(float, copy=False)
 
 
+def best_planes(groups: Ints, points: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """Fit a line or plane to each of `size` groups of points (k, dim), by total least squares.
+
+    Returns their centres and normals (size, dim), and the sums of squared distances (size,).
+    """
+    counts = np.maximum(np.bincount(groups, minlength=size), 1)
+    centres = sum_by(groups, points, size) / counts[:, None]
+    offsets = points - centres[groups]
+    squares, axes = np.linalg.eigh(sum_by(groups, outer(offsets, offsets), size))
+    return centres, axes[:, :, 0], squares[:, 0]
+
+
 def rank_in_group(groups: Ints) -> Ints:
     """Number the entries of each run of equal values from 0."""
     places = np.arange(len(groups))

@@ -77,7 +77,7 @@ class Pipeline:
         )
         self._filter, self.smoother = KalmanFilter(window), Smoother(window)
         self._initializer = Initializer(window, links, diagnostics)
-        self._transitions = Transitions(window)
+        self._transitions = Transitions(window, links)
         self._beacon_heights = BeaconHeights(window, links, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
         self._faults = FaultDetector(window, links)

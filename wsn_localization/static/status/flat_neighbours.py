@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.geometry import eigenvalues, outer, sum_by
+from ...core.geometry import best_planes
 from ...core.network import Bools, Floats, Ints
 from ...core.significance import INLIER_SIGMAS
 from ...estimation.hypothesis import DECISIVE
@@ -41,15 +41,14 @@ def _flat_neighbourhoods(embedding: Embedding, trusted: Bools) -> tuple[Ints, Fl
         embedding.components[neighbours] == embedding.components[nodes[owners]]
     )
     owners, neighbours, size = owners[used], neighbours[used], len(nodes)
-    counts, points = np.bincount(owners, minlength=size), embedding.positions[neighbours]
-    centres = sum_by(owners, points, size) / np.maximum(counts, 1)[:, None]
-    scatters = sum_by(owners, outer(points - centres[owners], points - centres[owners]), size)
+    counts = np.bincount(owners, minlength=size)
+    centres, normals, squares = best_planes(owners, embedding.positions[neighbours], size)
     variances = graph.dim * np.bincount(owners, embedding.local_variances(neighbours), size)
     by_chance = variances * (counts - graph.dim) / np.maximum(counts, 1)
-    flat = (counts > graph.dim) & (eigenvalues(scatters)[:, 0] < FLAT_NEIGHBOURS**2 * by_chance)
+    flat = (counts > graph.dim) & (squares < FLAT_NEIGHBOURS**2 * by_chance)
     # If they are all the rest of its component, its mirror image is that of the whole frame.
     flat &= counts < embedding.component_sizes()[nodes] - 1
-    return nodes[flat], centres[flat], np.linalg.eigh(scatters[flat])[1][:, :, 0]
+    return nodes[flat], centres[flat], normals[flat]
 
 
 def _prior_costs(embedding: Embedding, nodes: Ints, places: Floats, sigmas: Floats) -> Floats:

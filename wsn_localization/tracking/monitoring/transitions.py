@@ -10,7 +10,9 @@ from ...estimation.hypothesis import GATE
 from ...estimation.rotations import rotate_z
 from ..graph.window import Window
 from ..initialization.pose_search import HEADING_SIGMA
+from ..inputs.links import Links
 from ..nodes import State
+from .flips import may_have_flipped
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
@@ -23,8 +25,8 @@ _STALE_ODOMETRY = 2.5  # seconds before its end was noticed, during which odomet
 class Transitions:
     """Switches each body's motion model as its odometry, its antennas and its motion change."""
 
-    def __init__(self, window: Window) -> None:
-        self._window, self._nodes = window, window.nodes
+    def __init__(self, window: Window, links: Links) -> None:
+        self._window, self._nodes, self._links = window, window.nodes, links
         self._resting: dict[int, tuple[Floats, float]] = {}
         self._settled: dict[int, float] = {}
 
@@ -47,6 +49,7 @@ class Transitions:
         )
         lost &= np.count_nonzero(nodes.placed) > 1  # a body that is alone defines its frame
         window.unplace(np.flatnonzero(lost), window.now)
+        window.unplace(may_have_flipped(window, self._links), window.now)
         duplicates = np.flatnonzero(nodes.duplicate & (nodes.state >= State.MAPPED))
         window.unplace(duplicates, window.now - _UNNOTICED_DUPLICATE)
         window.unplace(np.flatnonzero((nodes.state == State.MAPPED) & nodes.mobile), window.now)
