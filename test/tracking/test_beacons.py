@@ -218,6 +218,12 @@ def test_a_tag_that_hears_one_anchor_after_another_does_not_pass_for_still():
     assert (log.errors(tracks)[1] < 1).all()
 
 
+def test_antennas_without_odometry_that_map_no_beacon_say_what_would():
+    log = Log(6, arms={"left": (0, 0.3, 0), "right": (0, -0.3, 0)})
+    reasons = log.track(odometry=False, surveyed=False).last.report.reasons
+    assert "give odometry or anchors" in reasons["bot"]
+
+
 @pytest.mark.parametrize("gyro_bias", [-0.004, 0.004])
 def test_a_straight_drive_that_odometry_bends_maps_no_mirror_image(gyro_bias):
     log = Log(28, lambda times: straight(2 * times))

@@ -16,7 +16,7 @@ from ...estimation.hypothesis import DECISIVE
 from ..embedding import ANCHORED, Embedding
 from ..missing_links import ComponentTree, MissingLinks, pooled_cost
 from .causes import Assessment
-from .thresholds import FLAT_NEIGHBOURS
+from .thresholds import FLAT_NEIGHBOURS, MANY_NEIGHBOURS
 
 
 def open_flips(embedding: Embedding, assessment: Assessment) -> Floats:
@@ -45,7 +45,7 @@ def _flat_neighbourhoods(embedding: Embedding, trusted: Bools) -> tuple[Ints, Fl
     centres, normals, squares = best_planes(owners, embedding.positions[neighbours], size)
     variances = graph.dim * np.bincount(owners, embedding.local_variances(neighbours), size)
     by_chance = variances * (counts - graph.dim) / np.maximum(counts, 1)
-    flat = (counts > graph.dim) & (squares < FLAT_NEIGHBOURS**2 * by_chance)
+    flat = (counts > MANY_NEIGHBOURS * graph.dim) & (squares < FLAT_NEIGHBOURS**2 * by_chance)
     # If they are all the rest of its component, its mirror image is that of the whole frame.
     flat &= counts < embedding.component_sizes()[nodes] - 1
     return nodes[flat], centres[flat], normals[flat]

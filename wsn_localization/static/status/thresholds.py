@@ -18,6 +18,9 @@ FLAT_NEIGHBOURS = 2.0
 error. Those that truly do stray by about that error, and by more if the fit has a node on the wrong
 side."""
 
+MANY_NEIGHBOURS = 3
+"""Neighbours for each dimension, above which their errors can add up to a decisive margin."""
+
 SUSPECT_LINK = 0.1
 """Probability of line of sight below which the report names a link."""
 

@@ -27,6 +27,10 @@ _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still fi
 _ALONE = (
     "it has mapped too few beacons yet: drive a curve, since a straight path has a mirror image"
 )
+_ANTENNAS_ALONE = (
+    "its antennas alone have not mapped the beacons: give odometry or anchors, or map the beacons"
+    " first with no antennas file"
+)
 _MIRROR = "the frame may be a mirror image until a robot with odometry drives a curve"
 _COPLANAR = "the anchors lie in one plane, so it may be above or below them: give --height-range"
 _MAY_BE_MOVED = "its ranges read far too long: it has been moved, or the paths to it are NLOS"
@@ -60,7 +64,8 @@ class StatusClassifier:
             robots = nodes.robot & (inside | ~nodes.placed)
             mostly_robots = 2 * robots.sum() >= max((nodes.mobile & ~nodes.robot).sum(), 1)
             if not established(nodes, frame):
-                self._withhold(_ALONE, inside & (nodes.state >= State.MAPPED))
+                by_antennas = (inside & (nodes.state == State.ORIENTED)).any()
+                self._withhold(_ANTENNAS_ALONE if by_antennas else _ALONE, inside & (nodes.state >= State.MAPPED))
             elif (
                 nodes.dim == 2
                 and frame not in window.right_handed
