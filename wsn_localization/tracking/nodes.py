@@ -112,6 +112,8 @@ class Nodes:
     """Root-mean-square error of its position in metres; NaN if there is not even a guess."""
     height_priors: Floats = _column(np.zeros(2))
     """(n, 2) in 2D, the mean and sigma of its height. A sigma of 0 says that it is known."""
+    raised: Bools = _column(False)
+    """Whether that is the prior of an unsurveyed beacon, which hangs above the tags."""
     mirror_plane: Floats = _column(np.inf)
     """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
     heading_given: Bools = _column(False)
@@ -262,7 +264,7 @@ class Nodes:
         site, name = self.site, self.names[slot]
         self.declared_still[slot] = name in site.still or name in site.anchor_rows
         if name in site.known_heights:
-            self.height_priors[slot] = 0.0
+            self.height_priors[slot], self.raised[slot] = 0.0, False
             self.values[self._indices[slot, 2]] = site.known_heights[name] - self.arms[slot, 2]
         if (row := site.anchor_rows.get(name)) is not None:
             self.set_positions(slot, site.anchors.positions[row, : self.dim])

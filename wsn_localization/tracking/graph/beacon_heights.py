@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.network import Bools, Ints
+from ...core.network import Ints
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.links import Links
 from ..nodes import State
@@ -39,35 +39,30 @@ class BeaconHeights:
             return
         given = nodes.find(nodes.site.known_heights)
         unknown = ~nodes.mask(given[given >= 0])
-        self._lower_robots(unknown)
-        raised = nodes.height_priors[:, 1] == _RISE_SIGMA
+        self._lower_robots()
         # The still nodes across from the beacon side are parked tags.
         beacons = (nodes.state == State.MAPPED) & (nodes.beacon_side | ~nodes.beacon_side.any())
-        level = np.flatnonzero(beacons & unknown & ~raised)
+        level = np.flatnonzero(beacons & unknown & ~nodes.raised)
         if self._usual is None and len(level):
             self._usual = self._guess() if self._range_only_to_tags() else self._test(level)
         if self._usual is not None:
             # A step of expectation-maximization, in which the first guess counts as one beacon.
-            if len(heights := nodes.positions(nodes.fixed | beacons & raised)[:, 2]):
+            if len(heights := nodes.positions(nodes.fixed | beacons & nodes.raised)[:, 2]):
                 self._usual = float(np.mean([*heights, self._guess()]))
-            nodes.height_priors[raised, 0] = self._usual
-            self._raise(level, self._usual)
-            # The search for a beacon holds its height.
-            sought = nodes.beacon_side & unknown & (nodes.state == State.UNPLACED) & ~raised
-            nodes.values[nodes.state_indices[sought, 2]] = self._usual
+            nodes.height_priors[nodes.raised, 0] = self._usual
+            # The search for a beacon holds its height, so that must be set before.
+            sought = np.flatnonzero(nodes.beacon_side & unknown & (nodes.state == State.UNPLACED))
+            self._raise(np.r_[level, sought], self._usual)
+            nodes.raised[level] = nodes.raised[sought] = True
+            self._window.changed |= len(level) > 0
 
-    def _lower_robots(self, unknown: Bools) -> None:
-        """Lower the nodes of `unknown` height that passed for beacons until their own data came."""
-        links, nodes = self._links, self._nodes
-        if self._usual is None:
-            return
-        sigmas, heights = nodes.height_priors[:, 1], nodes.values[nodes.state_indices[:, 2]]
-        sought = (sigmas == 0) & (heights > 0) & unknown & ~nodes.multi_antenna
-        raised = (sigmas == _RISE_SIGMA) | sought & (nodes.site.height_prior[1] == 0)
+    def _lower_robots(self) -> None:
+        """Lower the nodes that passed for beacons until their own data came."""
+        links, nodes, raised = self._links, self._nodes, self._nodes.raised
         linked = links.per_node(raised[links.first] & raised[links.second]) > 0
         if (robots := raised & (nodes.robot | nodes.bodies & nodes.moving & linked)).any():
             self._window.reset_heights(np.flatnonzero(robots))
-            self._usual = self._usual if (raised & ~robots).any() else None
+            self._usual = self._usual if nodes.raised.any() else None
 
     def _guess(self) -> float:
         """Return the height in metres of a beacon under a usual ceiling."""
@@ -88,12 +83,12 @@ class BeaconHeights:
         self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
         if first:
             return None
-        values, priors, changed = nodes.values.copy(), nodes.height_priors.copy(), window.changed
+        values, priors = nodes.values.copy(), nodes.height_priors.copy()
         level_cost = self._smoother.trial()
         self._raise(slots, self._guess())
         margin, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
         # The trials move the frame, so nothing but the height is kept.
-        nodes.values[:], nodes.height_priors, window.changed = values, priors, changed
+        nodes.values[:], nodes.height_priors = values, priors
         decisive = margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots)
         return float(np.median(heights)) if decisive else None
 
@@ -101,4 +96,3 @@ class BeaconHeights:
         nodes = self._nodes
         nodes.values[nodes.state_indices[slots, 2]] = height
         nodes.height_priors[slots] = height, _RISE_SIGMA
-        self._window.changed |= len(slots) > 0

@@ -190,7 +190,7 @@ class Window:
         """Give these hosts the height of a new node again, and forget what was learned of it."""
         nodes, heights = self.nodes, self.nodes.state_indices[slots, 2]
         self._marginalize([], heights, heights)
-        nodes.height_priors[slots] = nodes.site.height_prior
+        nodes.height_priors[slots], nodes.raised[slots] = nodes.site.height_prior, False
         nodes.values[heights], self.changed = nodes.site.height_prior[0], True
 
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
