@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Bools, Ints, Points
+from ..core.network import Bools, Points
 from ..core.report import Report
 from ..solver import SolveConfig
 from .config import TrackConfig
@@ -16,6 +16,7 @@ from .diagnostics import Diagnostics
 from .estimate import Estimate
 from .graph.beacon_heights import BeaconHeights
 from .graph.filter import Innovations, KalmanFilter
+from .graph.keyframe_queue import KeyframeQueue
 from .graph.smoother import Smoother
 from .graph.window import Window
 from .handover import Handover
@@ -23,7 +24,7 @@ from .initialization.frames import choose_main_frame
 from .initialization.initial_poses import InitialPoses
 from .initialization.initializer import Initializer
 from .inputs.links import Links
-from .inputs.measurements import BIN, Preprocessor
+from .inputs.measurements import Preprocessor
 from .inputs.odometry_buffer import OdometryBuffer
 from .inputs.validation import ReadingBatch, Validator
 from .monitoring.displacement import find_displaced
@@ -88,7 +89,7 @@ class Pipeline:
         self.arrived: list[ReadingBatch] = []
         """The readings since the last update."""
         self._unchecked: list[ReadingBatch] = []
-        self._unbinned: list[ReadingBatch] = []
+        self._queue = KeyframeQueue(window, links, self._preprocessor)
         self._innovations: list[Innovations] = []
         self._scheduler = Scheduler(window, offline=offline)
         self._report, self._no_heading = Report(), dict[int, str]()
@@ -102,11 +103,11 @@ class Pipeline:
             batch = self._file_readings()
             self._detect_motion()
             self._detect_faults()
-            self._queue_for_graph(batch)
+            self._queue.add(batch, in_field=self.field.members.sum() >= FIELD_SIZE)
             if self._scheduler.housekeeping():
                 self._keep_house()
             self.field.update(self.relocalizer.moved_anchors, self.handover.saved_beacons())
-            if self._scheduler.keyframes() and self._add_keyframes():
+            if self._scheduler.keyframes() and self._queue.add_keyframes():
                 self._initialize_nodes()
                 self._smooth_if_due()
             self._align_frame()
@@ -167,7 +168,7 @@ class Pipeline:
         self._transitions.drop_odometry(odometry)
         self._filter.predict(seconds, odometry, self.poses.forecast_sigmas)
         if self.arrived:
-            batch, self.arrived = _joined(self.arrived), []
+            batch, self.arrived = ReadingBatch.of_all(self.arrived), []
             self._unchecked.append(batch)
             if nodes.bodies.any():
                 moving = nodes.bodies[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
@@ -176,7 +177,7 @@ class Pipeline:
 
     def _file_readings(self) -> ReadingBatch:
         """Add the readings since the last call to the history of their links, and return them."""
-        batch, self._unchecked = _joined(self._unchecked), []
+        batch, self._unchecked = ReadingBatch.of_all(self._unchecked), []
         self._diagnostics.drop("reading past the limit on links", self.links.add(batch))
         self.validator.note_contact(batch)
         return batch
@@ -205,42 +206,6 @@ class Pipeline:
         ):
             self._faults.record(Innovations.empty().joined(*self._innovations))
             self._innovations = []
-
-    def _queue_for_graph(self, batch: ReadingBatch) -> None:
-        """Keep the readings that the smoother uses. In a still field those are only a few."""
-        nodes = self.nodes
-        if nodes.mobile.any() or nodes.bodies.any():
-            used = np.isfinite(batch.values)
-            if self.field.members.sum() >= FIELD_SIZE:
-                used &= self._near_bodies(nodes.hosts[batch.radios[:, :2]])
-            self._unbinned.append(batch[used])
-
-    def _near_bodies(self, ends: Ints) -> Bools:
-        """Return which pairs of hosts (m, 2) concern a body, or a beacon that one is mapping.
-
-        A sensor that the still solver has left open is mapped from the bodies in its reach, and its
-        ranges to the placed sensors must have a say in that.
-        """
-        nodes, links = self.nodes, self.links
-        moving = (nodes.mobile | nodes.bodies)[nodes.hosts]
-        to_bodies = links.live(self.window.now) & (moving[links.first] | moving[links.second])
-        beacons = ~nodes.fixed & (links.per_node(to_bodies) > 0)
-        wanted = moving[ends] | beacons[ends] & nodes.placed[ends[:, ::-1]]
-        return wanted[:, 0] | wanted[:, 1]
-
-    def _add_keyframes(self) -> bool:
-        """Add a keyframe for each body and the binned readings. Return False if nothing moves."""
-        window, nodes, now = self.window, self.nodes, self.window.now
-        if not (len(window.keyframes) or nodes.mobile.any() or nodes.bodies.any()):
-            self._unbinned = []
-            return False
-        batch = _joined(self._unbinned)
-        whole = batch.times < (math.floor(now / BIN + 0.5) - 0.5) * BIN
-        self._unbinned = [batch[~whole]]
-        bins, samples = self._preprocessor.averaged(batch[whole])
-        window.ranges.noise.learn_white_noise(bins, samples)
-        window.add_keyframes(bins, self._preprocessor.averaged(batch[~whole], BIN / 4)[0])
-        return True
 
     def _initialize_nodes(self) -> None:
         """Give a position or a heading to each node that lacks one, or that has lost it."""
@@ -308,9 +273,7 @@ class Pipeline:
         left = nodes.placed & (nodes.frames == 0) & ~gone
         if left.sum() <= nodes.dim and not self._frame_fixed and (frame := self.handover.export()):
             self.handover.offer(frame)  # so that the axes outlive the nodes that held them
-        self._unbinned = [
-            b[~(gone[b.radios] & (b.radios >= 0)).any(axis=1)] for b in self._unbinned
-        ]
+        self._queue.forget(gone)
         self.window.forget(np.flatnonzero(gone))
         nodes.remove(np.flatnonzero(gone))
         self._no_heading = {slot: why for slot, why in self._no_heading.items() if not gone[slot]}
@@ -327,7 +290,3 @@ class Pipeline:
         recent = rows.radios[rows.times > self.window.now - _RECENTLY_RANGED, :2]
         hosts = nodes.mask(nodes.hosts[np.concatenate([recent, self.window.tail.radios[:, :2]])])
         return hosts & (nodes.mobile | nodes.bodies.any() | ~self.field.members)
-
-
-def _joined(batches: list[ReadingBatch]) -> ReadingBatch:
-    return batches[0] if len(batches) == 1 else ReadingBatch.empty().joined(*batches)

@@ -36,6 +36,11 @@ class ReadingBatch(ColumnTable):
         """Return a batch with no rows."""
         return ReadingBatch(np.zeros((0, 3), int), *np.zeros((5, 0)))
 
+    @staticmethod
+    def of_all(batches: list[ReadingBatch]) -> ReadingBatch:
+        """Return the rows of any number of batches as one."""
+        return batches[0] if len(batches) == 1 else ReadingBatch.empty().joined(*batches)
+
 
 class Validator:
     """Drops and counts what cannot be used."""

@@ -65,7 +65,10 @@ class StatusClassifier:
             mostly_robots = 2 * robots.sum() >= max((nodes.mobile & ~nodes.robot).sum(), 1)
             if not established(nodes, frame):
                 by_antennas = (inside & (nodes.state == State.ORIENTED)).any()
-                self._withhold(_ANTENNAS_ALONE if by_antennas else _ALONE, inside & (nodes.state >= State.MAPPED))
+                self._withhold(
+                    _ANTENNAS_ALONE if by_antennas else _ALONE,
+                    inside & (nodes.state >= State.MAPPED),
+                )
             elif (
                 nodes.dim == 2
                 and frame not in window.right_handed
