@@ -218,6 +218,15 @@ def test_a_tag_that_hears_one_anchor_after_another_does_not_pass_for_still():
     assert (log.errors(tracks)[1] < 1).all()
 
 
+def test_the_map_outlives_a_beacon_that_is_switched_on_while_the_tag_rests():
+    log = Log(40, lambda times: figure_of_eight(np.minimum(times, 15)))
+    readings = log.readings()
+    heard = (np.array(readings.ids)[readings.targets] != "E") | (readings.times > 20)
+    tracks = log.track(readings.take(np.flatnonzero(heard)), odometry=False, surveyed=False)
+    assert log.errors(tracks, 12, aligned=True)[0] == 1
+    assert_map(tracks.survey, {name: FLOOR[name] for name in "ABCD"}, 0.5)
+
+
 def test_antennas_without_odometry_that_map_no_beacon_say_what_would():
     log = Log(6, arms={"left": (0, 0.3, 0), "right": (0, -0.3, 0)})
     reasons = log.track(odometry=False, surveyed=False).last.report.reasons

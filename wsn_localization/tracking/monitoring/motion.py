@@ -51,7 +51,7 @@ def find_tags(nodes: Nodes, links: Links, now: float) -> None:
     """Update `tag`: the nodes that range only to anchors, and movers that range only to beacons."""
     live = links.live(now)
     beacons = (nodes.state == State.ANCHOR) | (nodes.state == State.MAPPED)
-    sensors = ~beacons & ~nodes.mobile[nodes.hosts]
+    sensors = ~beacons & ~(nodes.mobile | nodes.beacon_side)[nodes.hosts]
     degree = links.neighbours(live)
     to_beacons = links.neighbours(live & (beacons[links.first] | beacons[links.second]))
     to_sensors = links.per_node(live & (sensors[links.first] | sensors[links.second]))

@@ -156,7 +156,8 @@ class StillField:
         else:
             solution, continues = self._continued(slots, solution)
         others = (nodes.state >= State.MAPPED) & (nodes.frames == 0)
-        if not continues and not (spread or on_axes) and (others & ~self.members).any():
+        loses_nodes = (others & ~self.members).any() or solution.trusted.sum() < others.sum()
+        if loses_nodes and not (continues or spread or on_axes):
             return  # nothing ties it to the frame that the smoother holds
         if not continues:
             window.unplace(np.flatnonzero(others))
