@@ -8,6 +8,7 @@ from ranged_networks import field, measured
 
 from wsn_localization.core.geometry import norms, procrustes
 from wsn_localization.static.embedding import UNPLACED, Embedding
+from wsn_localization.static.growth.incremental import Growth
 from wsn_localization.static.growth.refinement import refine
 from wsn_localization.static.growth.repair import reembed
 from wsn_localization.static.ranges import RangeData
@@ -33,6 +34,16 @@ def test_a_sparse_network_that_first_comes_out_with_a_seam(count, side, seed):
     solution = drawn.solve()
     assert solution.trusted.mean() > 0.8
     assert np.quantile(drawn.errors(solution), 0.95) < 2
+
+
+def test_a_node_whose_nearest_neighbours_are_unplaced_takes_its_leaves_with_it():
+    angles, radii = np.arange(24.0), np.repeat([1.0, 5.0], [20, 4])
+    truth = np.vstack([np.zeros(2), np.c_[radii * np.cos(angles), radii * np.sin(angles)]])
+    data = RangeData.of(measured(truth, [(0, leaf) for leaf in range(1, 25)]).network(), 2)
+    components = np.where(np.r_[5, radii] > 1, 1, UNPLACED)[data.order]
+    embedding = Embedding(data.graph, truth[data.order] / data.unit, components, data.prior_noise())
+    Growth(embedding).recheck_flips()
+    assert (embedding.components == UNPLACED).all()
 
 
 def test_an_end_that_is_folded_back_over_the_rest_is_unfolded():

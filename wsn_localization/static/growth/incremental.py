@@ -203,5 +203,7 @@ def _weakly_constrained(embedding: Embedding) -> Ints:
     weights[owners, slots] = fits / np.maximum(graph.ranges[links] * graph.scales[links], 0.2) ** 2
     good, total = np.bincount(owners, fits, len(nodes)), np.bincount(owners, minlength=len(nodes))
     many = (good >= graph.dim + SAFE_SPARE_LINKS) & (good >= SAFE_INLIER_SHARE * total)
-    embedding.components[nodes[total == 0]] = UNPLACED
-    return nodes[(total > 0) & ~(many & (mirror_cost(offsets, weights, sigma) > SAFE_MIRROR_COST))]
+    weak = ~(many & (mirror_cost(offsets, weights, sigma) > SAFE_MIRROR_COST))
+    if not total.all():
+        weak &= ~unplace(embedding, nodes[total == 0])[nodes]
+    return nodes[weak]
