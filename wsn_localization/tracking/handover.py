@@ -37,6 +37,7 @@ class Handover:
         self._offered: SavedFrame | None = None
         self._unheard: dict[str, Floats] = {}  # beacons of a frame that was taken up
         self._shared, self._taken_at, self._waiting_since = 0, np.inf, np.inf
+        self._refined_for = _REFINED_FOR
 
     def export(self) -> SavedFrame | None:
         """Return the frame as its placed nodes mark it: all but the field, and a sample of that."""
@@ -58,14 +59,19 @@ class Handover:
             0 in self._window.right_handed,
         )
 
-    def offer(self, frame: SavedFrame) -> None:
-        """Move into this frame at the first update that allows it."""
+    def offer(self, frame: SavedFrame, *, rough: bool = False) -> None:
+        """Move into this frame at the first update that allows it.
+
+        Nodes that come up soon after improve the fit, unless the frame is too `rough` to be worth
+        the jumps.
+        """
         if frame.positions.shape[1] != self._nodes.dim:
             self._diagnostics.warn(
                 "the saved frame has another number of dimensions, and is ignored"
             )
             return
         self._offered, self._shared, self._taken_at = frame, 0, np.inf
+        self._refined_for = 0.0 if rough else _REFINED_FOR
 
     @property
     def waiting(self) -> bool:
@@ -95,7 +101,7 @@ class Handover:
         Its beacons among the hosts `in_graph` are mapped at once, so a restart needs no survey.
         """
         frame, nodes, now = self._offered, self._nodes, self._window.now
-        if frame is None or now - self._taken_at > _REFINED_FOR:
+        if frame is None or now - self._taken_at > self._refined_for:
             self._offered, self._waiting_since = None, np.inf
         elif fixed:
             self._taken_at, self._waiting_since = min(self._taken_at, now), np.inf

@@ -49,7 +49,7 @@ def release_movers(
     from_one_instant = (solved & nodes.beacon_side & ~nodes.settled).any() and not fixed
     if from_one_instant or lately.sum() >= _SET_OFF_SHARE * (lately | solved).sum():
         if not fixed and (frame := handover.export()):
-            handover.offer(replace(frame, still=np.zeros_like(frame.still)))
+            handover.offer(replace(frame, still=np.zeros_like(frame.still)), rough=from_one_instant)
             # What was placed from the field is as wrong as the field.
             window.unplace(np.flatnonzero(nodes.bodies & (nodes.frames == 0)), -np.inf)
         schedule.dissolved = now
