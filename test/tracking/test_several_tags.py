@@ -1,6 +1,7 @@
 """Several tags among unsurveyed beacons under a ceiling, where no link says which end moves."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pytest
@@ -17,10 +18,10 @@ def path(times, tag, parked):
     return figure_of_eight((1 + 0.1 * tag) * np.maximum(times - parked * tag, 0) + 9 * tag)
 
 
-def logs_of(tags, parked=0.0):
-    """Return 20 s of each tag, which sets off `parked` seconds after the one before."""
+def logs_of(tags, parked=0.0, seconds=20):
+    """Return a log of each tag, which sets off `parked` seconds after the one before."""
     paths = [partial(path, tag=tag, parked=parked) for tag in range(tags)]
-    return [Log(20, one, BEACONS, seed=tag) for tag, one in enumerate(paths)]
+    return [Log(seconds, one, BEACONS, seed=tag) for tag, one in enumerate(paths)]
 
 
 def ranges_of(logs, *, beacons_report=False):
@@ -29,6 +30,10 @@ def ranges_of(logs, *, beacons_report=False):
         one = log.readings()
         ends = [f"tag{tag}"] * len(one), np.array(one.ids)[one.targets]
         columns.append((*ends[:: -1 if beacons_report else 1], one.ranges, one.times))
+    return in_time_order(columns)
+
+
+def in_time_order(columns):
     sources, targets, ranges, times = map(np.concatenate, zip(*columns))
     return Readings.of(sources, targets, ranges, times=times).take(np.argsort(times, kind="stable"))
 
@@ -52,8 +57,40 @@ def test_the_beacons_are_told_from_the_tags_whichever_side_reports(tags, beacons
 
 @pytest.mark.parametrize("beacons_report", [False, True])
 def test_tags_may_set_off_one_after_another(beacons_report):
-    readings = ranges_of(logs_of(3, parked=6.0), beacons_report=beacons_report)
+    readings = ranges_of(logs_of(3, parked=6.0, seconds=24), beacons_report=beacons_report)
     assert_all_right(track(readings, rate=5), 3, parked=6.0)
+
+
+@pytest.mark.parametrize("tags", [1, 3])
+def test_tags_may_poll_the_beacons_slowly_and_in_turn(tags):
+    random, columns = np.random.default_rng(0), []
+    for tag, (turn, (name, place)) in product(range(tags), enumerate(BEACONS.items())):
+        times = 2 * (np.arange(1, 20) + turn / len(BEACONS))
+        ranges = norms(path(times, tag, 0)[:, :3] - place) + random.normal(0, 0.05, len(times))
+        columns.append(([f"tag{tag}"] * len(times), [name] * len(times), ranges, times))
+    survey = track(in_time_order(columns), rate=2).survey
+    assert set(survey.ids) == set(BEACONS)
+    found, true = survey.positions[:, :2], np.array([BEACONS[name][:2] for name in survey.ids])
+    assert norms(procrustes(found, true)(found) - true).max() < 0.4
+
+
+def test_the_frame_stays_put_while_tags_map_a_hall():
+    random, times, columns = np.random.default_rng(11), np.arange(2, 80) / 5, []
+    beacons = np.array([(x, y, 3) for x in range(0, 51, 10) for y in (0, 12, 24)], float)
+    beacons[:, :2] += random.normal(size=(len(beacons), 2))
+    for tag, shift in enumerate(random.uniform(0, (38, 15, 0), (9, 3))):
+        for number, place in enumerate(beacons):
+            ranges = norms(path(times, tag, 0)[:, :3] + shift - place)
+            ranges, heard = ranges + random.normal(0, 0.05, len(times)), ranges < 18
+            names = [f"tag{tag}"] * heard.sum(), [f"b{number}"] * heard.sum()
+            columns.append((*names, ranges[heard], times[heard]))
+    tracks = track(in_time_order(columns), rate=2)
+    ok = (tracks.status == Status.OK) & (tracks.frames == 0) & (tracks.times > 4)
+    assert len(tracks.survey) > 12
+    for name, place in zip(tracks.survey.ids, tracks.survey.positions):
+        rows = ok & (tracks.ids == name)
+        gaps = norms(tracks.positions[rows, :2] - place[:2])
+        assert (gaps < np.maximum(4 * tracks.sigmas[rows], 0.5)).all()
 
 
 def slowing(times, lead):

@@ -17,7 +17,7 @@ from ..nodes import State
 from .smoother import Smoother
 from .window import Window
 
-_RISE, _RISE_SIGMA = 2.0, 1.5  # metres above the tags, under a usual ceiling
+RISE, RISE_SIGMA = 2.0, 1.5  # metres above the tags, under a usual ceiling
 _COST_OF_A_HEIGHT = 3.0  # what one more unknown must gain, as in an information criterion
 _FIRST_PAUSE, _GROWTH = 4.0, 1.3  # seconds between tests, and their growth with each that fails
 
@@ -66,7 +66,7 @@ class BeaconHeights:
 
     def _guess(self) -> float:
         """Return the height in metres of a beacon under a usual ceiling."""
-        return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + _RISE
+        return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + RISE
 
     def _range_only_to_tags(self) -> bool:
         """Whether the network is bipartite, or has no link between two still nodes."""
@@ -95,4 +95,4 @@ class BeaconHeights:
     def _raise(self, slots: Ints, height: float) -> None:
         nodes = self._nodes
         nodes.values[nodes.state_indices[slots, 2]] = height
-        nodes.height_priors[slots] = height, _RISE_SIGMA
+        nodes.height_priors[slots] = height, RISE_SIGMA

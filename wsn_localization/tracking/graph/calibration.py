@@ -44,6 +44,11 @@ class CalibrationModel:
         """The metres by which every range reads too long."""
         return float(self._nodes.values[self.common[1]])
 
+    @property
+    def offset_sigma(self) -> float:
+        """The width in metres of the prior on that offset."""
+        return float(self._common_sigmas[1])
+
     def priors(self, radios: Ints, robots: Ints) -> PriorFactor:
         """Return the priors on what concerns these radios and robots, and on the common terms."""
         nodes = self._nodes

@@ -50,6 +50,11 @@ class RangeModel:
         self.nlos_memory = NlosMemory()
         self.biases = NlosBiases(nodes.variables, self.noise, keep_past=keep_past)
 
+    def guess_offset(self, offset: float) -> None:
+        """Start the common offset at these metres, unless the smoother has estimated it already."""
+        if not self.noise.redundancy:
+            self._nodes.values[self.calibration.common[1]] = offset
+
     def attach(self, rows: Measurements, keyframes: Keyframes | None) -> Attachment:
         """Find each radio's keyframe. With None, the bodies' present states stand for them."""
         nodes = self._nodes

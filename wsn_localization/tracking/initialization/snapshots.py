@@ -22,7 +22,7 @@ _MOST_DILUTION = 4.0  # of precision: the sigma of a swarm's first position over
 
 
 @dataclass(frozen=True, eq=False)
-class Snapshot:
+class _Snapshot:
     """What the still solver makes of n nodes. Lengths are metres."""
 
     positions: Floats
@@ -35,14 +35,6 @@ class Snapshot:
     """The frame of the placed nodes that served as anchors, or -1 if it needs a new one."""
     offset: float
     """By which every range reads too long."""
-    noise: float
-    """The sigma of a range, or else the 95th percentile of the residuals, or else inf."""
-
-    def adopt(self, window: Window) -> int:
-        """Take the offset as a first guess, and return the frame, which is opened if it is new."""
-        if not window.ranges.noise.redundancy:
-            window.nodes.values[window.ranges.calibration.common[1]] = self.offset
-        return window.new_frame(right_handed=False) if self.frame < 0 else self.frame
 
 
 def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
@@ -60,7 +52,7 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     if not waiting[ends].all(axis=0).any() or near.sum() < max(0.7 * links_needed, 3):
         return False
     slots, places = np.unique(ends[:, near], return_inverse=True)
-    solved = solve_snapshot(window, slots, places.reshape(2, -1), ranges[near], known[slots])
+    solved = _solve_snapshot(window, slots, places.reshape(2, -1), ranges[near], known[slots])
     if solved is None:
         return False
     positions, sigmas, frame = solved.positions, solved.sigmas, solved.frame
@@ -75,7 +67,8 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     if good.sum() <= (frame < 0) * (nodes.dim + bool(nodes.robot[slots[good]].any())):
         good[:] = False
     else:
-        frame = solved.adopt(window)
+        window.ranges.guess_offset(solved.offset)
+        frame = window.new_frame(right_handed=False) if frame < 0 else frame
     window.unplace(slots[good & nodes.placed[slots]], -np.inf)
     guessed = (guessed | good) & ~nodes.placed[slots]
     nodes.set_positions(slots[guessed], positions[guessed])
@@ -131,9 +124,9 @@ def place_track(
     window.place_body(slot, State.TRACKED, frame, rows, poses, covariance)
 
 
-def solve_snapshot(
+def _solve_snapshot(
     window: Window, slots: Ints, ends: Ints, ranges: Floats, known: Bools
-) -> Snapshot | None:
+) -> _Snapshot | None:
     """Solve a network of n nodes that stand for `slots`, with the links `ends` (2, m).
 
     The `known` ones (n,) serve as anchors. Return None if those are too few to fix their frame.
@@ -161,6 +154,6 @@ def solve_snapshot(
         return None
     if known.any() and not (solution.status == Status.ANCHOR).any():
         return None
-    sigmas, report = np.where(solution.frames == 0, solution.sigmas, np.nan), solution.report
-    offset, noise = report.offset or 0.0, report.noise or report.residual_p95 or np.inf
-    return Snapshot(solution.positions[:, :dim], sigmas, solution.trusted, frame, offset, noise)
+    sigmas = np.where(solution.frames == 0, solution.sigmas, np.nan)
+    offset = solution.report.offset or 0.0
+    return _Snapshot(solution.positions[:, :dim], sigmas, solution.trusted, frame, offset)

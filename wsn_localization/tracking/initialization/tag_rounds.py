@@ -1,39 +1,25 @@
-"""Mapping beacons from tags without odometry.
+"""Mapping beacons from tags without odometry, by self-calibration on rounds of their ranges.
 
-Each round of a tag's ranges counts as a still node, which makes a bipartite still network.
+Only a few beacons are mapped here. The others are then found from the paths that pass them.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ...core.network import Bools, Floats, Ints
+from ...estimation.self_calibration import BeaconMap, Rounds, self_calibrate
+from ..graph.beacon_heights import RISE, RISE_SIGMA
 from ..graph.window import Window
-from ..inputs.measurements import BIN
+from ..nodes import Nodes
 from .neighbour_ranges import RangeIndex
 from .pose_search import LOOSEST
-from .snapshots import Snapshot, place_track, solve_snapshot
+from .round_table import RoundTable, synchronized, tabulated
+from .snapshots import place_track
 
-_MOST_ROUNDS = 120  # of tags' ranges in one start
+_MOST_NOISE_RATIO = 2.0  # over the noise of an earlier map; a fit with more is a local minimum
 _MINIMAL_SECONDS = 15.0  # of motion among the fewest beacons, where a round has one spare range
 _SIDE_SECONDS = 4.0  # of motion, after which the wrong side fits far worse as the still one
-
-
-@dataclass(frozen=True, eq=False)
-class _TagMap:
-    """A solved network of n nodes: the rounds of the tags, and then the beacons."""
-
-    snapshot: Snapshot
-    slots: Ints
-    """(n,) the host that each node stands for."""
-    times: Floats
-    """(rounds,) in seconds."""
-    mapped: Bools
-    """(n,) the beacons that it places well enough."""
-    usable: bool
-    """Whether those and the rounds that it places are enough to start from."""
 
 
 def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
@@ -50,58 +36,79 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
     used &= (tags[hosts] & ~nodes.mobile[hosts[:, ::-1]]).any(axis=1)
     if used.sum() < max(tags[hosts].all(axis=1).sum(), 1):
         return False  # a swarm, in which the few that seem still have only not been seen to move
-    ends, times = np.where(tags[hosts[:, :1]], hosts, hosts[:, ::-1])[used], rows.times[used]
+    tag_first = np.where(tags[hosts[:, :1]], hosts, hosts[:, ::-1])
+    ends, times, ranges = synchronized(tag_first[used], rows.times[used], rows.values[used])
     sides = [ends]
     known = (nodes.placed | nodes.declared_still)[ends[:, 1]].any()
     if not known and len(np.unique(ends[:, 0])) > nodes.dim:
-        if np.ptp(times) < min(_SIDE_SECONDS, window.length / 2):
+        if np.ptp(rows.times[used]) < min(_SIDE_SECONDS, window.length / 2):
             return False
         sides.append(ends[:, ::-1])
-    maps = [found for side in sides if (found := _solve(window, side, times, rows.values[used]))]
-    best = min(maps, key=lambda found: found.snapshot.noise, default=None)
-    if best is None or not best.usable:
+    tables = [table for side in sides if (table := tabulated(window, side, times, ranges))]
+    maps = [self_calibrate(_rounds(window, table)) for table in tables]
+    if not maps:
         return False
-    _place(window, best)
+    best, noise = int(np.argmin([found.noise for found in maps])), window.ranges.noise
+    if noise.redundancy and maps[best].noise > _MOST_NOISE_RATIO * noise.sigma:
+        return False
+    return _place(window, tables[best], maps[best])
+
+
+def _height_given(nodes: Nodes, slots: Ints) -> Bools:
+    return np.array([nodes.names[slot] in nodes.site.known_heights for slot in slots], bool)
+
+
+def _rounds(window: Window, table: RoundTable) -> Rounds:
+    """Return the problem of a table, with the priors that the smoother will have."""
+    nodes, heights = window.nodes, window.nodes.positions()[:, 2]
+    # The tags' heights are held, so their uncertainty is put on the beacons'.
+    level, spread = np.median(heights[table.tags]), nodes.height_priors[table.tags, 1].max()
+    given = _height_given(nodes, table.beacons)
+    means = np.where(given, heights[table.beacons], level + RISE)
+    return Rounds(
+        dim=nodes.dim,
+        tags=table.tags,
+        times=table.times,
+        ranges=table.ranges,
+        tag_heights=heights[table.tags],
+        height_priors=np.column_stack([means, np.where(given, spread, RISE_SIGMA)]),
+        offset_sigma=window.ranges.calibration.offset_sigma,
+        sigma=window.ranges.noise.sigma,
+        acceleration=np.sqrt(window.motion.usual_intensity),
+    )
+
+
+def _place(window: Window, table: RoundTable, found: BeaconMap) -> bool:
+    """Start a frame with the tags and the beacons that are certain. Say if those were enough."""
+    nodes, dim = window.nodes, window.nodes.dim
+    mapped = found.sigmas < LOOSEST * np.median(table.ranges)
+    brief = np.ptp(table.times) < min(_MINIMAL_SECONDS, window.length / 2)
+    if mapped.sum() < min(len(mapped), dim + 2) or (brief and len(mapped) == dim + 1):
+        return False
+    window.ranges.guess_offset(found.offset)
+    frame, new = window.new_frame(right_handed=False), mapped & ~nodes.placed[table.beacons]
+    slots, places, sigmas = table.beacons[new], found.beacons[new], found.sigmas[new]
+    window.place_beacons(slots, frame, places[:, :dim], sigmas)
+    # The search for a tag holds the beacons' heights, so it needs those that fit this map.
+    unknown = ~_height_given(nodes, slots)
+    nodes.set_positions(slots[unknown], places[unknown])
+    if not _place_paths(window, table, found.paths, frame, found.sigmas[mapped].mean()):
+        window.add_prior(nodes.state_indices[slots, :dim].ravel(), np.repeat(sigmas, dim))
     return True
 
 
-def _solve(window: Window, ends: Ints, times: Floats, ranges: Floats) -> _TagMap | None:
-    """Solve m ranges, whose `ends` (m, 2) are a tag and a beacon. None if they are too few."""
-    nodes, ticks = window.nodes, np.round((times - window.now) / BIN).astype(int)
-    rounds, which, sizes = np.unique(
-        np.column_stack([ends[:, 0], ticks]), axis=0, return_inverse=True, return_counts=True
-    )
-    which, beacons = which.ravel(), np.unique(ends[:, 1])
-    full = np.flatnonzero(sizes > nodes.dim)
-    if len(beacons) <= nodes.dim or len(full) < 4 * nodes.dim or nodes.placed[beacons].all():
-        return None
-    full = full[:: -(-len(full) // _MOST_ROUNDS)]
-    kept, slots = np.isin(which, full), np.concatenate([rounds[full, 0], beacons])
-    links = [np.searchsorted(full, which), len(full) + np.searchsorted(beacons, ends[:, 1])]
-    solved = solve_snapshot(
-        window, slots, np.array(links)[:, kept], ranges[kept], nodes.placed[slots]
-    )
-    if solved is None:
-        return None
-    is_beacon = np.arange(len(slots)) >= len(full)
-    mapped = solved.trusted & is_beacon & (solved.sigmas < LOOSEST * np.median(ranges))
-    usable = bool(mapped.sum() > nodes.dim and solved.trusted[~is_beacon].mean() >= 0.5)
-    if len(beacons) == nodes.dim + 1:
-        usable &= bool(np.ptp(times) >= min(_MINIMAL_SECONDS, window.length / 2))
-    return _TagMap(solved, slots, window.now + BIN * rounds[full, 1], mapped, usable)
+def _place_paths(
+    window: Window, table: RoundTable, paths: Floats, frame: int, sigma: float
+) -> bool:
+    """Lay the tags' keyframes on their `paths` (R, dim), and say if there were any.
 
-
-def _place(window: Window, found: _TagMap) -> None:
-    """Put the beacons in the graph, and each tag whose path reaches up to the present."""
-    solved, slots = found.snapshot, found.slots
-    frame = solved.adopt(window)
-    new = found.mapped & ~window.nodes.placed[slots]
-    window.place_beacons(slots[new], frame, solved.positions[new], solved.sigmas[new])
-    rounds = np.flatnonzero(solved.trusted[: len(found.times)])
-    for slot in np.unique(slots[rounds]).tolist():
-        own = rounds[slots[rounds] == slot]
-        times, points = found.times[own], solved.positions[own]
-        at = window.rows_of(slot, times[0])
-        if len(at) and times[-1] > window.now - 4 * BIN:
-            path = [np.interp(window.keyframes.times[at], times, axis) for axis in points.T]
-            place_track(window, slot, frame, at, np.transpose(path), solved.sigmas[own[-1]])
+    Tags that passed for beacons until now have none, so a prior must stand for their ranges.
+    """
+    placed = False
+    for slot in np.unique(table.tags).tolist():
+        times, points = table.times[table.tags == slot], paths[table.tags == slot]
+        if len(rows := window.rows_of(slot, times[0])):
+            path = [np.interp(window.keyframes.times[rows], times, axis) for axis in points.T]
+            place_track(window, slot, frame, rows, np.transpose(path), sigma)
+            placed = True
+    return placed
