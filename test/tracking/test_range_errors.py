@@ -8,7 +8,7 @@ from beacon_logs import FLOOR, Log
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from wsn_localization import Tracker
+from wsn_localization import Points, Readings, Tracker, track
 from wsn_localization.estimation.losses import DifferenceMixture, NlosMixture
 
 HALL = {**FLOOR, "F": (6, 10, 0), "G": (-1, 4, 0)}
@@ -71,3 +71,20 @@ def test_two_of_a_tags_four_anchors_in_nlos_do_not_pass_for_a_manoeuvre(smooth):
     coverage, errors, _, _ = log.errors(log.track(readings, odometry=False, smooth=smooth), 5)
     assert coverage > 0.85
     assert errors.max() < 0.35
+
+
+@pytest.mark.parametrize("seed", [1, 2, 6, 18])
+def test_a_parked_tag_does_not_take_a_large_scale_for_one_nlos_range(seed):
+    anchors = np.array([[0.0, 24], [31, 75], [35, 33], [70, 0]])
+    random = np.random.default_rng(seed)
+    times, place = random.uniform(0, 0.5) + np.arange(100) * 0.22, np.array([35.0, 51.0])
+    targets = np.arange(len(times)) % 4
+    ranges = 1.07 * np.linalg.norm(anchors[targets] - place, axis=1)
+    ranges += random.normal(0, 0.4, len(times))
+    readings = Readings.of(
+        ["tag"] * len(times), np.array(list("ABCD"))[targets], ranges, times=times
+    )
+    tracks = track(readings, anchors=Points(tuple("ABCD"), anchors))
+    rows = (tracks.ids == "tag") & (tracks.times > 8)
+    errors = np.linalg.norm(tracks.positions[rows, :2] - place, axis=1)
+    assert np.mean(errors < 3 * tracks.sigmas[rows]) > 0.9

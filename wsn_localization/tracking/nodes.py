@@ -99,6 +99,8 @@ class Nodes:
     """Since when its links have shown that a sensor has left its place; inf while they do not."""
     move_variances: Floats = _column(0.0)
     """What the chance that a beacon has been moved adds to the variance of its position, in m²."""
+    scale_variances: Floats = _column(0.0)
+    """What the chance of a large range scale adds to the variance of a body's position, in m²."""
     outlying: Bools = _column(False)
     """Whether most of its latest readings were outliers."""
     reads_short: Bools = _column(False)

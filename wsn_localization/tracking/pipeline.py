@@ -17,6 +17,7 @@ from .estimate import Estimate
 from .graph.beacon_heights import BeaconHeights
 from .graph.filter import Innovations, KalmanFilter
 from .graph.keyframe_queue import KeyframeQueue
+from .graph.range_scale import RangeScale
 from .graph.smoother import Smoother
 from .graph.window import Window
 from .handover import Handover
@@ -80,6 +81,7 @@ class Pipeline:
         self._initializer = Initializer(window, links, diagnostics)
         self._transitions = Transitions(window, links)
         self._beacon_heights = BeaconHeights(window, links, self.smoother)
+        self._range_scale = RangeScale(window, self.smoother)
         self.initial_poses = InitialPoses(window, diagnostics)
         self._faults = FaultDetector(window, links)
         self.relocalizer = Relocalizer(window, self._faults, self._initializer, diagnostics)
@@ -118,6 +120,7 @@ class Pipeline:
         if self.smoother_due:
             self.smoother_due = False
             self._beacon_heights.update()
+            self._range_scale.update()
             self.smoother.run()
             self.refresh_report()
 

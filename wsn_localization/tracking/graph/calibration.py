@@ -13,7 +13,7 @@ from ...estimation.hypothesis import GATE
 from ...estimation.priors import SpikeAndSlab, common_sigma
 from ..nodes import Nodes, State
 
-_SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
+SCALE = SpikeAndSlab(0.001, 0.06)  # most radios' clocks are right, and some are several % off
 _SCALE_AGAINST_ODOMETRY = SpikeAndSlab(0.001, 0.06, 0.1)  # where wheels are the likelier cause
 _COMMON_OFFSET = SpikeAndSlab(0.03, 0.4, slab_share=0.4)  # metres
 _SHORT_OFFSET_AMONG_WALLS = 0.1  # metres, at most: walls pass for a larger map and short ranges
@@ -31,7 +31,8 @@ class CalibrationModel:
         self._nodes = nodes
         self.common: Ints = nodes.variables.add([0.0, 0.0])
         """The variables of the scale and of the offset that all ranges share."""
-        self._common_sigmas = np.array([_SCALE.slab, _COMMON_OFFSET.slab]) / 3
+        self.common_sigmas: Floats = np.array([SCALE.slab, _COMMON_OFFSET.slab]) / 3
+        """The widths of their priors, which the evidence adapts."""
         self._radio_sigma = _USUAL_RADIO_OFFSET
 
     @property
@@ -43,11 +44,6 @@ class CalibrationModel:
     def offset(self) -> float:
         """The metres by which every range reads too long."""
         return float(self._nodes.values[self.common[1]])
-
-    @property
-    def offset_sigma(self) -> float:
-        """The width in metres of the prior on that offset."""
-        return float(self._common_sigmas[1])
 
     def priors(self, radios: Ints, robots: Ints) -> PriorFactor:
         """Return the priors on what concerns these radios and robots, and on the common terms."""
@@ -71,12 +67,12 @@ class CalibrationModel:
         indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
         values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
         variances, used = variances.ravel(), self._sigmas_in_use()
-        scale = _SCALE if self._nodes.fixed.sum() > 1 else _SCALE_AGAINST_ODOMETRY
+        scale = SCALE if self._nodes.fixed.sum() > 1 else _SCALE_AGAINST_ODOMETRY
         for k, prior in enumerate((scale, _COMMON_OFFSET)):
             at = slice(k, k + 1)
-            self._common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
+            self.common_sigmas[at] = prior.sigmas(values[at], variances[at], used[at])
         if walls and self.offset < 0:
-            self._common_sigmas[1] = min(self._common_sigmas[1], _SHORT_OFFSET_AMONG_WALLS)
+            self.common_sigmas[1] = min(self.common_sigmas[1], _SHORT_OFFSET_AMONG_WALLS)
         sigmas = self._radio_sigmas(radios)
         self._radio_sigma = common_sigma(
             values[2:], variances[2:], sigmas, _USUAL_RADIO_OFFSET, _USUAL_RADIOS
@@ -100,9 +96,9 @@ class CalibrationModel:
 
     def _sigmas_in_use(self) -> Floats:
         """Return the prior sigmas (2,) of scale and offset. An unobservable scale is held at 0."""
-        if self.scale_observable or abs(self.scale) > GATE * _SCALE.spike:
-            return self._common_sigmas.copy()
-        return np.array([_SCALE.spike / 10, self._common_sigmas[1]])
+        if self.scale_observable or abs(self.scale) > GATE * SCALE.spike:
+            return self.common_sigmas.copy()
+        return np.array([SCALE.spike / 10, self.common_sigmas[1]])
 
     def _radio_sigmas(self, radios: Ints) -> Floats:
         """Return the offsets' prior sigmas (k,). The error of a fixed position acts as one too."""

@@ -27,7 +27,7 @@ _USUAL_SPEED = 5.0  # m/s and rad/s. This weak prior also keeps a free swarm's f
 _HEIGHT_LIMIT_SIGMA = 0.05  # metres by which a body may leave the range of heights
 _MOST_IDLE_OFFSETS = 100  # of anchors out of reach that stay in the prior, which is dense
 _SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated
-_SUSPECT_NLOS = 0.1  # share of NLOS from which a run starts with the Cauchy loss
+SUSPECT_NLOS = 0.1  # share of NLOS from which a run starts with the Cauchy loss
 _WINDOW_SLACK = 1.15  # factor by which the window may outgrow its length before it slides
 _MOST_ROUNDS = 4  # of optimizing and learning the noise in turn
 _COSTLY_WORK = 2e8  # operations of a factorization, from which it serves several iterations
@@ -73,7 +73,7 @@ class Smoother:
         keyframes, changed, window.changed = window.keyframes, window.changed, False
         if nodes.bodies.any() or changed:
             # Many NLOS ranges may be a local minimum, in which they hide a wrong scale or place.
-            rough = changed or window.ranges.noise.loss.nlos > _SUSPECT_NLOS
+            rough = changed or window.ranges.noise.loss.nlos > SUSPECT_NLOS
             solved = self.solve(keyframes, window.measurements, window.prior, rough)
             if solved is not None:
                 window.relinearize_prior()

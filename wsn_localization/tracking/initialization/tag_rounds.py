@@ -72,7 +72,7 @@ def _rounds(window: Window, table: RoundTable) -> Rounds:
         ranges=table.ranges,
         tag_heights=heights[table.tags],
         height_priors=np.column_stack([means, np.where(given, spread, RISE_SIGMA)]),
-        offset_sigma=window.ranges.calibration.offset_sigma,
+        offset_sigma=window.ranges.calibration.common_sigmas[1],
         sigma=window.ranges.noise.sigma,
         acceleration=np.sqrt(window.motion.usual_intensity),
     )

@@ -34,6 +34,7 @@ _ANTENNAS_ALONE = (
 _MIRROR = "the frame may be a mirror image until a robot with odometry drives a curve"
 _COPLANAR = "the anchors lie in one plane, so it may be above or below them: give --height-range"
 _MAY_BE_MOVED = "its ranges read far too long: it has been moved, or the paths to it are NLOS"
+_SCALE_OR_NLOS = "one range is NLOS, or all are several percent long: move it to show which"
 _UNMAPPED = (
     "the paths that ranged to it do not single out one place: a parked tag shows no direction and "
     "a straight path has a mirror image, so move along a curve"
@@ -153,6 +154,9 @@ class StatusClassifier:
             noise = self._window.ranges.noise
             covariances[bodies] = total_covariances(dim, noise, nodes.state[bodies], *parts)
             nodes.sigmas[bodies] = position_sigmas(covariances[bodies], dim)
+            covariances[bodies, :dim, :dim] += (
+                nodes.scale_variances[bodies, None, None] / dim * np.eye(dim)
+            )
             # Without a heading, the base is somewhere on a circle about the antenna.
             unheaded = bodies[nodes.state[bodies] == State.TRACKED]
             covariances[unheaded, :2, :2] += (
@@ -194,6 +198,7 @@ class StatusClassifier:
                 loose & ~nodes.bodies,
             ),
             (_MAY_BE_MOVED, loose & ~nodes.bodies & (nodes.move_variances > 0)),
+            (_SCALE_OR_NLOS, loose & (nodes.scale_variances > 0)),
             (_COPLANAR, loose & np.isfinite(nodes.mirror_plane)),
             *self._unsettled.items(),
             (
