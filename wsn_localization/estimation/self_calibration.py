@@ -24,7 +24,7 @@ from .hypothesis import DECISIVE, GATE
 from .losses import Cauchy, NlosMixture
 from .multilateration import information
 
-_STARTS = 32  # of which a third or more usually reach the best minimum
+_STARTS = 32  # fitted as one batch
 _SCATTER = 0.5  # mean ranges by which the tags are apart in the last start, and 0 in the first
 _STEPS = 20  # of Levenberg-Marquardt in each stage
 _REFLECTION_PASSES = 2  # each can bring one more beacon to the right side of the path
@@ -131,14 +131,14 @@ def _reflections(fit: _Fits, dim: int) -> _Fits:
 
 
 def _best_map(problem: _Problem, fits: _Fits) -> BeaconMap:
-    """Return the best fit, with no sigma for a beacon that a rival fit puts elsewhere."""
+    """Return the best fit, with an infinite sigma for a beacon that a rival fit puts elsewhere."""
     dim, costs, best = problem.rounds.dim, problem.costs(fits), problem.best(fits)
     beacons, paths = best.beacons[0, :, :dim], best.paths[0, :, :dim]
     sigmas = problem.beacon_sigmas(best)
     for rival in fits.beacons[costs < costs.min() + DECISIVE, :, :dim]:
         gaps = norms(robust_procrustes(rival, beacons)(rival) - beacons)
         sigmas[gaps > GATE * np.hypot(sigmas, problem.sigma)] = np.inf
-    # A flat path cannot tell which side of it a beacon is on, nor can flat beacons for a tag.
+    # A beacon can be mirrored about a flat path, and a tag about beacons in one line or plane.
     flat_path = thickness(paths) < _LEAST_THICKNESS * max(problem.sigma, problem.rounds.sigma)
     if flat_path or thickness(beacons) < np.median(sigmas):
         sigmas[:] = np.inf

@@ -200,6 +200,12 @@ class Nodes:
         return self.placed & (self.state < State.MAPPED)
 
     @property
+    def height_given(self) -> Bools:
+        """Whether the user gave each node's height."""
+        slots = self.find(self.site.known_heights)
+        return self.mask(slots[slots >= 0])
+
+    @property
     def free_height(self) -> Bools:
         """Whether the smoother estimates each host's height as one constant, in 2D."""
         return (self.height_priors[:, 1] > 0) & ~self.fixed

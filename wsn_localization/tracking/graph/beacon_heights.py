@@ -37,8 +37,7 @@ class BeaconHeights:
         nodes = self._nodes
         if nodes.dim == 3 or not nodes.bodies.any():
             return
-        given = nodes.find(nodes.site.known_heights)
-        unknown = ~nodes.mask(given[given >= 0])
+        unknown = ~nodes.height_given
         self._lower_robots()
         # The still nodes across from the beacon side are parked tags.
         beacons = (nodes.state == State.MAPPED) & (nodes.beacon_side | ~nodes.beacon_side.any())

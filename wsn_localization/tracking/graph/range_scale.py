@@ -57,7 +57,8 @@ class RangeScale:
             return
         if large and margin > -DECISIVE / 2:
             gaps = norms(values[places] - before[places])
-            nodes.scale_variances[keyframes.hosts] = expit(margin / 2) * gaps**2  # the newest stays
+            # The keyframes are in the order of time, so each host gets the value of its newest.
+            nodes.scale_variances[keyframes.hosts] = expit(margin / 2) * gaps**2
         else:
             self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
         values[:], calibration.common_sigmas[0] = before, sigma

@@ -7,11 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...core.network import Bools, Floats, Ints
+from ...core.network import Bools, Floats
 from ...estimation.self_calibration import BeaconMap, Rounds, self_calibrate
 from ..graph.beacon_heights import RISE, RISE_SIGMA
 from ..graph.window import Window
-from ..nodes import Nodes
 from .neighbour_ranges import RangeIndex
 from .pose_search import LOOSEST
 from .round_table import RoundTable, synchronized, tabulated
@@ -54,16 +53,12 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
     return _place(window, tables[best], maps[best])
 
 
-def _height_given(nodes: Nodes, slots: Ints) -> Bools:
-    return np.array([nodes.names[slot] in nodes.site.known_heights for slot in slots], bool)
-
-
 def _rounds(window: Window, table: RoundTable) -> Rounds:
     """Return the problem of a table, with the priors that the smoother will have."""
     nodes, heights = window.nodes, window.nodes.positions()[:, 2]
     # The tags' heights are held, so their uncertainty is put on the beacons'.
     level, spread = np.median(heights[table.tags]), nodes.height_priors[table.tags, 1].max()
-    given = _height_given(nodes, table.beacons)
+    given = nodes.height_given[table.beacons]
     means = np.where(given, heights[table.beacons], level + RISE)
     return Rounds(
         dim=nodes.dim,
@@ -90,7 +85,7 @@ def _place(window: Window, table: RoundTable, found: BeaconMap) -> bool:
     slots, places, sigmas = table.beacons[new], found.beacons[new], found.sigmas[new]
     window.place_beacons(slots, frame, places[:, :dim], sigmas)
     # The search for a tag holds the beacons' heights, so it needs those that fit this map.
-    unknown = ~_height_given(nodes, slots)
+    unknown = ~nodes.height_given[slots]
     nodes.set_positions(slots[unknown], places[unknown])
     if not _place_paths(window, table, found.paths, frame, found.sigmas[mapped].mean()):
         window.add_prior(nodes.state_indices[slots, :dim].ravel(), np.repeat(sigmas, dim))
