@@ -31,6 +31,8 @@ class Score:
     headed: float
     yaw: float
     frame: Motion
+    wrong: float = 0.0
+    """The share that is off by over both four sigma and 0.5 m."""
 
 
 class Run:
@@ -131,6 +133,7 @@ class Run:
             len(twists) / max(robots * len(recent), 1),
             twists.mean() if len(twists) else np.nan,
             frame,
+            ((ratios > 4) & (errors > 0.5)).mean(),
         )
 
     def measure(self):

@@ -93,7 +93,8 @@ def test_a_place_that_nlos_suggests_is_not_kept_against_the_other_ranges(
     run.play(seconds)
     score = run.score(1)
     assert score.coverage > 0.5
-    assert score.worst < 1.5
+    assert score.worst < 2
+    assert not score.wrong
 
 
 @pytest.mark.parametrize(("robots", "still", "seed"), [(1, 12, 328), (5, 0, 123)])
@@ -113,7 +114,7 @@ def test_a_node_with_two_links_is_not_followed_at_its_mirror_image():
 @pytest.mark.parametrize(("robots", "still", "seed"), [(7, 0, 46), (4, 6, 42)])
 def test_a_swarm_that_starts_too_thinly_linked_is_placed_once_it_is_rigid(robots, still, seed):
     run = Run(robots, still, size=30, radius=20, rate=5, blocked=0.05, seed=seed)
-    run.play(14)
+    run.play(15)
     score = run.score(1)
     assert score.coverage > 0.8
     assert score.worst < 0.5

@@ -1,7 +1,7 @@
 """An iterated extended Kalman filter for each body, for the instants between smoother runs.
 
-It starts from the smoother's newest keyframe and uses the same factors. The map, the calibration
-and the other bodies count as known within their sigmas, so every body costs the same.
+It starts from the smoother's newest keyframe and uses the same factors. The map and the calibration
+count as known within their sigmas. No covariance between bodies is kept, so that a crowd is cheap.
 """
 
 from __future__ import annotations
@@ -14,11 +14,12 @@ from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
 from ...estimation.factors.base import Factor
 from ...estimation.factors.odometry import corrected_steps
-from ...estimation.factors.sites import SITE_SIZE, STATE_SIZE
+from ...estimation.factors.sites import STATE_SIZE
 from ...estimation.rotations import rotate_z
 from ..column_table import ColumnTable
-from ..inputs.measurements import Measurements
+from ..inputs.measurements import BIN, Measurements
 from ..nodes import State
+from .kalman_update import Incidence
 from .keyframes import PARTS, odometry_between
 from .nlos_memory import Mixture
 from .uncertainty import LARGEST_NIS, NIS_READINGS
@@ -26,6 +27,8 @@ from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _ITERATIONS = 3  # at most; one is enough while the prediction is about as good as a range
+_MOST_JOINT_BODIES = 30  # that range to each other and are updated as one dense system
+_KEYFRAME_REACH = 0.7 * BIN  # seconds: half a bin, and the wait of a reading for the next update
 _OUTLIER = 0.2  # probability of line of sight below which a reading counts as an outlier
 _STEADY_SHARE = 0.7  # of the learned motion noise; the rest is added back during manoeuvres
 _OUTLYING = 0.6, 3  # the share and the number of outliers in a round that NLOS does not explain
@@ -139,47 +142,58 @@ class KalmanFilter:
     def _update(self, factor: Factor, hosts: Ints) -> tuple[Floats, Floats]:
         """Apply m measurements among `hosts` (m, ends). Return their residuals and sigmas (m,).
 
-        This is the iterated update in information form. Each row is weighted by its probability of
-        line of sight, and the uncertainty of any other body on it counts as noise.
+        This is the iterated update. Each row is weighted by its probability of line of sight, and
+        in a body's covariance the uncertainty of any other body on that row counts as noise.
         """
         nodes, values, noise = self._nodes, self._nodes.values, self._window.ranges.noise
-        rows, ends = np.nonzero(nodes.bodies[hosts])
+        ends = Incidence(hosts, nodes.bodies[hosts])
+        rows, bodies = ends.rows, ends.bodies
         if not len(rows):
             return factor.linearize(values)[0], factor.sigmas
-        order = np.argsort(hosts[rows, ends], kind="stable")
-        rows, ends = rows[order], ends[order]
-        begins = np.concatenate([[True], np.diff(hosts[rows, ends]) != 0])
-        starts, which = np.flatnonzero(begins), np.cumsum(begins) - 1
-        bodies = hosts[rows[starts], ends[starts]]
         indices, prior = nodes.state_indices[bodies], nodes.covariances[bodies]
-        origin, posterior = values[indices], prior
-        variances = factor.sigmas**2 / factor.discounts
-        without_odometry = nodes.state[bodies] != State.DRIVEN
-        variances = variances[rows] * np.where(without_odometry, noise.discount, 1.0)[which]
+        origin, steps, posterior = values[indices], np.zeros(indices.shape), prior
+        driven = (nodes.state[hosts] == State.DRIVEN).any(axis=1)
+        variances = factor.sigmas**2 / factor.discounts * np.where(driven, 1.0, noise.discount)
+        jointly = ends.coupled and len(bodies) <= _MOST_JOINT_BODIES
         for iteration in range(_ITERATIONS):
             residuals, jacobian = factor.linearize(values)
-            own = jacobian[:, : SITE_SIZE * hosts.shape[1]].reshape(len(hosts), -1, SITE_SIZE)
-            own = own[rows, ends, :STATE_SIZE]
-            own_variances = ((own[:, None] @ posterior[which])[:, 0] * own).sum(axis=1)
+            blocks = ends.blocks(jacobian)
+            own_variances = ends.variances(blocks, posterior)
             predicted = np.bincount(rows, own_variances, len(hosts))
             expected = np.sqrt(factor.sigmas**2 + predicted)
             los = factor.loss.weights(residuals, expected)
             if not iteration:
-                others = predicted[rows] - own_variances
-            weighted = own * (los[rows] / (variances + others))[:, None]
-            errors = residuals[rows] + (own * (values[indices] - origin)[which]).sum(axis=1)
-            information = np.add.reduceat(weighted[:, :, None] * own[:, None], starts)
-            gradient = np.add.reduceat(weighted * errors[:, None], starts)
-            posterior = np.linalg.solve(_IDENTITY + prior @ information, prior)
-            values[indices] = origin + (posterior @ gradient[:, :, None])[:, :, 0]
-            if len(rows) > len(hosts) or (predicted < 2 * factor.sigmas**2).all():
-                break  # bodies that range to each other would count each range again
+                end_variances = variances[rows] + predicted[rows] - own_variances
+            weights = los[rows] / end_variances
+            separate, posterior = ends.separate_update(prior, blocks, weights, residuals, steps)
+            if jointly:
+                steps = ends.joint_steps(prior, blocks, los / variances, residuals, steps)
+            else:
+                steps = separate
+            values[indices] = origin + steps
+            # Bodies that are updated apart would count the ranges between them again.
+            if (ends.coupled and not jointly) or (predicted < 2 * factor.sigmas**2).all():
+                break
         nodes.covariances[bodies] = (posterior + posterior.transpose(0, 2, 1)) / 2
-        self._record_fit(bodies, which, (residuals / expected)[rows], los[rows] < _OUTLIER)
-        nodes.accelerations[bodies] += (values[indices] - origin)[:, 4:] / _MANOEUVRE_TIME
+        self._record_fit(bodies, ends.which, (residuals / expected)[rows], los[rows] < _OUTLIER)
+        self._correct_keyframes(bodies, steps)
+        nodes.accelerations[bodies] += steps[:, 4:] / _MANOEUVRE_TIME
         if nodes.dim == 3:
             values[indices[:, 2]] = nodes.allowed_heights(bodies, values[indices[:, 2]])
         return residuals, expected
+
+    def _correct_keyframes(self, bodies: Ints, steps: Floats) -> None:
+        """Take the steps (k, 8) of sorted bodies back to the keyframes that the readings refer to.
+
+        Between slow rounds of ranging such a keyframe is only a prediction. From there, the
+        smoother would reject the new ranges as outliers.
+        """
+        nodes, keyframes = self._nodes, self._window.keyframes
+        lags = self._window.now - keyframes.times
+        rows = np.flatnonzero((lags < _KEYFRAME_REACH) & nodes.mask(bodies)[keyframes.hosts])
+        steps = steps[np.searchsorted(bodies, keyframes.hosts[rows])]
+        steps[:, :4] -= lags[rows, None] * steps[:, 4:]
+        nodes.values[keyframes.variables[rows]] += steps * PARTS[nodes.dim][keyframes.states[rows]]
 
     def _record_fit(self, bodies: Ints, which: Ints, scores: Floats, outliers: Bools) -> None:
         """Update `nis` and `outlying` from m innovations in sigmas, each of `bodies[which]`."""
