@@ -73,6 +73,8 @@ class NormalEquations:
     gradient: Floats
     jacobian: sparse.csr_matrix
     """(m, n), each row times the square root of its weight."""
+    residuals: Floats
+    """(m,) weighted in the same way."""
 
 
 class Problem:
@@ -143,12 +145,13 @@ class Problem:
         roots = np.sqrt(weights)
         entries = _joined([part.ravel()[at] for (_, part), at in zip(evaluation, self._entries)])
         jacobian = self._matrix(entries * np.repeat(roots, self._counts))
-        transposed = jacobian.T.tocsr()
-        gradient = transposed @ (roots * residuals_of(evaluation))
+        transposed, residuals = jacobian.T.tocsr(), roots * residuals_of(evaluation)
+        gradient = transposed @ residuals
         places = self.places[self.prior.indices]
         if len(places):
             gradient[places[places >= 0]] += self.prior.gradient_at(values)[places >= 0]
-        return NormalEquations(transposed @ jacobian + self._fixed_part, gradient, jacobian)
+        information = transposed @ jacobian + self._fixed_part
+        return NormalEquations(information, gradient, jacobian, residuals)
 
     def factorize(self, information: sparse.csr_matrix, damping: float = 0.0) -> Cholesky:
         """Factor an information matrix of this problem, its diagonal times 1 + `damping`."""

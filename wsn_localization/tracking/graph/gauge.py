@@ -43,21 +43,33 @@ class Gauge:
 
     def relative(self, values: Floats, covariance: Covariance, poses: Ints) -> Floats:
         """Return the covariances (k, 4, 4) of the variables `poses` (k, 4) in this gauge."""
-        dim = self.indices.shape[1]
-        centre = np.average(values[self.indices], 0, self.weights)
-        modes = self._modes(values[self.indices] - centre).reshape(self.indices.size, -1)
-        weighted = modes * np.repeat(self.weights, dim)[:, None]
-        amounts = weighted @ np.linalg.pinv(modes.T @ weighted, 1e-9)
+        amounts, moves = self._projection(values, poses)
         wanted = np.concatenate([self.indices, poses], axis=None)
         crossed = covariance.times(self.indices.ravel(), amounts, wanted)
         own = amounts.T @ crossed[: self.indices.size]
         crossed = crossed[self.indices.size :].reshape(len(poses), 4, -1)
-        moves = np.zeros(crossed.shape)
-        moves[:, :dim] = self._modes(values[poses[:, :dim]] - centre)
-        moves[:, 3, dim] = poses[:, 3] != ZERO  # the first turn is the one about z
         mixed = crossed @ moves.transpose(0, 2, 1)
         spread = moves @ own @ moves.transpose(0, 2, 1)
         return covariance.marginal(poses) - mixed - mixed.transpose(0, 2, 1) + spread
+
+    def relative_displacements(self, values: Floats, displacements: Floats, poses: Ints) -> Floats:
+        """Return l `displacements` (variables, l) at `poses` (k, 4), in this gauge: (k, 4, l)."""
+        amounts, moves = self._projection(values, poses)
+        return displacements[poses] - moves @ (amounts.T @ displacements[self.indices.ravel()])
+
+    def _projection(self, values: Floats, poses: Ints) -> tuple[Floats, Floats]:
+        """Return how much of each of j rigid motions a change of the points holds, (r dim, j).
+
+        Also return how each of those motions changes the variables `poses` (k, 4): (k, 4, j).
+        """
+        dim = self.indices.shape[1]
+        centre = np.average(values[self.indices], 0, self.weights)
+        modes = self._modes(values[self.indices] - centre).reshape(self.indices.size, -1)
+        weighted = modes * np.repeat(self.weights, dim)[:, None]
+        moves = np.zeros((len(poses), 4, modes.shape[1]))
+        moves[:, :dim] = self._modes(values[poses[:, :dim]] - centre)
+        moves[:, 3, dim] = poses[:, 3] != ZERO  # the first turn is the one about z
+        return weighted @ np.linalg.pinv(modes.T @ weighted, 1e-9), moves
 
     def _modes(self, points: Floats) -> Floats:
         return rigid_modes(points)[..., : points.shape[1] + 1 if self.upright else None]

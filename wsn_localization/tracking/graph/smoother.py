@@ -19,7 +19,8 @@ from ..nodes import State
 from .gauge import gauges
 from .keyframes import PARTS, Keyframes
 from .motion_model import MotionRows
-from .uncertainty import position_sigmas, split_covariances, total_covariances
+from .reliability import bias_displacements
+from .uncertainty import covariances_by, position_sigmas, split_covariances, total_covariances
 from .window import Window
 
 _RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices
@@ -140,6 +141,8 @@ class Smoother:
         states = wanted.joined(Keyframes.present(nodes, beacons, self._window.now))
         held = gauges(nodes, keyframes, places, newest=True)
         own, of_map = split_covariances(nodes, noise, solved.covariance, held, states)
+        displacements = bias_displacements(solved.fit, solved.rows, noise.loss)
+        of_map = of_map + covariances_by(displacements, nodes, held, states)
         total, count = total_covariances(nodes.dim, noise, states.states, own, of_map), len(wanted)
         nodes.sigmas[beacons] = position_sigmas(total[count:], nodes.dim)
         return own[:count], of_map[:count], total[:count]

@@ -1,9 +1,10 @@
 """The covariance of a pose, in three parts.
 
 The first holds if the map and the calibration are right, and is what the filter carries on. The
-second is what their errors add. The third is the part of the correlated range errors that
-depends on the place, such as an antenna's pattern, which no amount of averaging removes. Among
-walls it includes the steps in the ranges that went unnoticed.
+second is what their errors add, and NLOS that the geometry cannot expose; see `reliability`. The
+third is the part of the correlated range errors that depends on the place, such as an antenna's
+pattern, which no amount of averaging removes. Among walls it includes the steps in the ranges that
+went unnoticed.
 """
 
 from __future__ import annotations
@@ -49,6 +50,18 @@ def split_covariances(
     # The discount is meant for long averages, and without odometry only moments are averaged.
     own[wanted.states != State.DRIVEN] *= noise.discount
     return own, of_map
+
+
+def covariances_by(
+    displacements: Floats, nodes: Nodes, held: list[Gauge], wanted: Keyframes
+) -> Floats:
+    """Return the covariances (k, 4, 4) that l independent `displacements` (variables, l) cause."""
+    poses = wanted.indices(nodes)[:, :4]
+    moves = displacements[poses]
+    for gauge in held:
+        if len(at := np.flatnonzero(wanted.frames == gauge.frame)):
+            moves[at] = gauge.relative_displacements(nodes.values, displacements, poses[at])
+    return moves @ moves.transpose(0, 2, 1)
 
 
 def inflation(states: Ints, nis: Floats) -> Floats:
