@@ -14,23 +14,23 @@ from ...core.network import Ints
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.links import Links
 from ..nodes import State
+from .rival_fits import RivalFit
 from .smoother import Smoother
 from .window import Window
 
 RISE, RISE_SIGMA = 2.0, 1.5  # metres above the tags, under a usual ceiling
 _COST_OF_A_HEIGHT = 3.0  # what one more unknown must gain, as in an information criterion
-_FIRST_PAUSE, _GROWTH = 4.0, 1.3  # seconds between tests, and their growth with each that fails
+_FIRST_PAUSE = 4.0  # seconds before the first test
 
 
 class BeaconHeights:
     """Decides whether the beacons' heights are estimated, and keeps their prior."""
 
     def __init__(self, window: Window, links: Links, smoother: Smoother) -> None:
-        self._window, self._nodes, self._smoother = window, window.nodes, smoother
-        self._links = links
+        self._window, self._nodes, self._links = window, window.nodes, links
+        self._rival = RivalFit(window, smoother, _FIRST_PAUSE)
         self._usual: float | None = None
         """The mean of the prior in metres, or None while the beacons count as level."""
-        self._pause, self._next = _FIRST_PAUSE, np.nan
 
     def update(self) -> None:
         """Raise the beacons if that is called for, and learn their usual height from them."""
@@ -75,19 +75,17 @@ class BeaconHeights:
 
     def _test(self, slots: Ints) -> float | None:
         """Try both hypotheses if that is due, and return the beacons' height if they are raised."""
-        window, nodes = self._window, self._nodes
-        if len(slots) < 2 or self._next > window.now:
+        nodes, rival = self._nodes, self._rival
+        if len(slots) < 2 or not rival.due:
             return None
-        first = np.isnan(self._next)
-        self._next, self._pause = window.now + self._pause, _GROWTH * self._pause
+        first = not rival.postponed
+        rival.postpone()
         if first:
             return None
-        values, priors = nodes.values.copy(), nodes.height_priors.copy()
-        level_cost = self._smoother.trial()
-        self._raise(slots, self._guess())
-        margin, heights = level_cost - self._smoother.trial(), nodes.positions(slots)[:, 2]
+        priors, indices = nodes.height_priors.copy(), nodes.state_indices[slots, 2]
+        margin, values = rival.compare(lambda: self._raise(slots, self._guess()), indices)
         # The trials move the frame, so nothing but the height is kept.
-        nodes.values[:], nodes.height_priors = values, priors
+        nodes.height_priors, heights = priors, values[indices]
         decisive = margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots)
         return float(np.median(heights)) if decisive else None
 

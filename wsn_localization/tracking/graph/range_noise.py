@@ -21,6 +21,9 @@ from ...core.readings import MAD_TO_SIGMA
 from ...estimation.losses import NlosMixture
 from ..inputs.measurements import Measurements, link_keys
 
+LEARNED = 10.0
+"""The degrees of freedom from which the noise counts as learned."""
+
 _FIRST_CORRELATED = 0.1  # metres, until residuals say otherwise: usual for ultra-wideband radios
 _LEAST_CORRELATED = 0.005  # metres: the factors' own approximations err this much
 _PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, in degrees of freedom

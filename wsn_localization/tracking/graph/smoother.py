@@ -14,6 +14,7 @@ from ...estimation.factors.prior import PriorFactor
 from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import MarginalPrior, Problem
+from ...estimation.variables import ZERO
 from ..inputs.measurements import Measurements
 from ..nodes import State
 from .gauge import gauges
@@ -112,11 +113,16 @@ class Smoother:
         back = {one.frame: one.motion_back(nodes.values, old) for one, old in zip(held, before)}
         return SmootherResult(graph.rows, fit, covariance, back)
 
-    def trial(self) -> float:
-        """Optimize the window without learning from it, and return -2 log(likelihood)."""
+    def trial(self, held: Ints) -> float:
+        """Optimize the window without learning from it, and return -2 log(likelihood).
+
+        The variables `held` (k,) are set free only once the others have roughly converged.
+        """
         window, values = self._window, self._nodes.values
-        graph = self._graph(window.keyframes, window.measurements, window.prior)
-        _optimize_with_cauchy_loss(graph, values)
+        parts = window.keyframes, window.measurements, window.prior
+        graph = self._graph(*parts)
+        first = self._graph(*parts, held) if len(held) else graph
+        _optimize_with_cauchy_loss(first, values)
         fit = _optimize(graph.problem, values, 6, tolerance=0.01)
         weights = fit.weights.copy()
         weights[: len(graph.rows)] = 0  # the robust cost of the ranges stands for their squares
@@ -147,8 +153,14 @@ class Smoother:
         nodes.sigmas[beacons] = position_sigmas(total[count:], nodes.dim)
         return own[:count], of_map[:count], total[:count]
 
-    def _graph(self, keyframes: Keyframes, rows: Measurements, prior: MarginalPrior) -> WindowGraph:
-        """Build the factor graph: ranges, motion, and the priors on calibration and states."""
+    def _graph(
+        self,
+        keyframes: Keyframes,
+        rows: Measurements,
+        prior: MarginalPrior,
+        held: Ints | int = ZERO,
+    ) -> WindowGraph:
+        """Build the factor graph: ranges, motion and priors. The variables `held` stay put."""
         window, nodes = self._window, self._nodes
         attached = window.ranges.attach(rows, keyframes)
         parts = list(window.ranges.factors(rows, attached, keyframes, window.now))
@@ -166,6 +178,7 @@ class Smoother:
         factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
         factors += [window.ranges.biases.priors()] if window.ranges.biases else []
         free = window.free(keyframes)
+        free[held] = False
         problem = Problem(
             factors, free, prior, self._borders(keyframes, free), _RIDGE, keys=self._keys(keyframes)
         )

@@ -16,6 +16,7 @@ from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.registration import BodyRanges, ErrorModel, Fix, register
 from ...estimation.rotations import rotate_z
+from ..graph.range_noise import LEARNED
 from ..graph.window import Window
 from .neighbour_ranges import NeighbourRanges
 
@@ -28,7 +29,6 @@ _SPEED = 0.7  # m/s at which a node without odometry may have moved between its 
 _DRIFT = 0.015  # error of a path by odometry, as a share of the distance from its middle
 _MOST_NOISE_RATIO = 2.5  # residuals over their sigmas, once the noise has been learned
 _FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
-_LEARNED = 10.0  # degrees of freedom from which the noise counts as learned
 _LEARNED_NOISE_FACTOR = 1.5  # by which that may still be too small for one node
 _LEAST_INLIERS = 0.65  # share of the ranges, which allows for a third in NLOS
 _FEW_LINKS = 3  # among more, the others outvote one that errs
@@ -208,7 +208,7 @@ class PoseSearch:
         model = ErrorModel(
             noise.loss, fault_weight=max(np.ptp(measured.times) / _NLOS_SPELL, 1) / discount
         )
-        if noise.redundancy >= _LEARNED:
+        if noise.redundancy >= LEARNED:
             model = replace(model, noise_factor=_LEARNED_NOISE_FACTOR)
         within = partial(register, observations, free, height, model=model)
         if low < plane < high:
@@ -220,7 +220,7 @@ class PoseSearch:
         fix = replace(fix, margin=discount * fix.margin, covariance=fix.covariance / discount)
         typical = float(np.median(norms(observations.points - fix.pose[:3])))
         allowed = _MOST_NOISE_RATIO
-        if noise.redundancy < _LEARNED:
+        if noise.redundancy < LEARNED:
             allowed = max(allowed, _FIRST_NOISE * typical / np.median(observations.sigmas))
         spread = np.trace(fix.covariance[:2, :2]) if np.isfinite(plane) else fix.sigma**2
         valid = (
