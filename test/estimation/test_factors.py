@@ -8,6 +8,7 @@ from wsn_localization.estimation.factors.linear import LinearFactor
 from wsn_localization.estimation.factors.odometry import OdometryFactor
 from wsn_localization.estimation.factors.prior import PriorFactor
 from wsn_localization.estimation.factors.range import RangeFactor
+from wsn_localization.estimation.factors.range_variance import RangeVarianceFactor
 from wsn_localization.estimation.factors.sites import MovingSites, StillSites
 from wsn_localization.estimation.factors.tdoa import TdoaFactor
 
@@ -36,6 +37,12 @@ def examples(random):
             ranges=numbers(),
             offsets=indices(3),
             scale=1,
+            sigmas=ones,
+        ),
+        "range variance": RangeVarianceFactor(
+            first=3 * np.arange(COUNT)[:, None] + np.arange(3),
+            second=20 + indices(3) // 2,
+            covariances=(roots := numbers(3, 3)) @ roots.transpose(0, 2, 1),
             sigmas=ones,
         ),
         "tdoa": TdoaFactor(

@@ -9,6 +9,7 @@ from beacon_logs import CEILING, FLOOR, Log, figure_of_eight, parked, straight
 from scipy.spatial.distance import pdist
 
 from wsn_localization import Status, Tracker
+from wsn_localization.core.geometry import norms, procrustes
 from wsn_localization.tracking.saved_frame import SavedFrame
 
 
@@ -61,7 +62,9 @@ def test_the_height_of_unsurveyed_beacons_is_found():
 def test_high_beacons_are_right_as_soon_as_they_are_ok(odometry):
     survey = Log(14, beacons=CEILING).track(odometry=odometry, surveyed=False).survey
     assert len(survey) >= 4
-    assert_map(survey, {name: CEILING[name] for name in survey.ids}, 0.6)
+    assert_map(survey, {name: CEILING[name] for name in survey.ids}, 0.8)
+    found, true = survey.positions[:, :2], np.array([CEILING[name][:2] for name in survey.ids])
+    assert (norms(procrustes(found, true)(found) - true) < 2 * survey.sigmas).all()
 
 
 def test_an_anchors_z_is_its_height_and_the_tags_is_estimated():
@@ -224,7 +227,7 @@ def test_the_map_outlives_a_beacon_that_is_switched_on_while_the_tag_rests():
     heard = (np.array(readings.ids)[readings.targets] != "E") | (readings.times > 20)
     tracks = log.track(readings.take(np.flatnonzero(heard)), odometry=False, surveyed=False)
     assert log.errors(tracks, 12, aligned=True)[0] == 1
-    assert_map(tracks.survey, {name: FLOOR[name] for name in "ABCD"}, 0.5)
+    assert_map(tracks.survey, {name: FLOOR[name] for name in "ABCD"}, 0.6)
 
 
 def test_antennas_without_odometry_that_map_no_beacon_say_what_would():

@@ -14,26 +14,26 @@ from ...core.network import Ints
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.links import Links
 from ..nodes import State
+from .ceiling import RISE, RISE_SIGMA
 from .rival_fits import RivalFit
 from .smoother import Smoother
 from .window import Window
 
-RISE, RISE_SIGMA = 2.0, 1.5  # metres above the tags, under a usual ceiling
 _COST_OF_A_HEIGHT = 3.0  # what one more unknown must gain, as in an information criterion
 _FIRST_PAUSE = 4.0  # seconds before the first test
 
 
 class BeaconHeights:
-    """Decides whether the beacons' heights are estimated, and keeps their prior."""
+    """Decides whether the beacons' heights are estimated."""
 
     def __init__(self, window: Window, links: Links, smoother: Smoother) -> None:
         self._window, self._nodes, self._links = window, window.nodes, links
         self._rival = RivalFit(window, smoother, _FIRST_PAUSE)
-        self._usual: float | None = None
-        """The mean of the prior in metres, or None while the beacons count as level."""
+        self._high = False
+        """Whether the beacons count as raised, and not as level."""
 
     def update(self) -> None:
-        """Raise the beacons if that is called for, and learn their usual height from them."""
+        """Raise the beacons to the ceiling, if that is called for."""
         nodes = self._nodes
         if nodes.dim == 3 or not nodes.bodies.any():
             return
@@ -42,16 +42,18 @@ class BeaconHeights:
         # The still nodes across from the beacon side are parked tags.
         beacons = (nodes.state == State.MAPPED) & (nodes.beacon_side | ~nodes.beacon_side.any())
         level = np.flatnonzero(beacons & unknown & ~nodes.raised)
-        if self._usual is None and len(level):
-            self._usual = self._guess() if self._range_only_to_tags() else self._test(level)
-        if self._usual is not None:
-            # A step of expectation-maximization, in which the first guess counts as one beacon.
-            if len(heights := nodes.positions(nodes.fixed | beacons & nodes.raised)[:, 2]):
-                self._usual = float(np.mean([*heights, self._guess()]))
-            nodes.height_priors[nodes.raised, 0] = self._usual
+        ceiling = self._window.ceiling
+        ceiling.guess = float(np.median(nodes.positions(nodes.bodies)[:, 2])) + RISE
+        if not self._high and len(level):
+            height = ceiling.guess if self._range_only_to_tags() else self._test(level)
+            if height is not None:
+                ceiling.restart(height)
+                self._high = True
+        if self._high:
             # The search for a beacon holds its height, so that must be set before.
             sought = np.flatnonzero(nodes.beacon_side & unknown & (nodes.state == State.UNPLACED))
-            self._raise(np.r_[level, sought], self._usual)
+            self._raise(np.r_[level, sought], ceiling.height)
+            nodes.height_priors[nodes.raised, 0] = ceiling.height
             nodes.raised[level] = nodes.raised[sought] = True
             self._window.changed |= len(level) > 0
 
@@ -61,11 +63,7 @@ class BeaconHeights:
         linked = links.per_node(raised[links.first] & raised[links.second]) > 0
         if (robots := raised & (nodes.robot | nodes.bodies & nodes.moving & linked)).any():
             self._window.reset_heights(np.flatnonzero(robots))
-            self._usual = self._usual if nodes.raised.any() else None
-
-    def _guess(self) -> float:
-        """Return the height in metres of a beacon under a usual ceiling."""
-        return float(np.median(self._nodes.positions(self._nodes.bodies)[:, 2])) + RISE
+            self._high = bool(nodes.raised.any())
 
     def _range_only_to_tags(self) -> bool:
         """Whether the network is bipartite, or has no link between two still nodes."""
@@ -83,7 +81,9 @@ class BeaconHeights:
         if first:
             return None
         priors, indices = nodes.height_priors.copy(), nodes.state_indices[slots, 2]
-        margin, values = rival.compare(lambda: self._raise(slots, self._guess()), indices)
+        margin, values = rival.compare(
+            lambda: self._raise(slots, self._window.ceiling.guess), indices
+        )
         # The trials move the frame, so nothing but the height is kept.
         nodes.height_priors, heights = priors, values[indices]
         decisive = margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots)

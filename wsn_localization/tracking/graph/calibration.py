@@ -49,7 +49,7 @@ class CalibrationModel:
         """Return the priors on what concerns these radios and robots, and on the common terms."""
         nodes = self._nodes
         hosts = np.unique(nodes.hosts[radios])
-        hosts = hosts[nodes.free_height[hosts]]
+        hosts = hosts[nodes.free_height[hosts] & ~nodes.raised[hosts]]
         heights = nodes.state_indices[hosts, 2]
         (height, height_sigmas) = nodes.height_priors[hosts].T
         parts = [

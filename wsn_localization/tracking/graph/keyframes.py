@@ -47,6 +47,8 @@ class Keyframes(ColumnTable):
     """(k,) the error of that, while it is extrapolated."""
     sigmas: Floats
     """(k,) of the position, when it was the newest."""
+    covariances: Floats
+    """(k, 3, 3) of the position given the map, where `path_uncertainty` needs it; otherwise 0."""
 
     @staticmethod
     def present(nodes: Nodes, hosts: Ints, now: float) -> Keyframes:
@@ -61,6 +63,7 @@ class Keyframes(ColumnTable):
             nodes.odometry[hosts],
             nodes.forecast_sigmas[hosts],
             nodes.sigmas[hosts],
+            np.zeros((len(hosts), 3, 3)),
         )
 
     def indices(self, nodes: Nodes) -> Ints:

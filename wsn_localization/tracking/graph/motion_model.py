@@ -45,6 +45,8 @@ class MotionModel:
         """`scale` is the variable of the range scale."""
         self._nodes, self._config, self._scale = nodes, config, scale
         self.usual_intensity = config.acceleration**2
+        self.variance_factor = 1.0
+        """The squared errors of constant velocity in the last fit, over what the noise expects."""
 
     def intensities(self, hosts: Ints, travel: Floats, seconds: Floats | float) -> Floats:
         """Return q (k, 4) for x, y, z and yaw. `travel` (k,) is what odometry reports, or NaN."""
@@ -116,6 +118,7 @@ class MotionModel:
         own = (sums + _POOLED_REDUNDANCY * pooled) / (spare + _POOLED_REDUNDANCY)
         noise[hosts] = np.clip(own, _LEAST_NOISE, _MOST_NOISE)
         if isinstance(factor, ConstantVelocityFactor):
+            self.variance_factor = float(squares[useful].sum() / max(spare.sum(), 1e-9))
             speeds = self._nodes.values[factor.columns()[useful, 3]]
             counts = np.maximum(np.bincount(cells, minlength=size), 1)
             means = (np.bincount(cells, speeds**2, size) / counts).reshape(-1, 3)

@@ -20,6 +20,7 @@ from ..nodes import State
 from .gauge import gauges
 from .keyframes import PARTS, Keyframes
 from .motion_model import MotionRows
+from .path_uncertainty import range_variances, store_covariances
 from .reliability import bias_displacements
 from .uncertainty import covariances_by, position_sigmas, split_covariances, total_covariances
 from .window import Window
@@ -106,6 +107,9 @@ class Smoother:
             fit = _optimize(graph.problem, nodes.values, 6, tolerance=0.03)
             covariance, old_sigma = covariance_of(fit), noise.sigma
             self._learn(graph, fit, covariance)
+            # Errors that last shrink no path, and a smooth one gains little by shrinking.
+            share = noise.discount * min(window.motion.variance_factor, 1.0)
+            store_covariances(nodes, keyframes, covariance, share)
             settled = not self._learn_biases(graph, fit, covariance)
             if settled and abs(np.log(noise.sigma / old_sigma)) < np.log(_SETTLED_NOISE):
                 break
@@ -176,6 +180,9 @@ class Smoother:
         range_factors = [factor for _, factor in parts]
         factors = [*range_factors, *(motion.factor for motion in motions)]
         factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
+        factors += window.ceiling.priors(radios)
+        for at, factor in parts:
+            factors += range_variances(nodes, factor, keyframes, attached.keyframes[at])
         factors += [window.ranges.biases.priors()] if window.ranges.biases else []
         free = window.free(keyframes)
         free[held] = False

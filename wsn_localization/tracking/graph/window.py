@@ -14,8 +14,10 @@ from ...estimation.problem import MarginalPrior
 from ..config import TrackConfig
 from ..inputs.measurements import BIN, Measurements
 from ..nodes import Nodes, State
+from .ceiling import Ceiling
 from .keyframes import PARTS, Keyframes
 from .motion_model import MotionModel
+from .path_uncertainty import range_variances
 from .range_model import RangeModel
 
 _LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds; older keyframes hardly change any more
@@ -32,6 +34,7 @@ class Window:
         self.nodes, self.now = nodes, -np.inf
         self.ranges = RangeModel(nodes, config, keep_past=keep_past)
         self.motion = MotionModel(nodes, config, self.ranges.calibration.common[0])
+        self.ceiling = Ceiling(nodes)
         self.keyframes = Keyframes.present(nodes, np.zeros(0, int), 0.0)
         self.bins = self.tail = Measurements.empty()
         """The means over whole bins, and over parts of the bin that is still open."""
@@ -217,6 +220,7 @@ class Window:
         for indices in (nodes.offset_indices, nodes.calibration_indices, self.prior.indices):
             free[indices] = True
         free[self.ranges.calibration.common] = free[self.ranges.biases.priors().indices] = True
+        free[self.ceiling.variable] = True
         return free
 
     def move(self, frame: int, motion: Motion, into: int | None = None) -> None:
@@ -312,8 +316,11 @@ class Window:
         dropped = between & (self.large | ~leaving[found[:, :2]].all(axis=1))
         rows = self.bins[early[touched & ~dropped]]
         self.bins = self.bins[np.setdiff1d(np.arange(len(self.bins)), early[touched], True)]
-        attached = self.ranges.attach(rows, self.keyframes)
-        return [one for _, one in self.ranges.factors(rows, attached, self.keyframes, self.now)]
+        attached, factors = self.ranges.attach(rows, self.keyframes), list[Factor]()
+        for at, factor in self.ranges.factors(rows, attached, self.keyframes, self.now):
+            found = attached.keyframes[at]
+            factors += [factor, *range_variances(self.nodes, factor, self.keyframes, found)]
+        return factors
 
     def _marginalize(self, factors: list[Factor], removed: Ints, also_free: Ints) -> None:
         """Fold `factors` into the prior, and eliminate the variables `removed` from it."""

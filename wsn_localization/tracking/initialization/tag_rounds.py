@@ -9,7 +9,7 @@ import numpy as np
 
 from ...core.network import Bools, Floats
 from ...estimation.self_calibration import BeaconMap, Rounds, self_calibrate
-from ..graph.beacon_heights import RISE, RISE_SIGMA
+from ..graph.ceiling import RISE, RISE_SIGMA
 from ..graph.window import Window
 from .neighbour_ranges import RangeIndex
 from .pose_search import LOOSEST
