@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from tracking_runs import START, Run
+from tracking_runs import START, Run, rows_of
 
 from wsn_localization.core.network import Status
 from wsn_localization.tracking.config import TrackConfig
@@ -140,3 +140,11 @@ def test_a_field_that_shrinks_to_a_few_nodes_still_holds_the_frame():
     after = run.score(3.5, before.frame, ids=run.ids[2:-5])
     assert after.coverage == 1
     assert after.worst < 0.15
+
+
+def test_readings_that_come_twice_do_not_make_a_still_field_seem_to_move():
+    run = field()
+    run.spoil_readings = lambda rows: rows_of(rows, np.tile(np.arange(len(rows)), 2))
+    run.play(10)
+    assert not any(estimate.moving.any() for estimate, _, _ in run.history)
+    assert run.score(6).coverage > 0.95

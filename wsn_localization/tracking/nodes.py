@@ -196,7 +196,7 @@ class Nodes:
 
     @property
     def fixed(self) -> Bools:
-        """Whether each host has a position in frame 0 that the smoother does not change."""
+        """Whether each host has a position that the smoother does not change."""
         return self.placed & (self.state < State.MAPPED)
 
     @property

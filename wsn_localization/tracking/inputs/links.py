@@ -28,6 +28,7 @@ _LOWER_QUARTILE = 0.3186  # of the size of a standard normal
 _EWMA_GAIN, _EWMA_CLIP, _EWMA_LIMIT = 0.25, 4.0, 1.5
 _MEAN_READINGS = 32  # after which the mean is frozen, so that it cannot follow a slow drift
 _JUMP_SIGMAS, _LARGE_JUMP = 6.0, 0.25  # the second is a share of the typical range
+_SAME_TIME, _SAME_RANGE = 1e-3, 1e-4  # seconds and metres, which allow for rounding in a message
 _TYPICAL_SAMPLE = 500  # ranges whose median stands for all
 
 _ROW = np.dtype(
@@ -102,7 +103,7 @@ class Links:
         later = np.searchsorted(rows[order], rows[order], side="right") - np.arange(len(order)) - 1
         for turn in range(min(later.max(initial=0), _DEPTH - 1), -1, -1):
             some = order[later == turn]
-            some = some[~(batch.times[some] < self.table["times"][rows[some], 0])]
+            some = some[self._is_new(rows[some], ranges[some], batch.times[some])]
             self._push(rows[some], ranges[some], batch.times[some])
         for column, values in (("sigma", batch.sigmas), ("rssi", batch.rssi), ("pdr", batch.pdr)):
             self.table[column][rows[order]] = values[order]
@@ -206,15 +207,16 @@ class Links:
         nodes = self._nodes
         fixed = nodes.fixed & (nodes.state == State.SOLVED).any()
         new["mean"] = self.expected(first, second)
-        new["mean_count"] = np.where(fixed[first] & fixed[second], 4, 0)
+        known = fixed[first] & fixed[second] & (nodes.frames[first] == nodes.frames[second])
+        new["mean_count"] = np.where(known, 4, 0)
         places = np.searchsorted(self._keys, keys)
         # As plain numbers, rows are copied ten times as fast.
         numbers = np.insert(_plain(self.table), places, _plain(new), axis=0)
         self._arrange(np.insert(self._keys, places, keys), numbers.view(_ROW)[:, 0])
-        known = np.r_[self.table["ranges"][:, 0], ranges]
-        known = known[np.isfinite(known)]
-        if len(known):
-            self.typical = float(np.median(known[:: len(known) // _TYPICAL_SAMPLE + 1]))
+        lengths = np.r_[self.table["ranges"][:, 0], ranges]
+        lengths = lengths[np.isfinite(lengths)]
+        if len(lengths):
+            self.typical = float(np.median(lengths[:: len(lengths) // _TYPICAL_SAMPLE + 1]))
 
     def _arrange(self, keys: Ints, table: NDArray[Any]) -> None:
         """Take this table, sorted by its `keys`, and find each link's opposite direction."""
@@ -223,6 +225,15 @@ class Links:
         backwards = _keys(self.second, self.first)
         self._reverse = np.minimum(np.searchsorted(keys, backwards), len(keys) - 1)
         self._both = keys[self._reverse] == backwards
+
+    def _is_new(self, rows: Ints, ranges: Floats, times: Floats) -> Bools:
+        """Whether each reading (k,) neither precedes nor repeats the newest of its link.
+
+        A reading can come both raw and in a summary, and repeats would pass for a lack of noise.
+        """
+        newest_times, newest = self.table["times"][rows, 0], self.table["ranges"][rows, 0]
+        repeated = (abs(times - newest_times) < _SAME_TIME) & (abs(ranges - newest) < _SAME_RANGE)
+        return ~(times < newest_times) & ~repeated
 
     def _push(self, rows: Ints, ranges: Floats, times: Floats) -> None:
         """Add one reading to each of these links."""
