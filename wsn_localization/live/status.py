@@ -38,7 +38,8 @@ def waiting_line(topic: str, publishers: int) -> str:
         return f"waiting for ranges on {topic}: it has a publisher, but nothing usable has come"
     return (
         f"waiting for ranges on {topic}: nothing publishes it; start the radios' driver with "
-        "range_adapter, and check the namespace and ROS_DOMAIN_ID"
+        "range_adapter, and check the namespace and ROS_DOMAIN_ID; a robot may also publish on "
+        f"{topic.removesuffix('ranges')}<id>/ranges"
     )
 
 
