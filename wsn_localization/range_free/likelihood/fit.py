@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...core.geometry import extents, norms, thickness
+from ...core.geometry import extents, norms, pair_distances, thickness
 from ...core.network import Bools, Floats
 from ..connectivity import Connectivity
 from . import thresholds
@@ -117,21 +117,33 @@ def _posterior(
 ) -> ComponentEstimate:
     """Return the posterior around a mode. A given radius is its prior, unless it is refuted."""
     observed, fitted = observed.keeping_anchors(inliers), mode.channel.radius
-    given = radius if observed.shows_radius and not observed.has_ranges else 0.0
-    refuted = _refutes_radius(observed, fitted, given)
+    unused = observed.has_ranges or (observed.has_rssi and not observed.shows_radius)
+    given, channel = 0.0 if unused else radius, mode.channel
+    refuted = _refutes_radius(observed, mode, given)
     prior = RadiusPrior(fitted, _FREE_RADIUS_SPREAD)
     if given and not refuted:
         prior = RadiusPrior(given, _GIVEN_RADIUS_SPREAD)
-    found = sample_posterior(observed, mode.positions, mode.channel, prior, advance)
+        channel = channel if observed.shows_radius else replace(channel, radius=given)
+    found = sample_posterior(observed, mode.positions, channel, prior, advance)
+    if not (given or observed.shows_radius or observed.has_rssi or observed.has_ranges):
+        # Nothing bounds the radius, so the chain only wanders, and its mean is worse than the mode.
+        sigmas = np.hypot(found.sigmas, norms(found.positions - mode.positions))
+        found = replace(found, positions=mode.positions, sigmas=sigmas)
     return ComponentEstimate(
         found.positions, found.sigmas, mode.ambiguities, found.channel, inliers, refuted
     )
 
 
-def _refutes_radius(observed: Connectivity, fitted: float, given: float) -> bool:
-    """Whether the anchors are far enough apart to show that the given radius is wrong."""
+def _refutes_radius(observed: Connectivity, mode: Mode, given: float) -> bool:
+    """Whether the anchors are far enough apart to show that the given radius is wrong.
+
+    Where hardly a link is missing, any larger radius fits too, so only a small one is refuted.
+    """
     if not given or not len(observed.anchors):
         return False
+    fitted = mode.channel.radius
+    if not observed.shows_radius:
+        fitted = max(float(pair_distances(observed.links, mode.positions).max()), given)
     baseline = norms(extents(observed.known)) * np.sqrt(len(observed.anchors))
     return bool(abs(np.log(fitted / given)) > thresholds.WRONG_RADIUS + fitted / baseline)
 
