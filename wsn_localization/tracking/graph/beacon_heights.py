@@ -53,7 +53,6 @@ class BeaconHeights:
             # The search for a beacon holds its height, so that must be set before.
             sought = np.flatnonzero(nodes.beacon_side & unknown & (nodes.state == State.UNPLACED))
             self._raise(np.r_[level, sought], ceiling.height)
-            nodes.height_priors[nodes.raised, 0] = ceiling.height
             nodes.raised[level] = nodes.raised[sought] = True
             self._window.changed |= len(level) > 0
 

@@ -41,9 +41,7 @@ class RangeScale:
         window, nodes, calibration = self._window, self._nodes, self._calibration
         nodes.scale_variances[:] = 0.0
         keyframes = window.keyframes[window.keyframes.states >= State.TRACKED]
-        if not (
-            self._suspected() and self._rival.due and len(keyframes) and len(window.measurements)
-        ):
+        if not (len(keyframes) and self._rival.due and self._suspected()):
             return
         sigma, scale = calibration.common_sigmas[0], calibration.common[:1]
         margin, values = self._rival.compare(self._assume_large, scale)
@@ -64,10 +62,11 @@ class RangeScale:
 
     def _suspected(self) -> bool:
         """Whether NLOS may hide a large scale: many ranges seem NLOS, or too few have been seen."""
-        noise = self._window.ranges.noise
+        window, noise = self._window, self._window.ranges.noise
         suspect = noise.loss.nlos > SUSPECT_NLOS or noise.redundancy < LEARNED
-        testable = not self._window.large and self._nodes.fixed.sum() > 1
-        return bool(suspect and testable and abs(self._calibration.scale) < _LARGE_SCALE)
+        if not suspect or window.large or abs(self._calibration.scale) >= _LARGE_SCALE:
+            return False
+        return bool(self._nodes.fixed.sum() > 1 and len(window.measurements))
 
     def _assume_large(self) -> None:
         calibration = self._calibration

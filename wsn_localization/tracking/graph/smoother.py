@@ -6,48 +6,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...core.geometry import Motion, canonical_motion
-from ...core.network import Bools, Floats, Ints
+from ...core.geometry import Motion
+from ...core.network import Floats, Ints
 from ...estimation.covariance import Covariance, covariance_of, redundancies
-from ...estimation.factors.base import Factor
-from ...estimation.factors.prior import PriorFactor
 from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import MarginalPrior, Problem
-from ...estimation.variables import ZERO
 from ..inputs.measurements import Measurements
 from ..nodes import State
 from .gauge import gauges
 from .keyframes import PARTS, Keyframes
-from .motion_model import MotionRows
-from .path_uncertainty import range_variances, store_covariances
+from .path_uncertainty import store_covariances
 from .reliability import bias_displacements
 from .uncertainty import covariances_by, position_sigmas, split_covariances, total_covariances
 from .window import Window
+from .window_graph import WindowGraph, build_graph
 
-_RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices
-_USUAL_SPEED = 5.0  # m/s and rad/s. This weak prior also keeps a free swarm's frame at rest.
-_HEIGHT_LIMIT_SIGMA = 0.05  # metres by which a body may leave the range of heights
 _MOST_IDLE_OFFSETS = 100  # of anchors out of reach that stay in the prior, which is dense
 _SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated
 SUSPECT_NLOS = 0.1  # share of NLOS from which a run starts with the Cauchy loss
 _WINDOW_SLACK = 1.15  # factor by which the window may outgrow its length before it slides
 _MOST_ROUNDS = 4  # of optimizing and learning the noise in turn
 _COSTLY_WORK = 2e8  # operations of a factorization, from which it serves several iterations
-_FEW_BODIES = 20  # whose constants all fit in the dense border of the factorization
-
-
-@dataclass(frozen=True, eq=False)
-class WindowGraph:
-    """The factors on some keyframes, and what each of them holds."""
-
-    problem: Problem
-    rows: Measurements
-    """The measurements of the first factors, in their order."""
-    range_factors: list[Factor]
-    motions: list[MotionRows]
-    """The factors that come next."""
-    radios: Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +76,7 @@ class Smoother:
         A `rough` start is first optimized with the Cauchy loss, which rejects no range.
         """
         window, nodes, noise = self._window, self._nodes, self._window.ranges.noise
-        graph = self._graph(keyframes, rows, prior)
+        graph = build_graph(window, keyframes, rows, prior)
         if not len(graph.rows) and not len(prior.indices):
             return None
         held = gauges(nodes, keyframes, graph.problem.places, newest=False)
@@ -113,7 +93,7 @@ class Smoother:
             settled = not self._learn_biases(graph, fit, covariance)
             if settled and abs(np.log(noise.sigma / old_sigma)) < np.log(_SETTLED_NOISE):
                 break
-            graph = self._graph(keyframes, rows, prior)
+            graph = build_graph(window, keyframes, rows, prior)
         back = {one.frame: one.motion_back(nodes.values, old) for one, old in zip(held, before)}
         return SmootherResult(graph.rows, fit, covariance, back)
 
@@ -124,8 +104,8 @@ class Smoother:
         """
         window, values = self._window, self._nodes.values
         parts = window.keyframes, window.measurements, window.prior
-        graph = self._graph(*parts)
-        first = self._graph(*parts, held) if len(held) else graph
+        graph = build_graph(window, *parts)
+        first = build_graph(window, *parts, held) if len(held) else graph
         _optimize_with_cauchy_loss(first, values)
         fit = _optimize(graph.problem, values, 6, tolerance=0.01)
         weights = fit.weights.copy()
@@ -156,81 +136,6 @@ class Smoother:
         total, count = total_covariances(nodes.dim, noise, states.states, own, of_map), len(wanted)
         nodes.sigmas[beacons] = position_sigmas(total[count:], nodes.dim)
         return own[:count], of_map[:count], total[:count]
-
-    def _graph(
-        self,
-        keyframes: Keyframes,
-        rows: Measurements,
-        prior: MarginalPrior,
-        held: Ints | int = ZERO,
-    ) -> WindowGraph:
-        """Build the factor graph: ranges, motion and priors. The variables `held` stay put."""
-        window, nodes = self._window, self._nodes
-        attached = window.ranges.attach(rows, keyframes)
-        parts = list(window.ranges.factors(rows, attached, keyframes, window.now))
-        rows = rows[np.concatenate([np.zeros(0, int), *(at for at, _ in parts)])]
-        motions = window.motion.factors(keyframes, *keyframes.steps(), window.ranges.noise.discount)
-        in_prior = np.zeros(len(nodes.values), bool)
-        in_prior[prior.indices] = True
-        radios = np.flatnonzero(
-            nodes.mask(rows.radios[rows.radios >= 0]) | in_prior[nodes.offset_indices]
-        )
-        driven = nodes.mask(keyframes.hosts[keyframes.states == State.DRIVEN])
-        robots = np.flatnonzero(driven | in_prior[nodes.calibration_indices[:, 0]])
-        range_factors = [factor for _, factor in parts]
-        factors = [*range_factors, *(motion.factor for motion in motions)]
-        factors += [window.ranges.calibration.priors(radios, robots), self._bounds(keyframes)]
-        factors += window.ceiling.priors(radios)
-        for at, factor in parts:
-            factors += range_variances(nodes, factor, keyframes, attached.keyframes[at])
-        factors += [window.ranges.biases.priors()] if window.ranges.biases else []
-        free = window.free(keyframes)
-        free[held] = False
-        problem = Problem(
-            factors, free, prior, self._borders(keyframes, free), _RIDGE, keys=self._keys(keyframes)
-        )
-        return WindowGraph(problem, rows, range_factors, motions, radios)
-
-    def _bounds(self, keyframes: Keyframes) -> PriorFactor:
-        """Return weak priors on the velocities, and firm ones on heights that are out of range."""
-        nodes = self._nodes
-        speeds = keyframes.variables[:, 4:][PARTS[nodes.dim][keyframes.states, 4:]]
-        heights = keyframes.variables[PARTS[nodes.dim][keyframes.states, 2], 2]
-        hosts = keyframes.hosts[PARTS[nodes.dim][keyframes.states, 2]]
-        limits = nodes.allowed_heights(hosts, nodes.values[heights])
-        outside = limits != nodes.values[heights]
-        return PriorFactor(
-            indices=np.r_[speeds, heights[outside]],
-            means=np.r_[np.zeros(len(speeds)), limits[outside]],
-            sigmas=np.repeat([_USUAL_SPEED, _HEIGHT_LIMIT_SIGMA], [len(speeds), outside.sum()]),
-        )
-
-    def _borders(self, keyframes: Keyframes, free: Bools) -> list[Bools]:
-        """Return the candidates for the dense border of the factorization, as masks of variables.
-
-        One is all constants. With many bodies, the other is the constants that no body owns.
-        """
-        nodes, constants = self._nodes, free.copy()
-        constants[keyframes.variables] = False
-        bodies = nodes.mask(keyframes.hosts)
-        if bodies.sum() <= _FEW_BODIES:
-            return [constants]
-        shared = constants.copy()
-        shared[nodes.offset_indices[bodies[nodes.hosts]]] = False
-        shared[nodes.calibration_indices[bodies]] = shared[nodes.state_indices[bodies]] = False
-        return [constants, shared]
-
-    def _keys(self, keyframes: Keyframes) -> Floats | None:
-        """In a large swarm, return where each variable's body is along the swarm's longest axis."""
-        if not self._window.large:
-            return None
-        nodes, keys = self._nodes, np.zeros(len(self._nodes.values))
-        points = np.nan_to_num(nodes.positions())[:, : nodes.dim]
-        along = canonical_motion(points[nodes.mask(keyframes.hosts)])(points)[:, 0]
-        keys[keyframes.variables] = along[keyframes.hosts, None]
-        keys[nodes.offset_indices] = along[nodes.hosts]
-        keys[nodes.calibration_indices] = keys[nodes.state_indices] = along[:, None]
-        return keys
 
     def _learn(self, graph: WindowGraph, fit: Fit, covariance: Covariance) -> None:
         """Update the noise of the ranges and of the motion, and the priors, from a fit."""
