@@ -70,3 +70,12 @@ def test_the_joint_steps_are_those_of_one_kalman_filter_on_all_bodies(seed):
     expected = whole @ jacobian.T @ np.linalg.solve(innovation, residuals)
     assert steps.ravel() == pytest.approx(expected, abs=1e-7)
     assert not steps[:, 2].any()
+
+
+def test_a_smoothed_sigma_is_larger_between_the_rounds_than_at_them():
+    antennas = {f"{r}{i}": Antenna(r, *arm) for r in HOMES for i, arm in enumerate(ARMS)}
+    tracks = track(rounds(np.arange(20.0)), antennas=antennas, smooth=True, rate=2)
+    late, between = tracks.times > 8, tracks.times % 1 > 0
+    assert np.median(tracks.sigmas[late & between]) > 1.5 * np.median(
+        tracks.sigmas[late & ~between]
+    )

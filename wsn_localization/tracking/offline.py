@@ -65,6 +65,10 @@ class OfflineTracker(Tracker):
         last = self._run.window.now
         start = last if 0 < now - last < 3 * BIN else now - (BIN if last > -np.inf else 1e-3)
         estimate, run = super().update(now), self._run
+        # A keyframe starts with the sigma of the last update, which here can be a whole bin old.
+        keyframes = run.window.keyframes
+        newest = (keyframes.times == now) & (keyframes.states >= State.TRACKED)
+        keyframes.sigmas[newest] = run.nodes.sigmas[keyframes.hosts[newest]]
         first, final = (math.floor(time * self._rate + 1e-6) for time in (start, now))
         rows, times = Rows.of(estimate), np.arange(first + 1, final + 1) / self._rate
         slots = run.nodes.find(rows.ids)
