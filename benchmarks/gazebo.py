@@ -24,8 +24,8 @@ from wsn_localization_msgs.msg import NodePositions
 from wsn_localization.core.network import Floats, Points, Status
 from wsn_localization.core.scoring import Score, evaluate
 from wsn_localization.live.launch.graph import ProcessSpec
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of, solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.simulation.gazebo.names import WORLD
 from wsn_localization.simulation.gazebo.releases import installed_release

@@ -23,8 +23,8 @@ from wsn_localization.core.network import Points, Solution
 from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.launch.graph import NodeSpec
 from wsn_localization.live.reports import reports_of
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.simulation.fields import FieldConfig, anchors_of, place
 from wsn_localization.simulation.radio import Radio, RadioConfig

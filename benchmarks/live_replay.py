@@ -20,7 +20,7 @@ from wsn_localization import io
 from wsn_localization.core.network import Status
 from wsn_localization.live.launch.deployment import REPLAY
 from wsn_localization.live.names import topic_for
-from wsn_localization.nodes.convert import seconds_of
+from wsn_localization.nodes.common.convert import seconds_of
 from wsn_localization.nodes.probe import Probe, private_probe
 
 PATIENCE = 60.0  # seconds beyond the log's length

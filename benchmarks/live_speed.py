@@ -23,8 +23,8 @@ from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.launch.graph import NodeSpec
 from wsn_localization.live.launch.launcher import Process
 from wsn_localization.live.reports import RangeReport, reports_of
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of, solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of, solution_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.simulation.fields import FieldConfig
 from wsn_localization.simulation.live_field import LiveField, SimulatorConfig

@@ -32,8 +32,8 @@ from tf2_ros import Buffer, TransformListener
 
 from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.launch.launcher import Process
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of
 from wsn_localization.nodes.probe import Probe, private_probe
 from wsn_localization.simulation.gazebo.names import WORLD
 

@@ -13,8 +13,8 @@ from wsn_localization_msgs.msg import NeighborRanges
 
 from wsn_localization.core.network import Floats
 from wsn_localization.live.reports import RangeReport
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import quaternion_of, ranges_message
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import quaternion_of, ranges_message
 from wsn_localization.nodes.probe import Probe
 
 Packet = tuple[str, bytes]

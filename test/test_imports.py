@@ -17,10 +17,30 @@ LAYERS = """
     experiments live
     cli nodes
     __init__ __main__
-""".strip().splitlines()
-RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
+"""
+TRACKING_STAGES = """
+    column_table config diagnostics estimate saved_frame site_description
+    nodes
+    inputs
+    models
+    smoothing
+    filtering model_selection scheduler
+    initialization
+    output
+    handover
+    still
+    monitoring
+    pipeline
+    tracker
+    deferred logs
+    __init__
+"""
 ROS = ("rclpy", "launch", "launch_ros", "rosidl_runtime_py", "builtin_interfaces")
 MODULES = sorted(path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+
+
+def part_of(module):
+    return module.with_suffix("").parts[0]
 
 
 def imported(module):
@@ -34,18 +54,20 @@ def imported(module):
             yield from ([*base, alias.name] for alias in node.names)
 
 
-def part_of(module):
-    return module.with_suffix("").parts[0]
-
-
-@pytest.mark.parametrize("part", sorted({part_of(module) for module in MODULES}))
-def test_a_part_uses_only_lower_parts(part):
+@pytest.mark.parametrize(
+    ("folder", "layers"), [("", LAYERS), ("tracking", TRACKING_STAGES)], ids=["package", "tracking"]
+)
+def test_a_part_uses_only_lower_parts(folder, layers):
+    ranks = {part: rank for rank, line in enumerate(layers.splitlines()) for part in line.split()}
+    prefix = [PACKAGE.name, *Path(folder).parts]
     upward = [
         f"{module} imports {'.'.join(name)}"
         for module in MODULES
-        if part_of(module) == part
+        if module.is_relative_to(folder)
         for name in imported(module)
-        if name[0] == PACKAGE.name and name[1] != part and RANKS[name[1]] >= RANKS[part]
+        if name[: len(prefix)] == prefix
+        and (used := name[len(prefix)]) != (own := part_of(module.relative_to(folder)))
+        and ranks[used] >= ranks[own]
     ]
     assert not upward
 

@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from .solver import solve
     from .tracking.config import TrackConfig
     from .tracking.estimate import Estimate, Pose
-    from .tracking.replay import track
+    from .tracking.logs.replay import track
+    from .tracking.logs.tracks import Tracks
     from .tracking.tracker import Tracker
-    from .tracking.tracks import Tracks
 
 __version__ = "0.2.0"
 
@@ -85,7 +85,7 @@ _HOMES = {
     "TcrlConfig": "range_free.config.TcrlConfig",
     "TrackConfig": "tracking.config.TrackConfig",
     "Tracker": "tracking.tracker.Tracker",
-    "Tracks": "tracking.tracks.Tracks",
+    "Tracks": "tracking.logs.tracks.Tracks",
     "evaluate": "core.scoring.evaluate",
     "load": "io.load",
     "read_odometry": "io.read_odometry",
@@ -94,7 +94,7 @@ _HOMES = {
     "save": "io.write_solution",
     "simulate": "simulation.fields.simulate",
     "solve": "solver.solve",
-    "track": "tracking.replay.track",
+    "track": "tracking.logs.replay.track",
 }
 
 

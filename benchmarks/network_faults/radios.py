@@ -16,9 +16,14 @@ from yard import REACH, Yard
 
 from wsn_localization.core.network import Points
 from wsn_localization.live.reports import reports_of
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.base import WsnNode, run
-from wsn_localization.nodes.convert import quaternion_of, ranges_message, seconds_of, stamp_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.base import WsnNode, run
+from wsn_localization.nodes.common.convert import (
+    quaternion_of,
+    ranges_message,
+    seconds_of,
+    stamp_of,
+)
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
 RATE = 5.0

@@ -7,7 +7,7 @@ import pytest
 
 from wsn_localization.core.network import Points, Solution, Status
 from wsn_localization.io.plots.tracks import tracks_figure
-from wsn_localization.tracking.tracks import Tracks
+from wsn_localization.tracking.logs.tracks import Tracks
 
 pytest.importorskip("matplotlib")
 

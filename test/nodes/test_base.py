@@ -6,7 +6,7 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
 from wsn_localization.live.launch.graph import ProcessSpec
-from wsn_localization.nodes.convert import stamp_of
+from wsn_localization.nodes.common.convert import stamp_of
 
 BUSY_NODE = """
 import time

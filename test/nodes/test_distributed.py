@@ -11,7 +11,7 @@ from wsn_localization.live.inbox import Inbox, concatenated
 from wsn_localization.live.poses import OdometryPose
 from wsn_localization.live.reports import reports_of
 from wsn_localization.live.site import Site
-from wsn_localization.nodes.convert import (
+from wsn_localization.nodes.common.convert import (
     quaternion_of,
     ranges_message,
     seconds_of,

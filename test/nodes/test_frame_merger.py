@@ -21,7 +21,7 @@ from wsn_localization_msgs.srv import SaveSurvey, SetAnchors
 from wsn_localization import io
 from wsn_localization.core.network import Points, Status
 from wsn_localization.live.reports import RangeReport
-from wsn_localization.nodes.convert import ranges_message
+from wsn_localization.nodes.common.convert import ranges_message
 from wsn_localization.simulation.fields import FieldConfig, place
 from wsn_localization.simulation.radio import Radio, RadioConfig
 

@@ -14,8 +14,8 @@ from wsn_localization import io
 from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.launch.deployment import REPLAY
 from wsn_localization.live.launch.simulation import SIMULATION, SWARM
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of, solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of, solution_of
 from wsn_localization.simulation.fields import FieldConfig, place
 
 

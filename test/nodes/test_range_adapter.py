@@ -17,8 +17,8 @@ from wsn_localization_msgs.msg import NeighborRanges, NodePositions, RangeDiffer
 from wsn_localization import io
 from wsn_localization.io.bags.bag import open_bag
 from wsn_localization.live.launch.deployment import ADAPTER
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of, solution_of, stamp_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of, solution_of, stamp_of
 
 ROOT = Path(__file__).parents[2]
 PUBLISHER = Path(driver_messages.__file__).with_name("driver_publisher.py")

@@ -4,8 +4,8 @@ import pytest
 from nav_msgs.msg import Odometry
 from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import seconds_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import seconds_of
 
 
 def test_a_timed_log_waits_for_its_audience_and_keeps_its_spacing(ros, tmp_path):

@@ -10,8 +10,8 @@ from std_srvs.srv import SetBool
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions
 
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import points_of, seconds_of, stamp_of, transform_message
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import points_of, seconds_of, stamp_of, transform_message
 from wsn_localization.simulation.fields import FieldConfig, place
 
 

@@ -6,8 +6,8 @@ import pytest
 from rclpy.time import Time
 from wsn_localization_msgs.msg import NodePositions
 
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import solution_of
 
 LAUNCH_FILES = sorted(path.name for path in (Path(__file__).parents[2] / "launch").glob("*.py"))
 LACKING = "the wheels of ROS 2 lack it; source a full ROS 2"

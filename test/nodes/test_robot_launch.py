@@ -4,7 +4,7 @@ from std_msgs.msg import Float64MultiArray
 from wsn_localization_msgs.msg import NeighborRanges
 
 from wsn_localization.live.launch.deployment import ROBOT
-from wsn_localization.nodes import qos
+from wsn_localization.nodes.common import qos
 
 MAPPING = {"from_field": "data[0]", "to_field": "data[1]", "range_field": "data[2]"}
 READINGS = 20

@@ -11,7 +11,12 @@ from wsn_localization_msgs.msg import NeighborRanges
 from wsn_localization import io
 from wsn_localization.core.network import Points
 from wsn_localization.live.reports import reports_of
-from wsn_localization.nodes.convert import quaternion_of, ranges_message, seconds_of, stamp_of
+from wsn_localization.nodes.common.convert import (
+    quaternion_of,
+    ranges_message,
+    seconds_of,
+    stamp_of,
+)
 from wsn_localization.simulation.radio import Radio, RadioConfig
 
 ANCHORS = Points(tuple("ABCD"), np.array([(0, 0), (12, 0), (12, 10), (0, 10)]))

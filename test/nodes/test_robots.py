@@ -13,7 +13,7 @@ from wsn_localization import io
 from wsn_localization.core.network import Points
 from wsn_localization.io.geodetic import GeodeticOrigin
 from wsn_localization.live.poses import Transform
-from wsn_localization.nodes.convert import quaternion_of, seconds_of
+from wsn_localization.nodes.common.convert import quaternion_of, seconds_of
 
 
 def anchors_file(folder, anchors=CEILING, origin=None):

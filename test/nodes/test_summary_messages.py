@@ -15,8 +15,8 @@ from wsn_localization.live.agent.summarizer import Summarizer
 from wsn_localization.live.poses import OdometryPose, Transform
 from wsn_localization.live.protocol import AgentFlag, SharedPose, SharedPoses
 from wsn_localization.live.reports import RangeReport
-from wsn_localization.nodes.batches import first_text
-from wsn_localization.nodes.convert import ranges_message
+from wsn_localization.nodes.common.batches import first_text
+from wsn_localization.nodes.common.convert import ranges_message
 from wsn_localization.nodes.protocol.summary_messages import (
     poses_message,
     poses_of,

@@ -5,7 +5,7 @@ import math
 from geometry_msgs.msg import Twist, Vector3
 from tf2_msgs.msg import TFMessage
 
-from wsn_localization.nodes.convert import stamp_of, transform_message
+from wsn_localization.nodes.common.convert import stamp_of, transform_message
 
 
 def test_steers_each_robot_and_lends_the_first_to_cmd_vel(ros):

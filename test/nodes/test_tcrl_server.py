@@ -15,8 +15,8 @@ from wsn_localization.core.network import Points
 from wsn_localization.core.scoring import evaluate
 from wsn_localization.live.launch.range_free import RANGE_FREE
 from wsn_localization.live.reports import reports_of
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import points_of, ranges_message, solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import points_of, ranges_message, solution_of
 from wsn_localization.simulation.fields import FieldConfig, survey
 from wsn_localization.simulation.radio import RadioConfig
 

@@ -10,8 +10,8 @@ from visualization_msgs.msg import MarkerArray
 from wsn_localization_msgs.msg import LocalFrame, LocalFrames, NodeCovariances, NodePositions
 
 from wsn_localization.core.network import Solution, Status
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import positions_message, stamp_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import positions_message, stamp_of
 from wsn_localization.simulation.fields import FieldConfig, place
 
 TRUTH = place(FieldConfig(nodes=20, width=15, length=15))

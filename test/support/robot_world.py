@@ -12,7 +12,7 @@ from wsn_localization_msgs.msg import NeighborRanges
 from wsn_localization.core.network import Points
 from wsn_localization.live.poses import Transform
 from wsn_localization.live.reports import RangeReport
-from wsn_localization.nodes.convert import (
+from wsn_localization.nodes.common.convert import (
     quaternion_of,
     ranges_message,
     seconds_of,

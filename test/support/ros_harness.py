@@ -10,8 +10,8 @@ from wsn_localization_msgs.msg import NeighborRanges, NodePositions
 
 from wsn_localization.live.launch.graph import NodeSpec, ProcessSpec
 from wsn_localization.live.reports import reports_of
-from wsn_localization.nodes import qos
-from wsn_localization.nodes.convert import ranges_message, solution_of
+from wsn_localization.nodes.common import qos
+from wsn_localization.nodes.common.convert import ranges_message, solution_of
 from wsn_localization.nodes.probe import Probe
 
 PATIENCE = 90.0  # seconds; only a failing test waits this long

@@ -10,8 +10,8 @@ from wsn_localization.estimation.losses import NlosMixture
 from wsn_localization.estimation.optimizer import optimize
 from wsn_localization.estimation.problem import Problem
 from wsn_localization.estimation.variables import Variables
-from wsn_localization.tracking.graph.reliability import bias_displacements
 from wsn_localization.tracking.inputs.measurements import Measurements
+from wsn_localization.tracking.smoothing.reliability import bias_displacements
 
 # The tag is at (4, 3), on the line of A, B and D. So C alone shows how far it is from that line.
 UNCHECKED = {"A": (-2, 3, 0), "B": (12, 3, 0), "D": (16, 3, 0), "C": (4, 12, 0)}

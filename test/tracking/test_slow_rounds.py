@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 from wsn_localization import Antenna, Readings, Status, track
 from wsn_localization.estimation.rotations import rotate_z
-from wsn_localization.tracking.graph.kalman_update import Incidence
+from wsn_localization.tracking.filtering.kalman_update import Incidence
 
 ARMS = 0.35 * np.array([(1, 0, 0), (0, 1, 0), (-1, 0, 0), (0, -1, 0)])
 HOMES = {"a": (0, 0), "b": (5, 0), "c": (2, 4)}

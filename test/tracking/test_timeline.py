@@ -3,7 +3,7 @@ import pytest
 
 from wsn_localization.core.odometry import Odometry
 from wsn_localization.core.readings import Readings
-from wsn_localization.tracking.timeline import timelines
+from wsn_localization.tracking.logs.timeline import timelines
 
 TIMES = 1000 + np.arange(200) / 10
 OF_B = np.arange(200) % 2 == 1

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from wsn_localization import Status, Tracker
 from wsn_localization.core.geometry import norms, procrustes
 from wsn_localization.simulation.walls import Wall, walls_crossed
-from wsn_localization.tracking.graph import nlos_biases
-from wsn_localization.tracking.graph.range_steps import find_steps
+from wsn_localization.tracking.models import nlos_biases
+from wsn_localization.tracking.models.range_steps import find_steps
 
 WALLS = {Wall((1.5, 0), (1.5, 5)): 0.7, Wall((6, 8), (11, 8)): 0.5, Wall((7, 1), (12, 1)): 0.4}
 

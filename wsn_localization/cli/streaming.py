@@ -28,9 +28,9 @@ from ..io.radios.anchors import StatedAnchors
 from ..io.radios.port import PortConfig
 from ..io.records import Record, readings_of
 from ..tracking.estimate import Estimate
-from ..tracking.replay import track
+from ..tracking.logs.replay import track
+from ..tracking.logs.tracks import Rows, Tracks
 from ..tracking.tracker import Tracker
-from ..tracking.tracks import Rows, Tracks
 from . import flags
 from .port_reader import PortReader
 from .status_line import StatusLine

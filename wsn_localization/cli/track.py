@@ -18,8 +18,8 @@ from ..io.plots.figures import check_figure, save_figure
 from ..io.radios.port import PortConfig, is_port
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
-from ..tracking.replay import ReplayConfig, track
-from ..tracking.tracks import Tracks
+from ..tracking.logs.replay import ReplayConfig, track
+from ..tracking.logs.tracks import Tracks
 from . import flags
 from .progress import progress_bar
 from .streaming import follow_port, is_streamed

@@ -10,7 +10,7 @@ from ..core.network import Floats, Ints, Network
 from ..core.odometry import Odometry
 from ..core.readings import Readings
 from ..core.settings import Settings, setting
-from ..tracking.timeline import timelines
+from ..tracking.logs.timeline import timelines
 from .reports import RangeReport, reports_of
 
 _LONGEST_SILENCE = 15.0  # seconds; enough for the nodes of one run to expire before the next

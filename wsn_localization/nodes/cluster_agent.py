@@ -22,13 +22,13 @@ from ..mspa.config import MspaConfig, UpkeepConfig
 from ..mspa.hosting import SensorHost
 from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
-from . import qos
-from .base import OK, WARN, WsnNode, run
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .common.shared_timer import SharedTimer
 from .protocol.clustering import Clustering
 from .protocol.summary_messages import map_of, poses_of, summary_message
 from .robots.inputs import RobotInputs
 from .robots.outputs import RobotOutputs
-from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "transform_tolerance")
 _TICK = 0.1  # seconds

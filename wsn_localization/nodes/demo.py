@@ -24,8 +24,8 @@ from ..live.launch.simulation import SIMULATION
 from ..live.names import MAP_FRAME, cluster_frame, node_frame
 from ..simulation.fields import FieldConfig, simulate
 from ..simulation.radio import RadioConfig
-from . import qos
-from .convert import points_of, solution_of
+from .common import qos
+from .common.convert import points_of, solution_of
 from .probe import Probe, private_probe
 
 _CONVERGED = 0.97  # share of the nodes

@@ -22,8 +22,9 @@ from ..solver import SolveConfig
 from ..tracking.config import TrackConfig
 from ..tracking.estimate import Estimate
 from ..tracking.saved_frame import SavedFrame
-from . import qos
-from .base import WsnNode, run, surviving
+from .common import qos
+from .common.base import WsnNode, run, surviving
+from .common.shared_timer import SharedTimer
 from .merger.diagnostics import COLD, report_state
 from .merger.inputs import MergerInputs
 from .merger.outputs import MapOutputs
@@ -32,7 +33,6 @@ from .merger.sharing import PoseSharing
 from .merger.succession import BEATS_PER_TIMEOUT, Succession
 from .protocol.summary_messages import map_of
 from .robots.outputs import RobotOutputs
-from .shared_timer import SharedTimer
 
 _CHANGEABLE = ("map_origin", "max_frames", "rate", "transform_tolerance")
 _LONGEST_TICK = 1 / 6  # seconds

@@ -15,7 +15,7 @@ from rclpy.qos import QoSProfile
 
 from ..live.domain import private_domain
 from ..live.launch.launcher import Launcher
-from . import qos
+from .common import qos
 
 T = TypeVar("T")
 _CALLS = 3

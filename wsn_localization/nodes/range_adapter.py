@@ -18,10 +18,10 @@ from ..io.drivers.converter import Converter
 from ..io.drivers.fields import Member
 from ..io.drivers.mapping import TopicMapper
 from ..io.drivers.ownership import OwnReadings
-from . import qos
-from .base import OK, WARN, WsnNode, run
-from .convert import seconds_of
-from .range_output import RangeOutput
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .common.convert import seconds_of
+from .sources.range_output import RangeOutput
 
 _SEARCH_PERIOD = 0.5  # seconds
 _PATIENCE = 10  # searches without a topic before that is logged

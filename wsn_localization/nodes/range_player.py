@@ -17,10 +17,10 @@ from ..core.limits import MAX_LIVE_NODES
 from ..core.odometry import Odometry
 from ..live.playback import Playback, PlayerConfig, still_reports
 from ..live.reports import RangeReport
-from . import qos
-from .base import OK, WARN, WsnNode, run
-from .odometry_publisher import OdometryPublisher
-from .range_output import RangeOutput
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .sources.odometry_publisher import OdometryPublisher
+from .sources.range_output import RangeOutput
 
 _TICK = 0.02  # seconds
 _SETTLING = 2.0  # seconds without a new subscriber before a timed log starts

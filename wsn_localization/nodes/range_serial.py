@@ -6,8 +6,8 @@ import sys
 
 from ..core.errors import LocalizationError
 from ..io.radios.port import RadioPort, SerialConfig
-from .base import ERROR, OK, WARN, WsnNode, run
-from .range_output import RangeOutput
+from .common.base import ERROR, OK, WARN, WsnNode, run
+from .sources.range_output import RangeOutput
 
 _POLLING_PERIOD = 0.02  # seconds, and so the most by which a stamp is late
 _DIAGNOSTICS_PERIOD = 1.0

@@ -19,10 +19,10 @@ from ..simulation.live_field import LiveField, SimulatorConfig
 from ..simulation.motion import MotionConfig
 from ..simulation.radio import Radio, RadioConfig
 from ..simulation.walls import parse_walls
-from . import qos
-from .base import OK, WARN, WsnNode, run
-from .convert import positions_message, ranges_message, stamp_of
-from .truth_sources import FieldSource, GazeboSource
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .common.convert import positions_message, ranges_message, stamp_of
+from .sources.truth_sources import FieldSource, GazeboSource
 
 TRUTH_FRAME = "world"
 _OFF = "the radios are off"

@@ -14,9 +14,9 @@ from ..core.network import Floats
 from ..live.robots import POSE_TOPIC, robot_names
 from ..simulation.autopilot import Autopilot, DriverConfig
 from ..simulation.gazebo.names import model_name
-from . import qos
-from .base import WsnNode, run
-from .truth_sources import model_poses
+from .common import qos
+from .common.base import WsnNode, run
+from .sources.truth_sources import model_poses
 
 _PERIOD = 0.1  # seconds
 _POSE_TIMEOUT = 1.0  # seconds

@@ -19,9 +19,9 @@ from ..live.reports import RangeReport, cleaned
 from ..live.tree import Branch, tree_of
 from ..range_free.config import TcrlConfig
 from ..solver import SolveConfig
-from . import qos
-from .base import OK, WARN, WsnNode, run
-from .convert import points_of, positions_message, report_of, stamp_of, tree_message
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .common.convert import points_of, positions_message, report_of, stamp_of, tree_message
 
 _TF_PERIOD = 0.2  # seconds
 _MOST_WAITING = 64  # requests

@@ -22,9 +22,9 @@ from ..live.config import frame_expiry
 from ..live.names import MAP_FRAME
 from ..live.picture_config import PictureConfig
 from ..live.reports import RangeReport
-from . import qos
-from .base import OK, WARN, WsnNode, run
-from .convert import points_of, seconds_of, solution_of
+from .common import qos
+from .common.base import OK, WARN, WsnNode, run
+from .common.convert import points_of, seconds_of, solution_of
 from .drawing.history import RecentTruth
 from .drawing.markers import marker_array
 from .drawing.overlay import Marginals, Overlay, overlay

@@ -12,11 +12,11 @@ from ..core.geometry import norms, procrustes, robust_procrustes, thickness
 from ..core.network import Bools, Floats, Ints, Solution
 from ..estimation.rotations import rotate_z
 from .diagnostics import Diagnostics
-from .graph.window import Window
 from .inputs.links import Links
 from .nodes import State
 from .output.poses import Poses
 from .saved_frame import SavedFrame
+from .smoothing.window import Window
 
 _MOST_EXPORTED = 500  # sensors of a field: enough to fix a frame, and a small message
 _RECENT = 2.0  # seconds over which a saved velocity still says where a node is

@@ -14,12 +14,7 @@ from ..solver import SolveConfig
 from .config import TrackConfig
 from .diagnostics import Diagnostics
 from .estimate import Estimate
-from .graph.beacon_heights import BeaconHeights
-from .graph.filter import Innovations, KalmanFilter
-from .graph.keyframe_queue import KeyframeQueue
-from .graph.range_scale import RangeScale
-from .graph.smoother import Smoother
-from .graph.window import Window
+from .filtering.kalman_filter import Innovations, KalmanFilter
 from .handover import Handover
 from .initialization.frames import choose_main_frame
 from .initialization.initial_poses import InitialPoses
@@ -28,6 +23,8 @@ from .inputs.links import Links
 from .inputs.measurements import Preprocessor
 from .inputs.odometry_buffer import OdometryBuffer
 from .inputs.validation import ReadingBatch, Validator
+from .model_selection.beacon_heights import BeaconHeights
+from .model_selection.range_scale import RangeScale
 from .monitoring.displacement import find_displaced
 from .monitoring.duplicate_ids import find_duplicates
 from .monitoring.fault_detection import FaultDetector
@@ -40,6 +37,9 @@ from .output.report import calibration_report, warn_of_input, why_no_heading, wi
 from .output.status import StatusClassifier
 from .scheduler import Scheduler
 from .site_description import SiteDescription
+from .smoothing.keyframe_queue import KeyframeQueue
+from .smoothing.smoother import Smoother
+from .smoothing.window import Window
 from .still.field import FIELD_SIZE, StillField
 from .still.release import follow_presumed_beacons, release_movers
 

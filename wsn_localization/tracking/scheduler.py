@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from .graph.window import Window
 from .inputs.measurements import BIN
 from .nodes import State
+from .smoothing.window import Window
 
 _MONITORING_EVERY, _HOUSEKEEPING_EVERY = 0.25, 1.0  # seconds; the first divides all intervals
 _SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed

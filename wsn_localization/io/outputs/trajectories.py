@@ -10,7 +10,7 @@ import numpy as np
 
 from ...core.errors import LocalizationError
 from ...core.network import Status
-from ...tracking.tracks import Tracks
+from ...tracking.logs.tracks import Tracks
 from ..config import FilePath
 from ..geodetic import GeodeticOrigin
 from ..orientation import quaternions_of

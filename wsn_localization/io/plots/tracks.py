@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.geometry import groups_by_label
 from ...core.network import Bools, Floats, Ints, Status
-from ...tracking.tracks import Tracks
+from ...tracking.logs.tracks import Tracks
 from ..ids import plot_label
 from .figures import new_figure
 

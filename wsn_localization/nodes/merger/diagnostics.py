@@ -11,7 +11,7 @@ from ...live.merger.election import Election
 from ...live.merger.sources import Sources
 from ...live.status import nodes_line, robots_line
 from ...tracking.estimate import Estimate
-from ..base import OK, WARN, WsnNode
+from ..common.base import OK, WARN, WsnNode
 
 COLD = "standing by without tracking"
 _SILENCE = 6.0  # seconds without ranges that are worth a line: longer than slow radios take

@@ -15,12 +15,12 @@ from ...live.merger.merging import Merger
 from ...live.merger.sources import Sources
 from ...live.reports import RangeReport
 from ...live.site import Site
-from .. import qos
-from ..base import RANGE_TOPICS, WsnNode
+from ..common import qos
+from ..common.base import RANGE_TOPICS, WsnNode
+from ..common.shared_timer import SharedTimer
 from ..protocol.mspa_messages import frame_of
 from ..protocol.summary_messages import summary_of
 from ..robots.inputs import RobotInputs
-from ..shared_timer import SharedTimer
 
 _EXPIRY_PERIOD = 0.5  # seconds
 _PROBATION = 6.0  # seconds in which a merger that has begun to track may yet turn cold

@@ -22,9 +22,9 @@ from ...live.poses import BodyPose, Transform, transformed_solution
 from ...live.protocol import SharedMap
 from ...live.tree import Branch
 from ...tracking.estimate import Estimate
-from .. import qos
-from ..base import WsnNode
-from ..convert import positions_message, seconds_of, sent_sigmas, stamp_of, tree_message
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.convert import positions_message, seconds_of, sent_sigmas, stamp_of, tree_message
 from ..protocol.summary_messages import map_message
 
 _LATCHED = {

@@ -14,8 +14,8 @@ from wsn_localization_msgs.srv import SaveSurvey, SetAnchors
 from ...core.errors import LocalizationError
 from ...io.ids import printable
 from ...live.merger.merging import Merger
-from ..base import WsnNode
-from ..convert import points_of
+from ..common.base import WsnNode
+from ..common.convert import points_of
 
 
 class MapServices:

@@ -12,8 +12,8 @@ from ...live.merger.merging import shared_poses
 from ...live.merger.sources import Sources
 from ...live.poses import BodyPose
 from ...live.protocol import SharedPoses
-from .. import qos
-from ..base import WsnNode
+from ..common import qos
+from ..common.base import WsnNode
 from ..protocol.summary_messages import poses_message
 
 _EARLIEST = 0.8 * SHARING_PERIOD  # seconds, since the updates that it follows come with jitter

@@ -13,9 +13,9 @@ from wsn_localization_msgs.msg import MergerState
 from ...live.merger.election import Election, Heartbeat
 from ...live.merger.frame_store import frame_received, frame_to_send
 from ...tracking.saved_frame import SavedFrame
-from .. import qos
-from ..base import WsnNode
-from ..shared_timer import SharedTimer
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.shared_timer import SharedTimer
 
 BEATS_PER_TIMEOUT = 9  # with 30 % of them lost, one timeout in 50,000 is false
 _FOLLOWERS_REST = 3  # a follower sends only each third beat, until it misses its leader

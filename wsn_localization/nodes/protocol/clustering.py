@@ -17,9 +17,9 @@ from ...mspa.hosting import SensorHost
 from ...mspa.local_frames import local_frames_of
 from ...mspa.paper import VARIANTS, paper_frames_of
 from ...solver import SolveConfig
-from .. import qos
-from ..base import WsnNode
-from ..shared_timer import SharedTimer
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.shared_timer import SharedTimer
 from .mspa_messages import frame_message, m1_message, m1_of, m2_message, m2_of
 
 _BROADCAST_PERIOD = 0.1  # seconds

@@ -13,7 +13,7 @@ from ...core.limits import MAX_NEIGHBORS_PER_MESSAGE
 from ...live.reports import RangeReport, Warn, cleaned, usable_id
 from ...mspa.clustering import M1, M2
 from ...mspa.frame import LocalFrame
-from ..convert import LARGEST_FLOAT32
+from ..common.convert import LARGEST_FLOAT32
 
 
 def m1_message(m1: M1) -> msg.M1:

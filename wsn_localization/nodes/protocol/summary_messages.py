@@ -18,7 +18,7 @@ from ...core.network import Floats, Points
 from ...core.readings import Readings
 from ...live.poses import OdometryPose, Transform
 from ...live.protocol import SharedMap, SharedPose, SharedPoses, Summary
-from ..convert import seconds_of, stamp_of
+from ..common.convert import seconds_of, stamp_of
 
 _NO_REFERENCE = msg.AgentSummary.NO_REFERENCE
 _NO_AGENT = msg.SharedPoses.NO_AGENT

@@ -19,10 +19,10 @@ from ...live.names import RobotTopics, absolute, topic_for
 from ...live.poses import InitialPose, OdometryPose
 from ...live.reports import RangeReport
 from ...live.site import Site
-from .. import qos
-from ..base import RANGE_TOPICS, WsnNode
-from ..batches import waiting_messages
-from ..shared_timer import SharedTimer
+from ..common import qos
+from ..common.base import RANGE_TOPICS, WsnNode
+from ..common.batches import waiting_messages
+from ..common.shared_timer import SharedTimer
 from .messages import initial_pose_of, odometry_poses
 
 MOST_ROBOTS = 500

@@ -16,7 +16,7 @@ from ...io.geodetic import GeodeticOrigin
 from ...io.orientation import euler_angles, quaternion_faults, quaternions_of
 from ...live.poses import BodyPose, InitialPose, OdometryPose, Transform
 from ...live.reports import Warn
-from ..convert import quaternion_of, seconds_of, stamp_of
+from ..common.convert import quaternion_of, seconds_of, stamp_of
 
 _UNMEASURED_VARIANCE = 1e3  # from here on, odometry is saying that it does not measure height
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])

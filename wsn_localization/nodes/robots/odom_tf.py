@@ -20,10 +20,10 @@ from tf2_msgs.msg import TFMessage
 
 from ...io.orientation import euler_angles
 from ...live.poses import Transform, interpolated
-from .. import qos
-from ..base import WsnNode
-from ..batches import waiting_messages
-from ..convert import seconds_of
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.batches import waiting_messages
+from ..common.convert import seconds_of
 from .inputs import RobotFrames
 from .messages import quaternion_rows
 

@@ -16,10 +16,10 @@ from ...live.names import node_frame, topic_for
 from ...live.poses import BodyPose, Transform
 from ...live.site import Site
 from ...live.tree import Branch
-from .. import qos
-from ..base import WsnNode
-from ..convert import stamp_of, tree_message
-from ..shared_timer import SharedTimer
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.convert import stamp_of, tree_message
+from ..common.shared_timer import SharedTimer
 from .inputs import MOST_ROBOTS, OUTPUT_TOPICS, RobotInputs
 from .messages import fix_message, pose_message
 from .odom_tf import OdomTf

@@ -18,7 +18,7 @@ import numpy as np
 from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ..diagnostics import Diagnostics
-from ..graph.window import Window
+from ..smoothing.window import Window
 from .neighbour_ranges import INSTANT, NeighbourRanges, RangeIndex
 from .pose_search import PoseSearch
 

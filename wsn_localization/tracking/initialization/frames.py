@@ -7,8 +7,8 @@ import numpy as np
 from ...core.geometry import Motion
 from ...core.network import Floats
 from ...estimation.rotations import rotate_z
-from ..graph.window import Window
 from ..nodes import Nodes, State
+from ..smoothing.window import Window
 from .neighbour_ranges import RangeIndex
 from .pose_search import PoseSearch
 

@@ -24,8 +24,8 @@ from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import Problem
 from ...estimation.rotations import rotate_z, wrap_angle
 from ...estimation.variables import ZERO, Variables
-from ..graph.window import Window
 from ..nodes import State
+from ..smoothing.window import Window
 from .neighbour_ranges import RangeIndex
 from .pose_search import HEADING_SIGMA, is_straight
 

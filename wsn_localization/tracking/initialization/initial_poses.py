@@ -9,8 +9,8 @@ from ...core.network import Floats
 from ...estimation.hypothesis import GATE
 from ...estimation.rotations import rotate_z, wrap_angle
 from ..diagnostics import Diagnostics
-from ..graph.window import Window
 from ..nodes import State
+from ..smoothing.window import Window
 from .frames import motion_of
 from .neighbour_ranges import RangeIndex
 

@@ -9,9 +9,9 @@ from ...core.network import Bools, Floats
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.rotations import rotate_z
 from ..diagnostics import Diagnostics
-from ..graph.window import Window
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 from .antenna_layouts import AntennaLayouts
 from .backoff import Backoff
 from .frames import dissolve_frame, established, merge_frames, seed_frame

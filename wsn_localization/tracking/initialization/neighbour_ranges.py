@@ -9,9 +9,9 @@ import numpy as np
 from ...core.network import Floats, Ints
 from ...estimation.registration import BodyRanges
 from ..column_table import ColumnTable
-from ..graph.keyframes import sites_of
-from ..graph.window import Window
 from ..inputs.measurements import link_keys
+from ..models.keyframes import sites_of
+from ..smoothing.window import Window
 
 INSTANT = 4.0
 """The seconds that a round of slow ranging may take."""

@@ -16,8 +16,8 @@ from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ...estimation.registration import BodyRanges, ErrorModel, Fix, register
 from ...estimation.rotations import rotate_z
-from ..graph.range_noise import LEARNED
-from ..graph.window import Window
+from ..models.range_noise import LEARNED
+from ..smoothing.window import Window
 from .neighbour_ranges import NeighbourRanges
 
 HEADING_SIGMA = np.radians(10.0)

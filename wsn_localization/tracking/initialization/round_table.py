@@ -12,9 +12,9 @@ import numpy as np
 
 from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
-from ..graph.window import Window
 from ..inputs.measurements import BIN
 from ..nodes import State
+from ..smoothing.window import Window
 
 _MOST_ROUNDS, _MOST_BEACONS = 64, 8  # in one start, which then takes about a tenth of a second
 _LONGEST_GAP = 3  # rounds across which a link is interpolated

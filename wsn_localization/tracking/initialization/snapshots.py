@@ -12,9 +12,9 @@ from ...core.geometry import spans
 from ...core.network import Bools, Floats, Ints, Points, Solution, Status
 from ...core.readings import Readings
 from ...estimation.hypothesis import GATE
-from ..graph.window import Window
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 from .pose_search import LOOSEST
 
 _FLAT = 0.02  # placed nodes that are thinner than this share of their extent fix no frame

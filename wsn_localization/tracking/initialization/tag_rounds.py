@@ -9,8 +9,8 @@ import numpy as np
 
 from ...core.network import Bools, Floats
 from ...estimation.self_calibration import BeaconMap, Rounds, self_calibrate
-from ..graph.ceiling import RISE, RISE_SIGMA
-from ..graph.window import Window
+from ..models.ceiling import RISE, RISE_SIGMA
+from ..smoothing.window import Window
 from .neighbour_ranges import RangeIndex
 from .pose_search import LOOSEST
 from .round_table import RoundTable, synchronized, tabulated

@@ -13,10 +13,10 @@ import numpy as np
 
 from ...core.network import Bools, Floats
 from ...estimation.hypothesis import GATE
-from ..graph.filter import Innovations
-from ..graph.window import Window
+from ..filtering.kalman_filter import Innovations
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 
 CONFIRMED = 0.6
 """The seconds for which a fault must last before anything follows from it."""

@@ -11,9 +11,9 @@ import numpy as np
 from ...core.geometry import best_planes
 from ...core.network import Ints
 from ...estimation.hypothesis import GATE
-from ..graph.window import Window
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 
 
 def may_have_flipped(window: Window, links: Links) -> Ints:

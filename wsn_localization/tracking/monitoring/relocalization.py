@@ -10,13 +10,13 @@ import numpy as np
 
 from ...core.geometry import norms
 from ..diagnostics import Diagnostics
-from ..graph.nlos_biases import LARGEST_NLOS, WALL_EXCESS
-from ..graph.window import Window
 from ..initialization.backoff import Backoff
 from ..initialization.initializer import Initializer
 from ..initialization.neighbour_ranges import NeighbourRanges, RangeIndex
 from ..initialization.pose_search import SearchResult
+from ..models.nlos_biases import LARGEST_NLOS, WALL_EXCESS
 from ..nodes import State
+from ..smoothing.window import Window
 from .fault_detection import CONFIRMED, LONGEST_NLOS, Fault, FaultDetector
 
 _LEAST_INLIERS = 0.8  # share of the ranges that a new place must fit, to overrule the filter

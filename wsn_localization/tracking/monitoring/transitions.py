@@ -8,10 +8,10 @@ from ...core.geometry import norms
 from ...core.network import Bools, Floats, Ints
 from ...estimation.hypothesis import GATE
 from ...estimation.rotations import rotate_z
-from ..graph.window import Window
 from ..initialization.pose_search import HEADING_SIGMA
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 from .flips import may_have_flipped
 
 _LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...core.report import Report
 from ..diagnostics import Diagnostics
-from ..graph.range_steps import LEAST_WALL
-from ..graph.smoother import Smoother
-from ..graph.window import Window
 from ..inputs.odometry_buffer import OdometryBuffer
+from ..models.range_steps import LEAST_WALL
 from ..nodes import State
+from ..smoothing.smoother import Smoother
+from ..smoothing.window import Window
 
 _RADIO_WAIT = 5.0  # seconds by which odometry or one antenna may start before a radio
 _MOST_NOTES = 8  # robots whose odometry is described

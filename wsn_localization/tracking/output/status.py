@@ -9,11 +9,11 @@ import numpy as np
 from ...core.network import Bools, Floats, Ints, Solution, Status
 from ...core.report import Report
 from ..estimate import Estimate
-from ..graph.uncertainty import inflation, position_sigmas, total_covariances
-from ..graph.window import Window
 from ..initialization.frames import established
 from ..initialization.pose_search import HEADING_SIGMA
 from ..nodes import State
+from ..smoothing.uncertainty import inflation, position_sigmas, total_covariances
+from ..smoothing.window import Window
 from .poses import Poses
 
 _GRACE = 1.5  # seconds of silence that are usual for a radio

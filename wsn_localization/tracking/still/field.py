@@ -20,11 +20,11 @@ from ...core.report import Report
 from ...mspa.frame import LocalFrame
 from ...mspa.paper import VARIANTS
 from ..diagnostics import Diagnostics
-from ..graph.window import Window
 from ..initialization.pose_search import LOOSEST
 from ..initialization.snapshots import enter_graph
 from ..inputs.links import Links
 from ..nodes import State
+from ..smoothing.window import Window
 from .multilateration import fix_by_neighbours
 from .schedule import FieldSchedule
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.network import Ints
-from ..graph.window import Window
 from ..handover import Handover
 from ..initialization.snapshots import enter_graph, prior_sigmas
 from ..inputs.links import SETTLING_TIME
 from ..nodes import State
+from ..smoothing.window import Window
 from .schedule import FieldSchedule
 
 _SET_OFF_SHARE = 0.25  # of a field that must start to move for it to be a swarm

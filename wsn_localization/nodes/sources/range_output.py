@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 
 from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
-from ..io.records import Record
-from ..live.reports import RangeReport, cleaned
-from . import qos
-from .base import WsnNode
-from .convert import LARGEST_FLOAT32, differences_message, ranges_message
+from ...io.records import Record
+from ...live.reports import RangeReport, cleaned
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.convert import LARGEST_FLOAT32, differences_message, ranges_message
 
 
 class RangeOutput:

@@ -10,17 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from ..core.antennas import Antenna
-from ..core.errors import LocalizationError
-from ..core.network import Floats, Ints, Progress
-from ..core.odometry import Odometry
-from ..core.readings import Readings
-from ..core.report import listed
-from ..core.settings import Settings, setting
-from .estimate import Estimate
+from ...core.antennas import Antenna
+from ...core.errors import LocalizationError
+from ...core.network import Floats, Ints, Progress
+from ...core.odometry import Odometry
+from ...core.readings import Readings
+from ...core.report import listed
+from ...core.settings import Settings, setting
+from ..estimate import Estimate
+from ..tracker import Tracker
 from .offline import UPDATE_RATE, OfflineTracker
 from .timeline import Timeline, timelines
-from .tracker import Tracker
 from .tracks import Rows, Tracks
 
 _LONGEST_SILENCE = 12.0  # seconds of an empty log that are stepped through; the rest is skipped

@@ -7,26 +7,26 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Floats, Ints, Status
-from ..estimation.problem import MarginalPrior, residuals_of
-from ..estimation.rotations import rotate_z, wrap_angle
-from .estimate import Estimate
-from .graph.gauge import gauges
-from .graph.keyframes import Keyframes, odometry_between
-from .graph.smoother import SmootherResult
-from .graph.uncertainty import (
+from ...core.network import Floats, Ints, Status
+from ...estimation.problem import MarginalPrior, residuals_of
+from ...estimation.rotations import rotate_z, wrap_angle
+from ..estimate import Estimate
+from ..initialization.pose_search import HEADING_SIGMA
+from ..inputs.measurements import BIN
+from ..models.keyframes import Keyframes, odometry_between
+from ..nodes import Nodes, State
+from ..pipeline import Pipeline
+from ..smoothing.gauge import gauges
+from ..smoothing.smoother import SmootherResult
+from ..smoothing.uncertainty import (
     LARGEST_NIS,
     NIS_READINGS,
     inflation,
     position_sigmas,
     total_covariances,
 )
-from .graph.window import Window
-from .initialization.pose_search import HEADING_SIGMA
-from .inputs.measurements import BIN
-from .nodes import Nodes, State
-from .pipeline import Pipeline
-from .tracker import Tracker
+from ..smoothing.window import Window
+from ..tracker import Tracker
 from .tracks import Rows, Tracks
 
 UPDATE_RATE = 10.0

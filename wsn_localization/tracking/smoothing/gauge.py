@@ -15,8 +15,8 @@ from ...core.geometry import Motion, procrustes, rigid_modes
 from ...core.network import Floats, Ints
 from ...estimation.covariance import Covariance
 from ...estimation.variables import ZERO
+from ..models.keyframes import Keyframes
 from ..nodes import Nodes, State
-from .keyframes import Keyframes
 
 _OUT_OF_TOUCH = 1.0  # seconds without a range, after which a body no longer holds the frame
 

@@ -18,12 +18,12 @@ from ...estimation.factors.sites import STATE_SIZE
 from ...estimation.rotations import rotate_z
 from ..column_table import ColumnTable
 from ..inputs.measurements import BIN, Measurements
+from ..models.keyframes import PARTS, odometry_between
+from ..models.nlos_memory import Mixture
 from ..nodes import State
+from ..smoothing.uncertainty import LARGEST_NIS, NIS_READINGS
+from ..smoothing.window import Window
 from .kalman_update import Incidence
-from .keyframes import PARTS, odometry_between
-from .nlos_memory import Mixture
-from .uncertainty import LARGEST_NIS, NIS_READINGS
-from .window import Window
 
 _IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
 _ITERATIONS = 3  # at most; one is enough while the prediction is about as good as a range

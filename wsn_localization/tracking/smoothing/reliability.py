@@ -16,7 +16,7 @@ from ...core.network import Floats
 from ...estimation.losses import NlosMixture
 from ...estimation.optimizer import Fit
 from ..inputs.measurements import Measurements, link_keys
-from .nlos_biases import LARGEST_NLOS
+from ..models.nlos_biases import LARGEST_NLOS
 
 _MOST_LINKS = 200  # that are tested, since each takes a solution of the normal equations
 _BIASES, _BIAS_STEP = np.linspace(0.0, LARGEST_NLOS, 61, retstep=True)  # metres

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network import Floats, Ints, Points, Solution, Status
-from .column_table import ColumnTable
-from .estimate import Estimate
+from ...core.network import Floats, Ints, Points, Solution, Status
+from ..column_table import ColumnTable
+from ..estimate import Estimate
 
 
 @dataclass(eq=False)

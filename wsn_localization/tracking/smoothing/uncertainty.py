@@ -14,10 +14,10 @@ import numpy as np
 from ...core.network import Floats, Ints
 from ...estimation.covariance import Covariance
 from ...estimation.hypothesis import GATE
+from ..models.keyframes import PARTS, Keyframes
+from ..models.range_noise import RangeNoise
 from ..nodes import Nodes, State
 from .gauge import Gauge
-from .keyframes import PARTS, Keyframes
-from .range_noise import RangeNoise
 
 LARGEST_NIS = GATE**2
 """The most that one reading adds to a body's mean normalized innovation squared (NIS)."""

@@ -13,14 +13,14 @@ from ...estimation.losses import Cauchy
 from ...estimation.optimizer import Fit, optimize
 from ...estimation.problem import MarginalPrior, Problem
 from ..inputs.measurements import Measurements
+from ..models.keyframes import PARTS, Keyframes
+from ..models.path_uncertainty import store_covariances
 from ..nodes import State
+from .factor_graph import WindowGraph, build_graph
 from .gauge import gauges
-from .keyframes import PARTS, Keyframes
-from .path_uncertainty import store_covariances
 from .reliability import bias_displacements
 from .uncertainty import covariances_by, position_sigmas, split_covariances, total_covariances
 from .window import Window
-from .window_graph import WindowGraph, build_graph
 
 _MOST_IDLE_OFFSETS = 100  # of anchors out of reach that stay in the prior, which is dense
 _SETTLED_NOISE = 1.25  # factor by which a run may change the noise without being repeated

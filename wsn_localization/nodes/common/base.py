@@ -31,11 +31,11 @@ from rclpy.timer import Timer
 from rosgraph_msgs.msg import Clock as ClockMessage
 from wsn_localization_msgs.msg import NeighborRanges, RangeDifferences
 
-from ..core.errors import LocalizationError
-from ..core.settings import Settings
-from ..io.ids import printable
-from ..live.reports import RangeReport, cleaned
-from ..live.status import NO_CLOCK, StateLog, waiting_line
+from ...core.errors import LocalizationError
+from ...core.settings import Settings
+from ...io.ids import printable
+from ...live.reports import RangeReport, cleaned
+from ...live.status import NO_CLOCK, StateLog, waiting_line
 from . import qos
 from .batches import Unwatched, first_text, waiting_messages
 from .convert import report_of

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import numpy as np
 
 from ...core.network import Floats, Ints
-from .smoother import Smoother
-from .window import Window
+from ..smoothing.smoother import Smoother
+from ..smoothing.window import Window
 
 _GROWTH = 1.3  # of the pause between tests, with each one that finds nothing
 

@@ -13,10 +13,10 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from wsn_localization_msgs.msg import NeighborRanges, NodePosition, NodePositions, RangeDifferences
 
-from ..core.network import Floats, Points, Solution, Status
-from ..live.names import MAP_FRAME
-from ..live.reports import RangeReport
-from ..live.tree import Branch
+from ...core.network import Floats, Points, Solution, Status
+from ...live.names import MAP_FRAME
+from ...live.reports import RangeReport
+from ...live.tree import Branch
 
 LARGEST_FLOAT32 = 3.4e38
 

@@ -11,13 +11,13 @@ from nav_msgs import msg
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from ..core.network import Floats
-from ..core.odometry import Odometry
-from ..io.orientation import quaternions_of
-from ..live.robots import robot_names
-from . import qos
-from .base import WsnNode
-from .convert import stamp_of
+from ...core.network import Floats
+from ...core.odometry import Odometry
+from ...io.orientation import quaternions_of
+from ...live.robots import robot_names
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.convert import stamp_of
 
 _Z_VARIANCE = 14  # its place in the 6 by 6 covariance of a pose
 _UNMEASURED = 1e6  # the variance by which drivers of wheeled robots mark their height as unknown

@@ -15,12 +15,12 @@ from ...core.geometry import norms
 from ...core.network import Floats
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.measurements import link_keys
+from ..models.calibration import SCALE
+from ..models.range_noise import LEARNED
 from ..nodes import State
-from .calibration import SCALE
-from .range_noise import LEARNED
+from ..smoothing.smoother import SUSPECT_NLOS, Smoother
+from ..smoothing.window import Window
 from .rival_fits import RivalFit
-from .smoother import SUSPECT_NLOS, Smoother
-from .window import Window
 
 _COST_OF_A_SCALE = 9.0  # what it must gain: its prior odds, and its prior's width over its sigma
 _LARGE_SCALE = SCALE.slab / 3  # the smoother finds a smaller one, and follows one that it has found

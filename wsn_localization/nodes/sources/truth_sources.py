@@ -9,17 +9,17 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from tf2_msgs.msg import TFMessage
 
-from ..core.network import Floats, Points
-from ..core.odometry import Odometry
-from ..live.reports import usable_id
-from ..live.robots import POSE_TOPIC
-from ..simulation.gazebo.names import ModelFilter
-from ..simulation.live_field import LiveField, SimulatorConfig
-from ..simulation.mounts import Mounts
-from ..simulation.true_poses import TruePoses
-from . import qos
-from .base import WsnNode
-from .convert import seconds_of
+from ...core.network import Floats, Points
+from ...core.odometry import Odometry
+from ...live.reports import usable_id
+from ...live.robots import POSE_TOPIC
+from ...simulation.gazebo.names import ModelFilter
+from ...simulation.live_field import LiveField, SimulatorConfig
+from ...simulation.mounts import Mounts
+from ...simulation.true_poses import TruePoses
+from ..common import qos
+from ..common.base import WsnNode
+from ..common.convert import seconds_of
 from .odometry_publisher import OdometryPublisher
 
 _SILENCE = 5.0  # seconds without a pose before the node warns

@@ -13,11 +13,11 @@ import numpy as np
 from ...core.network import Ints
 from ...estimation.hypothesis import DECISIVE
 from ..inputs.links import Links
+from ..models.ceiling import RISE, RISE_SIGMA
 from ..nodes import State
-from .ceiling import RISE, RISE_SIGMA
+from ..smoothing.smoother import Smoother
+from ..smoothing.window import Window
 from .rival_fits import RivalFit
-from .smoother import Smoother
-from .window import Window
 
 _COST_OF_A_HEIGHT = 3.0  # what one more unknown must gain, as in an information criterion
 _FIRST_PAUSE = 4.0  # seconds before the first test

@@ -13,12 +13,12 @@ from ...estimation.marginalization import marginalize
 from ...estimation.problem import MarginalPrior
 from ..config import TrackConfig
 from ..inputs.measurements import BIN, Measurements
+from ..models.ceiling import Ceiling
+from ..models.keyframes import PARTS, Keyframes
+from ..models.motion_model import MotionModel
+from ..models.path_uncertainty import range_variances
+from ..models.range_model import RangeModel
 from ..nodes import Nodes, State
-from .ceiling import Ceiling
-from .keyframes import PARTS, Keyframes
-from .motion_model import MotionModel
-from .path_uncertainty import range_variances
-from .range_model import RangeModel
 
 _LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds; older keyframes hardly change any more
 _BODY_SECONDS = 200.0  # the window's length times its bodies, which bounds the work of a run

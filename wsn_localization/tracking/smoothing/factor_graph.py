@@ -13,10 +13,10 @@ from ...estimation.factors.prior import PriorFactor
 from ...estimation.problem import MarginalPrior, Problem
 from ...estimation.variables import ZERO
 from ..inputs.measurements import Measurements
+from ..models.keyframes import PARTS, Keyframes
+from ..models.motion_model import MotionRows
+from ..models.path_uncertainty import range_variances
 from ..nodes import Nodes, State
-from .keyframes import PARTS, Keyframes
-from .motion_model import MotionRows
-from .path_uncertainty import range_variances
 from .window import Window
 
 _RIDGE = 0.01  # information on every unknown: a sigma of 10 m, which no measurement notices

@@ -16,8 +16,8 @@ from rcl_interfaces.msg import (
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from ..core.errors import LocalizationError
-from ..core.settings import Settings
+from ...core.errors import LocalizationError
+from ...core.settings import Settings
 
 S = TypeVar("S", bound=Settings)
 _LARGEST_INTEGER = 2**63 - 1

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.network import Bools, Floats, Ints
-from ..core.odometry import Odometry
-from ..core.readings import Readings
+from ...core.network import Bools, Floats, Ints
+from ...core.odometry import Odometry
+from ...core.readings import Readings
 
 _OTHER_CLOCK = 600.0  # seconds between stamps that are not from one run of one clock
 _SET_BACK = 2.0  # seconds that stamps must go back for a reset, and not a late row

@@ -1,0 +1,1 @@
+"""What all nodes share: their base class, parameters, timers and message conversion."""

@@ -1,0 +1,1 @@
+"""The fixed-lag smoother: its window of keyframes, its factor graph and its covariances."""
