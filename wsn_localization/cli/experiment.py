@@ -31,7 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Write each study's files as soon as it ends, so that Ctrl-C loses only the running one."""
-    studies, config = studies_named(args.names), settings_from(args, ExperimentConfig)
+    studies = studies_named(args.names)
+    config = settings_from(args, ExperimentConfig)
     require("matplotlib", "plotting the studies")
     folder = Path(args.output or ("results-quick" if config.quick else "results"))
     folder.mkdir(parents=True, exist_ok=True)

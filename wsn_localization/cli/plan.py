@@ -44,7 +44,8 @@ def run(args: argparse.Namespace) -> int:
         config = settings_from(args, PlanConfig)
         with all_cores() as run_jobs, progress_bar() as progress:
             plan = plan_deployment(field, radio, config, run_jobs, progress)
-        facts, text = asdict(plan) | {"alpha": f"{plan.alpha:g}"}, plan_text(plan)
+        facts = asdict(plan) | {"alpha": f"{plan.alpha:g}"}
+        text = plan_text(plan)
     print(io.json_text({"version": FORMAT_VERSION, **facts}).rstrip() if args.json else text)
     return 0
 

@@ -26,7 +26,8 @@ class PortReader:
         """`record` names a file for the raw bytes. `notify` is called from `take`."""
         self._items: queue.SimpleQueue[list[Record] | str | Exception] = queue.SimpleQueue()
         self.port = RadioPort(path, config, self._items.put, own_id, self._save)
-        self._notify, self._record_path = notify, record
+        self._notify = notify
+        self._record_path = record
         self._record: BinaryIO | None = None
         self._epoch = time.time() - time.monotonic()
         self._stopping = threading.Event()
@@ -66,7 +67,8 @@ class PortReader:
         while not self._stopping.is_set():
             try:
                 if records := self.port.read(_POLLING_PERIOD):
-                    now, has_ranges = self.now(), True
+                    now = self.now()
+                    has_ranges = True
                     self._items.put([record._replace(time=now) for record in records])
             except LocalizationError as error:
                 # Once there are ranges, the run goes on, so that they are not lost.

@@ -27,7 +27,8 @@ class _Display:
         if time.monotonic() < self._next_time:
             return
         if self._wants_bar:
-            self._wants_bar, self._bar = False, _new_bar()
+            self._wants_bar = False
+            self._bar = _new_bar()
         if self._bar is None:
             print(f"{stage}: {share:.0%}", file=sys.stderr, flush=True)
             self._next_time = time.monotonic() + _SECONDS_BETWEEN_LINES

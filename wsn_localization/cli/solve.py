@@ -99,7 +99,8 @@ def _method_config(args: argparse.Namespace, method: str) -> MspaConfig | TcrlCo
 
 
 def _network(args: argparse.Namespace, dim: int, progress: Progress | None) -> Network:
-    anchors, heights = flags.read_anchors_flag(args, dim), flags.read_heights_flag(args)
+    anchors = flags.read_anchors_flag(args, dim)
+    heights = flags.read_heights_flag(args)
     config = flags.settings_from(args, io.FileConfig)
     network = io.load(args.file, anchors, config=config, progress=progress)
     return network.with_heights({**network.heights, **heights})

@@ -17,13 +17,15 @@ class StatusLine:
 
     def __init__(self) -> None:
         self._in_place = sys.stderr.isatty()
-        self._text, self._due = "", 0.0
+        self._text = ""
+        self._due = 0.0
 
     def show(self, text: str) -> None:
         """Show the present state."""
         if time.monotonic() >= self._due:
             period = _PERIOD_ON_A_TERMINAL if self._in_place else _PERIOD_IN_A_LOG
-            self._text, self._due = printable(text), time.monotonic() + period
+            self._text = printable(text)
+            self._due = time.monotonic() + period
             if not self._in_place:
                 print(self._text, file=sys.stderr, flush=True)
         if self._in_place:

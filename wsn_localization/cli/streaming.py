@@ -48,7 +48,8 @@ def follow_port(
     args: argparse.Namespace, options: Mapping[str, Any], anchors: io.Anchors | None, rate: float
 ) -> Tracks:
     """Track until SIGINT or SIGTERM. `options` are the tracker's, and `anchors` those given."""
-    status, config = StatusLine(), flags.settings_from(args, PortConfig)
+    status = StatusLine()
+    config = flags.settings_from(args, PortConfig)
     run = _Run(args, options, anchors, status)
     reader = PortReader(args.file, config, args.from_id or "", args.record or "", status.note)
     with _stop_signals() as caught, reader:
@@ -75,7 +76,9 @@ class _Run:
         anchors: io.Anchors | None,
         status: StatusLine,
     ) -> None:
-        self._args, self._options, self._status = args, options, status
+        self._args = args
+        self._options = options
+        self._status = status
         self._anchors = anchors or io.Anchors()
         self._stated = StatedAnchors() if anchors is None else None
         self._tracker = Tracker(**{**options, "anchors": self._anchors})
@@ -85,7 +88,8 @@ class _Run:
         self._rows: list[Rows] = []
         self._estimate: Estimate | None = None
         self._arrivals: deque[float] = deque()
-        self._start, self._has_warned_of_ids = math.inf, False
+        self._start = math.inf
+        self._has_warned_of_ids = False
 
     def step(self, records: Sequence[Record], now: float) -> None:
         """Take in the ranges that have come, and bring the estimate up to this time."""
@@ -96,7 +100,8 @@ class _Run:
             self._arrivals.popleft()
         if not self._index:
             return
-        is_first, self._estimate = self._estimate is None, self._tracker.update(now)
+        is_first = self._estimate is None
+        self._estimate = self._tracker.update(now)
         rows = Rows.of(self._estimate)
         if is_streamed(self._args):
             columns = track_columns(Tracks.of(rows, self._estimate, Points()), self._anchors.origin)
@@ -113,7 +118,8 @@ class _Run:
         seconds = min(max(self._estimate.time - self._start, 1.0), _RATE_WINDOW)
         parts = [f"{radio}, {len(self._arrivals) / seconds:.0f} ranges/s"]
         for row in np.flatnonzero(solution.status != Status.ANCHOR)[:4].tolist():
-            name, state = solution.ids[row], Status(solution.status[row])
+            name = solution.ids[row]
+            state = Status(solution.status[row])
             place = ", ".join(f"{value:.2f}" for value in solution.positions[row, : solution.dim])
             where = f" at ({place}) ±{solution.sigmas[row]:.2f} m" * (state != Status.UNLOCALIZED)
             why = f": {solution.report.reasons[name]}" if name in solution.report.reasons else ""
@@ -134,7 +140,8 @@ class _Run:
     def _add(self, records: Sequence[Record]) -> None:
         if self._stated:
             self._stated.add(records)
-            old, new = self._anchors, self._stated.anchors()
+            old = self._anchors
+            new = self._stated.anchors()
             if old.ids != new.ids or not np.array_equal(old.positions, new.positions):
                 self._anchors = new
                 self._tracker.set_anchors(new)

@@ -65,7 +65,8 @@ def run(args: argparse.Namespace) -> int:
     _check_flags(args, from_port)
     if args.plot:
         check_figure(args.plot)
-    options, rate = _options(args), flags.settings_from(args, ReplayConfig).rate
+    options = _options(args)
+    rate = flags.settings_from(args, ReplayConfig).rate
     anchors = flags.read_anchors_flag(args, options["solving"].dim)
     if anchors:
         options["heights"] = {**anchors.heights, **options["heights"]}

@@ -32,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
     """Write the files and say how to use them."""
     layout = io.read_points(args.layout) if args.layout else None
     scene = build_scene(flags.settings_from(args, SceneConfig), layout)
-    release, anchors = RELEASES[args.release], args.folder / "anchors.csv"
+    release = RELEASES[args.release]
+    anchors = args.folder / "anchors.csv"
     antennas = args.folder / "antennas.csv"
     if args.layout and args.folder.is_dir():
         tables = {anchors: len(scene.anchors), antennas: len(scene.antennas)}

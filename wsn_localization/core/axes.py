@@ -29,7 +29,8 @@ def check_axes(axes: Sequence[str], network: Network, dim: int) -> None:
 
 def lay_on_axes(solution: Solution, axes: Sequence[str]) -> Solution:
     """Move frame 0 onto the named axes. Each sigma grows by the error of the axes themselves."""
-    dim, named = solution.dim, [solution.index[name] for name in axes]
+    dim = solution.dim
+    named = [solution.index[name] for name in axes]
     for name, node, role in zip(axes, named, _ROLES):
         if not solution.trusted[node]:
             cause = solution.report.reasons.get(name, "it lies in a frame of its own")
@@ -55,7 +56,8 @@ def lay_on_axes(solution: Solution, axes: Sequence[str]) -> Solution:
     points = (positions[inside, :dim] - origin) @ basis
     turns = (errors / abs(heights))[: dim - 1] / np.sqrt(dim)
     drift = np.hypot(norms(points) * norms(turns), sigmas[named[0]])
-    positions[inside, :dim], sigmas[inside] = points, np.hypot(sigmas[inside], drift)
+    positions[inside, :dim] = points
+    sigmas[inside] = np.hypot(sigmas[inside], drift)
     for k, node in enumerate(named[:dim]):
         positions[node, k:dim] = 0.0
     report = replace(solution.report, warnings=warnings)

@@ -40,7 +40,8 @@ def procrustes(
     weights = np.ones(len(source)) if weights is None else weights
     source_centre, target_centre = (np.average(p, 0, weights) for p in (source, target))
     cross = (source - source_centre).T @ (weights[:, None] * (target - target_centre))
-    matrix, turning = np.eye(len(cross)), 2 if upright else len(cross)
+    matrix = np.eye(len(cross))
+    turning = 2 if upright else len(cross)
     if not mirror:  # the identity breaks ties, so that what the points leave open does not turn
         cross = cross + 1e-12 * (1 + abs(cross).max()) * matrix
     left, _, right = np.linalg.svd(cross[:turning, :turning])
@@ -148,7 +149,8 @@ def eigenvalues(matrices: Floats) -> Floats:
     if matrices.shape[-1] != 2:
         return np.linalg.eigvalsh(matrices)
     first, second = matrices[..., 0, 0], matrices[..., 1, 1]
-    mean, radius = (first + second) / 2, np.hypot((first - second) / 2, matrices[..., 1, 0])
+    mean = (first + second) / 2
+    radius = np.hypot((first - second) / 2, matrices[..., 1, 0])
     return np.stack([mean - radius, mean + radius], axis=-1)
 
 

@@ -144,7 +144,8 @@ class Network:
 
         Anchors without a z are at 0, unless other nodes have heights.
         """
-        points, heights = self.anchors.positions, np.full(len(self.ids), np.nan)
+        points = self.anchors.positions
+        heights = np.full(len(self.ids), np.nan)
         tops = points[:, 2] if points.shape[1] == 3 else np.zeros(len(points))
         of_anchors = dict(zip(self.anchors.ids, tops)) if tops.any() or not self.heights else {}
         for name, height in {**of_anchors, **self.heights}.items():

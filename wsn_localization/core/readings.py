@@ -116,7 +116,8 @@ class Readings:
         """Reduce each pair's repeats. A pair with no usable range still counts as heard."""
         _check_ids(self.ids)
         order = sorted(range(len(self.ids)), key=self.ids.__getitem__)
-        rank, count = np.argsort(order), max(len(order), 1)
+        rank = np.argsort(order)
+        count = max(len(order), 1)
         dropped = Counter(self.dropped)
         dropped["self-link"] += int((self.sources == self.targets).sum())
         dropped["no packet delivered"] += int((self.pdr == 0).sum())
@@ -125,7 +126,8 @@ class Readings:
         rows &= (self.references < 0) | np.isfinite(self.ranges)
         first, second = rank[self.sources[rows]], rank[self.targets[rows]]
         keys, link = np.unique(pair_keys(first, second, count), return_inverse=True)
-        size, way = len(keys), 2 * link + (first > second)
+        size = len(keys)
+        way = 2 * link + (first > second)
 
         ranges = _usable_ranges(self.ranges[rows], dropped)
         directed = group_medians(way, ranges, 2 * size)
@@ -185,7 +187,8 @@ def group_medians(groups: Ints, values: Floats, size: int) -> Floats:
     ranks = np.sort(groups[order].astype(np.int64) << 32 | np.arange(len(values))) & 0xFFFFFFFF
     values = values[order[ranks]]
     filled = counts > 0
-    starts, counts = (np.cumsum(counts) - counts)[filled], counts[filled]
+    starts = (np.cumsum(counts) - counts)[filled]
+    counts = counts[filled]
     medians[filled] = values[starts + (counts - 1) // 2] / 2 + values[starts + counts // 2] / 2
     return medians
 
@@ -199,7 +202,8 @@ def _drifts(groups: Ints, values: Floats, times: Floats, spreads: Floats) -> Flo
     rows = np.flatnonzero(np.isfinite(values) & (spreads > 0)[groups])
     rows = rows[np.lexsort((np.nan_to_num(times[rows]), groups[rows]))]
     same = np.diff(groups[rows]) == 0
-    owners, steps = groups[rows][1:][same], np.diff(values[rows])[same]
+    owners = groups[rows][1:][same]
+    steps = np.diff(values[rows])[same]
     noise = MAD_TO_SIGMA / np.sqrt(2) * group_medians(owners, abs(steps), size)
     timed = np.bincount(owners, np.diff(times[rows])[same] > 0, size) > 0
     unsorted = (np.bincount(owners, steps > 0, size) * np.bincount(owners, steps < 0, size)) > 0

@@ -58,7 +58,8 @@ class Score:
 
 def evaluate(solution: Solution, truth: Points, *, align: bool | None = None) -> Score:
     """Score a solution. Unless its anchors fix the frame it is first aligned, but never scaled."""
-    dim, true = solution.dim, _truth_by_node(solution, truth)
+    dim = solution.dim
+    true = _truth_by_node(solution, truth)
     positions = np.where((solution.frames == 0)[:, None], solution.positions, np.nan)
     compared = np.isfinite(positions[:, 0]) & np.isfinite(true[:, 0])
     scored = compared & (solution.status == Status.OK)

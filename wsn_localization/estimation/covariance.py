@@ -23,7 +23,8 @@ class Covariance:
     """The covariance of a fit's variables, by Laplace's approximation."""
 
     def __init__(self, fit: Fit) -> None:
-        self._places, self._cholesky = fit.problem.places, fit.cholesky
+        self._places = fit.problem.places
+        self._cholesky = fit.cholesky
         corner = fit.cholesky.corner
         inverse = (
             solve_triangular(corner, np.eye(len(corner)), lower=True) if len(corner) else corner
@@ -61,7 +62,8 @@ class Covariance:
         """
         sides = np.zeros((len(self._ranks), vectors.shape[1]))
         np.add.at(sides, self._places[indices], vectors)
-        sides[:-1], sides[-1] = self._cholesky.solve(sides[:-1]), 0
+        sides[:-1] = self._cholesky.solve(sides[:-1])
+        sides[-1] = 0
         return sides[self._places[wanted]]
 
 
@@ -114,7 +116,8 @@ def _banded_inverse(band: Floats) -> Floats:
     rows = np.arange(width)[:, None] + columns
     for block in range(len(strips) - 1, -1, -1):
         part = band[:, block * size : (block + 1) * size]
-        lower, used = np.eye(2 * size, size), part.shape[1]
+        lower = np.eye(2 * size, size)
+        used = part.shape[1]
         lower[rows[:, :used], columns[:used]] = part
         inverse = solve_triangular(lower[:size], np.eye(size), lower=True, check_finite=False)
         strips[block, :size] = inverse.T @ inverse

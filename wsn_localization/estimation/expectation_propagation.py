@@ -51,7 +51,8 @@ class SpikeAndExponential:
         for progress in _SCHEDULE:
             factor = cholesky(information + np.diag(precisions), lower=True, check_finite=False)
             root = lapack.dtrtri(factor, lower=1)[0]
-            variances, posterior = (root**2).sum(axis=0), root.T @ (root @ (gradient + shifts))
+            variances = (root**2).sum(axis=0)
+            posterior = root.T @ (root @ (gradient + shifts))
             cavity = 1 / np.maximum(1 / variances - precisions, (_WIDEST_CAVITY * self.mean) ** -2)
             centres = cavity * (posterior / variances - shifts)
             tilted, spreads = self._tilted(centres, cavity, progress * self.spike_share)

@@ -21,8 +21,10 @@ def minimize(
 
     SciPy's takes no preconditioner, and without one a long network bends too slowly.
     """
-    point, gradient = start, gradient_at(start)
-    solved, scale = solve(gradient), 1.0
+    point = start
+    gradient = gradient_at(start)
+    solved = solve(gradient)
+    scale = 1.0
     history: deque[tuple[Floats, Floats, Floats, float]] = deque(maxlen=_MEMORY)
     for _ in range(steps):
         move = _direction(gradient, solved, scale, history)
@@ -32,8 +34,11 @@ def minimize(
         if new_slope > -slope > 0:  # overshot: go back to where the slope is 0
             move *= slope / (slope - new_slope)
             following = gradient_at(point + move)
-        change, before = following - gradient, solved
-        point, gradient, solved = point + move, following, solve(following)
+        change = following - gradient
+        before = solved
+        point = point + move
+        gradient = following
+        solved = solve(following)
         curvature = float(np.vdot(move, change))
         if curvature > _FLAT * stride**2:
             history.append((move, change, solved - before, curvature))

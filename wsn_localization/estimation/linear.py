@@ -35,16 +35,19 @@ class Ordering:
         self, pattern: sparse.csr_matrix | None, border: Bools, keys: Floats | None = None
     ) -> None:
         inner = np.flatnonzero(~border)
-        self.inner, self.band = len(inner), 1
+        self.inner = len(inner)
+        self.band = 1
         if pattern is None:
             self.band = max(len(inner), 1)
         elif len(inner):
             banded = pattern[inner][:, inner] if border.any() else pattern
             orders = [reverse_cuthill_mckee(banded, symmetric_mode=True)]
             orders += [] if keys is None else [np.argsort(keys[inner], kind="stable")]
-            ranks, entries = map(np.argsort, orders), banded.tocoo()
+            ranks = map(np.argsort, orders)
+            entries = banded.tocoo()
             bands = [int((rank[entries.row] - rank[entries.col]).max(initial=0)) for rank in ranks]
-            inner, self.band = inner[orders[int(np.argmin(bands))]], 1 + min(bands)
+            inner = inner[orders[int(np.argmin(bands))]]
+            self.band = 1 + min(bands)
         self.order: Ints = np.concatenate([inner, np.flatnonzero(border)])
         self.rank: Ints = np.argsort(self.order)
 
@@ -59,9 +62,11 @@ class Cholesky:
     """The factors L, W and M above. Raises `LinAlgError` unless the matrix is positive definite."""
 
     def __init__(self, matrix: sparse.csr_matrix, ordering: Ordering, damping: float = 0.0) -> None:
-        self.ordering, inner = ordering, ordering.inner
+        self.ordering = ordering
+        inner = ordering.inner
         rows = np.repeat(ordering.rank, np.diff(matrix.indptr))
-        columns, border = ordering.rank[matrix.indices], len(ordering.order) - inner
+        columns = ordering.rank[matrix.indices]
+        border = len(ordering.order) - inner
         entries = np.where(rows == columns, (1 + damping) * matrix.data, matrix.data)
         band, edge = np.zeros((ordering.band, inner), order="F"), np.zeros((border, inner + border))
         at = np.flatnonzero((rows >= columns) & (rows < inner))
@@ -158,7 +163,8 @@ class SparseCholesky(Cholesky):
         inner, border = self._parts
         if not len(border):
             return np.ascontiguousarray(self._factor.solve(right_sides))
-        solved, rest = np.empty(right_sides.shape), right_sides[inner]
+        solved = np.empty(right_sides.shape)
+        rest = right_sides[inner]
         solved[border] = cho_solve((self.corner, True), right_sides[border] - self._gain.T @ rest)
         solved[inner] = self._factor.solve(rest) - self._gain @ solved[border]
         return solved
@@ -178,13 +184,16 @@ def conjugate_gradients(
     residual; this stops by the fall in cost that is left, which is what the optimizer needs.
     """
     solution, direction = np.zeros((2, len(right_side)))
-    rest, last, extra = right_side, np.inf, damping * matrix.diagonal()
+    rest = right_side
+    last = np.inf
+    extra = damping * matrix.diagonal()
     for _ in range(_MOST_GRADIENT_STEPS):
         guess = preconditioner.solve(rest)
         left = float(rest @ guess)
         if left <= _SOLVED * float(solution @ right_side):
             break
-        direction, last = guess + left / last * direction, left
+        direction = guess + left / last * direction
+        last = left
         image = matrix @ direction + extra * direction
         size = left / float(direction @ image)
         solution, rest = solution + size * direction, rest - size * image

@@ -95,8 +95,10 @@ class RangeMixture:
         return self._posteriors(residuals, sigmas)[1:2].T
 
     def _posteriors(self, residuals: Floats, sigmas: Floats) -> Floats:
-        (los, nlos, outlier), usual = self.mixture.densities(residuals, sigmas), self.mixture.nlos
-        los, nlos = los * (1 - self.priors) / (1 - usual), nlos * self.priors / usual
+        los, nlos, outlier = self.mixture.densities(residuals, sigmas)
+        usual = self.mixture.nlos
+        los = los * (1 - self.priors) / (1 - usual)
+        nlos = nlos * self.priors / usual
         return np.array([los, nlos]) / (los + nlos + outlier)
 
 

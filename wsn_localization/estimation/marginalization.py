@@ -65,7 +65,8 @@ def _mostly_connected(matrix: sparse.csr_matrix) -> bool:
 def _block_inverse(matrix: sparse.csr_matrix) -> sparse.csr_matrix:
     """Invert a matrix whose unknowns form many small independent groups, equal sizes at once."""
     labels = connected_components(matrix, directed=False)[1]
-    order, sizes = np.argsort(labels, kind="stable"), np.bincount(labels)[labels]
+    order = np.argsort(labels, kind="stable")
+    sizes = np.bincount(labels)[labels]
     parts = []
     for size in np.unique(sizes).tolist():
         members = order[sizes[order] == size].reshape(-1, size)

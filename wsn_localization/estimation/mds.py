@@ -72,7 +72,8 @@ def pivot_mds(links: Ints, count: int, lengths: Floats, dim: int) -> Floats:
     rows, nodes = np.nonzero(paths > 1)
     pairs = np.vstack([links, np.column_stack([pivots[rows], nodes])])
     targets = np.append(lengths, paths[rows, nodes])
-    weights, far = 1 / np.maximum(targets, 0.7) ** 2, slice(len(links), None)
+    weights = 1 / np.maximum(targets, 0.7) ** 2
+    far = slice(len(links), None)
     weights[far] *= count / len(pivots) / 4
     solve = laplacian_solver(links, weights[: len(links)], degrees(pairs[far], count, weights[far]))
     positions = _minimize_stress(positions, pairs, targets, weights, solve)
@@ -81,7 +82,9 @@ def pivot_mds(links: Ints, count: int, lengths: Floats, dim: int) -> Floats:
 
 def _pivot_paths(graph: sparse.csr_matrix) -> tuple[Ints, Floats]:
     """Return well-spread nodes (p,) and their path lengths (p, n) to every node."""
-    pivots, paths, nearest = [0], [], np.full(graph.shape[0], np.inf)
+    pivots = [0]
+    paths = []
+    nearest = np.full(graph.shape[0], np.inf)
     for _ in range(min(_PIVOTS, len(nearest))):
         paths.append(dijkstra(graph, indices=pivots[-1]))
         nearest = np.minimum(nearest, paths[-1])

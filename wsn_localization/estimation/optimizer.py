@@ -53,7 +53,9 @@ def optimize(
         preconditioner: an earlier factor of this problem. With it, steps come from conjugate
             gradients, nothing is factored, and the result holds this factor.
     """
-    evaluation, damping, converged = problem.evaluate(values), 0.0, False
+    evaluation = problem.evaluate(values)
+    damping = 0.0
+    converged = False
     for _ in range(max(iterations, 1)):
         if adapt:
             adapt(evaluation)
@@ -64,7 +66,8 @@ def optimize(
             step = conjugate_gradients(equations.information, equations.gradient, cholesky, damping)
         else:
             cholesky, damping = _factorize(problem, equations, damping)
-            step, used_damping = cholesky.solve(equations.gradient), damping
+            step = cholesky.solve(equations.gradient)
+            used_damping = damping
         step = project(step) if project else step
         small = step @ equations.gradient <= tolerance * len(step)
         improved = _take_step(problem, values, step, evaluation, weights)
@@ -97,7 +100,8 @@ def _take_step(
     problem: Problem, values: Floats, step: Floats, evaluation: Evaluation, weights: Floats
 ) -> Evaluation | None:
     """Move `values` if that lowers the weighted squares, and return the evaluation there."""
-    start, cost = values[problem.unknowns], problem.cost(values, evaluation, weights)
+    start = values[problem.unknowns]
+    cost = problem.cost(values, evaluation, weights)
     for share in _STEP_SHARES:
         values[problem.unknowns] = start + share * step
         trial = problem.evaluate(values)

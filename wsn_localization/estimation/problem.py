@@ -55,9 +55,11 @@ class MarginalPrior:
         at = np.flatnonzero(self.indices == scale)
         if not len(at):
             return self
-        change, size = values[self.indices] - self.origin, len(self.indices)
+        change = values[self.indices] - self.origin
+        size = len(self.indices)
         shares = np.isin(self.indices, lengths) / (1 + self.origin[at])
-        gains, column = 1 + shares * change[at], (shares * change)[:, None]
+        gains = 1 + shares * change[at]
+        column = (shares * change)[:, None]
         selector = sparse.csr_matrix(([1.0], ([0], at)), (1, size))
         jacobian = sparse.diags(gains) + sparse.csr_matrix(column) @ selector
         information = (jacobian.T @ self.information @ jacobian).tocsr()
@@ -101,8 +103,11 @@ class Problem:
         banded: bool = True,
         keys: Floats | None = None,
     ) -> None:
-        self.factors, self.prior, self.ridge = factors, prior or MarginalPrior.empty(), ridge
-        columns, used = [factor.columns() for factor in factors], np.zeros(len(free), bool)
+        self.factors = factors
+        self.prior = prior or MarginalPrior.empty()
+        self.ridge = ridge
+        columns = [factor.columns() for factor in factors]
+        used = np.zeros(len(free), bool)
         for indices in (*columns, self.prior.indices):
             used[indices] = True
         self.unknowns: Ints = np.flatnonzero(used & free)
@@ -119,7 +124,8 @@ class Problem:
         self._starts = np.concatenate([[0], np.cumsum(self._counts)])
         self._fixed_part = self._prior_and_ridge()
         self._borders = [border[self.unknowns] for border in borders]
-        self._banded, self._keys = banded, None if keys is None else keys[self.unknowns]
+        self._banded = banded
+        self._keys = None if keys is None else keys[self.unknowns]
 
     def evaluate(self, values: Floats) -> Evaluation:
         """Return each factor's residuals and Jacobian at these values."""
@@ -145,7 +151,8 @@ class Problem:
         roots = np.sqrt(weights)
         entries = _joined([part.ravel()[at] for (_, part), at in zip(evaluation, self._entries)])
         jacobian = self._matrix(entries * np.repeat(roots, self._counts))
-        transposed, residuals = jacobian.T.tocsr(), roots * residuals_of(evaluation)
+        transposed = jacobian.T.tocsr()
+        residuals = roots * residuals_of(evaluation)
         gradient = transposed @ residuals
         places = self.places[self.prior.indices]
         if len(places):
@@ -187,7 +194,8 @@ class Problem:
             steps = np.arange(size + 1)
             return sparse.csr_matrix((np.full(size, self.ridge), steps[:-1], steps), (size, size))
         prior = self.prior.information.tocoo()
-        places, diagonal = self.places[self.prior.indices], np.arange(size)
+        places = self.places[self.prior.indices]
+        diagonal = np.arange(size)
         rows, columns = places[prior.row], places[prior.col]
         kept = (rows >= 0) & (columns >= 0)
         entries = np.concatenate([prior.data[kept], np.full(size, self.ridge)])

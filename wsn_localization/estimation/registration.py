@@ -103,9 +103,12 @@ def register(
     A z that is not free is `height`, and a free one lies within `heights`. Under each fault
     hypothesis the sigmas are widened to the size of its best residuals.
     """
-    starts, unknowns = _starts(observations, free, height), int(free.sum())
-    faults, count = _fault_hypotheses(observations.links, unknowns), len(observations.ranges)
-    poses, biased = np.tile(starts, (len(faults), 1)), np.repeat(faults, len(starts), axis=0)
+    starts = _starts(observations, free, height)
+    unknowns = int(free.sum())
+    faults = _fault_hypotheses(observations.links, unknowns)
+    count = len(observations.ranges)
+    poses = np.tile(starts, (len(faults), 1))
+    biased = np.repeat(faults, len(starts), axis=0)
     search = _Search(observations, free, heights, poses, biased)
     for _ in range(_ITERATIONS):
         # Each start scales its loss by its own residuals, which shrink as it converges.
@@ -137,7 +140,8 @@ def _fault_hypotheses(links: Ints, unknowns: int) -> Bools:
     Among few, one NLOS link can pull every start to a wrong place that then seems to have no rival.
     This is the solution separation of receiver autonomous integrity monitoring (RAIM).
     """
-    each, none = np.unique(links), np.zeros((1, len(links)), bool)
+    each = np.unique(links)
+    none = np.zeros((1, len(links)), bool)
     few = 1 < len(each) <= unknowns + _SPARE_LINKS and len(links) > unknowns
     return np.vstack([none, links == each[:, None]]) if few else none
 
@@ -156,8 +160,11 @@ class _Search:
         poses: Floats,
         biased: Bools,
     ) -> None:
-        self._observations, self._free, self._heights = observations, free, heights
-        self._biased, self._shares = biased, biased / np.maximum(biased.sum(axis=1), 1)[:, None]
+        self._observations = observations
+        self._free = free
+        self._heights = heights
+        self._biased = biased
+        self._shares = biased / np.maximum(biased.sum(axis=1), 1)[:, None]
         self._longest_step = np.median(abs(observations.ranges)) / 2 + 1
         self._move_to(poses)
 
@@ -178,14 +185,13 @@ class _Search:
 
         Return the start of the lowest cost, and its margin over the best outside its gate.
         """
-        loss, sigmas = model.loss, ratios[:, None] * self._observations.sigmas
+        loss = model.loss
+        sigmas = ratios[:, None] * self._observations.sigmas
         for _ in range(_FINAL_ITERATIONS):
             self.step(loss.weights(self._excess(self.residuals), sigmas) / sigmas**2)
-        poses, excess, biases = (
-            self._poses,
-            self._excess(self.residuals),
-            self._excess(self._biases),
-        )
+        poses = self._poses
+        excess = self._excess(self.residuals)
+        biases = self._excess(self._biases)
         faults = self._shares * (loss.costs(biases, sigmas) - loss.costs(0 * biases, sigmas))
         costs = (loss.costs(excess, sigmas) + model.fault_weight * faults).sum(axis=1)
         # The noise has a log-normal prior, and the second term is its Occam factor.
@@ -219,7 +225,8 @@ class _Search:
             poses[:, 2] = np.clip(poses[:, 2], *self._heights)
         residuals, jacobian = _linearize(self._observations, poses, self._free)
         self._biases = self._biased * (self._shares * residuals).sum(axis=1, keepdims=True)
-        self._poses, self.residuals = poses, residuals - self._biases
+        self._poses = poses
+        self.residuals = residuals - self._biases
         self._jacobian = jacobian - self._biased[..., None] * (self._shares[:, None] @ jacobian)
 
 

@@ -11,10 +11,15 @@ from ..core.network import Floats
 
 def rotate_z(vectors: Floats, yaws: Floats) -> Floats:
     """Return vectors (..., k) with their first two entries rotated by `yaws` (...) radians."""
-    cos, sin, x, y = np.cos(yaws), np.sin(yaws), vectors[..., 0], vectors[..., 1]
+    cos = np.cos(yaws)
+    sin = np.sin(yaws)
+    x = vectors[..., 0]
+    y = vectors[..., 1]
     east = cos * x - sin * y
     result = np.empty(east.shape + vectors.shape[-1:])
-    result[..., 0], result[..., 1], result[..., 2:] = east, sin * x + cos * y, vectors[..., 2:]
+    result[..., 0] = east
+    result[..., 1] = sin * x + cos * y
+    result[..., 2:] = vectors[..., 2:]
     return result
 
 

@@ -109,7 +109,9 @@ class _Fits:
 
 def _random_starts(rounds: Rounds) -> _Fits:
     """Start with each tag at one place, and each beacon at its mean range in any direction."""
-    random, dim, (count, size) = np.random.default_rng(0), rounds.dim, rounds.ranges.shape
+    random = np.random.default_rng(0)
+    dim = rounds.dim
+    count, size = rounds.ranges.shape
     starts = _Fits(np.zeros((_STARTS, 3 * size + 1)), np.zeros((_STARTS, count, 3)))
     radii = rounds.ranges.mean(axis=0)[:, None]
     starts.beacons[..., :dim] = radii * directions(random.normal(size=(_STARTS, size, dim)))[0]
@@ -118,21 +120,25 @@ def _random_starts(rounds: Rounds) -> _Fits:
     first_rows = np.searchsorted(rounds.tags, rounds.tags)
     starts.paths[..., :dim] = places[:, first_rows] - places[:, :1]
     if dim == 2:
-        starts.beacons[..., 2], starts.paths[..., 2] = rounds.height_priors.T[0], rounds.tag_heights
+        starts.beacons[..., 2] = rounds.height_priors.T[0]
+        starts.paths[..., 2] = rounds.tag_heights
     return starts
 
 
 def _reflections(fit: _Fits, dim: int) -> _Fits:
     """Return B copies of one fit, in each of which one beacon is on the other side of the paths."""
     each = np.arange(fit.beacons.shape[1])
-    starts, mirror = fit.take(0 * each), reflection(fit.paths[0, :, :dim])
+    starts = fit.take(0 * each)
+    mirror = reflection(fit.paths[0, :, :dim])
     starts.beacons[each, each, :dim] = mirror(fit.beacons[0, :, :dim])
     return starts
 
 
 def _best_map(problem: _Problem, fits: _Fits) -> BeaconMap:
     """Return the best fit, with an infinite sigma for a beacon that a rival fit puts elsewhere."""
-    dim, costs, best = problem.rounds.dim, problem.costs(fits), problem.best(fits)
+    dim = problem.rounds.dim
+    costs = problem.costs(fits)
+    best = problem.best(fits)
     beacons, paths = best.beacons[0, :, :dim], best.paths[0, :, :dim]
     sigmas = problem.beacon_sigmas(best)
     for rival in fits.beacons[costs < costs.min() + DECISIVE, :, :dim]:
@@ -166,7 +172,8 @@ class _Problem:
 
     def optimized(self, fits: _Fits) -> _Fits:
         """Take steps of Levenberg-Marquardt on every fit, with iteratively reweighted ranges."""
-        count, usual = len(fits.shared), self.discount / self.sigma**2
+        count = len(fits.shared)
+        usual = self.discount / self.sigma**2
         damping = np.full(count, 0.3 * usual)
         for _ in range(_STEPS):
             residuals, units = self._residuals(fits)
@@ -183,14 +190,16 @@ class _Problem:
 
     def with_noise_of(self, fit: _Fits) -> _Problem:
         """Learn the ranges' sigma and correlation, and the acceleration, from one fit."""
-        rounds, residuals = self.rounds, self._residuals(fit)[0][0]
+        rounds = self.rounds
+        residuals = self._residuals(fit)[0][0]
         limit = GATE * MAD_TO_SIGMA * np.median(abs(residuals)) + 0.2 * self.sigma
         residuals = np.clip(residuals, -limit, limit)
         squares, products = (residuals**2).sum(), (residuals[1:] * residuals[:-1]).sum()
         correlation = float(np.clip(products / (squares + 1e-12), 0, _MOST_CORRELATION))
         discount = (1 - correlation) / (1 + correlation)
         unknowns = rounds.dim * (sum(residuals.shape) - rounds.dim / 2)
-        redundancy, prior = max(residuals.size - unknowns, 1), _PRIOR_REDUNDANCY / discount
+        redundancy = max(residuals.size - unknowns, 1)
+        prior = _PRIOR_REDUNDANCY / discount
         sigma = np.sqrt((squares + prior * rounds.sigma**2) / (redundancy + prior))
         roughness = self._motion_costs(fit)[0] / (rounds.dim * len(residuals))
         acceleration = _ACCELERATION_MARGIN * self.acceleration * float(np.sqrt(roughness))
@@ -252,7 +261,9 @@ class _Problem:
         The second result (S, R, dim, K + 1) gives the paths' steps: its last column, less the other
         columns times the shared step. `damping` is (S,).
         """
-        dim, size, weights = self.rounds.dim, residuals.shape[2], self._weights(residuals)
+        dim = self.rounds.dim
+        size = residuals.shape[2]
+        weights = self._weights(residuals)
         by_path, ridge = units[..., :dim], damping[:, None, None]
         by_beacon = (-np.eye(size)[:, :, None] * units[:, :, :, None]).reshape(*weights.shape, -1)
         by_offset = np.ones((*weights.shape, 1))

@@ -22,10 +22,12 @@ class Variables:
         """Create one variable for each entry of `initial`. Return their indices, in its shape."""
         values = np.asarray(initial, float)
         if values.size > len(self._unused):
-            size, extra = len(self.values), max(values.size, len(self.values) // 2)
+            size = len(self.values)
+            extra = max(values.size, len(self.values) // 2)
             self.values = np.concatenate([self.values, np.zeros(extra)])
             self._unused = np.concatenate([self._unused, np.arange(size, size + extra)])
-        indices, self._unused = self._unused[: values.size].copy(), self._unused[values.size :]
+        indices = self._unused[: values.size].copy()
+        self._unused = self._unused[values.size :]
         self.values[indices] = values.ravel()
         return indices.reshape(values.shape)
 

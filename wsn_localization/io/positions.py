@@ -65,7 +65,8 @@ def read_anchors(
 
     `origin` puts latitude and longitude into the frame of another file.
     """
-    others, needed = ("sigma", "status", "frame", "unit"), 3 + (dim == 3)
+    others = ("sigma", "status", "frame", "unit")
+    needed = 3 + (dim == 3)
     metric = ("id", "x", "y", "z", *others, *GEODETIC, "altitude")
     geodetic = ("id", *GEODETIC, "altitude", *others)
     schemas = (Schema(roles[:needed], roles[needed:]) for roles in (metric, geodetic))

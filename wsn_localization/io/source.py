@@ -50,7 +50,10 @@ class Source:
     def __init__(
         self, name: str, file: BinaryIO, config: FileConfig, progress: Progress | None = None
     ) -> None:
-        self.name, self.file, self.config, self._progress = name, file, config, progress
+        self.name = name
+        self.file = file
+        self.config = config
+        self._progress = progress
         self.size = file.seek(0, io.SEEK_END)
         file.seek(0)
         self.start = file.read(4096)
@@ -165,9 +168,11 @@ def open_source(
     with ExitStack() as stack:
         try:
             if str(path) == STANDARD_STREAM:
-                name, file = "standard input", _copy(sys.stdin.buffer, path, stack)
+                name = "standard input"
+                file = _copy(sys.stdin.buffer, path, stack)
             else:
-                name, file = str(path), _open(Path(path), stack)
+                name = str(path)
+                file = _open(Path(path), stack)
             source = Source(name, file, config or FileConfig(), progress)
         except (OSError, ValueError) as error:
             cause = getattr(error, "strerror", None) or error

@@ -36,7 +36,8 @@ def still_reports(network: Network) -> list[RangeReport]:
     unknown = np.full(len(links), np.nan)
     reports = reports_of(Readings(network.ids, *ends, *columns, unknown, unknown))
     sources, targets, references = network.differences.nodes.T
-    blank, values = np.full(len(sources), np.nan), network.differences.values
+    blank = np.full(len(sources), np.nan)
+    values = network.differences.values
     tdoa = Readings(network.ids, sources, targets, blank, blank, blank, blank, blank)
     tdoa = replace(tdoa, references=references, differences=values)
     linked = {*network.links.ravel().tolist(), *network.differences.nodes.ravel().tolist()}
@@ -48,7 +49,8 @@ class Playback:
     """A timed log, in seconds from its start. Long silences are cut short."""
 
     def __init__(self, readings: Readings, odometry: Odometry) -> None:
-        self._readings, self._odometry = readings, odometry
+        self._readings = readings
+        self._odometry = odometry
         self._count = len(readings)
         rows, times = [], []
         for ranged, driven in timelines(readings, odometry):
@@ -70,7 +72,9 @@ class Playback:
         """Return the reports and the odometry that are due, stamped in seconds from the start."""
         due = int(np.searchsorted(self._times, until, "right"))
         span = slice(self._next, max(self._next, due))
-        rows, times, self._next = self._rows[span], self._times[span], span.stop
+        rows = self._rows[span]
+        times = self._times[span]
+        self._next = span.stop
         ranged = rows < self._count
         moments, starts = np.unique(times[ranged], return_index=True)
         reports = [

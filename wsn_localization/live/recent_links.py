@@ -45,7 +45,8 @@ class RecentLinks:
     """
 
     def __init__(self, expiry: float, warn: Warn) -> None:
-        self._expiry, self._warn = expiry, warn
+        self._expiry = expiry
+        self._warn = warn
         self._reported: dict[str, float] = {}
         self._heard: dict[str, dict[str, _Reading]] = {}
         self._size = 0

@@ -176,7 +176,8 @@ def reports_of(readings: Readings, stamp: float = 0.0) -> list[RangeReport]:
     A source with more rows than a message may hold gets several.
     """
     groups = 2 * readings.sources + (readings.references >= 0)
-    order, ids = np.argsort(groups, kind="stable"), readings.ids
+    order = np.argsort(groups, kind="stable")
+    ids = readings.ids
     groups, starts = np.unique(groups[order], return_index=True)
     names = [ids[target] for target in readings.targets[order].tolist()]
     columns = [

@@ -20,7 +20,9 @@ class StateLog:
     """Passes on a line when it differs from the last, and ever more rarely while that goes on."""
 
     def __init__(self) -> None:
-        self._line, self._time, self._pause = "", -math.inf, _SHORTEST_PAUSE
+        self._line = ""
+        self._time = -math.inf
+        self._pause = _SHORTEST_PAUSE
 
     def changed(self, line: str, now: float) -> bool:
         """Say whether to log this line. `now` is in seconds on a steady clock."""
@@ -28,7 +30,8 @@ class StateLog:
             return False
         changing = now - self._time < self._pause + _SHORTEST_PAUSE
         self._pause = min(1.5 * self._pause, _LONGEST_PAUSE) if changing else _SHORTEST_PAUSE
-        self._line, self._time = line, now
+        self._line = line
+        self._time = now
         return True
 
 

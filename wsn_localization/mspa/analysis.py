@@ -28,7 +28,8 @@ class Traffic:
 
 def modelled_traffic(network: Network, masters: Ints) -> Traffic:
     """Return N_T = Σ (1 + N_i) and N_R = Σ (N_i + Σ N_j) over masters i and their neighbours j."""
-    links, count = network.links[np.isfinite(network.ranges)], len(network.ids)
+    links = network.links[np.isfinite(network.ranges)]
+    count = len(network.ids)
     neighbors = np.bincount(links.ravel(), minlength=count)
     onward = np.bincount(links.ravel(), neighbors[links[:, ::-1].ravel()], count)
     return Traffic(int((1 + neighbors[masters]).sum()), int((neighbors + onward)[masters].sum()))

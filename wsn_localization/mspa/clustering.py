@@ -93,7 +93,8 @@ class Sensor:
         """Step 3: become a master if the timer has expired."""
         if now < self._timer:
             return []
-        self.is_master, self._timer = True, math.inf
+        self.is_master = True
+        self._timer = math.inf
         return [M1(self.name, *self._alpha_and_reach(now))]
 
     def receive(self, now: float, message: Message) -> list[Message]:

@@ -64,7 +64,8 @@ def _seeds(fitting: Floats, positions: Floats, noise: float) -> Bools:
     first = triangles.argmax(axis=1)
     marked = np.zeros((count, width), bool)
     marked[rows, first] = True
-    common, rest = fitting[rows, first], positions - positions[rows, first][:, None]
+    common = fitting[rows, first]
+    rest = positions - positions[rows, first][:, None]
     found = np.ones(count, bool)
     for _ in range(dim):
         heights = norms(rest)

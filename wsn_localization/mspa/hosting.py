@@ -70,7 +70,8 @@ class SensorHost:
         now = self._advance(now)
         if now < self._next_poll:
             return []
-        self._next_poll, sent = now + len(self.sensors) / _CHECKS_PER_SECOND, []
+        self._next_poll = now + len(self.sensors) / _CHECKS_PER_SECOND
+        sent = []
         due = [sensor for sensor in self.sensors.values() if sensor.deadline <= now]
         for sensor in sorted(due, key=lambda sensor: sensor.deadline):
             for message in sensor.wake(now):

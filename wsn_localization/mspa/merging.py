@@ -38,7 +38,8 @@ def merge_frames(
     Returns the (count, dim) positions and each node's component, or -1. A node that lies in
     several goes to the largest.
     """
-    positions, owners = np.zeros((count, points.shape[1])), np.full(count, -1)
+    positions = np.zeros((count, points.shape[1]))
+    owners = np.full(count, -1)
     if not cores.any():
         return positions, owners
     merges = _pairwise_merges(frames[cores], nodes[cores], points[cores], noise)
@@ -65,7 +66,8 @@ def merge_frames(
 
 def _pairwise_merges(frames: Ints, nodes: Ints, points: Floats, noise: float) -> _Merges:
     """Align each pair of overlapping frames by Procrustes. Keep those with a clear mirror image."""
-    dim, total = points.shape[1], frames.max() + 1
+    dim = points.shape[1]
+    total = frames.max() + 1
     order = np.lexsort((frames, nodes))
     ranks = rank_in_group(nodes[order])
     later = [np.flatnonzero(ranks >= gap) for gap in range(1, _MOST_FRAMES_PER_NODE)]
@@ -108,7 +110,8 @@ def _with_loop_closures(
 
 def _rotations(merges: _Merges, groups: Ints) -> Floats:
     """Return each frame's matrix (F, dim, dim) into its component, by rotation averaging."""
-    count, dim = len(groups), merges.matrices.shape[2]
+    count = len(groups)
+    dim = merges.matrices.shape[2]
     fixed = (_roots(groups)[:, None, None] * np.eye(dim)).reshape(-1, dim)
     solved = _solve_laplacian(merges, groups, merges.matrices, fixed)
     return nearest_orthogonal(solved.reshape(count, dim, dim))
@@ -131,8 +134,10 @@ def _roots(groups: Ints) -> Floats:
 
 def _solve_laplacian(merges: _Merges, groups: Ints, couplings: Floats, right: Floats) -> Floats:
     """Solve the weighted Laplacian whose links couple their ends by these matrices."""
-    count, size = len(groups), couplings.shape[1]
-    (first, second), inner = merges.frames.T, np.arange(size)
+    count = len(groups)
+    size = couplings.shape[1]
+    first, second = merges.frames.T
+    inner = np.arange(size)
     rows, columns, values = np.broadcast_arrays(
         first[:, None, None] * size + inner[:, None],
         second[:, None, None] * size + inner,

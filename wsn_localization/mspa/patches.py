@@ -38,8 +38,10 @@ class Patches:
     @staticmethod
     def cut(graph: RangeGraph, members: Ints) -> Patches:
         """Take each patch's links from `graph`."""
-        width, slots = members.shape[1], np.flatnonzero(members.ravel() >= 0)
-        nodes, bases = members.ravel()[slots], slots // width * graph.count
+        width = members.shape[1]
+        slots = np.flatnonzero(members.ravel() >= 0)
+        nodes = members.ravel()[slots]
+        bases = slots // width * graph.count
         order = np.argsort(bases + nodes)
         owners, neighbors, links = graph.incident_links(nodes)
         once = neighbors > nodes[owners]
@@ -125,11 +127,15 @@ class AdaptiveLoss:
 def minimize_stress(patches: Patches, positions: Floats, weigh: Weigh, steps: int) -> Floats:
     """Return positions (B, K, dim) after Levenberg-Marquardt steps on each weighted stress."""
     count, width, dim = positions.shape
-    signs, size, slots = patches.incidence, width * dim, np.arange(count * width)
-    sums, touches = signs.T, abs(signs.T)
+    signs = patches.incidence
+    size = width * dim
+    slots = np.arange(count * width)
+    sums = signs.T
+    touches = abs(signs.T)
     normal = np.zeros((count, size, size))  # only its upper triangle is filled
     link_cells = _cells(patches.links.min(axis=1), patches.links.max(axis=1), width, dim)
-    node_cells, identity = _cells(slots, slots, width, dim), np.eye(dim).ravel()
+    node_cells = _cells(slots, slots, width, dim)
+    identity = np.eye(dim).ravel()
     damping = np.full(count, 0.03)
     for _ in range(steps):
         units, lengths = directions(signs @ positions.reshape(-1, dim))

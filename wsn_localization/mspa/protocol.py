@@ -74,7 +74,8 @@ def run_clustering(network: Network, config: MspaConfig) -> ClusteringResult:
 
 
 def _neighbor_tables(network: Network) -> dict[str, dict[str, float]]:
-    ids, ranged = network.ids, np.isfinite(network.ranges)
+    ids = network.ids
+    ranged = np.isfinite(network.ranges)
     tables: list[dict[str, float]] = [{} for _ in ids]
     links, ranges = network.links[ranged].tolist(), network.ranges[ranged].tolist()
     for (first, second), distance in zip(links, ranges):

@@ -39,7 +39,8 @@ class LiveSensor(Sensor):
         self._elected = math.inf
         self._seniors_at_election = 0
         self._beat = now + min(self._wait, upkeep.heartbeat)
-        self._answer, self._rested = math.inf, now
+        self._answer = math.inf
+        self._rested = now
 
     @property
     def deadline(self) -> float:
@@ -73,7 +74,8 @@ class LiveSensor(Sensor):
                 self._answer = now
         elif self.is_master:
             self.view_changed |= message.ranges != self.reports.get(sender)
-            self.reports[sender], self._reported_at[sender] = message.ranges, now
+            self.reports[sender] = message.ranges
+            self._reported_at[sender] = now
         return []
 
     def wake(self, now: float) -> list[Message]:
@@ -94,7 +96,8 @@ class LiveSensor(Sensor):
                 messages.append(self._heartbeat(now))
         may_announce = beat and self.masters and now >= self._rested
         if now >= self._answer or (may_announce and _moved(self._announced, self.ranges)):
-            self._announced, self._answer = dict(self.ranges), math.inf
+            self._announced = dict(self.ranges)
+            self._answer = math.inf
             self._rested = now + _ANNOUNCING_BEATS * self.upkeep.heartbeat
             messages.append(M2(self.name, _nearest(self.ranges)))
         return messages
@@ -106,7 +109,8 @@ class LiveSensor(Sensor):
 
     def _take_office(self, now: float) -> None:
         self.is_master = self.view_changed = True
-        self._timer, self._elected = math.inf, now
+        self._timer = math.inf
+        self._elected = now
         self._seniors_at_election = len(self.masters)
 
     def _resign(self) -> None:

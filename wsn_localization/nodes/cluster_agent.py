@@ -52,7 +52,8 @@ class ClusterAgent(WsnNode):
         self._uplink = Uplink(agent_id)
         self._localizer = Localizer(agent_id, self._own_site, self._named)
         self._poses: dict[str, BodyPose] = {}
-        self._epoch, self._heard = 0, False
+        self._epoch = 0
+        self._heard = False
         timer = SharedTimer(self, _TICK)
         timer.every(_TICK, self._summarize)
         timer.every(_TICK, self._localize)
@@ -131,7 +132,8 @@ class ClusterAgent(WsnNode):
         self._note_radios()
 
     def _hear_poses(self, messages: list[msg.SharedPoses]) -> None:
-        shared, now = poses_of(messages[-1]), self.now()
+        shared = poses_of(messages[-1])
+        now = self.now()
         self._uplink.hear(shared, now)
         self._localizer.hear_poses(shared, now)
 
@@ -140,7 +142,8 @@ class ClusterAgent(WsnNode):
         self._summarizer.add_odometry(poses)
         self._localizer.add_odometry(poses)
         self._summarizer.links.set_roles(self._localizer.mapped, self._localizer.robot_radios)
-        frames, now = self._inputs.odom_frames(), self.now()
+        frames = self._inputs.odom_frames()
+        now = self.now()
         fallback = self._uplink.needs_fallback(now) and self._fallback.get_subscription_count() > 0
         summaries = self._summarizer.poll(
             now, self._radios, self._own_topics, frames, keyframes_only=fallback
@@ -168,8 +171,10 @@ class ClusterAgent(WsnNode):
         if self._summarizer.links.refused:
             self._summarizer.links.refused = 0
             self.warn(f"dropped readings past the limit on links or of {MAX_LIVE_NODES:,} nodes")
-        heard, self._heard = self._heard, False
-        robots, headless = self.served_robots(), self._localizer.headless(self._poses, self.now())
+        heard = self._heard
+        self._heard = False
+        robots = self.served_robots()
+        headless = self._localizer.headless(self._poses, self.now())
         if not (values["sensors"] or heard or robots):
             self.report_no_ranges(values)
             return

@@ -45,7 +45,8 @@ class Demo(Probe):
         self._started = time.monotonic()
         self.launcher.launch(SIMULATION, alpha=math.inf)  # few clusters, which a picture can show
         self.launcher.start(NodeSpec("tcrl_server", namespace="wsn"))
-        field, radio = FieldConfig(), RadioConfig()
+        field = FieldConfig()
+        radio = RadioConfig()
         print(
             f"{field.nodes} sensors in {field.width:g} x {field.length:g} m,"
             f" {radio.radius:g} m of reach, {radio.noise:g} m of noise, no anchors"

@@ -65,7 +65,9 @@ class FrameMerger(WsnNode):
         self._last: _Update | None = None
         self._offered: SavedFrame | None = None
         self._leaders_map: msg.SharedMap | None = None
-        self._pace, self._next_export, self._map_is_shared = Pace(config.rate), 0.0, False
+        self._pace = Pace(config.rate)
+        self._next_export = 0.0
+        self._map_is_shared = False
         timer = SharedTimer(self, min(config.leader_timeout / BEATS_PER_TIMEOUT, _LONGEST_TICK))
         self._inputs = MergerInputs(self, timer, self._merger, self._wake)
         self._robots = RobotOutputs(self, timer, self, self._inputs.robots)
@@ -93,7 +95,8 @@ class FrameMerger(WsnNode):
 
     def is_publishing(self) -> bool:
         """Say whether the robots' poses and transforms are this merger's to publish."""
-        election, silence = self._succession.election, _STAND_IN * self._config.leader_timeout
+        election = self._succession.election
+        silence = _STAND_IN * self._config.leader_timeout
         return election.leading or election.stands_in(time.monotonic(), silence)
 
     def served_robots(self) -> Collection[str]:
@@ -136,7 +139,8 @@ class FrameMerger(WsnNode):
 
     def needs_every_beat(self) -> bool:
         """Say whether packets are being lost, or a successor must stand in for robots at once."""
-        sources, now = self._inputs.sources, self.now()
+        sources = self._inputs.sources
+        now = self.now()
         return sources.is_lossy(now) or sources.has_raw_input(now)
 
     def finish(self) -> None:
@@ -144,7 +148,8 @@ class FrameMerger(WsnNode):
         self._file.save()
 
     def _change(self, config: MergerConfig) -> None:
-        self._config, self._pace.rate = config, config.rate
+        self._config = config
+        self._pace.rate = config.rate
         self.in_background(partial(self._merger.reconfigure, config))
 
     def _resume(self, frame: SavedFrame | None, message: msg.SharedMap | None, now: float) -> None:
@@ -188,7 +193,9 @@ class FrameMerger(WsnNode):
         publishing = leading and self._outputs.is_due(now)
         solving = partial(self._solve, inbox, now, leading=leading, publishing=publishing)
         update = await self.in_background(solving, _USUAL_UPDATE)
-        estimate, last, self._last = update.estimate, self._last, update
+        estimate = update.estimate
+        last = self._last
+        self._last = update
         self._succession.trusted = int(estimate.solution.trusted.sum())
         if update.frame:
             self._succession.frame = self._file.unsaved = update.frame

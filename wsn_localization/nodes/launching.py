@@ -94,7 +94,8 @@ class _ScopedDescription(LaunchDescription):
     def _take_arguments(self, shared: dict[str, Any]) -> dict[str, Any]:
         """Return the arguments that were passed or inherited, and put back the parent's values."""
         given = {name: shared[name] for name in self._graph.arguments if name in shared}
-        passed, self._overwritten = self._overwritten, None
+        passed = self._overwritten
+        self._overwritten = None
         if passed is None:
             return given
         if "namespace" not in passed:
@@ -112,7 +113,8 @@ def _actions(specs: Sequence[Spec]) -> list[Action]:
     """Return the actions that start the processes. Those after a blocking one await its exit."""
     if not specs:
         return []
-    first, rest = specs[0], _actions(specs[1:])
+    first = specs[0]
+    rest = _actions(specs[1:])
     if isinstance(first, ProcessSpec) and first.blocking:
         return [_action(first, lambda _, context: [] if context.is_shutdown else rest)]
     return [_action(first, partial(_on_exit, first)), *rest]

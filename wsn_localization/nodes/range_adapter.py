@@ -36,7 +36,8 @@ class RangeAdapter(WsnNode):
         super().__init__("range_adapter")
         self._config = self.settings(AdapterConfig())
         self._mapper = TopicMapper(self._config)
-        self._output, self._own = RangeOutput(self), OwnReadings(self._config.node_ids)
+        self._output = RangeOutput(self)
+        self._own = OwnReadings(self._config.node_ids)
         self._listeners: dict[tuple[str, str], Any] = {}
         """The subscription to each topic and type that was seen, or None if it is not read."""
         self._faults: dict[tuple[str, str], str] = {}

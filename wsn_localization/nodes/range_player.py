@@ -73,8 +73,10 @@ class RangePlayer(WsnNode):
         self._state = (OK, f"repeating the reports of {len(reports)} still nodes")
 
     def _prepare_timed(self, playback: Playback, robots: Iterable[str]) -> None:
-        self._playback, self._odometry = playback, OdometryPublisher(self, set(robots))
-        self._subscribers, self._start = (0, math.inf), math.inf
+        self._playback = playback
+        self._odometry = OdometryPublisher(self, set(robots))
+        self._subscribers = (0, math.inf)
+        self._start = math.inf
         self._timer = self.every(_TICK, self._play)
         self._state = (WARN, f"waiting for a subscriber to {self._output.topics[0]}")
 
@@ -97,7 +99,8 @@ class RangePlayer(WsnNode):
             self._subscribers = count, time.monotonic()
         if time.monotonic() - self._subscribers[1] < _SETTLING or not self.now():
             return False
-        self._start, self._state = self.now(), (OK, "playing")
+        self._start = self.now()
+        self._state = (OK, "playing")
         self.get_logger().info(f"the log starts at {self._start:.6f}")
         return True
 

@@ -46,11 +46,13 @@ class RangeSimulator(WsnNode):
         )
         self._ranges = self.create_publisher(NeighborRanges, "ranges", qos.SENDING)
         self._ground_truth = self.create_publisher(NodePositions, "ground_truth", qos.LATCHED)
-        self._truth, self._truth_message = Points(), NodePositions()
+        self._truth = Points()
+        self._truth_message = NodePositions()
         self._outbox: deque[RangeReport] = deque()
         self._bursts = max(int(0.5 * config.period / _BURST_PERIOD), 1)
         self._sender = self.every(_BURST_PERIOD, self._send_burst)
-        self._problem, self._enabled = "", True
+        self._problem = ""
+        self._enabled = True
         self.create_service(SetBool, "enable_radios", self._enable)
         self.every(config.period, self._measure)
         self.every(1.0, self._report_state)
@@ -76,7 +78,8 @@ class RangeSimulator(WsnNode):
     def _enable(self, request: SetBool.Request, response: SetBool.Response) -> SetBool.Response:
         """Begin or end an outage of all radios. The truth and the odometry go on."""
         self._enabled = request.data
-        response.success, response.message = True, "the radios are on" if request.data else _OFF
+        response.success = True
+        response.message = "the radios are on" if request.data else _OFF
         self.get_logger().info(response.message)
         return response
 
@@ -91,11 +94,13 @@ class RangeSimulator(WsnNode):
         if truth is not self._truth:
             exact = _as_solution(truth, set(self._source.anchors))
             self._truth_message = positions_message(exact, stamp_of(stamp), TRUTH_FRAME)
-        self._truth, self._truth_message.header.stamp = truth, stamp_of(stamp)
+        self._truth = truth
+        self._truth_message.header.stamp = stamp_of(stamp)
         self._ground_truth.publish(self._truth_message)
 
     def _report_state(self) -> None:
-        before, self._problem = self._problem, self._source.problem()
+        before = self._problem
+        self._problem = self._source.problem()
         if self._problem and self._problem != before:
             self.get_logger().warning(self._problem)
         count = len(self._mounts.radios(self._truth))

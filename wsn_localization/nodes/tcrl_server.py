@@ -89,7 +89,8 @@ class TcrlServer(WsnNode):
         solution = await self.in_background(lambda: localize(reports, anchors, config, self._tcrl))
         result = positions_message(solution, stamp)
         self._positions.publish(result)
-        self._tree, self._values = tree_of(solution), io.report_values(solution)
+        self._tree = tree_of(solution)
+        self._values = io.report_values(solution)
         self.mention(solution.report.warnings)
         return "\n".join([io.report_text(solution), *faults]), result
 

@@ -61,7 +61,8 @@ class Visualizer(WsnNode):
         self.every(1.0, self._report_score)
 
     def _hear_estimate(self, topic: str, message: NodePositions) -> None:
-        self._estimates[topic], self._changed = message, True
+        self._estimates[topic] = message
+        self._changed = True
 
     def _hear_truth(self, message: NodePositions) -> None:
         self._truth.add(
@@ -113,7 +114,9 @@ class Visualizer(WsnNode):
             return
         if time.monotonic() < self._idle_until:
             return
-        started, now, overlays = time.process_time(), self.now(), self._overlays()
+        started = time.process_time()
+        now = self.now()
+        overlays = self._overlays()
         self._changed = False
         self._clusters = {
             master: last

@@ -95,7 +95,8 @@ def solve_components(
     parts: list[tuple[Ints, Connectivity]], radius: float, progress: Progress | None = None
 ) -> list[Component]:
     """Localize each component. The largest with enough anchors gives its radius to the rest."""
-    total, done = sum(part.count for _, part in parts), 0
+    total = sum(part.count for _, part in parts)
+    done = 0
     solved: list[Component] = []
 
     def advance(share: float) -> None:
@@ -118,12 +119,17 @@ def assemble(network: Network, observed: Connectivity, solved: list[Component]) 
     """Put the components together. Each one with no anchor gets the next frame."""
     count, dim = observed.count, observed.dim
     positions, sigmas = np.full((count, 3), np.nan), np.full(count, np.nan)
-    status, frames = np.full(count, int(Status.UNLOCALIZED)), np.zeros(count, int)
+    status = np.full(count, int(Status.UNLOCALIZED))
+    frames = np.zeros(count, int)
     reasons = np.full(count, "it has no link", object)
     suspects, frame = {}, 0
     for component in solved:
-        nodes, fit, why = component.nodes, component.fit, component.reasons()
-        positions[nodes, :dim], sigmas[nodes], reasons[nodes] = fit.positions, fit.sigmas, why
+        nodes = component.nodes
+        fit = component.fit
+        why = component.reasons()
+        positions[nodes, :dim] = fit.positions
+        sigmas[nodes] = fit.sigmas
+        reasons[nodes] = why
         status[nodes] = np.where(why == "", Status.OK, Status.AMBIGUOUS)
         if not len(component.observed.anchors):
             frames[nodes] = frame = frame + 1

@@ -46,7 +46,8 @@ class Connectivity:
         rssi = _usable_rssi(network.rssi)
         pdr = np.where((network.pdr > 0) & (network.pdr <= 1), network.pdr, np.nan)
         if np.isnan(rssi).all():
-            rssi, pdr = _as_rssi(pdr), no_ranges
+            rssi = _as_rssi(pdr)
+            pdr = no_ranges
         return Connectivity(
             len(network.ids),
             network.links,
@@ -136,7 +137,8 @@ def _kinds(network: Network) -> Ints:
 
     Anchors are beacons, and other nodes tags, if no two of them are linked.
     """
-    links, kinds = network.links, np.zeros(len(network.ids), int)
+    links = network.links
+    kinds = np.zeros(len(network.ids), int)
     if network.heard.all(axis=1).sum() > _REPORTING_SHARE * len(links):
         kinds[np.bincount(links[network.heard], minlength=len(kinds)) == 0] = 1
     beacons = np.isin(network.ids, network.anchors.ids)
@@ -163,7 +165,8 @@ def _usable_rssi(rssi: Floats) -> Floats:
 
 def _as_rssi(pdr: Floats) -> Floats:
     """Return a stand-in for RSSI: the share of links that are better grows as a power of length."""
-    rssi, known = np.full(len(pdr), np.nan), np.isfinite(pdr)
+    rssi = np.full(len(pdr), np.nan)
+    known = np.isfinite(pdr)
     rssi[known] = -10 * np.log10(survival_ranks(pdr[known]))
     return rssi
 

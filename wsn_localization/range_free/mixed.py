@@ -25,7 +25,8 @@ def add_heard_links(network: Network, ranged: Solution, radius: float = 0.0) -> 
     open_nodes = _open_nodes(observed)
     if not open_nodes.any():
         return ranged
-    links, nearby = observed.links, open_nodes.copy()
+    links = observed.links
+    nearby = open_nodes.copy()
     for _ in range(_CONTEXT_HOPS):
         nearby[links[nearby[links].any(axis=1)]] = True
     parts = split(observed.keeping_links(nearby[links[:, 0]] & nearby[links[:, 1]]))

@@ -69,7 +69,8 @@ def anchored_parts(
 
 def _by_method(component: Component, method: str, radius: float, config: TcrlConfig) -> Component:
     """Return the component as a paper's method places it, with errors from the posterior."""
-    observed, fit = component.observed.keeping_anchors(component.fit.inliers), component.fit
+    observed = component.observed.keeping_anchors(component.fit.inliers)
+    fit = component.fit
     if not fixes_frame(observed.known):
         return component
     graph = observed.links, observed.count, observed.anchors, observed.known

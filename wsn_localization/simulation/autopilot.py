@@ -49,7 +49,8 @@ class Autopilot:
 
     def __init__(self, config: DriverConfig) -> None:
         self._low, self._high = np.sort(np.reshape(config.area, (2, 2)), axis=0)
-        self._walls, self._speed = parse_walls(config.walls), config.speed
+        self._walls = parse_walls(config.walls)
+        self._speed = config.speed
         self._random = np.random.default_rng(config.seed)
         self._goals: dict[str, tuple[Floats, float]] = {}
 

@@ -114,7 +114,8 @@ class LiveField:
 
     def _check_names(self) -> None:
         """Refuse antennas and beacons that do not fit the field's nodes."""
-        nodes, robots = set(self._start.ids), self.swarm.ids
+        nodes = set(self._start.ids)
+        robots = self.swarm.ids
         for name, antenna in self._mounts.antennas.items():
             if antenna.robot not in robots:
                 known = f"the robots are {listed(robots)}" if robots else "there are no robots"

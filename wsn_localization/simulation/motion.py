@@ -53,7 +53,8 @@ class Swarm:
         config: MotionConfig | None = None,
         seed: int = 0,
     ) -> None:
-        self.ids, count = tuple(ids), len(ids)
+        self.ids = tuple(ids)
+        count = len(ids)
         self.config = config or MotionConfig()
         self._random = np.random.default_rng(seed)
         self._low, self._high = np.asarray(low, float), np.asarray(high, float)

@@ -58,7 +58,8 @@ class Mounts:
         lever_arm: Sequence[float] = (0.0, 0.0, 0.0),
         beacons: Iterable[str] = (),
     ) -> None:
-        self.antennas, self.beacons = dict(antennas or {}), frozenset(beacons)
+        self.antennas = dict(antennas or {})
+        self.beacons = frozenset(beacons)
         self._lever_arm = np.array(lever_arm, float)
         arms: defaultdict[str, dict[str, Floats]] = defaultdict(dict)
         for name, antenna in self.antennas.items():

@@ -110,7 +110,8 @@ def build_scene(config: SceneConfig, layout: Points | None = None) -> Scene:
     nodes = config.nodes or preset.nodes
     anchors = preset.anchors if config.anchors < 0 else config.anchors
     width = config.size or preset.spacing * math.sqrt(nodes)
-    low, high = np.zeros(2), np.array([width, width * preset.aspect])
+    low = np.zeros(2)
+    high = np.array([width, width * preset.aspect])
     if layout is not None:
         sensors = _checked_layout(layout)
         low, high = sensors.positions[:, :2].min(axis=0), sensors.positions[:, :2].max(axis=0)

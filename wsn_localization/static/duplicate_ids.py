@@ -28,7 +28,9 @@ def without_duplicates(
     data: RangeData, solution: Solution, solve: Callable[[Network], Solution]
 ) -> Solution:
     """Return the solution, or one without the ranges of the ids that two radios share."""
-    network, graph, names = data.network, data.graph, list[str]()
+    network = data.network
+    graph = data.graph
+    names = list[str]()
     if not (solution.report.suspect_links or solution.report.reasons):
         return solution  # screening a large network takes time, and would find nothing
     for node in _suspects(graph).tolist():
@@ -41,7 +43,9 @@ def without_duplicates(
         sure = trial.trusted[data.order[neighbors]]
         points = trial.positions[data.order[neighbors[sure]], : data.dim] / data.unit
         if _in_two_places(points, graph.ranges[links[sure]]):
-            network, solution, names = rest, trial, [*names, data.name(node)]
+            network = rest
+            solution = trial
+            names = [*names, data.name(node)]
     report = solution.report
     warnings = (*(f"two radios seem to share an id: {name}" for name in names), *report.warnings)
     reasons = {**report.reasons, **dict.fromkeys(names, _REASON)}

@@ -122,7 +122,8 @@ class Embedding:
     def learn_noise(self) -> None:
         """Fit `noise` to the links inside the components."""
         links = np.flatnonzero(self.internal_links())
-        errors, scales = self.residuals(links)[1], self.graph.scales[links]
+        errors = self.residuals(links)[1]
+        scales = self.graph.scales[links]
         self.noise = self.noise.learn(errors, scales, self.unknowns(links))
 
     def local_variances(self, nodes: Ints) -> Floats:

@@ -59,7 +59,8 @@ class RangeFit:
     """
 
     def __init__(self, embedding: Embedding, moving: Bools | None = None) -> None:
-        self.embedding, graph = embedding, embedding.graph
+        self.embedding = embedding
+        graph = embedding.graph
         internal = embedding.internal_links()
         if moving is not None:
             internal &= moving[graph.links].any(axis=1)
@@ -188,7 +189,8 @@ class RangeFit:
             return
         random = np.random.default_rng(0)
         share = 1 if sources < _MANY_ROWS else 2
-        count, at_once = (_PROBES_AT_ONCE if least else _PROBES // share), _PROBES_AT_ONCE // share
+        count = _PROBES_AT_ONCE if least else _PROBES // share
+        at_once = _PROBES_AT_ONCE // share
         for _ in range(count // at_once):
             probes = (random.integers(0, 2, (rows, at_once), np.int8) - 0.5) * (2 / count**0.5)
             probes[sources:] = 0
@@ -230,7 +232,8 @@ class RangeFit:
 
     def _weigh(self, loss: _Loss) -> None:
         """Give the factors this loss, and the sigmas of its noise."""
-        self.ranges.loss, self.ranges.sigmas = loss, loss.noise.cautious_sigma * self.scales
+        self.ranges.loss = loss
+        self.ranges.sigmas = loss.noise.cautious_sigma * self.scales
         dim, weak = self.indices.shape[1], self._weak_links
         self._curvature.sigmas = np.repeat(self.ranges.sigmas[weak], dim)
         residuals = self.embedding.residuals(self.links[weak])[1]
@@ -241,7 +244,8 @@ class RangeFit:
     def _free(self) -> tuple[Bools, Bools]:
         """Return which variables may change, and which of them very many links share."""
         free, border = np.zeros((2, len(self.variables.values)), bool)
-        free[self.indices[~self._fixed]], free[ZERO] = True, False
+        free[self.indices[~self._fixed]] = True
+        free[ZERO] = False
         return free, border
 
     def _priors(self) -> list[Factor]:

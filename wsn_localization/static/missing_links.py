@@ -33,7 +33,8 @@ class MissingLinks:
     @staticmethod
     def learn(embedding: Embedding) -> MissingLinks:
         """Count the pairs with and without a link inside the components."""
-        graph, inner = embedding.graph, embedding.internal_links()
+        graph = embedding.graph
+        inner = embedding.internal_links()
         if not inner.any():
             return MissingLinks(np.array([0.0, 1.0]), np.zeros(2))
         lengths = pair_distances(graph.links[inner], embedding.positions)
@@ -93,7 +94,8 @@ def missing_link_costs(graph: RangeGraph, fits: Floats, noise: NoiseModel, place
 
     The fit that keeps them furthest apart shows the radios' reach, and costs 0.
     """
-    nodes, within = np.flatnonzero(placed), 1.5 * float(np.quantile(graph.ranges, 0.99))
+    nodes = np.flatnonzero(placed)
+    within = 1.5 * float(np.quantile(graph.ranges, 0.99))
     close = np.vstack([cKDTree(f[nodes]).query_pairs(within, output_type="ndarray") for f in fits])
     first, second = nodes[np.array(np.divmod(np.unique(close @ (len(nodes), 1)), len(nodes)))]
     absent = graph.unheard(first, second)

@@ -83,7 +83,8 @@ class NoiseModel(NlosMixture):
             return replace(self, sigma=sigma, redundancy=_STATED_LINKS * self.stated)
         stride = -(-count // _SAMPLE)
         residuals, scales = residuals[::stride], scales[::stride]
-        count, unknowns = len(residuals), unknowns / stride
+        count = len(residuals)
+        unknowns = unknowns / stride
         typical = MAD_TO_SIGMA * np.median(abs(residuals / scales))
         typical *= np.sqrt(count / (count - unknowns))
         noise = replace(self, sigma=max(float(typical), _FINEST), nlos=max(self.nlos, 0.02))

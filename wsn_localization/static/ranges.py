@@ -60,9 +60,11 @@ class RangeData:
         network: Network, dim: int, height_range: tuple[float, float] | None = None
     ) -> RangeData:
         """Take the links of `network` that have a range. `height_range` is in its unit."""
-        count, rows = len(network.ids), np.flatnonzero(np.isfinite(network.ranges))
+        count = len(network.ids)
+        rows = np.flatnonzero(np.isfinite(network.ranges))
         unit = float(np.median(network.ranges[rows])) if len(rows) else 1.0
-        ends, ranges = network.links[rows], network.ranges[rows] / unit
+        ends = network.links[rows]
+        ranges = network.ranges[rows] / unit
         # Sums of whole numbers are the same in any order.
         totals = np.bincount(ends.ravel(), np.repeat(np.round(ranges * 1e6), 2), count)
         order = np.lexsort((totals, -np.bincount(ends.ravel(), minlength=count)))
@@ -156,7 +158,8 @@ class RangeData:
         squares = slant**2 - (heights[:, 0] - heights[:, 1]) ** 2
         gains = slant / np.sqrt(np.maximum(squares, (_STEEPEST * slant) ** 2))
         ranges = np.sqrt(np.maximum(squares, _SHORTEST**2))
-        count, heard = len(self.order), self.rank[self.network.links]
+        count = len(self.order)
+        heard = self.rank[self.network.links]
         keys = np.sort(pair_keys(heard[:, 0], heard[:, 1], count))
         return RangeGraph(self.dim, count, self.links, ranges, self.scales * gains, keys)
 

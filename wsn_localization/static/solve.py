@@ -75,7 +75,8 @@ def _localize(
     # The anchors are tested against that shape, and then fix its frame and its scale.
     if len(AnchorSet.of(data).nodes) >= data.dim:
         progress("anchoring", 0.9)
-        shape, sigmas = refined.embedding, _with_shared_errors(data, refined, scale=False)[1].sigmas
+        shape = refined.embedding
+        sigmas = _with_shared_errors(data, refined, scale=False)[1].sigmas
         del refined  # a large network's factor takes much memory
         result = anchor(data, shape, sigmas)
     else:
@@ -122,7 +123,9 @@ def _calibrated_shape(
         if corrected is data:
             break
         # A large correction of all ranges may have misled the first search.
-        before, data, embedding.graph = data.calibration, corrected, corrected.graph
+        before = data.calibration
+        data = corrected
+        embedding.graph = corrected.graph
         after = data.calibration
         change = abs(after.offset - before.offset) + abs(after.heights - before.heights).max() / 4
         change += abs(after.node_offsets - before.node_offsets).max() * (
@@ -145,7 +148,8 @@ def _with_shared_errors(
     fit, uncertainty = refined.fit, refined.uncertainty
     if not data.calibration.empty and len(fit.links):
         fit = JointFit(data, refined.embedding.copy()).converge()
-        data, uncertainty = fit.data, propagate(fit)
+        data = fit.data
+        uncertainty = propagate(fit)
     sigmas = np.sqrt(uncertainty.sigmas**2 + consider_variances(data, fit, scale=scale))
     return data, RefinedFit(fit, replace(uncertainty, sigmas=sigmas))
 

@@ -32,7 +32,8 @@ def propagate(fit: RangeFit) -> Uncertainty:
         return Uncertainty(sigmas, variances, np.zeros((0, 0)))
     fit.linearize()
     weak = np.flatnonzero(fit.inliers < _DISTRUSTED)
-    units, (first, second) = fit.embedding.residuals(fit.links[weak])[0], fit.ends[weak].T
+    units = fit.embedding.residuals(fit.links[weak])[0]
+    first, second = fit.ends[weak].T
     simulated = []
     for probes in fit.probes():
         changes, residuals = fit.sensitivity(probes)

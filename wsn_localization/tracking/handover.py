@@ -32,23 +32,31 @@ class Handover:
     def __init__(
         self, window: Window, links: Links, poses: Poses, diagnostics: Diagnostics
     ) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
-        self._poses, self._diagnostics = poses, diagnostics
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
+        self._poses = poses
+        self._diagnostics = diagnostics
         self._offered: SavedFrame | None = None
         self._unheard: dict[str, Floats] = {}  # beacons of a frame that was taken up
-        self._shared, self._taken_at, self._waiting_since = 0, np.inf, np.inf
+        self._shared = 0
+        self._taken_at = np.inf
+        self._waiting_since = np.inf
         self._refined_for = _REFINED_FOR
 
     def export(self) -> SavedFrame | None:
         """Return the frame as its placed nodes mark it: all but the field, and a sample of that."""
-        nodes, dim, slots = self._nodes, self._nodes.dim, self._trusted(self._nodes.in_order()[1])
+        nodes = self._nodes
+        dim = self._nodes.dim
+        slots = self._trusted(self._nodes.in_order()[1])
         if self._offered is not None and np.isinf(self._taken_at) and len(slots) <= dim:
             return self._offered
         if not len(slots):
             return None
         sample = np.random.default_rng(0).permutation(len(slots)) < _MOST_EXPORTED
         slots = slots[sample | (nodes.state[slots] >= State.MAPPED)]
-        unheard, none = self._unheard, np.zeros((len(self._unheard), 3))
+        unheard = self._unheard
+        none = np.zeros((len(self._unheard), 3))
         return SavedFrame(
             self._window.now,
             (*(nodes.names[slot] for slot in slots), *unheard),
@@ -70,7 +78,9 @@ class Handover:
                 "the saved frame has another number of dimensions, and is ignored"
             )
             return
-        self._offered, self._shared, self._taken_at = frame, 0, np.inf
+        self._offered = frame
+        self._shared = 0
+        self._taken_at = np.inf
         self._refined_for = 0.0 if rough else _REFINED_FOR
 
     @property
@@ -102,9 +112,11 @@ class Handover:
         """
         frame, nodes, now = self._offered, self._nodes, self._window.now
         if frame is None or now - self._taken_at > self._refined_for:
-            self._offered, self._waiting_since = None, np.inf
+            self._offered = None
+            self._waiting_since = np.inf
         elif fixed:
-            self._taken_at, self._waiting_since = min(self._taken_at, now), np.inf
+            self._taken_at = min(self._taken_at, now)
+            self._waiting_since = np.inf
             self._take_headings(frame, nodes.find(frame.ids))
         else:
             slots = nodes.find(frame.ids)
@@ -131,7 +143,8 @@ class Handover:
         except LocalizationError as error:
             self._diagnostics.warn(str(error), passing=True)
             return False
-        points, handed = solution.positions[solution.trusted, :dim], 0 in window.right_handed
+        points = solution.positions[solution.trusted, :dim]
+        handed = 0 in window.right_handed
         motion = procrustes(points, laid)
         if handed and (motion.mirrors or dim == 3):
             if motion.mirrors:
@@ -155,8 +168,10 @@ class Handover:
 
     def _taken(self, frame: SavedFrame, shared: int) -> None:
         """Note that the frame was taken up by `shared` nodes, and keep its beacons for later."""
-        self._shared, self._taken_at = shared, min(self._taken_at, self._window.now)
-        self._waiting_since, still = np.inf, np.flatnonzero(frame.still)
+        self._shared = shared
+        self._taken_at = min(self._taken_at, self._window.now)
+        self._waiting_since = np.inf
+        still = np.flatnonzero(frame.still)
         self._unheard = {frame.ids[row]: frame.positions[row] for row in still}
 
     def _map_saved_beacons(self, in_graph: Bools) -> None:
@@ -181,7 +196,8 @@ class Handover:
         targets, current = self._forecast(frame, slots)
         choices = (shared & frame.still & ~nodes.moving[slots], shared & current, shared)
         used = next((choice for choice in choices if choice.sum() > dim), shared)
-        points, handed = self._poses.antennas(slots[used])[:, :dim], 0 in window.right_handed
+        points = self._poses.antennas(slots[used])[:, :dim]
+        handed = 0 in window.right_handed
         upright = bool((nodes.state >= State.ORIENTED).any())
         mirror = not handed and len(points) > dim
         motion = robust_procrustes(points, targets[used], mirror=mirror, upright=upright)
@@ -222,13 +238,16 @@ class Handover:
         """Return where the frame's nodes are by now (k, dim), and for which that is known."""
         age = self._window.now - frame.time
         recent = abs(age) < _RECENT
-        targets, known = frame.positions + frame.velocities * age * recent, frame.still | recent
+        targets = frame.positions + frame.velocities * age * recent
+        known = frame.still | recent
         driven = np.isfinite(frame.map_to_odom).all(axis=1)
         driven &= np.isin(slots, np.flatnonzero(self._nodes.robot))
         for row in np.flatnonzero(driven).tolist():
-            reported, (x, y, yaw) = self._poses.reported(slots[row]), frame.map_to_odom[row]
+            reported = self._poses.reported(slots[row])
+            x, y, yaw = frame.map_to_odom[row]
             antenna = reported[:2] + rotate_z(self._nodes.arms[slots[row], :2], reported[3])
-            targets[row, :2], known[row] = rotate_z(antenna, yaw) + np.array([x, y]), True
+            targets[row, :2] = rotate_z(antenna, yaw) + np.array([x, y])
+            known[row] = True
         return targets, known
 
     def _take_heading(self, slot: int, odometry_yaw: float) -> None:

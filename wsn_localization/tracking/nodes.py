@@ -142,10 +142,13 @@ class Nodes:
     def __init__(
         self, site: SiteDescription, diagnostics: Diagnostics, *, reuse: bool = True
     ) -> None:
-        self.site, self.dim, self.variables = site, site.dim, Variables()
+        self.site = site
+        self.dim = site.dim
+        self.variables = Variables()
         self.slots: dict[str, int] = {}
         self.names: list[str] = []
-        self._diagnostics, self._reuse = diagnostics, reuse
+        self._diagnostics = diagnostics
+        self._reuse = reuse
         self._indices: Ints = np.zeros((0, _VARIABLE_COUNT), int)
         self._free: list[int] = []
         self._sorted: tuple[tuple[str, ...], Ints] | None = None
@@ -252,7 +255,9 @@ class Nodes:
         """Forget these nodes."""
         for slot in slots.tolist():
             del self.slots[self.names[slot]]
-        self._sorted, self.alive[slots], self.state[slots] = None, False, State.UNPLACED
+        self._sorted = None
+        self.alive[slots] = False
+        self.state[slots] = State.UNPLACED
         self.robot[slots] = self.multi_antenna[slots] = self.tag[slots] = self.moving[slots] = False
         if self._reuse:
             self._free += slots.tolist()
@@ -272,11 +277,13 @@ class Nodes:
         site, name = self.site, self.names[slot]
         self.declared_still[slot] = name in site.still or name in site.anchor_rows
         if name in site.known_heights:
-            self.height_priors[slot], self.raised[slot] = 0.0, False
+            self.height_priors[slot] = 0.0
+            self.raised[slot] = False
             self.values[self._indices[slot, 2]] = site.known_heights[name] - self.arms[slot, 2]
         if (row := site.anchor_rows.get(name)) is not None:
             self.set_positions(slot, site.anchors.positions[row, : self.dim])
-            self.state[slot], self.frames[slot] = State.ANCHOR, 0
+            self.state[slot] = State.ANCHOR
+            self.frames[slot] = 0
             self.sigmas[slot] = site.anchors.sigmas[row]
 
     def _admit(self, name: str, *, mounted: bool = True) -> int:
@@ -290,7 +297,10 @@ class Nodes:
         if not self._free:
             self._grow()
         slot = self.slots[name] = self._free.pop()
-        self.names[slot], self._sorted, self.alive[slot], self.hosts[slot] = name, None, True, slot
+        self.names[slot] = name
+        self._sorted = None
+        self.alive[slot] = True
+        self.hosts[slot] = slot
         self.multi_antenna[slot] = self.site.antenna_counts[name] > 1
         self.height_priors[slot] = self.site.height_prior
         self.values[self._indices[slot, 2]] = self.site.height_prior[0]
@@ -312,15 +322,18 @@ class Nodes:
             return
         host = self.slots[robot] if robot in self.slots else self._admit(robot, mounted=False)
         if host >= 0:
-            self.hosts[slot], base = host, self._indices[host, 2]
+            self.hosts[slot] = host
+            base = self._indices[host, 2]
             self.antenna_radii[host] = max(self.antenna_radii[host], np.hypot(antenna.x, antenna.y))
             if (height := site.known_heights.get(self.names[slot])) is not None:
                 if self.height_priors[host, 1]:
-                    self.values[base], self.height_priors[host] = height - antenna.z, 0.0
+                    self.values[base] = height - antenna.z
+                    self.height_priors[host] = 0.0
                 self.arms[slot, 2] = height - self.values[base]
 
     def _grow(self) -> None:
-        size, extra = len(self), max(len(self) // 4, 4)
+        size = len(self)
+        extra = max(len(self) // 4, 4)
         for column, blank in self._blanks.items():
             added = np.repeat(blank, extra, axis=0)
             setattr(self, column, np.concatenate([getattr(self, column), added]))

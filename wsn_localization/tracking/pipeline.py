@@ -64,8 +64,11 @@ class Pipeline:
         defers: bool = False,
     ) -> None:
         """An `offline` run keeps its whole past, and one that `defers` waits for `smooth`."""
-        self._defers, self.smoother_due = defers, False
-        self._config, self._axes, self._diagnostics = config, axes, diagnostics
+        self._defers = defers
+        self.smoother_due = False
+        self._config = config
+        self._axes = axes
+        self._diagnostics = diagnostics
         self._ranged = solving.method in ("auto", "robust")
         nodes = self.nodes = Nodes(site, diagnostics, reuse=not offline)
         links = self.links = Links(nodes)
@@ -77,7 +80,8 @@ class Pipeline:
         self.poses = Poses(
             nodes, self.odometry, self._preprocessor, (config.antenna_x, config.antenna_y)
         )
-        self._filter, self.smoother = KalmanFilter(window), Smoother(window)
+        self._filter = KalmanFilter(window)
+        self.smoother = Smoother(window)
         self._initializer = Initializer(window, links, diagnostics)
         self._transitions = Transitions(window, links)
         self._beacon_heights = BeaconHeights(window, links, self.smoother)
@@ -94,7 +98,8 @@ class Pipeline:
         self._queue = KeyframeQueue(window, links, self._preprocessor)
         self._innovations: list[Innovations] = []
         self._scheduler = Scheduler(window, offline=offline)
-        self._report, self._no_heading = Report(), dict[int, str]()
+        self._report = Report()
+        self._no_heading = dict[int, str]()
         self._began = self._last_housekeeping = -np.inf
 
     def update(self, now: float) -> Estimate:
@@ -126,7 +131,8 @@ class Pipeline:
 
     def change_site(self, site: SiteDescription) -> None:
         """Carry on with other anchors, which lie in the running frame."""
-        nodes, self.nodes.site = self.nodes, site
+        nodes = self.nodes
+        self.nodes.site = site
         slots = nodes.find(site.anchors.ids)
         slots = slots[slots >= 0]
         self.window.unplace(slots[nodes.state[slots] >= State.MAPPED])
@@ -153,7 +159,8 @@ class Pipeline:
         rows = np.flatnonzero(solution.trusted & ~estimate.moving)
         ids = tuple(solution.ids[row] for row in rows.tolist())
         # A survey outlasts the NLOS that widens a beacon's sigma for the moment.
-        slots, nodes = self.nodes.find(ids), self.nodes
+        slots = self.nodes.find(ids)
+        nodes = self.nodes
         mapped = nodes.state[slots] == State.MAPPED
         sigmas = np.where(mapped, nodes.sigmas[slots], solution.sigmas[rows])
         return Points(ids, solution.positions[rows], sigmas)
@@ -164,14 +171,17 @@ class Pipeline:
 
     def _run_filter(self, now: float) -> None:
         """Predict every body to this time, and correct it by the readings that have arrived."""
-        nodes, seconds = self.nodes, now - self.window.now
-        self.window.now, self._began = now, now if math.isinf(seconds) else self._began
+        nodes = self.nodes
+        seconds = now - self.window.now
+        self.window.now = now
+        self._began = now if math.isinf(seconds) else self._began
         self.odometry.expire(now)
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)
         self._filter.predict(seconds, odometry, self.poses.forecast_sigmas)
         if self.arrived:
-            batch, self.arrived = ReadingBatch.of_all(self.arrived), []
+            batch = ReadingBatch.of_all(self.arrived)
+            self.arrived = []
             self._unchecked.append(batch)
             if nodes.bodies.any():
                 moving = nodes.bodies[nodes.hosts[batch.radios[:, :2]]].any(axis=1)
@@ -180,7 +190,8 @@ class Pipeline:
 
     def _file_readings(self) -> ReadingBatch:
         """Add the readings since the last call to the history of their links, and return them."""
-        batch, self._unchecked = ReadingBatch.of_all(self._unchecked), []
+        batch = ReadingBatch.of_all(self._unchecked)
+        self._unchecked = []
         self._diagnostics.drop("reading past the limit on links", self.links.add(batch))
         self.validator.note_contact(batch)
         return batch
@@ -264,7 +275,8 @@ class Pipeline:
 
     def _expire(self) -> None:
         """Forget the silent nodes, but for anchors, mapped beacons and robots that still drive."""
-        nodes, mapped = self.nodes, np.flatnonzero(self.nodes.state == State.MAPPED)
+        nodes = self.nodes
+        mapped = np.flatnonzero(self.nodes.state == State.MAPPED)
         kept = nodes.robot | (nodes.state == State.ANCHOR)
         kept[mapped[np.argsort(-nodes.last_seen[mapped])[:_MOST_BEACONS]]] = True
         gone = (

@@ -19,7 +19,8 @@ class Scheduler:
     """Each method says whether its stage is due at the window's time, and notes that it ran."""
 
     def __init__(self, window: Window, *, offline: bool) -> None:
-        self._window, self._nodes = window, window.nodes
+        self._window = window
+        self._nodes = window.nodes
         self._smoother_every = _OFFLINE_SMOOTHER_EVERY if offline else _SMOOTHER_EVERY
         self._ticks: dict[str, int] = {}
         self._smoothed = self._placed = -np.inf
@@ -34,7 +35,8 @@ class Scheduler:
 
     def keyframes(self) -> bool:
         """Whether to add keyframes. Many bodies get fewer, above all if they have odometry."""
-        bodies, large = self._nodes.bodies.sum(), self._window.large
+        bodies = self._nodes.bodies.sum()
+        large = self._window.large
         driven = np.count_nonzero(self._nodes.state == State.DRIVEN)
         bins = 4 if large and driven > 0.8 * bodies else 2 if large or bodies > _MANY_BODIES else 1
         return self._due("keyframes", bins * BIN)
@@ -67,5 +69,6 @@ class Scheduler:
     def _due(self, stage: str, interval: float) -> bool:
         """Whether a multiple of `interval` has passed since this stage last worked."""
         tick = math.floor(self._window.now / interval + 1e-6) * round(interval / _MONITORING_EVERY)
-        due, self._ticks[stage] = tick > self._ticks.get(stage, tick - 1), tick
+        due = tick > self._ticks.get(stage, tick - 1)
+        self._ticks[stage] = tick
         return due

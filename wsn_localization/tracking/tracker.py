@@ -67,7 +67,9 @@ class Tracker:
         """
         self._config, self._solving = config or TrackConfig(), solving or SolveConfig()
         self._solving = self._solving if dim is None else replace(self._solving, dim=dim)
-        self._axes, self._method_config, self._diagnostics = axes, method_config, Diagnostics()
+        self._axes = axes
+        self._method_config = method_config
+        self._diagnostics = Diagnostics()
         self._site = SiteDescription(
             self._solving.dim,
             self._checked(anchors or Points()),

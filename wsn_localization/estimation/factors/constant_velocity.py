@@ -36,11 +36,13 @@ class ConstantVelocityFactor(Factor):
 
     def linearize(self, values: Floats) -> tuple[Floats, Floats]:
         """Return the residuals (2 n,), in m/s and then metres, and the Jacobian (2 n, 5)."""
-        jacobian, states = np.empty((2, len(self.seconds), 5)), values[self.indices]
+        jacobian = np.empty((2, len(self.seconds), 5))
+        states = values[self.indices]
         jacobian[0], jacobian[1] = (0, -1, 0, 1, 0), (-1, 0, 1, 0, 0)
         jacobian[0, :, 1] = -self.decays
         jacobian[1, :, 1] = jacobian[1, :, 3] = -self.seconds / 2
-        errors, gains = (jacobian * states).sum(axis=2), 1 + states[:, 4]
+        errors = (jacobian * states).sum(axis=2)
+        gains = 1 + states[:, 4]
         jacobian *= gains[:, None]
         jacobian[:, :, 4] = errors
         return -(gains * errors).ravel(), jacobian.reshape(-1, 5)

@@ -46,8 +46,12 @@ class OdometryFactor(Factor):
         expected = corrected_steps(self.steps, self.seconds, calibration)
         cos, sin = np.cos(before[:, 3]), np.sin(before[:, 3])
         jacobian = np.zeros((len(moved), 4, 12))
-        jacobian[:, 0, 4], jacobian[:, 0, 5], jacobian[:, 2, 6] = cos, sin, 1
-        jacobian[:, 1, 4], jacobian[:, 1, 5], jacobian[:, 3, 7] = -sin, cos, 1
+        jacobian[:, 0, 4] = cos
+        jacobian[:, 0, 5] = sin
+        jacobian[:, 2, 6] = 1
+        jacobian[:, 1, 4] = -sin
+        jacobian[:, 1, 5] = cos
+        jacobian[:, 3, 7] = 1
         jacobian[:, :, :4] = -jacobian[:, :, 4:8]
         jacobian[:, 0, 3], jacobian[:, 1, 3] = moved[:, 1], -moved[:, 0]
         gains = 1 + calibration[:, :1]

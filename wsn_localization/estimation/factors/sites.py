@@ -59,8 +59,10 @@ class MovingSites:
 
     def jacobian(self, values: Floats, gradients: Floats) -> Floats:
         """Apply the chain rule: from gradients (m, 3) by position to those (m, 9) by `indices`."""
-        states, jacobian = values[self.indices], np.empty(self.indices.shape)
-        arms, turned = self._scaled_arms(states), rotate_z(gradients, -self._yaws(states))
+        states = values[self.indices]
+        jacobian = np.empty(self.indices.shape)
+        arms = self._scaled_arms(states)
+        turned = rotate_z(gradients, -self._yaws(states))
         jacobian[:, POSITION] = gradients
         jacobian[:, YAW] = turned[:, 1] * arms[:, 0] - turned[:, 0] * arms[:, 1]
         jacobian[:, 4:STATE_SIZE] = jacobian[:, :4] * self.lags[:, None]

@@ -44,7 +44,8 @@ def candidate_spots(points: Floats, links: Ints, ok_rates: Floats, radius: float
 
 def _grid_near(points: Floats, radius: float) -> Floats:
     """Return the grid points (g, 2) within the radius of a node, inside the layout's outline."""
-    step, corner = radius / _STEPS_PER_RADIUS, points.min(axis=0)
+    step = radius / _STEPS_PER_RADIUS
+    corner = points.min(axis=0)
     side = np.arange(-_STEPS_PER_RADIUS, _STEPS_PER_RADIUS + 1)
     around = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
     cells = np.rint((points - corner) / step)[:, None] + around[norms(around) <= _STEPS_PER_RADIUS]
@@ -56,7 +57,8 @@ def _grid_near(points: Floats, radius: float) -> Floats:
 def _covariance(points: Floats, links: Ints) -> Floats:
     """Return the covariance (2n, 2n) of a least-squares fit to ranges of unit variance."""
     along, _ = directions(points[links[:, 0]] - points[links[:, 1]])
-    rows, columns = np.repeat(np.arange(len(links)), 4), (2 * links[..., None] + (0, 1)).ravel()
+    rows = np.repeat(np.arange(len(links)), 4)
+    columns = (2 * links[..., None] + (0, 1)).ravel()
     entries = np.hstack([along, -along]).ravel()
     jacobian = csr_matrix((entries, (rows, columns)), (len(links), points.size))
     information = (jacobian.T @ jacobian).toarray()

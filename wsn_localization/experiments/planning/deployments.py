@@ -58,7 +58,9 @@ class Deployments:
     def __init__(
         self, field: FieldConfig, radio: RadioConfig, run_jobs: RunJobs, progress: Progress | None
     ) -> None:
-        self._field, self._radio, self._run_jobs = field, radio, run_jobs
+        self._field = field
+        self._radio = radio
+        self._run_jobs = run_jobs
         self._progress = progress or (lambda stage, share: None)
         # Far from the small seeds with which a plan is likely to be checked.
         self._next_seed = (field.seed + 1) << 32

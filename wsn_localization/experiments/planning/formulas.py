@@ -49,7 +49,8 @@ def expected_traffic(law: EdgeCorrected, masters: float) -> Traffic:
 
     The neighbours of a sensor's neighbours number E(X²) in all.
     """
-    sent, received = 1 + law.mean, law.mean + law.variance + law.mean**2
+    sent = 1 + law.mean
+    received = law.mean + law.variance + law.mean**2
     return Traffic(round(masters * sent), round(masters * received))
 
 

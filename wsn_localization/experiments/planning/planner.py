@@ -125,7 +125,8 @@ def _fewest_nodes(
     deployments: Deployments, guess: int, field: FieldConfig, radio: RadioConfig, config: PlanConfig
 ) -> tuple[int, Sample]:
     """Search with small samples, then add radios until a large fresh one has the coverage."""
-    wanted, aim = config.coverage, config.coverage + _MARGIN * (1 - config.coverage)
+    wanted = config.coverage
+    aim = config.coverage + _MARGIN * (1 - config.coverage)
     in_reach = EdgeCorrected(2, field.width, field.length, radio.radius).mean
     most = min(config.max_nodes, math.ceil(_MOST_NEIGHBORS / in_reach))
 

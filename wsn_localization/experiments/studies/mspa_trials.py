@@ -60,14 +60,16 @@ def locate(network: Network, method: str, config: MspaConfig) -> tuple[Floats, d
         figures = {"coordinate_systems": frames, "success_rate": float(kept.mean())}
     else:
         merged, figures = run_paper(network, 2, config, method)
-        positions, kept = merged.positions, merged.components == 0
+        positions = merged.positions
+        kept = merged.components == 0
     return np.where(kept[:, None], positions, np.nan), figures
 
 
 def accuracy(positions: Floats, truth: Floats, radius: float) -> dict[str, float]:
     """Judge the rows of `positions` that are not NaN, after the best turn, mirror and shift."""
     placed = ~np.isnan(positions[:, 0])
-    errors, flipped = np.full(1, math.nan), math.nan
+    errors = np.full(1, math.nan)
+    flipped = math.nan
     if placed.sum() >= 3:
         points, targets = positions[placed], truth[placed]
         errors = norms(robust_procrustes(points, targets)(points) - targets)

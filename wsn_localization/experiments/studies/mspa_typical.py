@@ -36,7 +36,8 @@ def _trial(seed: int) -> list[ResultRow]:
 
 def _plot_clusters(table: Results) -> Any:
     figure, axes = panels(f"Roles after clustering with α = {ALPHA:g}", 2)
-    masters, turn = table.where(role="master"), np.linspace(0, 2 * np.pi, 60)[:, None]
+    masters = table.where(role="master")
+    turn = np.linspace(0, 2 * np.pi, 60)[:, None]
     circles = masters["x"] + RADIUS * np.cos(turn), masters["y"] + RADIUS * np.sin(turn)
     for panel, side, title in zip(axes, (SIDE, SIDE / 3), ("the field", "one corner")):
         panel.plot(*circles, color="0.8", linewidth=0.5)[0].set_label("a master's reach")

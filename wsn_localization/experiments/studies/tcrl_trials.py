@@ -80,7 +80,8 @@ def run_method(
     start: str = _TCRL.start,
 ) -> list[ResultRow]:
     """Localize one field. The default's link lengths are those between the positions it finds."""
-    drawn, config = _Field.draw(seed, field, radius, anchors), TcrlConfig(start=start, seed=seed)
+    drawn = _Field.draw(seed, field, radius, anchors)
+    config = TcrlConfig(start=start, seed=seed)
     started = time.process_time()
     positions = drawn.locate(method, config)
     seconds = time.process_time() - started

@@ -28,7 +28,9 @@ class Bag:
     """One recording, which may be split over several files."""
 
     def __init__(self, name: str, readers: Sequence[Any], config: FileConfig) -> None:
-        self.name, self.config, self._readers = name, config, readers
+        self.name = name
+        self.config = config
+        self._readers = readers
         self._connections = [item for reader in readers for item in reader.connections]
         self.topics = sorted({(c.topic, c.msgtype) for c in self._connections if c.msgcount})
         """The name and the type of each topic that has messages."""
@@ -76,9 +78,12 @@ def open_bag(path: FilePath, config: FileConfig | None = None) -> Iterator[Bag]:
 
     Of a bag that was not closed, or is damaged, what can be read is used, with a warning.
     """
-    name, place = str(path), Path(path)
+    name = str(path)
+    place = Path(path)
     place = place.parent if place.name == "metadata.yaml" else place
-    files, readers, cause = _files(place), [], "its recorder did not close it"
+    files = _files(place)
+    readers = []
+    cause = "its recorder did not close it"
     require("rosbags", "reading a bag")
     with ExitStack() as stack:
         if _was_closed(place, files):

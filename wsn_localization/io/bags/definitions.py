@@ -60,7 +60,8 @@ class Definitions:
 
     def decode(self, connection: Any, data: bytes) -> Any:
         """Return a message of a type that `members` knows, or None if the data does not fit it."""
-        store, is_ros2 = self._store, hasattr(connection.ext, "serialization_format")
+        store = self._store
+        is_ros2 = hasattr(connection.ext, "serialization_format")
         try:
             if is_ros2 and data[:4] == ZSTD_MAGIC:  # only a bag's metadata.yaml would have said so
                 data = b"".join(decompressed("zstd", io.BytesIO(data)))

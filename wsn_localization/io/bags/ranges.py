@@ -39,7 +39,8 @@ def bag_readings(bag: Bag, progress: Progress | None = None) -> Iterator[Reading
         rows += (row._replace(time=time) for row in converters[topic].readings(message, dropped))
         if len(rows) >= _ROWS_IN_PART:
             yield readings_of(rows, index, dropped)
-            rows, dropped = [], Counter()
+            rows = []
+            dropped = Counter()
     for (name, kind), count in damaged.items():
         if 2 * count > total[name, kind]:  # then the rest fit by chance
             raise bag.error(f"the messages on {name} do not fit the definition of {kind}")

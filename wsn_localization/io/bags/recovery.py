@@ -156,7 +156,8 @@ def _ros1_records(stream: BinaryIO, in_chunk: bool = False) -> Iterator[tuple[An
 
 
 def _ros1_fields(data: bytes) -> dict[str, bytes]:
-    fields, stream = {}, io.BytesIO(data)
+    fields = {}
+    stream = io.BytesIO(data)
     while field := stream.read(int.from_bytes(stream.read(4), "little")):
         name, _, value = field.partition(b"=")
         fields[name.decode(errors="replace")] = value

@@ -27,7 +27,8 @@ class Converter:
         role_names: RoleNames,
     ) -> None:
         self.topic_ids = topic_ids
-        self._config, self._paths = config, dict(paths)
+        self._config = config
+        self._paths = dict(paths)
         self._role_names = role_names
         self.is_tdoa = "reference" in paths
         self._ends_with_roles = [end for end in ("from", "to") if f"{end} role" in paths]
@@ -117,7 +118,8 @@ class Converter:
         """Some drivers keep sending the last range of a peer that has gone."""
         if len(self._last) > MAX_LIVE_NODES:
             self._last.clear()
-        last, self._last[ids] = self._last.get(ids), distance
+        last = self._last.get(ids)
+        self._last[ids] = distance
         return distance == last
 
 

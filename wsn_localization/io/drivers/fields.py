@@ -58,7 +58,8 @@ class MessageFields:
     """
 
     def __init__(self, message_type: str, members: Members) -> None:
-        self.message_type, self._members = message_type, members
+        self.message_type = message_type
+        self._members = members
 
     def find(self, text: str) -> FieldPath | None:
         """Return the path, or None if the type has no number or text there."""

@@ -23,7 +23,8 @@ class TopicMapper:
 
     def __init__(self, config: MappingConfig, spell: Callable[[str], str] = str) -> None:
         """`spell` gives the name under which the user knows a setting, for messages."""
-        self._config, self._spell = config, spell
+        self._config = config
+        self._spell = spell
         values = {item.name: getattr(config, item.name) for item in fields(MappingConfig)}
         self._given = {name: value for name, value in values.items() if value}
         check_patterns(config.topics, _ENDS, spell("topics"))
@@ -50,11 +51,13 @@ class TopicMapper:
 
         Raises `LocalizationError` for one that seems to be wanted but cannot be read.
         """
-        chosen, name = self._config.topics, self.preset_of(message_type)
+        chosen = self._config.topics
+        name = self.preset_of(message_type)
         if chosen and match_topic(chosen, topic) is None:
             return None
         preset = preset_named(name, message_type)
-        config, usual_topics = replace(preset.mapping, **self._given), preset.mapping.topics
+        config = replace(preset.mapping, **self._given)
+        usual_topics = preset.mapping.topics
         if not (chosen or config.range_field or config.difference_field):
             return None
         preset_ids = match_topic(usual_topics, topic) if usual_topics else {}
@@ -84,7 +87,8 @@ class TopicMapper:
 
     def _paths(self, config: MappingConfig, available: MessageFields) -> dict[str, FieldPath]:
         """Return the path of each role. That of a TDoA's difference stands under "range"."""
-        paths, value = {}, "difference" if config.difference_field else "range"
+        paths = {}
+        value = "difference" if config.difference_field else "range"
         for role in (value, *_IDS, *_NUMBERS[2:]):
             key = f"{role}_field"
             text = getattr(config, key)

@@ -37,7 +37,8 @@ class OwnReadings:
         if not self._is_sender:
             kept = [record for record in records if record.target in self._ids]
         if kept:
-            self._last_kept, self._foreign_since[topic] = now, math.inf
+            self._last_kept = now
+            self._foreign_since[topic] = math.inf
         self._foreign_since.setdefault(topic, now)
         return kept
 

@@ -31,14 +31,16 @@ class Endpoints:
 
     def __init__(self, table: Table) -> None:
         config = table.source.config
-        self._table, self._templates = table, {"from": config.from_id, "to": config.to_id}
+        self._table = table
+        self._templates = {"from": config.from_id, "to": config.to_id}
         if "from" in table and not (config.from_id or config.to_id) and self._are_numbered_apart():
             self._templates["from"] = f"{TAG}{{}}"
             warn(f"{table.source.name}: tags and anchors are numbered apart, so tag N is 'tagN'")
 
     def of(self, block: Block) -> tuple[Ints, Ints]:
         """Return each row's sender and peer, as positions in the table's `names.ids`."""
-        table, cells = self._table, dict(block.cells)
+        table = self._table
+        cells = dict(block.cells)
         if "to" not in cells:
             # Anchors with no id are named by their place.
             places = map("/".join, zip(cells.get("x", ()), cells.get("y", ())))
@@ -56,7 +58,9 @@ class Endpoints:
 
     def _are_numbered_apart(self) -> bool:
         """Whether a tag has a range to the anchor of its own number, which proves it."""
-        table, tags, anchors = self._table, set[str](), set[str]()
+        table = self._table
+        tags = set[str]()
+        anchors = set[str]()
         has_roles = _TAG_COLUMN.search(table.name_of("from")) and "range" in table
         if not (has_roles and "to" in table and _ANCHOR_COLUMN.search(table.name_of("to"))):
             return False
@@ -110,7 +114,8 @@ def _with_places(log: Table) -> Table | None:
 
 def _first_rows(table: Table) -> Iterator[tuple[str, int, tuple[str, ...]]]:
     """Yield each peer's id, first row and coordinates, or nothing if those are not its own."""
-    ends, senders = Endpoints(table), set[int]()
+    ends = Endpoints(table)
+    senders = set[int]()
     places: dict[int, tuple[int, tuple[str, ...]]] = {}
     for block in table.blocks():
         sources, targets = ends.of(block)

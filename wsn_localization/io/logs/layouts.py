@@ -41,7 +41,8 @@ def find_log(grids: Sequence[Grid], known: Collection[str], needs_times: bool) -
     stamps = _STAMPS * needs_times
     if table := _find_long(grids, stamps):
         return table
-    source, schema = grids[0].source, _pairs(stamps)
+    source = grids[0].source
+    schema = _pairs(stamps)
     if not source.config.columns and _is_program_output(grids):
         raise source.error(f"this is no table, and no radio's format that is read. {ADVICE}")
     raise missing_columns(grids, schema, parse_choices(source.config, schema))

@@ -51,7 +51,8 @@ def find_matrix(grids: Sequence[Grid]) -> Matrix | None:
 
 def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
     """Yield the readings of each row. An empty or zero cell means no link."""
-    grid, size = matrix.grid, len(matrix.labels)
+    grid = matrix.grid
+    size = len(matrix.labels)
     table = _table(matrix)
     table.indices(Block([matrix.first_row - 1] * size, {"id": matrix.labels}), "id")
     ids = table.names.ids
@@ -61,7 +62,8 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
     for row in grid.rows():
         if row.commented or row.number < matrix.first_row:
             continue
-        node, cells = count, _trimmed(row.cells)[matrix.has_side :]
+        node = count
+        cells = _trimmed(row.cells)[matrix.has_side :]
         if matrix.has_side:
             node = table.indices(Block([row.number], {"id": row.cells[:1]}), "id")[0]
         if not 0 <= node < size or len(cells) > size:
@@ -69,7 +71,8 @@ def matrix_readings(matrix: Matrix) -> Iterator[Readings]:
         cells = ["" if k == node else cell for k, cell in enumerate(cells)]
         ranges = table.values(Block([row.number] * len(cells), {"range": cells}), "range")
         linked = np.isfinite(ranges) & (ranges > 0)
-        blank, count = np.full(linked.sum(), np.nan), count + 1
+        blank = np.full(linked.sum(), np.nan)
+        count = count + 1
         yield Readings(
             ids,
             np.full(len(blank), node),
@@ -127,7 +130,8 @@ def _spelt_as(labels: Sequence[str], rows: Sequence[Row]) -> list[str]:
 
 def _tidied(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matrix]:
     """Yield the matrix whose column of ids is not the first, or that has columns of remarks."""
-    labels, sample = {cell.strip() for cell in top.cells} - {""}, below[:_ROWS_TO_CHECK]
+    labels = {cell.strip() for cell in top.cells} - {""}
+    sample = below[:_ROWS_TO_CHECK]
     width = max(len(_trimmed(row.cells)) for row in (top, *below))
     for side in range(width) if len(sample) > 1 and grid.delimiter != SPACES else ():
         if not all(row.cell(side).strip() in labels for row in sample):
@@ -137,7 +141,8 @@ def _tidied(grid: Grid, top: Row, below: Sequence[Row]) -> Iterator[Matrix]:
         kept = [k for k in others if top.cell(k).strip() in ids or not _is_remarks(below, k)]
         square = len(ids) == len(kept) or len(below) > _MANY_ROWS
         if square and [side, *kept] != list(range(width)):
-            tidy, names = Rearranged(grid, [side, *kept], top.number), map(top.cell, kept)
+            tidy = Rearranged(grid, [side, *kept], top.number)
+            names = map(top.cell, kept)
             yield Matrix(tidy, list(map(str.strip, names)), top.number + 1, True, top.cell(side))
 
 
@@ -149,7 +154,8 @@ def _is_remarks(rows: Sequence[Row], column: int) -> bool:
 def _fits(matrix: Matrix) -> bool:
     """Whether the rows are those of the matrix: known ids, numbers, and an empty diagonal."""
     rows = [row for row in matrix.grid.head if row.number >= matrix.first_row and not row.commented]
-    size, column = len(matrix.labels), {label: k for k, label in enumerate(matrix.labels)}
+    size = len(matrix.labels)
+    column = {label: k for k, label in enumerate(matrix.labels)}
     names = {row.cell(0).strip() for row in rows[:_NAMES_TO_TELL]} & column.keys()
     if matrix.has_side and len(names) == _NAMES_TO_TELL and not any(map(_is_value, names)):
         return True  # no log has its own first column for a header, so any fault is the matrix's

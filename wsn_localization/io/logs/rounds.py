@@ -22,7 +22,10 @@ def stamped(readings: Readings, rate: float) -> Readings:
     for row, (source, *peers) in enumerate(zip(*(column.tolist() for column in columns))):
         number, seen = current.get(source) or (newest, set())
         if tuple(peers) in seen:
-            number, seen = max(number + 1, newest), set()
+            number = max(number + 1, newest)
+            seen = set()
         seen.add((peers[0], peers[1]))
-        current[source], rounds[row], newest = (number, seen), number, max(newest, number)
+        current[source] = (number, seen)
+        rounds[row] = number
+        newest = max(newest, number)
     return replace(readings, times=rounds / rate)

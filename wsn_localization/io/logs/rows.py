@@ -35,10 +35,13 @@ def table_readings(table: Table, needs_times: bool) -> Iterator[Readings]:
     those past the first batch of a long log are left out.
     """
     _check_unused_columns(table)
-    ends, has_ranges, count = Endpoints(table), False, 0
+    ends = Endpoints(table)
+    has_ranges = False
+    count = 0
     for block in table.blocks():
         times = table.times(block) if needs_times else _optional_times(table, block, count)
-        readings, count = _readings(table, block, *ends.of(block), times), count + len(times)
+        readings = _readings(table, block, *ends.of(block), times)
+        count = count + len(times)
         has_ranges |= bool((readings.ranges > 0).any() or (readings.references != NO_ID).any())
         yield readings
     if not table.names.ids:

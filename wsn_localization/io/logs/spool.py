@@ -83,7 +83,8 @@ class _Spool:
     """Runs of rows in a file, each sorted by the bucket that its pair's ids hash to."""
 
     def __init__(self, file: BinaryIO, batch_rows: int) -> None:
-        self._file, self._batch_rows = file, batch_rows
+        self._file = file
+        self._batch_rows = batch_rows
         self._ids: tuple[str, ...] = ()
         self._hashes = np.zeros(0, np.uint64)
         self._runs: list[tuple[int, np.dtype[Any], Ints]] = []
@@ -93,7 +94,8 @@ class _Spool:
 
     def add(self, batch: Readings) -> None:
         new = [zlib.crc32(ascii(name).encode()) for name in batch.ids[len(self._ids) :]]
-        self._ids, self._hashes = batch.ids, np.append(self._hashes, np.array(new, np.uint64))
+        self._ids = batch.ids
+        self._hashes = np.append(self._hashes, np.array(new, np.uint64))
         self._dropped.update(batch.dropped)
         is_tdoa = batch.references >= 0
         self._add_differences(batch, np.flatnonzero(is_tdoa))
@@ -113,7 +115,8 @@ class _Spool:
     def network(self) -> Network:
         base = replace(self._sampled_differences(), dropped=self._dropped).network()
         ends = np.sum([starts for _, _, starts in self._runs], axis=0)
-        pieces, low = [replace(base, dropped={})], 0
+        pieces = [replace(base, dropped={})]
+        low = 0
         while low < _BUCKETS:
             high = int(np.searchsorted(ends, ends[low] + self._batch_rows, "right")) - 1
             if high > low:
@@ -157,7 +160,8 @@ class _Spool:
         """Return readings that know only their own nodes, so that a batch costs its own size."""
         used = np.zeros(len(self._ids), bool)
         used[sources] = used[targets] = True
-        ids, local = tuple(self._ids[k] for k in np.flatnonzero(used)), np.cumsum(used) - 1
+        ids = tuple(self._ids[k] for k in np.flatnonzero(used))
+        local = np.cumsum(used) - 1
         columns: dict[str, Any] = dict(zip(_VALUES, values), times=np.full(len(sources), np.nan))
         return Readings(ids, local[sources], local[targets], **columns)
 
@@ -168,7 +172,8 @@ class _Spool:
         n-th in sorted order: a systematic sample.
         """
         histograms: dict[int, list[_Histogram]] = {}
-        count, total = len(self._ids), 0
+        count = len(self._ids)
+        total = 0
         for rows in self._read(bucket, bucket + 1):
             # Records with no packet delivered are dropped whole, so they are kept apart.
             ways = 2 * (rows["sources"].astype(int) * count + rows["targets"])
@@ -197,7 +202,8 @@ class _Histogram:
         order = np.argsort(values, kind="stable")
         bins = values[order].view(np.uint64) & _HISTOGRAM_MASK
         starts = np.flatnonzero(np.append(True, bins[1:] != bins[:-1]))
-        self._values, self._counts = values[order][starts], np.add.reduceat(counts[order], starts)
+        self._values = values[order][starts]
+        self._counts = np.add.reduceat(counts[order], starts)
 
     def quantiles(self, most: int) -> Floats:
         """Return every value, or `most` evenly spaced quantiles if there are more."""

@@ -40,7 +40,10 @@ class _Unpivoted(Grid):
     def __init__(self, grid: Grid, wide: TableLayout, anchors: Mapping[str, str]) -> None:
         """`anchors` gives the id for each of the layout's columns of ranges."""
         super().__init__(grid.source)
-        self.delimiter, self._grid, self._wide, self._anchors = grid.delimiter, grid, wide, anchors
+        self.delimiter = grid.delimiter
+        self._grid = grid
+        self._wide = wide
+        self._anchors = anchors
 
     def rows(self) -> Iterator[Row]:
         return self._grid.rows()

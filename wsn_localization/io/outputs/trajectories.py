@@ -48,7 +48,8 @@ def write_tracks(
     rows_of = {name: rows for name, rows in rows_of.items() if name not in still}
     if not rows_of:
         raise LocalizationError(f"{path}: not written: no moving node is ever ok; write a .csv")
-    columns, level = tracks.columns(), np.zeros(len(tracks.times))
+    columns = tracks.columns()
+    level = np.zeros(len(tracks.times))
     angles = np.nan_to_num([columns.get(name, level) for name in ("roll", "pitch", "yaw")])
     table = np.column_stack([tracks.times, tracks.positions, quaternions_of(*angles)])
     files = []

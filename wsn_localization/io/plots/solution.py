@@ -38,7 +38,8 @@ def plot_solution(
 
 def solution_figure(solution: Solution, network: Network | None, score: Score | None) -> Any:
     """Return the plan, a view from the side in 3D, and the errors if there is a score."""
-    columns, rows = 1 + (score is not None), solution.dim - 1
+    columns = 1 + (score is not None)
+    rows = solution.dim - 1
     figure = new_figure(figsize=(1.5 + 6 * columns, 4.8 + 2.4 * rows))
     heights = {"height_ratios": (3, 1)[:rows]}
     panels = figure.subplots(rows, columns, squeeze=False, gridspec_kw=heights)
@@ -147,7 +148,8 @@ def _draw_labels(plan: Any, points: Floats, solution: Solution) -> None:
 
 def _draw_errors(panel: Any, score: Score, view: list[int], with_scale: bool) -> None:
     """Colour each node by its error, with a line to its true place."""
-    known, area = np.isfinite(score.errors), 1.5 * _area(score.errors)
+    known = np.isfinite(score.errors)
+    area = 1.5 * _area(score.errors)
     points, truth = score.positions[:, view], score.truth[:, view]
     _draw_lines(panel, np.stack([points[known], truth[known]], axis=1), _SUSPECT, 0.7, "")
     panel.plot(*truth[~known].T, "x", color="0.5", markersize=math.sqrt(area))

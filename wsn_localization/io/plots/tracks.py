@@ -71,7 +71,8 @@ def _draw_still(plan: Any, tracks: Tracks, rows: Ints) -> None:
             style = {"color": colour, "markersize": size, "zorder": 4}
             plan.plot(*tracks.positions[some, :2].T, marker, label=f"{label}: {len(some)}", **style)
     for row in rows if len(rows) <= _MOST_LABELS else ():
-        label, place = plot_label(tracks.ids[row]), tracks.positions[row, :2]
+        label = plot_label(tracks.ids[row])
+        place = tracks.positions[row, :2]
         plan.annotate(label, place, xytext=(6, 6), textcoords="offset points", size="small")
 
 
@@ -87,7 +88,8 @@ def _draw_paths(
     names = sorted(good, key=lambda name: -np.ptp(tracks.positions[good[name]], axis=0).max())
     few = len(names) <= _MOST_IN_LEGEND
     for number, name in enumerate(sorted(names[:_MOST_PATHS])):
-        rows, colour = nodes[name], f"C{number % 10}"
+        rows = nodes[name]
+        colour = f"C{number % 10}"
         path = np.where(trusted[rows, None], tracks.positions[rows, :2], np.nan)
         label = f" {plot_label(name)}" if few else ""  # a legend skips a label that starts with _
         plan.plot(*path.T, color=colour, linewidth=1, label=label)

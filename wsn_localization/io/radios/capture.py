@@ -21,7 +21,8 @@ class Capture:
     """A file of one of the formats that `Decoder` reads."""
 
     def __init__(self, source: Source) -> None:
-        self._source, self._stated = source, StatedAnchors()
+        self._source = source
+        self._stated = StatedAnchors()
 
     @staticmethod
     def find(source: Source) -> Capture | None:
@@ -36,7 +37,8 @@ class Capture:
 
     def parts(self) -> Iterator[Readings]:
         """Yield the readings. The last part counts what was left out."""
-        source, index = self._source, dict[str, int]()
+        source = self._source
+        index = dict[str, int]()
         decoder = Decoder(source.config.from_id, source.encoding)
         for data in source.raw_chunks():
             records = decoder.feed(data)
@@ -62,6 +64,7 @@ class Capture:
 
 def why_unread(source: Source) -> str:
     """Return what a file is, if it is a radio's output in a format that is known but not read."""
-    decoder, head = Decoder(), next(source.raw_chunks(_HEAD))
+    decoder = Decoder()
+    head = next(source.raw_chunks(_HEAD))
     decoder.feed(head)
     return decoder.why_unread(head)

@@ -31,7 +31,8 @@ class Decoder:
         self._own_id = own_id
         self._senders: Counter[str] = Counter()
         self._text = codecs.getincrementaldecoder(encoding)("replace")
-        self._lines, self._frames = LineDecoder(), nooploop.LinkTrack()
+        self._lines = LineDecoder()
+        self._frames = nooploop.LinkTrack()
 
     @property
     def format(self) -> str:

@@ -49,7 +49,8 @@ class LineDecoder:
         """Return the ranges of the lines that this text completes."""
         *lines, self._pending = _LINE_END.split(self._pending + text)
         if last or len(self._pending) > _LONGEST_LINE:
-            lines, self._pending = [*lines, self._pending], ""
+            lines = [*lines, self._pending]
+            self._pending = ""
         return [record for line in lines if line.strip() for record in self._parse(line)]
 
     def discard_unfinished(self) -> None:
@@ -68,7 +69,8 @@ class LineDecoder:
                 continue
             is_marked |= parser.name == self.format
             if (records := parser.parse(line, self.dropped)) is not None:
-                self.format, self.lines = parser.name, self.lines + 1
+                self.format = parser.name
+                self.lines = self.lines + 1
                 self.run_together += len(_RECORD_START.findall(line)) > 1
                 if math.isnan(self._time):
                     return records

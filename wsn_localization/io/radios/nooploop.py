@@ -56,7 +56,8 @@ class LinkTrack:
 
     def feed(self, data: bytes, last: bool = False) -> list[Record]:
         """Return the ranges of the frames that these bytes complete."""
-        data, start = self._pending + data, 0
+        data = self._pending + data
+        start = 0
         records: list[Record] = []
         while header := _HEADER.search(data, start):
             self._skip(header.start() - start, DAMAGED)
@@ -68,7 +69,8 @@ class LinkTrack:
             frame = data[start : start + size]
             if size and len(frame) == size and _is_intact(frame):
                 records += self._records(frame)
-                start, self._in_damage = start + size, False
+                start = start + size
+                self._in_damage = False
             else:  # the next frame may start inside this one
                 self._skip(1, BAD_CHECKSUM if size and len(frame) == size else DAMAGED)
                 start += 1
@@ -140,7 +142,8 @@ def _peers(frame: bytes, layout: _NodeFrame) -> Iterator[Record]:
         number = frame[start + 1 : start + 1 + layout.id_size]
         return _name(frame[start], int.from_bytes(number, "little"))
 
-    source, time = name_at(4), _clock(frame, layout.clock)
+    source = name_at(4)
+    time = _clock(frame, layout.clock)
     for start in range(layout.peers, len(frame) - 1, layout.peer_size):
         at = start + 1 + layout.id_size
         millimetres = int.from_bytes(frame[at : at + 3], "little", signed=True)

@@ -87,8 +87,11 @@ class RadioPort:
     ) -> None:
         """`notify` gets each change of state as a line for the user, and `record` every byte."""
         self._serial = require("serial", "reading a serial port")
-        self.path, self.decoder, self._config = path, Decoder(own_id), config
-        self._notify, self._record = notify, record
+        self.path = path
+        self.decoder = Decoder(own_id)
+        self._config = config
+        self._notify = notify
+        self._record = record
         self._rates = (config.baud,) if config.baud else BAUD_RATES
         self._garbled = 0
         """Number of baud rates in a row that gave garbage."""
@@ -119,12 +122,15 @@ class RadioPort:
             self._port = self._serial.Serial(self.path, self.baud, write_timeout=1, exclusive=True)
         except (OSError, ValueError) as error:
             raise LocalizationError(f"{self.path}: {_remedy(error)}") from None
-        self._sample, self._keys, self._attempts = b"", [], 0
+        self._sample = b""
+        self._keys = []
+        self._attempts = 0
         self._due = time.monotonic() + _LISTENING
 
     def close(self) -> None:
         """Close the port. The radio keeps sending."""
-        port, self._port = self._port, None
+        port = self._port
+        self._port = None
         if port:
             with suppress(OSError):
                 port.close()
@@ -143,7 +149,8 @@ class RadioPort:
             return self._lose(error)
         if data and self._record:
             self._record(data)
-        before, records = self.decoder.messages, self.decoder.feed(data)
+        before = self.decoder.messages
+        records = self.decoder.feed(data)
         if self.decoder.messages > before:
             self._on_stream()
             return records
@@ -191,8 +198,11 @@ class RadioPort:
         if self.fault or not self._streaming:
             self.fault = ""
             self._notify(f"{self.path}: reading {self.decoder.format} at {self.baud} baud")
-        self._rates, self._garbled = (self.baud,), 0
-        self._sample, self._keys, self._attempts = b"", [], 0
+        self._rates = (self.baud,)
+        self._garbled = 0
+        self._sample = b""
+        self._keys = []
+        self._attempts = 0
         self._streaming = True
         self._due = time.monotonic() + _SILENCE
 
@@ -204,7 +214,9 @@ class RadioPort:
             self._key_time = now + _KEY_GAP
         if now < self._due:
             return
-        sample, self._sample, self._due = self._sample, b"", now + _LISTENING
+        sample = self._sample
+        self._sample = b""
+        self._due = now + _LISTENING
         if not self.decoder.format and (cause := self.decoder.why_unread(sample)):
             raise LocalizationError(f"{self.path}: {cause}")
         if len(sample) >= _FEWEST_BYTES and len(_NOT_TEXT.findall(sample)) > len(sample) / 4:
@@ -214,9 +226,11 @@ class RadioPort:
         self._attempts += 1
         command = self._config.start_command or "lec"
         if not command.lower().startswith("le"):
-            self._keys, self._due = [f"{command}\r\n".encode()], now + _SILENCE
+            self._keys = [f"{command}\r\n".encode()]
+            self._due = now + _SILENCE
         elif sample.rstrip().endswith(PROMPT):  # a second command would stop the stream again
-            self._keys, self._due = [f"{command.lower()}\r".encode()], now + _SILENCE
+            self._keys = [f"{command.lower()}\r".encode()]
+            self._due = now + _SILENCE
         elif len(sample) < _FEWEST_BYTES and self.decoder.format[:7] in ("", "DWM1001"):
             self._keys = [b"\r", b"\r"]
         if self._streaming and not self.fault:

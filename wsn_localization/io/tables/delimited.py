@@ -80,7 +80,8 @@ class DelimitedGrid(Grid):
 
     def _split(self, first: int, text: str, layout: TableLayout | None) -> Iterator[Row]:
         """Split line by line. Without a layout, a line may be a title and nothing is refused."""
-        lines, k = text[:-1].split("\n"), 0
+        lines = text[:-1].split("\n")
+        k = 0
         while k < len(lines):
             line, used = lines[k], 1
             commented = is_comment(line)
@@ -137,7 +138,8 @@ def _without_needless_quotes(text: str, delimiter: str) -> str:
     if '"' not in text or delimiter == SPACES or '"#' in text or '"%' in text or '"//' in text:
         return text
     parts = text.split('"')
-    inside, cells = "".join(parts[1::2]), f"\n{text}".replace("\n", delimiter)
+    inside = "".join(parts[1::2])
+    cells = f"\n{text}".replace("\n", delimiter)
     whole = cells.count(f'{delimiter}"') == cells.count(f'"{delimiter}') == (len(parts) - 1) / 2
     return "".join(parts) if whole and delimiter not in inside and "\n" not in inside else text
 

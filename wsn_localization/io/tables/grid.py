@@ -102,7 +102,8 @@ class Grid(ABC):
             yield self._block(some, layout)
 
     def _block(self, rows: Iterable[Row], layout: TableLayout) -> Block:
-        width, header = len(layout.header), [name.strip() for name in layout.header]
+        width = len(layout.header)
+        header = [name.strip() for name in layout.header]
         rows = [
             row if len(row.cells) == width else row._replace(cells=self._fitted(row, layout))
             for row in self._uncommented(list(rows), layout)
@@ -148,8 +149,11 @@ class Rearranged(Grid):
 
     def __init__(self, grid: Grid, columns: Sequence[int], first_row: int) -> None:
         super().__init__(grid.source)
-        self.delimiter, self.sheet = grid.delimiter, grid.sheet
-        self._grid, self._columns, self._first_row = grid, columns, first_row
+        self.delimiter = grid.delimiter
+        self.sheet = grid.sheet
+        self._grid = grid
+        self._columns = columns
+        self._first_row = first_row
 
     def rows(self) -> Iterator[Row]:
         for row in self._grid.rows():

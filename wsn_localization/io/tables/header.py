@@ -125,9 +125,11 @@ def layout_under(grid: Grid, k: int, names: list[str], columns: Mapping[str, int
     units = {role: split_unit(names[column])[1] for role, column in columns.items()}
     for row in head[k + 1 : k + 2]:
         if stated := _units_row(row, grid.delimiter, columns):
-            units, first_row = units | stated, row.number + 1
+            units = units | stated
+            first_row = row.number + 1
     if grid.delimiter not in ("", ",") and _has_row_labels(below, len(names)):
-        names, columns = ["", *names], {role: column + 1 for role, column in columns.items()}
+        names = ["", *names]
+        columns = {role: column + 1 for role, column in columns.items()}
     if lost := [row for row in head[:k] if not row.commented and _is_data(row, columns)]:
         warn(f"{grid.source.name}, row {lost[0].number}: skipped, since it is above the header")
     titles = "\n".join(" ".join(row.cells) for row in head[:k])

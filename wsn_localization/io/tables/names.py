@@ -28,7 +28,8 @@ class NameTable:
 
     def __init__(self, source: Source, *, escaped: bool = True) -> None:
         """`escaped` says that the cells may carry a spreadsheet's guards."""
-        self._source, self._escaped = source, escaped
+        self._source = source
+        self._escaped = escaped
         self._by_cell: dict[str, int] = {}
         self._by_id: dict[str, int] = {}
         self._ids: tuple[str, ...] = ()

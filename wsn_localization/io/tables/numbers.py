@@ -104,7 +104,8 @@ class NumberReader:
         match = _NUMBER.fullmatch(cell)
         if not match or (match[2] and match[2] not in units):
             raise ValueError("is not a number")
-        digits, size = match[1], units.get(match[2], size)
+        digits = match[1]
+        size = units.get(match[2], size)
         if mark and _GROUPED[mark].fullmatch(digits):
             if not self._given and re.fullmatch(r"[-+]?\d+[.,]\d+", digits) and size >= 1:
                 mark = ""  # among metres with the other mark, 1,234 is as likely a slip
@@ -121,7 +122,8 @@ class NumberReader:
 def _floats(cells: Sequence[str]) -> tuple[Floats, list[int]]:
     """Return the cells as plain numbers, and the positions of those that are not."""
     values: list[float] = []
-    others, numbers = [], map(float, cells)
+    others = []
+    numbers = map(float, cells)
     while len(values) < len(cells):
         try:
             values.extend(numbers)

@@ -44,7 +44,9 @@ class Table:
     """Turns the cells of a grid into ids, and into numbers in metres, seconds and radians."""
 
     def __init__(self, grid: Grid, layout: TableLayout, choices: Choices) -> None:
-        self.grid, self.layout, self.source = grid, layout, grid.source
+        self.grid = grid
+        self.layout = layout
+        self.source = grid.source
         self.choices = choices
         self.names = NameTable(self.source, escaped=bool(grid.delimiter))
         self.units = self._units(choices)
@@ -155,7 +157,8 @@ class Table:
 
     def _with_row_units(self, block: Block, role: str) -> Sequence[str]:
         """Put the unit from a column of units after each length. It may be a device's name."""
-        cells, words = block.cells[role], block.cells.get("unit", ())
+        cells = block.cells[role]
+        words = block.cells.get("unit", ())
         applies = ROLES[role].units is LENGTH and not self.source.config.unit
         if not (applies and any(word.strip().casefold() in LENGTH for word in set(words))):
             return cells

@@ -16,7 +16,8 @@ _ROUNDING = 0.01  # by which a total that is shown with two decimals may be off
 
 def without_totals(block: Block) -> Block:
     """Drop a last row that is labelled as a total, if one of its numbers is its column's sum."""
-    columns, count = block.cells.values(), len(block.numbers)
+    columns = block.cells.values()
+    count = len(block.numbers)
     is_labelled = count > 1 and any(c[-1].strip(" :").casefold() in _LABELS for c in columns)
     if is_labelled and any(map(_adds_up, columns)):
         return block.where(np.arange(count) < count - 1)

@@ -21,7 +21,8 @@ class SheetGrid(Grid):
 
     def __init__(self, source: Source, worksheet: Any) -> None:
         super().__init__(source)
-        self._worksheet, self.sheet = worksheet, worksheet.title
+        self._worksheet = worksheet
+        self.sheet = worksheet.title
 
     def rows(self) -> Iterator[Row]:
         with _as_workbook(self.source):

@@ -29,17 +29,21 @@ class DeadReckoning:
 
     def advance(self, odometry: OdometryPose) -> None:
         """Take the next odometry. After a jump, the leader's transform is of another odom frame."""
-        last, self.odometry = self.odometry, odometry
+        last = self.odometry
+        self.odometry = odometry
         step = math.dist(last.transform[:3], odometry.transform[:3])
         elapsed = max(odometry.stamp - last.stamp, odometry.arrival - last.arrival, 0.0)
         self._travel += step
         if step > _JUMP_METRES + _JUMP_SPEED * elapsed:
-            self._shared, self._jumped = None, odometry.arrival
+            self._shared = None
+            self._jumped = odometry.arrival
 
     def correct(self, shared: SharedPose, now: float) -> None:
         """Take the leader's newest estimate, unless it may date from before a jump."""
         if abs(now - self._jumped) > ROUND_TRIP:
-            self._shared, self._shared_at, self._travel = shared, now, 0.0
+            self._shared = shared
+            self._shared_at = now
+            self._travel = 0.0
 
     def pose(self, site: Site, now: float) -> BodyPose | None:
         """Return the pose at the newest odometry or, with no heading, the leader's position."""

@@ -57,7 +57,8 @@ class LinkBuffer:
         self._keys, self._links = np.zeros(0, np.int64), np.zeros(0, _LINK)
         self._waiting_keys, self._waiting = np.zeros(0, np.int64), np.zeros((0, 5))
         self._new: list[tuple[Ints, Floats]] = []
-        self._steps, self._gate = np.zeros(0), _GATE * _NOISE_FLOOR
+        self._steps = np.zeros(0)
+        self._gate = _GATE * _NOISE_FLOOR
         self._pruned = 0.0
 
     @property
@@ -68,7 +69,9 @@ class LinkBuffer:
     def set_roles(self, mapped: Collection[str], robots: Collection[str]) -> None:
         """Note which radios are in the map, and which are on robots with odometry."""
         if mapped is not self._mapped or robots != self._robots:
-            self._mapped, self._robots, self._roles = mapped, robots, np.zeros((2, 0), bool)
+            self._mapped = mapped
+            self._robots = robots
+            self._roles = np.zeros((2, 0), bool)
 
     def add(self, readings: Readings, now: float) -> None:
         """Hold clean readings that arrive now. One without a stamp gets this time."""
@@ -76,7 +79,8 @@ class LinkBuffer:
         parts = nodes[np.array([readings.sources, readings.targets, readings.references])]
         keys = parts[0] << 2 * _BITS | parts[1] << _BITS | parts[2]
         values = np.where(readings.references >= 0, readings.differences, readings.ranges)
-        times, arrivals = np.where(readings.times > 0, readings.times, now), np.full(len(keys), now)
+        times = np.where(readings.times > 0, readings.times, now)
+        arrivals = np.full(len(keys), now)
         table = np.column_stack([values, readings.sigmas, readings.rssi, times, arrivals])
         kept = (parts >= 0).all(axis=0)
         self.refused += int((~kept).sum())
@@ -91,7 +95,8 @@ class LinkBuffer:
         self._file_new(now)
         if abs(now - self._pruned) > _FORGOTTEN_AFTER / 3:
             self._prune(now)
-        links, of_reading = self._links, np.searchsorted(self._keys, self._waiting_keys)
+        links = self._links
+        of_reading = np.searchsorted(self._keys, self._waiting_keys)
         nodes = _nodes_of(self._keys)
         mapped, robots = self._node_roles()
         steady = mapped[nodes].all(axis=0) & (now - links["changed"] > _SETTLING)
@@ -165,7 +170,8 @@ class LinkBuffer:
         errors = np.nan_to_num(values - links["level"][rows])
         side = np.sign(errors) * (abs(errors) > self._gate)
         changed = side * links["side"][rows] > 0
-        links["latest"][rows], links["side"][rows] = values, side
+        links["latest"][rows] = values
+        links["side"][rows] = side
         return rows[changed]
 
     def _robust_means(self, groups: Ints, table: Floats, steady: Bools) -> Floats:
@@ -220,7 +226,8 @@ class LinkBuffer:
             source, target, reference = np.searchsorted(used, _nodes_of(keys)).astype(np.int64)
             return source << 2 * _BITS | target << _BITS | reference
 
-        self._keys, self._links = renumbered(self._keys[alive]), self._links[alive]
+        self._keys = renumbered(self._keys[alive])
+        self._links = self._links[alive]
         self._waiting_keys = renumbered(self._waiting_keys[waiting])
         self._waiting = self._waiting[waiting]
         self._names = [self._names[node] for node in used.tolist()]

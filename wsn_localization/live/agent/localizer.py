@@ -55,7 +55,8 @@ class Localizer:
         self.epoch = 0
         """It changes when the poses so far are in a frame that is no longer in use."""
         self.estimate: Estimate | None = None
-        self._agent_id, self._named = agent_id, frozenset(named)
+        self._agent_id = agent_id
+        self._named = frozenset(named)
         self._robots: dict[str, _Robot] = {}
         self._map: SharedMap | None = None
         self._shared: dict[str, SharedPose] = {}
@@ -105,7 +106,8 @@ class Localizer:
 
     def hear_map(self, shared: SharedMap) -> None:
         """Localize against this map from now on."""
-        site, last = self._own_site.completed(shared.settings), self._map
+        site = self._own_site.completed(shared.settings)
+        last = self._map
         if last and last.epoch == shared.epoch and len(shared.points) <= site.solving.dim:
             shared = replace(shared, points=last.points)  # a new leader has yet to map anything
         elsewhere = _median_shift(self._landmarks, shared.points) > _FRAME_SHIFT
@@ -113,7 +115,8 @@ class Localizer:
             self._forget_frame()
         elif _tracker_inputs(site) != _tracker_inputs(self.site):
             self._tracker = None
-        self.site, self._map = site, shared
+        self.site = site
+        self._map = shared
         self.mapped = frozenset(shared.points.ids or site.anchors.ids)
         self._choose_landmarks()
 
@@ -122,7 +125,8 @@ class Localizer:
         if self._map is None or shared.epoch != self._map.epoch:
             return
         known = self._shared.keys()
-        self._shared, self._shared_at = {pose.robot: pose for pose in shared.robots}, now
+        self._shared = {pose.robot: pose for pose in shared.robots}
+        self._shared_at = now
         for name, robot in self._robots.items():
             pose = self._shared.get(name)
             robot.assigned = pose.agent_id == self._agent_id if pose else None
@@ -174,10 +178,12 @@ class Localizer:
         """Return the best pose that there is of each followed robot."""
         self._updated = now
         self._expire(now)
-        followed, own = self._followed(), self._track(now)
+        followed = self._followed()
+        own = self._track(now)
         poses = {}
         for name in followed:
-            tracked, carried = own.get(name), self._robots[name].reckoning.pose(self.site, now)
+            tracked = own.get(name)
+            carried = self._robots[name].reckoning.pose(self.site, now)
             if carried and carried.map_to_odom and not (tracked and tracked.map_to_odom):
                 self._seed(name, carried, now)
                 poses[name] = carried
@@ -218,9 +224,11 @@ class Localizer:
                 del self._robots[name]
 
     def _track(self, now: float) -> dict[str, BodyPose]:
-        inbox, self._inbox = self._inbox, Inbox()
+        inbox = self._inbox
+        self._inbox = Inbox()
         if not self._followed() or len(self._landmarks) <= self.site.solving.dim:
-            self._tracker, self.estimate = None, None
+            self._tracker = None
+            self.estimate = None
             self._inbox.initial_poses = inbox.initial_poses
             return {}
         self._tracker = self._tracker or self._new_tracker()
@@ -257,10 +265,12 @@ class Localizer:
             self._tracker.set_anchors(self._landmarks)
 
     def _forget_frame(self) -> None:
-        self._tracker, self._shared = None, {}
+        self._tracker = None
+        self._shared = {}
         self.epoch += 1
         for robot in self._robots.values():
-            robot.reckoning, robot.seeded = DeadReckoning(robot.reckoning.odometry), -math.inf
+            robot.reckoning = DeadReckoning(robot.reckoning.odometry)
+            robot.seeded = -math.inf
 
 
 def _better(tracked: BodyPose | None, carried: BodyPose | None) -> BodyPose | None:

@@ -67,11 +67,13 @@ class Summarizer:
             frames: each robot's TF topic and odom frame.
             keyframes_only: whether to hold every link until the next keyframe, to save traffic.
         """
-        slot, last = math.floor(now / KEYFRAME_PERIOD * _SLOTS_PER_KEYFRAME), self._slot
+        slot = math.floor(now / KEYFRAME_PERIOD * _SLOTS_PER_KEYFRAME)
+        last = self._slot
         if slot == last:
             return []
         if slot < last:  # the clock was set back, so what is waiting belongs to another run
-            self.links, self._odometry = LinkBuffer(), {}
+            self.links = LinkBuffer()
+            self._odometry = {}
         self._slot = slot
         keyframe = slot // _SLOTS_PER_KEYFRAME != last // _SLOTS_PER_KEYFRAME
         if not keyframe and (keyframes_only or not self.links.has_news):
@@ -93,7 +95,8 @@ class Summarizer:
             odometry=[_relative(pose, now) for pose in odometry],
             odom_frames={robot: frames.get(robot, "") for robot in self._odometry},
         )
-        self._odometry, self._silent = {}, set()
+        self._odometry = {}
+        self._silent = set()
         return [head, *(self._summary(rows, part, set(), dedicated, now) for part in others)]
 
     def _summary(

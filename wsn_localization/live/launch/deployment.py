@@ -54,7 +54,8 @@ def _readers(run: Run, agent: NodeSpec, token: str) -> list[NodeSpec]:
 
 def _radios_of(agent: NodeSpec, run: Run) -> tuple[str, ...]:
     """Return the ids that an agent acts for, and those of the other antennas on their robots."""
-    ids, path = agent.parameters["node_ids"], run.parameter(agent, "antennas_file")
+    ids = agent.parameters["node_ids"]
+    path = run.parameter(agent, "antennas_file")
     antennas = io.read_antennas(path) if path else {}
     mounted = (radio for radio, antenna in antennas.items() if antenna.robot in ids)
     return tuple(dict.fromkeys([*ids, *mounted]))
@@ -94,7 +95,9 @@ def _localizers(run: Run, with_agent: bool) -> list[NodeSpec]:
 
 def _first_view(run: Run) -> tuple[list[float], list[float]]:
     """Return the corners (x, y) in metres of what RViz shows: the anchors, or else the origin."""
-    node, centre, width = merger(run), np.zeros(2), run.values["view"]
+    node = merger(run)
+    centre = np.zeros(2)
+    width = run.values["view"]
     if run.values["rviz"] and (path := run.parameter(node, "anchors_file")):
         origin = {**run.from_file(node), **node.parameters}.get("map_origin", (0.0, 0.0, 0.0))
         anchors = np.pad(io.read_anchors(path).positions[:, :2], ((0, 0), (0, 1)))

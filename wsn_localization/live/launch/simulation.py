@@ -47,10 +47,12 @@ def _swarm_graph(run: Run) -> list[NodeSpec]:
 def _simulation_graph(
     run: Run, antennas: Mapping[str, Antenna] | None = None, **merging: Any
 ) -> list[NodeSpec]:
-    field, antennas = run.settings(FieldConfig), chosen_antennas(run, antennas or {})
+    field = run.settings(FieldConfig)
+    antennas = chosen_antennas(run, antennas or {})
     motion, config = run.settings(MotionConfig), run.settings(SimulatorConfig)
     LiveField(field, motion, config, antennas)  # refuses bad settings before any node starts
-    truth, mounted = place(field), antennas_file(run, antennas)
+    truth = place(field)
+    mounted = antennas_file(run, antennas)
     known = {"dim": field.dim, **anchors_file(run, anchors_of(field, truth)), **mounted}
     radios = run.parameters(FieldConfig, RadioConfig, MotionConfig, SimulatorConfig)
     bodies = [name for name in truth.ids if name not in config.beacon_ids]  # beacons only answer

@@ -60,7 +60,8 @@ class AgentTable:
             self._dropped["lost summaries"] += len(skipped)
             self.last_loss = agent.last_loss = now
             agent.missing = set(skipped[-_MOST_MISSING:])
-        agent.heard, agent.sequence = now, summary.sequence
+        agent.heard = now
+        agent.sequence = summary.sequence
         return True
 
     def sending_time(self, summary: Summary, now: float) -> float:

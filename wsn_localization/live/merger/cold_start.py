@@ -24,7 +24,10 @@ class ColdStart:
 
     def __init__(self, tracker: Tracker, anchors: Points, shared_map: Points, now: float) -> None:
         """`anchors` are the user's. `shared_map` has them and the nodes that were mapped."""
-        self._tracker, self._anchors, self._map, self._began = tracker, anchors, shared_map, now
+        self._tracker = tracker
+        self._anchors = anchors
+        self._map = shared_map
+        self._began = now
         self._mapped = set(shared_map.ids).difference(anchors.ids)
         tracker.set_anchors(shared_map)
 
@@ -41,8 +44,10 @@ class ColdStart:
 
     def release(self, now: float, dim: int) -> None:
         """Let the tracker estimate the mapped nodes, and remember those that it has not heard."""
-        count, positions = len(self._map), self._map.positions[:, :dim]
-        still, no_odometry = np.ones(count, bool), np.full((count, 3), np.nan)
+        count = len(self._map)
+        positions = self._map.positions[:, :dim]
+        still = np.ones(count, bool)
+        no_odometry = np.full((count, 3), np.nan)
         self._tracker.set_anchors(self._anchors)
         self._tracker.adopt(
             SavedFrame(now, self._map.ids, positions, 0 * positions, still, no_odometry, True)

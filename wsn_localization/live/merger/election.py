@@ -101,7 +101,8 @@ class Election:
             trusted: the number of nodes that hold this merger's frame.
             stay_hot: whether to track even where another follower is the hot standby.
         """
-        elapsed, self._last_beat = now - self._last_beat, now
+        elapsed = now - self._last_beat
+        self._last_beat = now
         if elapsed > self._timeout / 2:  # this process was held up, and has yet to hear the others
             return self._own()
         self._peers = {
@@ -120,7 +121,8 @@ class Election:
         needed = must_track or not self._has_better_standby()
         waited = now - self._standby_confirmed > _STANDBY_DELAY * self._timeout
         if must_track or waited or needed == self.hot:
-            self.hot, self._standby_confirmed = needed, now
+            self.hot = needed
+            self._standby_confirmed = now
 
     def _has_better_standby(self) -> bool:
         own = self._own().standby_rank

@@ -23,7 +23,8 @@ class FrameFile:
     def __init__(self, name: str, warn: Warn) -> None:
         self.unsaved: SavedFrame | None = None
         """Set it to the newest frame, for the next `save`."""
-        self._path, self._warn = Path(name).expanduser() if name else None, warn
+        self._path = Path(name).expanduser() if name else None
+        self._warn = warn
 
     def load(self) -> SavedFrame | None:
         """Return the saved frame, if there is one."""
@@ -31,7 +32,8 @@ class FrameFile:
 
     def save(self) -> None:
         """Write the newest frame whole or not at all. A failure is only a warning."""
-        frame, self.unsaved = self.unsaved, None
+        frame = self.unsaved
+        self.unsaved = None
         try:
             if frame and self._path:
                 io.write_text(self._path, frame.to_json())

@@ -94,7 +94,8 @@ class Merger:
             period = max(_SHORTEST_MAP_PERIOD, len(last.points) / _MAP_POINTS_PER_SECOND)
             if abs(now - self._shared_at) < period:
                 return None
-        points, self._shared_at = self.survey(), now
+        points = self.survey()
+        self._shared_at = now
         settings = self.site.shared_settings(set(points.ids))
         same = last and (last.epoch, last.settings) == (self.epoch, settings)
         if last and same and not _differ(last.points, points):
@@ -104,7 +105,8 @@ class Merger:
 
     def survey(self) -> Points:
         """Return the anchors, heard or not, and then the still nodes that are mapped."""
-        anchors, mapped = self.site.anchors, self.tracker.survey()
+        anchors = self.site.anchors
+        mapped = self.tracker.survey()
         given = set(anchors.ids)
         mapped = selected(mapped, np.flatnonzero([name not in given for name in mapped.ids]))
         positions = np.vstack([self._with_heights(anchors), self._with_heights(mapped)])
@@ -169,7 +171,8 @@ def shared_poses(
     """Return the leader's word on each robot: who publishes for it, and where it is."""
     shared = []
     for robot, agent_id in publishers.items():
-        one, pose = SharedPose(robot, agent_id, robot in conflicts), poses.get(robot)
+        one = SharedPose(robot, agent_id, robot in conflicts)
+        pose = poses.get(robot)
         if pose and pose.map_to_odom:
             yaw_sigma = math.sqrt(pose.covariance[5, 5])
             one = replace(one, transform=pose.map_to_odom, sigma=pose.sigma, yaw_sigma=yaw_sigma)

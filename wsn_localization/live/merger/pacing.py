@@ -32,11 +32,14 @@ class Pace:
     def __init__(self, rate: float) -> None:
         self.rate = rate
         """Most updates a second."""
-        self._pause, self._idle = 1 / rate, _IDLE
+        self._pause = 1 / rate
+        self._idle = _IDLE
         self._began = -math.inf
         self._first = self._last = math.inf
         self._more_to_come = False
-        self._radios, self._round_began, self._round_ends = 0, -math.inf, -math.inf
+        self._radios = 0
+        self._round_began = -math.inf
+        self._round_ends = -math.inf
 
     def count_radios(self, now: float, radios: int) -> None:
         """Note how many radios report. Updates wait while those of a large field pour in."""
@@ -49,12 +52,15 @@ class Pace:
 
     def hear(self, now: float, *, more_to_come: bool = False) -> None:
         """Note that ranges have arrived, and whether other agents have yet to send theirs."""
-        self._first, self._last = min(self._first, now), now
+        self._first = min(self._first, now)
+        self._last = now
         self._more_to_come = more_to_come
 
     def begin(self, now: float) -> None:
         """Note that an update has taken all that had arrived."""
-        self._began, self._first, self._last = now, math.inf, math.inf
+        self._began = now
+        self._first = math.inf
+        self._last = math.inf
 
     def finish(self, nodes: int, *, moving: bool, raw: bool) -> None:
         """Note the update's result: a large still field is repeated less often.

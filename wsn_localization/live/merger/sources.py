@@ -106,9 +106,11 @@ class Sources:
             self.dropped["late summaries"] += 1
             return None
         readings, ids = summary.readings, summary.readings.ids
-        covered, dedicated = np.full(len(ids), np.inf), set()
+        covered = np.full(len(ids), np.inf)
+        dedicated = set()
         for node in np.flatnonzero(summary.flags).tolist():
-            name, flags = ids[node], int(summary.flags[node])
+            name = ids[node]
+            flags = int(summary.flags[node])
             if flags & Flag.DEDICATED:
                 dedicated.add(name)
             feed = _feed(self._radios, name, now) if flags & Flag.SPOKEN_FOR else None
@@ -182,7 +184,8 @@ class Sources:
         alive = self.agents.alive(now)
         if alive >= self._were_alive and abs(now - self._swept) < _SWEEP_PERIOD:
             return
-        self._were_alive, self._swept = alive, now
+        self._were_alive = alive
+        self._swept = now
 
         def recent(time: float) -> bool:
             return abs(now - time) < _CLAIM_TIMEOUT
@@ -207,8 +210,10 @@ class Sources:
             recent = abs(now - feed.claimed) < _CLAIM_TIMEOUT
             if recent and self.agents.is_alive(feed.agent_id, now) and feed.dedicated >= dedicated:
                 return False
-            feed.agent_id, feed.handed_over = agent_id, feed.claimed
-        feed.dedicated, feed.claimed = dedicated, now
+            feed.agent_id = agent_id
+            feed.handed_over = feed.claimed
+        feed.dedicated = dedicated
+        feed.claimed = now
         return True
 
     def _new_odometry(
@@ -218,7 +223,8 @@ class Sources:
         for robot, frame in summary.odom_frames.items():
             feed = _feed(self._robots, robot, now)
             if self._claim(feed, summary.agent_id, robot in dedicated, now):
-                covered[robot], self._odom_frames[robot] = feed.covered, frame
+                covered[robot] = feed.covered
+                self._odom_frames[robot] = frame
         return [
             pose._replace(arrival=sent)
             for pose in summary.odometry

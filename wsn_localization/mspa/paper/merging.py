@@ -38,7 +38,8 @@ class MergedFrames:
 
 def merge_clusters(clusters: ClusterFrames, count: int, border: Border) -> MergedFrames:
     """Merge as far as the border nodes allow. A node in several components goes to the largest."""
-    size, dim = len(clusters.masters), clusters.positions.shape[1]
+    size = len(clusters.masters)
+    dim = clusters.positions.shape[1]
     positions, (components, masters) = np.full((count, dim), np.nan), np.full((2, count), -1)
     if not len(clusters.node):
         return MergedFrames(positions, components, masters)
@@ -102,7 +103,8 @@ def _border_corners(clusters: ClusterFrames, border: Border) -> tuple[Ints, Floa
 def _shared_rows(clusters: ClusterFrames) -> tuple[Ints, Ints]:
     """Return a sorted key (s,) of two clusters and their rows (s, 2), for each node they share."""
     by_node = np.argsort(clusters.node, kind="stable")
-    nodes, places = clusters.node[by_node], np.arange(len(by_node))
+    nodes = clusters.node[by_node]
+    places = np.arange(len(by_node))
     first, second = ragged_ranges(places + 1, np.searchsorted(nodes, nodes, "right") - places - 1)
     shared = by_node[np.column_stack([first, second])]
     pair = clusters.cluster[shared] @ (len(clusters.masters), 1)
@@ -144,5 +146,6 @@ def _chain_matrices(pairs: Ints, corners: Floats, parents: Ints) -> Floats:
     matrices[children] = transformation(corners[pair, side], corners[pair, 1 - side])
     ancestors = np.where(parents >= 0, parents, np.arange(size))
     while (ancestors != ancestors[ancestors]).any():  # each pass doubles the steps taken
-        matrices, ancestors = matrices @ matrices[ancestors], ancestors[ancestors]
+        matrices = matrices @ matrices[ancestors]
+        ancestors = ancestors[ancestors]
     return matrices

@@ -63,7 +63,8 @@ def solve_paper(
     """
     if variant not in VARIANTS:
         raise LocalizationError(f"unknown method {variant!r}: choose from {', '.join(VARIANTS)}")
-    border, config = VARIANTS[variant].border, config or MspaConfig()
+    border = VARIANTS[variant].border
+    config = config or MspaConfig()
     if border is Border.TWO_NODES and dim != 2:
         raise LocalizationError("cspa merges on two nodes, which works only in 2D: use cspa+")
     network = _horizontal(network) if dim == 2 else network
@@ -126,7 +127,8 @@ def _earlier_frames(start: Solution, network: Network) -> MergedFrames:
 
 def _trilaterated(merged: MergedFrames, network: Network) -> MergedFrames:
     """Bring into the first component every node that its members, as beacons, can reach."""
-    ranged, beacons = np.isfinite(network.ranges), merged.components == 0
+    ranged = np.isfinite(network.ranges)
+    beacons = merged.components == 0
     known = np.where(beacons[:, None], merged.positions, np.nan)
     found = trilaterate(known, network.links[ranged], network.ranges[ranged])
     added = ~beacons & ~np.isnan(found[:, 0])

@@ -32,7 +32,8 @@ def solution_of(merged: MergedFrames, network: Network, start: Solution | None) 
     surveyed = np.full((count, dim), np.nan)
     surveyed[anchors] = known
     components = merged.components.copy()
-    positions, frames = np.full((count, dim), np.nan), np.zeros(count, int)
+    positions = np.full((count, dim), np.nan)
+    frames = np.zeros(count, int)
     next_frame = int(anchored)
     for members in groups_by_size(components):
         points = merged.positions[members]
@@ -43,7 +44,8 @@ def solution_of(merged: MergedFrames, network: Network, start: Solution | None) 
         if len(members) <= dim:
             continue
         if motion is None:
-            frames[members], next_frame = next_frame, next_frame + 1
+            frames[members] = next_frame
+            next_frame = next_frame + 1
             if start is not None and frames[members[0]] == 0:
                 motion = _motion_onto_start(points, [network.ids[k] for k in members], start)
         positions[members] = (motion or canonical_motion(points))(points)
@@ -51,7 +53,9 @@ def solution_of(merged: MergedFrames, network: Network, start: Solution | None) 
     sigmas = np.full(count, np.nan)
     status = np.where(np.isnan(positions[:, 0]), Status.UNLOCALIZED, Status.AMBIGUOUS)
     if anchored:
-        positions[anchors], sigmas[anchors], status[anchors] = known, anchor_sigmas, Status.ANCHOR
+        positions[anchors] = known
+        sigmas[anchors] = anchor_sigmas
+        status[anchors] = Status.ANCHOR
     placed = status != Status.UNLOCALIZED
     if dim == 2:
         heights = np.array([network.heights.get(name, 0.0) for name in network.ids])

@@ -117,13 +117,15 @@ class _Neighbourhoods:
         count = max(links.max(initial=0), masters.max(initial=0)) + 1
         sources, targets = np.vstack([links, links[:, ::-1]]).T
         order = np.lexsort((targets, sources))
-        targets, ranges = targets[order], np.tile(ranges, 2)[order]
+        targets = targets[order]
+        ranges = np.tile(ranges, 2)[order]
         degrees = np.bincount(sources, minlength=count)
         starts = np.cumsum(degrees) - degrees
         cluster, spokes = ragged_ranges(starts[masters], degrees[masters])
         node = targets[spokes]
         near, onward = ragged_ranges(starts[node], degrees[node])
-        keys, sought = cluster * count + node, cluster[near] * count + targets[onward]
+        keys = cluster * count + node
+        sought = cluster[near] * count + targets[onward]
         far = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
         inside = keys[far] == sought
         return _Neighbourhoods(

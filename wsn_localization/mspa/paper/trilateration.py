@@ -13,7 +13,8 @@ IN_LINE = 1e-3
 def best_rows(groups: Ints, scores: Floats) -> tuple[Ints, Ints]:
     """Return each group's row (g,) of highest score, and each row's place (k,) among those."""
     first = np.diff(groups, prepend=-1) != 0
-    starts, place = np.flatnonzero(first), np.cumsum(first) - 1
+    starts = np.flatnonzero(first)
+    place = np.cumsum(first) - 1
     if len(starts):
         winners = np.flatnonzero(scores == np.maximum.reduceat(scores, starts)[place])
         starts[place[winners]] = winners
@@ -25,7 +26,9 @@ def spanning_rows(groups: Ints, vectors: Floats) -> tuple[Ints, Bools]:
 
     Return their rows (g, dim), and whether (g,) they span the space.
     """
-    rest, chosen, heights = vectors.copy(), [], []
+    rest = vectors.copy()
+    chosen = []
+    heights = []
     for _ in range(vectors.shape[1]):
         squares = np.einsum("ij,ij->i", rest, rest)
         rows, place = best_rows(groups, squares)
@@ -71,7 +74,8 @@ def trilaterate(positions: Floats, links: Ints, ranges: Floats) -> Floats:
     positions = positions.copy()
     both_ways = np.vstack([links, links[:, ::-1]])
     order = np.argsort(both_ways[:, 0], kind="stable")
-    (nodes, beacons), ranges = both_ways[order].T, np.tile(ranges, 2)[order]
+    nodes, beacons = both_ways[order].T
+    ranges = np.tile(ranges, 2)[order]
     while True:
         placed = ~np.isnan(positions[:, 0])
         usable = np.flatnonzero(~placed[nodes] & placed[beacons])

@@ -145,7 +145,8 @@ class WsnNode(Node):
         The reports of radios in `skip` are not even deserialized. While only those come, the
         subscription is paced, so that a large field does not wake the executor for each one.
         """
-        kind, group = RANGE_TOPICS[topic.rpartition("/")[2]], Unwatched()
+        kind = RANGE_TOPICS[topic.rpartition("/")[2]]
+        group = Unwatched()
 
         def clean(messages: list[Any]) -> None:
             reports = (cleaned(report_of(message), self.warn) for message in messages)

@@ -42,7 +42,8 @@ def declare_settings(
         sent = list(value) if isinstance(value, tuple) else value
         descriptor = _descriptor(items[name], value)
         if name in changeable:  # with any type, so that 2 may be given for 2.0
-            descriptor.read_only, descriptor.dynamic_typing = False, True
+            descriptor.read_only = False
+            descriptor.dynamic_typing = True
         node.declare_parameter(name, sent, descriptor, ignore_override=True)
     return settings
 

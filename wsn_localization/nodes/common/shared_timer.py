@@ -22,7 +22,8 @@ class SharedTimer:
     """
 
     def __init__(self, node: WsnNode, tick: float) -> None:
-        self._node, self._tick = node, tick
+        self._node = node
+        self._tick = tick
         self._tasks: list[_Task] = []
         self._count = 0
         self._timer = node.every(tick, self._run)

@@ -96,10 +96,12 @@ class Trails:
 
         A path gains a point once its node is `min_step` metres, and a few sigma, from the last.
         """
-        known, self._steps = self._steps, {}
+        known = self._steps
+        self._steps = {}
         paths: dict[str, Floats] = {}
         for row in np.flatnonzero(estimate.trusted):
-            name, position = estimate.ids[row], estimate.positions[row].tolist()
+            name = estimate.ids[row]
+            position = estimate.positions[row].tolist()
             steps = self._steps[name] = known.get(name) or deque(maxlen=_TRAIL_POINTS)
             _extend(steps, position, max(min_step, _MIN_STEP_SIGMAS * estimate.sigmas[row]), now)
             if len(steps) > 2 and len(paths) < _MAX_TRAILS:
@@ -112,7 +114,8 @@ def _extend(
 ) -> None:
     """Append a position `min_step` metres from the last. A jump or a clock reset starts anew."""
     if steps:
-        seconds, distance = now - steps[-1][0], math.dist(position, steps[-1][1])
+        seconds = now - steps[-1][0]
+        distance = math.dist(position, steps[-1][1])
         if seconds < 0 or distance > min_step + _JUMP_SPEED * min(seconds, _JUMP_SECONDS):
             steps.clear()
     if not steps or math.dist(position, steps[-1][1]) > min_step:

@@ -51,7 +51,8 @@ def links(positions: Floats, pairs: Ints, ranges: Floats, node_size: float) -> l
     """
     starts, ends = positions[pairs[:, 0]], positions[pairs[:, 1]]
     lengths = np.linalg.norm(starts - ends, axis=1)
-    residuals, normalized = ranges - lengths, np.zeros(len(pairs))
+    residuals = ranges - lengths
+    normalized = np.zeros(len(pairs))
     ranged = np.isfinite(residuals)
     if ranged.any():
         sizes = abs(residuals[ranged] - np.median(residuals[ranged]))
@@ -107,7 +108,8 @@ def uncertainty(
     corners = positions[rows, None] + np.pad(offsets, ((0, 0), (0, 0), (0, 1)))
     drawn = [outlines(corners, 0.06 * node_size, faded(shapes.BLUE, 0.6))]
     if scale != 1:
-        low, high = np.nanmin(positions, axis=0), np.nanmax(positions, axis=0)
+        low = np.nanmin(positions, axis=0)
+        high = np.nanmax(positions, axis=0)
         below = np.array([[(low[0] + high[0]) / 2, low[1] - 4 * node_size, low[2]]])
         drawn.append(
             Shape(MarkerType.TEXT, below, 1.2 * node_size, shapes.BLUE, f"ellipses x{scale:g}")
@@ -118,7 +120,8 @@ def uncertainty(
 def headings(positions: Floats, yaws: Floats, yaw_sigmas: Floats, node_size: float) -> list[Shape]:
     """An arrow along each known yaw (n,), in radians, inside a wedge of two sigma each way."""
     rows = np.flatnonzero(np.isfinite(positions[:, 0] + yaws + yaw_sigmas))
-    centres, spreads = positions[rows], np.minimum(2 * yaw_sigmas[rows], np.pi)
+    centres = positions[rows]
+    spreads = np.minimum(2 * yaw_sigmas[rows], np.pi)
 
     def towards(turn: Floats | float, length: float) -> Floats:
         angles = yaws[rows] + turn

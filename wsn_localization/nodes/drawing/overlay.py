@@ -55,7 +55,9 @@ def overlay(
     Without anchors the estimate's gauge is arbitrary. If `align`, it is then moved onto the truth
     by Procrustes alignment; otherwise it keeps its coordinates and the truth is left out.
     """
-    estimate, score, rotation = _main_frame(solution), None, np.eye(3)
+    estimate = _main_frame(solution)
+    score = None
+    rotation = np.eye(3)
     if solution.index.keys().isdisjoint(truth.ids):
         truth = Points() if solution.ids else truth
     else:
@@ -90,7 +92,8 @@ def _at_estimated_heights(truth: Points, estimate: Solution) -> Points:
 
 def _rotation_between(before: Floats, after: Floats, dim: int) -> Floats:
     """Return the orthogonal matrix (3, 3), for row vectors, that moved the points (n, 3)."""
-    rotation, rows = np.eye(3), np.isfinite(after[:, 0])
+    rotation = np.eye(3)
+    rows = np.isfinite(after[:, 0])
     if rows.any() and not np.array_equal(before[rows], after[rows]):
         rotation[:dim, :dim] = procrustes(before[rows, :dim], after[rows, :dim]).matrix
     return rotation

@@ -50,6 +50,7 @@ def report_state(
     silence = "ranges have stopped" if abs(now - sources.last_heard) > _SILENCE else ""
     parts = silence, nodes_line(solution), robots_line(estimate.headless)
     node.tell("; ".join(filter(None, parts)))
-    trusted, count = int(solution.trusted.sum()), len(solution.ids)
+    trusted = int(solution.trusted.sum())
+    count = len(solution.ids)
     well = trusted == count and not (silence or report.warnings or suspects or estimate.headless)
     node.diagnose(OK if well else WARN, f"{trusted} of {count} nodes ok", values)

@@ -34,7 +34,9 @@ class MergerInputs:
     ) -> None:
         self.inbox = Inbox()
         self.sources = Sources()
-        self._node, self._merger, self._wake = node, merger, wake
+        self._node = node
+        self._merger = merger
+        self._wake = wake
         self.robots = RobotInputs(node, timer, self)
         for topic in RANGE_TOPICS:
             hear = partial(self._hear_reports, shared=True)
@@ -73,7 +75,8 @@ class MergerInputs:
 
     def take(self) -> Inbox:
         """Return all that has come, and begin a new inbox."""
-        inbox, self.inbox = self.inbox, Inbox()
+        inbox = self.inbox
+        self.inbox = Inbox()
         inbox.initial_poses = self.robots.take_initial_poses()
         self.sources.estimated = self._node.now()
         return inbox
@@ -105,7 +108,8 @@ class MergerInputs:
 
     def wants_odometry(self, robot: str) -> bool:
         """Say whether a robot's raw odometry is needed here."""
-        radios, now = self.site.radios_of([robot]), self._node.now()
+        radios = self.site.radios_of([robot])
+        now = self._node.now()
         return self._hot and self.sources.wants_odometry(robot, radios, now)
 
     def wants_ranges(self, radio: str) -> bool:
@@ -136,7 +140,8 @@ class MergerInputs:
         if not self._hot:
             return
         self.gather_odometry()
-        now, news = self._node.now(), False
+        now = self._node.now()
+        news = False
         for message in messages:
             try:
                 self.inbox.make_room(len(message.ids) + len(message.sources) + len(message.robots))

@@ -41,7 +41,9 @@ class _Messages:
     """`positions` and the TF tree. They share one stamp object, so stamping them costs nothing."""
 
     def __init__(self, solution: Solution, tree: list[Branch], frame: str, now: float) -> None:
-        self.solution, self.built, self.stamp = solution, now, Time()
+        self.solution = solution
+        self.built = now
+        self.stamp = Time()
         self.positions = positions_message(solution, self.stamp, frame)
         self.tree = tree_message(tree, self.stamp)
         self._tree_rows = np.array([branch.rows for branch in tree], int).reshape(-1, 2)
@@ -52,7 +54,8 @@ class _Messages:
         same_nodes = last.ids == solution.ids and np.array_equal(last.frames, solution.frames)
         if not (same_nodes and np.array_equal(last.status > 0, solution.status > 0)):
             return False
-        nodes, self.solution = self.positions.nodes, solution
+        nodes = self.positions.nodes
+        self.solution = solution
         before, after = (np.nan_to_num(one.positions) for one in (last, solution))
         moved = (before != after).any(axis=1)
         for row in np.flatnonzero(moved).tolist():
@@ -76,10 +79,14 @@ class MapOutputs:
     """`prepare` runs on the worker. The executor calls the rest, and sends nothing meanwhile."""
 
     def __init__(self, node: WsnNode, merger: Merger, sources: Sources, tf: Publisher) -> None:
-        self._node, self._merger, self._sources, self._tf = node, merger, sources, tf
+        self._node = node
+        self._merger = merger
+        self._sources = sources
+        self._tf = tf
         self._publishers: dict[str, Publisher] = {}
         self._messages: _Messages | None = None
-        self._most_frames, self._published_at = 0, -math.inf
+        self._most_frames = 0
+        self._published_at = -math.inf
         self.withdraw()
 
     def withdraw(self) -> None:
@@ -122,7 +129,8 @@ class MapOutputs:
         if (messages := self._messages) is None:
             return
         stamp = stamp_of(estimate.time)
-        messages.stamp.sec, messages.stamp.nanosec = stamp.sec, stamp.nanosec
+        messages.stamp.sec = stamp.sec
+        messages.stamp.nanosec = stamp.nanosec
         if messages.tree.transforms:
             self._tf.publish(messages.tree)
         if self._publishers["covariances"].get_subscription_count():
@@ -141,7 +149,8 @@ class MapOutputs:
         """
         if not self._sources.is_lossy(now) or self._sources.has_raw_input(now):
             return
-        messages, age = self._messages, time.monotonic() - self._published_at
+        messages = self._messages
+        age = time.monotonic() - self._published_at
         if messages and len(messages.solution.ids) <= _MOST_REPEATED and age > _LEAST_REPEAT_AGE:
             self._publishers["positions"].publish(messages.positions)
 

@@ -23,7 +23,8 @@ class PoseSharing:
     """Sends at most one message in each `SHARING_PERIOD`."""
 
     def __init__(self, node: WsnNode, sources: Sources) -> None:
-        self._sources, self._sent_at = sources, -math.inf
+        self._sources = sources
+        self._sent_at = -math.inf
         self._publisher = node.create_publisher(msg.SharedPoses, "shared_poses", qos.LOSSY)
 
     def share(

@@ -54,9 +54,12 @@ class Succession:
         """Number of nodes that hold this merger's frame."""
         self.frame: SavedFrame | None = None
         """Set it for the next heartbeat, which carries it if that is due."""
-        self._node, self._candidate = node, candidate
-        self._was_leading, self._was_hot = False, True
-        self._beats, self._sent_at = 0, 0.0
+        self._node = node
+        self._candidate = candidate
+        self._was_leading = False
+        self._was_hot = True
+        self._beats = 0
+        self._sent_at = 0.0
         self._random = np.random.default_rng()
         self._publisher = node.create_publisher(MergerState, "mergers", qos.LOSSY)
         node.subscribe_batches(MergerState, "mergers", self._hear, qos.LOSSY, paced=True)
@@ -73,14 +76,16 @@ class Succession:
                 election.inherit(peer.seniority)
 
     def _beat(self) -> None:
-        now, stay_hot = time.monotonic(), self._candidate.must_stay_hot()
+        now = time.monotonic()
+        stay_hot = self._candidate.must_stay_hot()
         own = self.election.beat(now, self.trusted, stay_hot=stay_hot)
         self._note_role()
         self._beats += 1
         if not self._beat_is_due(now):
             return
         message = MergerState(merger_id=own.merger_id, leading=own.leading, seniority=own.seniority)
-        frame, self.frame = self.frame, None
+        frame = self.frame
+        self.frame = None
         if frame and own.leading and self._frame_is_due(now):
             message.frame = frame_to_send(frame, self._node.now(), self._random)
             self._sent_at = now

@@ -37,7 +37,8 @@ class Clustering:
     def __init__(
         self, node: WsnNode, timer: SharedTimer, host: SensorHost, solving: SolveConfig
     ) -> None:
-        self._node, self._host = node, host
+        self._node = node
+        self._host = host
         frames_of = paper_frames_of if solving.method in VARIANTS else local_frames_of
         self._frames_of = partial(frames_of, dim=solving.dim)
         self._frames: dict[str, tuple[msg.LocalFrame, float]] = {}  # with when it is next due
@@ -88,7 +89,8 @@ class Clustering:
 
         A frame is laid out again only when it is due and its master has had news.
         """
-        now, masters = time.monotonic(), self._host.masters()
+        now = time.monotonic()
+        masters = self._host.masters()
         kept = {name: self._frames[name] for name in masters if name in self._frames}
         due = [name for name in masters if name not in kept or kept[name][1] <= now]
         due = sorted(due, key=lambda name: kept[name][1] if name in kept else 0.0)

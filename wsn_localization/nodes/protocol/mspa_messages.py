@@ -62,7 +62,8 @@ def frame_message(frame: LocalFrame) -> msg.LocalFrame:
 
 def frame_of(message: msg.LocalFrame, dim: int) -> LocalFrame:
     """Return a message's local frame, which must have `dim` dimensions."""
-    ids, coordinates = tuple(message.ids), np.array(message.coordinates, float)
+    ids = tuple(message.ids)
+    coordinates = np.array(message.coordinates, float)
     if message.dim != dim:
         raise LocalizationError(
             f"dropped a local frame in {message.dim}D: give the agents the merger's dim, {dim}"

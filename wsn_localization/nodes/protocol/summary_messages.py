@@ -59,9 +59,12 @@ def summary_of(message: msg.AgentSummary) -> Summary:
     """Return a message's summary."""
     if fault := _fault_of_summary(message):
         raise LocalizationError(f"dropped a malformed summary: {fault}")
-    ids, stamp, size = tuple(message.ids), seconds_of(message.header.stamp), len(message.sources)
+    ids = tuple(message.ids)
+    stamp = seconds_of(message.header.stamp)
+    size = len(message.sources)
     references = np.array(message.references or np.full(size, _NO_REFERENCE), int)
-    tdoa, values = references != _NO_REFERENCE, np.array(message.values, float)
+    tdoa = references != _NO_REFERENCE
+    values = np.array(message.values, float)
     readings = Readings(
         ids,
         np.array(message.sources, int),
@@ -81,14 +84,17 @@ def summary_of(message: msg.AgentSummary) -> Summary:
         for robot, (x, y, z, roll, pitch, yaw), offset, wait in rows
     ]
     frames = {ids[k]: frame for k, frame in zip(sorted(set(message.robots)), message.odom_frames)}
-    flags, waits = np.array(message.flags, int), np.array(message.waits, float) / 1000
+    flags = np.array(message.flags, int)
+    waits = np.array(message.waits, float) / 1000
     return Summary(
         message.agent_id, message.sequence, stamp, readings, flags, waits, odometry, frames
     )
 
 
 def _fault_of_summary(message: msg.AgentSummary) -> str:
-    ids, rows, poses = message.ids, len(message.sources), len(message.robots)
+    ids = message.ids
+    rows = len(message.sources)
+    poses = len(message.robots)
     named = all(ids) and max(map(len, ids), default=0) <= MAX_ID_LENGTH
     if not (message.agent_id and named and len(set(ids)) == len(ids)):
         return "an id is empty, too long or repeated"
@@ -124,7 +130,8 @@ def map_message(shared: SharedMap) -> msg.SharedMap:
 
 def map_of(message: msg.SharedMap) -> SharedMap:
     """Return a message's map."""
-    ids, count = tuple(message.ids), len(message.ids)
+    ids = tuple(message.ids)
+    count = len(message.ids)
     whole = len(message.positions) == 3 * count == 3 * len(message.sigmas)
     if not (whole and message.anchor_count <= count <= 2 * MAX_LIVE_NODES):
         raise LocalizationError("dropped a malformed map")

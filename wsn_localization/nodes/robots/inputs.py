@@ -80,7 +80,8 @@ class RobotInputs:
         """Of each robot whose odometry is subscribed and has come."""
         self.requested: set[str] = set()
         """The ids that have one of the `OUTPUT_TOPICS`, as when someone has subscribed to it."""
-        self._node, self._host = node, host
+        self._node = node
+        self._host = host
         self._robots: dict[str, str] = {}  # each one's topic of odometry, subscribed or not
         self._own_entries = host.site.config.odometry_topics
         self._seen: dict[str, float] = {}
@@ -106,7 +107,8 @@ class RobotInputs:
 
     def take_odometry(self) -> list[OdometryPose]:
         """Return the usable odometry that has come since the last call."""
-        messages, self._odometry = self._odometry, []
+        messages = self._odometry
+        self._odometry = []
         poses = odometry_poses(messages, self._node.warn) if messages else []
         for pose in poses:
             if frames := self.frames.get(pose.robot):
@@ -115,11 +117,14 @@ class RobotInputs:
 
     def take_initial_poses(self) -> list[InitialPose]:
         """Return the initial poses that have come since the last call."""
-        poses, self._initial_poses = self._initial_poses, {}
+        poses = self._initial_poses
+        self._initial_poses = {}
         return list(poses.values())
 
     def _search(self) -> None:
-        node, host, now = self._node, self._host, time.monotonic()
+        node = self._node
+        host = self._host
+        now = time.monotonic()
         graph = node.get_topic_names_and_types()
         self._seen = {topic: last for topic, last in self._seen.items() if now - last < _LINGER}
         self._robots = self._find_robots([topic for topic, kinds in graph if _ODOMETRY in kinds])
@@ -174,7 +179,8 @@ class RobotInputs:
 
     def _subscribe_odometry(self, robot: str, topic: str) -> Subscription:
         def receive(messages: list[Odometry]) -> None:
-            now, frames = self._node.now(), self.frames.setdefault(robot, RobotFrames())
+            now = self._node.now()
+            frames = self.frames.setdefault(robot, RobotFrames())
             frames.odom = messages[-1].header.frame_id.lstrip("/")
             frames.base = messages[-1].child_frame_id.lstrip("/")
             self._odometry.extend((robot, message, now) for message in messages if now)
@@ -203,7 +209,8 @@ class RobotInputs:
                 else:
                     self._unnamed = message
         if self._unnamed and robots:  # it waits for the first robot to appear
-            message, self._unnamed = self._unnamed, None
+            message = self._unnamed
+            self._unnamed = None
             if len(robots) > 1:
                 node.warn(
                     "refused /initialpose, as there are several robots: use /<id>/initialpose"

@@ -43,7 +43,8 @@ def odometry_poses(
             if unnormalized:
                 warn("normalized the quaternion of some odometry", repr(robot))
             measured = message.pose.covariance[14] < _UNMEASURED_VARIANCE and math.isfinite(point.z)
-            z, stamp = point.z if measured else math.nan, seconds_of(message.header.stamp)
+            z = point.z if measured else math.nan
+            stamp = seconds_of(message.header.stamp)
             usable.append(
                 OdometryPose(robot, stamp, point.x, point.y, yaw, z, roll, pitch, arrival)
             )
@@ -77,8 +78,10 @@ def initial_pose_of(
 def pose_message(pose: BodyPose, frame: str) -> PoseWithCovarianceStamped:
     """Return a pose as MAVROS and `robot_localization` take it."""
     message = PoseWithCovarianceStamped()
-    message.header.stamp, message.header.frame_id = stamp_of(pose.time), frame
-    point, (roll, pitch, yaw) = message.pose.pose.position, pose.angles or (0.0, 0.0, 0.0)
+    message.header.stamp = stamp_of(pose.time)
+    message.header.frame_id = frame
+    point = message.pose.pose.position
+    roll, pitch, yaw = pose.angles or (0.0, 0.0, 0.0)
     point.x, point.y, point.z = pose.position.tolist()
     if roll or pitch:
         x, y, z, w = quaternions_of(*np.array([[roll], [pitch], [yaw]]))[0].tolist()
@@ -92,7 +95,8 @@ def pose_message(pose: BodyPose, frame: str) -> PoseWithCovarianceStamped:
 def fix_message(pose: BodyPose, origin: GeodeticOrigin, frame: str) -> NavSatFix:
     """Return a position in the anchors' east-north-up coordinates as a fix of `frame`."""
     message = NavSatFix()
-    message.header.stamp, message.header.frame_id = stamp_of(pose.time), frame
+    message.header.stamp = stamp_of(pose.time)
+    message.header.frame_id = frame
     message.status.status, message.status.service = NavSatStatus.STATUS_FIX, 0  # no satellites
     place = origin.to_geodetic(pose.position)[0].tolist()
     message.latitude, message.longitude, message.altitude = place

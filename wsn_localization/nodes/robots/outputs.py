@@ -62,7 +62,9 @@ class RobotOutputs:
     def __init__(
         self, node: WsnNode, timer: SharedTimer, source: PoseSource, inputs: RobotInputs
     ) -> None:
-        self._node, self._source, self._inputs = node, source, inputs
+        self._node = node
+        self._source = source
+        self._inputs = inputs
         self._bodies: dict[str, _Body] = {}
         self._transforms: dict[str, Transform] = {}
         self._published: set[str] = set()
@@ -92,7 +94,8 @@ class RobotOutputs:
 
         `robots` are those that send odometry. Their `pose` topic waits for their heading.
         """
-        publishing, served = self._source.is_publishing(), self._source.served_robots()
+        publishing = self._source.is_publishing()
+        served = self._source.served_robots()
         self._transforms = {name: one for name, one in self._transforms.items() if name in served}
         for name, pose in poses.items():
             if pose.map_to_odom is not None:
@@ -138,7 +141,8 @@ class RobotOutputs:
 
     def _tf_topics(self) -> dict[str, str]:
         """Return the TF topic of each served robot whose odometry has come."""
-        pattern, served = self._source.site.config.robot_tf_topic, self._source.served_robots()
+        pattern = self._source.site.config.robot_tf_topic
+        served = self._source.served_robots()
         return {name: topic_for(pattern, name) for name in self._inputs.frames if name in served}
 
     def _keep_up(self) -> None:
@@ -156,7 +160,9 @@ class RobotOutputs:
                     self._node.destroy_publisher(publisher)
 
     def _publish_transforms(self) -> None:
-        topics, now, last = self._tf_topics(), self._node.now(), self._last_stamp
+        topics = self._tf_topics()
+        now = self._node.now()
+        last = self._last_stamp
         self._odom_tf.update(topics, self._inputs.frames)
         if now == last:  # simulated time stands still, and tf2 warns of repeated stamps
             return
@@ -176,7 +182,9 @@ class RobotOutputs:
         self._published = set(branches)
 
     def _branches(self, robots: Collection[str]) -> dict[str, Branch]:
-        site, conflicts, branches = self._source.site, self._source.frame_conflicts(), {}
+        site = self._source.site
+        conflicts = self._source.frame_conflicts()
+        branches = {}
         map_frame, origin = site.config.map_frame, site.origin
         for name in self._transforms.keys() & set(robots):
             odom = self._inputs.frames[name].odom

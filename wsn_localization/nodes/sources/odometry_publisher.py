@@ -45,7 +45,8 @@ class OdometryPublisher:
         transforms = []
         for robot, time, (x, y, height), quaternion, twist in zip(odometry.ids, *columns):
             z = 0.0 if math.isnan(height) else height
-            names, rotation = self._names[robot], Quaternion(**dict(zip("xyzw", quaternion)))
+            names = self._names[robot]
+            rotation = Quaternion(**dict(zip("xyzw", quaternion)))
             header = Header(stamp=stamp_of(time), frame_id=names.odom_frame)
             message = msg.Odometry(header=header, child_frame_id=names.base_frame)
             message.pose.pose = Pose(position=Point(x=x, y=y, z=z), orientation=rotation)

@@ -33,7 +33,8 @@ class FieldSource:
 
     def __init__(self, node: WsnNode, field: LiveField, config: SimulatorConfig) -> None:
         self.anchors: Sequence[str] = field.anchors
-        self._node, self._field = node, field
+        self._node = node
+        self._field = field
         self._robots = field.swarm.ids if config.odometry else ()
         self._odometry = OdometryPublisher(node, self._robots)
         self._last = (np.inf, field.swarm.odometry.copy())
@@ -67,7 +68,9 @@ class GazeboSource:
 
     def __init__(self, node: WsnNode, config: SimulatorConfig, mounts: Mounts) -> None:
         self.anchors: Sequence[str] = ()
-        self._node, self._config, self._mounts = node, config, mounts
+        self._node = node
+        self._config = config
+        self._mounts = mounts
         self._models = ModelFilter(config.models)
         self._poses = TruePoses()
         self._newest: float | None = None
@@ -79,7 +82,8 @@ class GazeboSource:
 
     def advance(self) -> tuple[Points, float] | None:
         """Return the truth at the newest pose's time, or None if none has come since the last."""
-        stamp, self._newest = self._newest, None
+        stamp = self._newest
+        self._newest = None
         if stamp is None:
             return None
         self._rounds += 1
@@ -119,7 +123,8 @@ class GazeboSource:
             elif not usable_id(name):
                 self._node.warn("ignored a model whose name is too long for an id", name[:50])
             else:
-                stamp, rotation = stamp or now, Rotation.from_quat(quaternion).as_matrix()
+                stamp = stamp or now
+                rotation = Rotation.from_quat(quaternion).as_matrix()
                 for point, place in self._mounts.points(name, position, rotation).items():
                     self._poses.add(point, place, stamp, now)
                 self._newest = max(stamp, self._newest or 0.0)

@@ -54,7 +54,8 @@ def reflect_segments(
     observed: Connectivity, positions: Floats, radius: float, segments: Ints
 ) -> Floats | None:
     """Reflect each segment whose ends and anchors lie on an axis. Return None if none does."""
-    links, result = observed.links, positions.copy()
+    links = observed.links
+    result = positions.copy()
     inner = segments[links[:, 0]] == segments[links[:, 1]]
     labels = components(links[inner], observed.count)
     outer = links[~inner]

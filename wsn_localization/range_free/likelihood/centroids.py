@@ -35,7 +35,8 @@ def held_out_centroid_errors(observed: Connectivity, weights: Floats) -> Floats:
     """Return (2, k): each anchor's error when held out, and its distance from the others' hull."""
     errors = np.zeros((2, len(observed.anchors)))
     for out in anchor_folds(observed.known, _FOLDS):
-        rest, known = observed.keeping_anchors(~out), observed.known[out]
+        rest = observed.keeping_anchors(~out)
+        known = observed.known[out]
         errors[0, out] = norms(weighted_centroids(rest, weights)[observed.anchors[out]] - known)
         errors[1, out] = outside_hull(known, rest.known)
     return errors
@@ -77,9 +78,11 @@ def _fingerprint_distances(observed: Connectivity, margins: Floats) -> Floats:
     """
     prints = adjacency(observed.links, observed.count, margins)
     prints = prints + sparse.diags(prints.max(axis=1).toarray().ravel())
-    products, sums = prints @ prints, prints @ np.ones(observed.count)
+    products = prints @ prints
+    sums = prints @ np.ones(observed.count)
     products.sort_indices()
-    squares, (first, second) = products.diagonal(), observed.links.T
+    squares = products.diagonal()
+    first, second = observed.links.T
     shared = np.asarray(products[first, second]).ravel()
     offsets = (sums[first] - sums[second]) ** 2 / observed.count
     return squares[first] + squares[second] - 2 * shared - offsets

@@ -121,7 +121,8 @@ class PathLoss:
     def refitted(self, u: Floats, rssi: Floats) -> PathLoss:
         """Return the model after one step towards the best fit."""
         residuals, margins = self._standardized(u, rssi)
-        scores, cut = 2 * sigmoid(residuals) - 1, sigmoid(-margins)
+        scores = 2 * sigmoid(residuals) - 1
+        cut = sigmoid(-margins)
         by_level = (scores - cut) * self.slope / self.spread
         by_spread = scores * residuals - 1 + cut * margins
         step = _scoring_step(np.column_stack([by_level, -by_level * u, by_spread]))

@@ -139,7 +139,8 @@ class Cost:
 
     def refit_radius(self, positions: Floats, channel: Channel) -> Channel:
         """Return the channel with the radius at which it expects as many links as there are."""
-        u, growth = self._geometry(positions, channel)[2], 0.0
+        u = self._geometry(positions, channel)[2]
+        growth = 0.0
         for _ in range(_RADIUS_STEPS):
             expected = channel.reception.probabilities(u - growth, self._blur).sum()
             growth += np.log((self._delivery.sum() + 1) / (expected + 1)) / self.observed.dim
@@ -147,7 +148,8 @@ class Cost:
 
     def _geometry(self, positions: Floats, channel: Channel) -> tuple[Floats, Floats, Floats]:
         """Return each pair's offset (dim, p), squared distance (p,) and u (p,)."""
-        axes, (first, second) = np.ascontiguousarray(positions.T), self._ends
+        axes = np.ascontiguousarray(positions.T)
+        first, second = self._ends
         offsets = (axes.take(first, axis=1) - axes.take(second, axis=1)).astype(_FAST)
         squares = (offsets * offsets).sum(axis=0) + self._core
         u = np.log(squares / float(channel.radius) ** 2) / 2

@@ -70,7 +70,8 @@ class Descent:
         self, observed: Connectivity, positions: Floats, channel: Channel, penalty: float
     ) -> tuple[Floats, Floats]:
         """Return positions and gains. The cost is scaled so that a link weighs about 1."""
-        cost, dim = Cost(observed, positions, channel), positions.shape[1]
+        cost = Cost(observed, positions, channel)
+        dim = positions.shape[1]
         unit = cost.length_scale
         variance = channel.reception.width * channel.radius**2
         if channel.path_loss:

@@ -116,9 +116,11 @@ def _posterior(
     advance: Callable[[float], None],
 ) -> ComponentEstimate:
     """Return the posterior around a mode. A given radius is its prior, unless it is refuted."""
-    observed, fitted = observed.keeping_anchors(inliers), mode.channel.radius
+    observed = observed.keeping_anchors(inliers)
+    fitted = mode.channel.radius
     unused = observed.has_ranges or (observed.has_rssi and not observed.shows_radius)
-    given, channel = 0.0 if unused else radius, mode.channel
+    given = 0.0 if unused else radius
+    channel = mode.channel
     refuted = _refutes_radius(observed, mode, given)
     prior = RadiusPrior(fitted, _FREE_RADIUS_SPREAD)
     if given and not refuted:

@@ -45,7 +45,8 @@ def reflect_flaps(positions: Floats, flaps: list[Flap], *, sideways: bool) -> Fl
     result = positions.copy()
     for flap in flaps:
         centre = positions[flap.cut].mean(axis=0)
-        cut, outwards = positions[flap.cut] - centre, positions[flap.nodes].mean(axis=0) - centre
+        cut = positions[flap.cut] - centre
+        outwards = positions[flap.nodes].mean(axis=0) - centre
         scatter = cut.T @ cut + np.outer(outwards, outwards) * (1e3 if sideways else -1e-3)
         result[flap.nodes] = reflection_through(centre, scatter)(positions[flap.nodes])
     return result

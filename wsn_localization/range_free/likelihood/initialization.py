@@ -18,7 +18,8 @@ _JITTER = 0.02  # radii: parts tags that hear the same anchors
 
 def link_lengths(observed: Connectivity) -> tuple[Floats, float]:
     """Return each link's rough length (m,) in radii, and the radius that ranges give, or 0."""
-    lengths, ranged = _unranged_lengths(observed), observed.ranges > 0
+    lengths = _unranged_lengths(observed)
+    ranged = observed.ranges > 0
     if not ranged.any():
         return lengths, 0.0
     radius = float(np.median(observed.ranges[ranged]) / np.median(lengths[ranged]))

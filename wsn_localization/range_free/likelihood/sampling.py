@@ -104,7 +104,8 @@ class _MassMatrix:
 
 def laplace_sigmas(observed: Connectivity, positions: Floats, channel: Channel) -> Floats:
     """Return each node's root-mean-square error (n,) under the Laplace approximation."""
-    cost, rng = Cost(observed, positions, channel), np.random.default_rng(0)
+    cost = Cost(observed, positions, channel)
+    rng = np.random.default_rng(0)
     mass = _MassMatrix(cost, positions, channel, RadiusPrior(channel.radius, 1.0))
     draws = [mass.velocity(*mass.draw(rng))[0][: positions.size] for _ in range(_LAPLACE_DRAWS)]
     return np.sqrt(np.mean(np.square(draws), axis=0).reshape(positions.shape).sum(axis=1))
@@ -118,9 +119,12 @@ def sample_posterior(
     advance: Callable[[float], None],
 ) -> Posterior:
     """Average over the posterior around the mode at `positions` (n, dim)."""
-    rng, start = np.random.default_rng(0), positions
-    step, wanted = _STEP, _TRAJECTORIES * (2 if observed.count < _SMALL else 1)
-    cost, allowed = Cost(observed, positions, channel), 0.5 + _ENERGY_ERROR * positions.size
+    rng = np.random.default_rng(0)
+    start = positions
+    step = _STEP
+    wanted = _TRAJECTORIES * (2 if observed.count < _SMALL else 1)
+    cost = Cost(observed, positions, channel)
+    allowed = 0.5 + _ENERGY_ERROR * positions.size
     moments: list[tuple[Floats, Floats, float]] = []
     for attempt in range(2 * wanted):
         if attempt % _TRAJECTORIES_PER_MASS == 0:
@@ -129,7 +133,8 @@ def sample_posterior(
         following = Cost(observed, path[-1], proposed)
         error += following.value(path[-1], proposed) - cost.value(path[-1], proposed)
         if not error < 3 * allowed:  # the steps were too long to follow the cost
-            step, cost = 0.7 * step, Cost(observed, positions, channel)
+            step = 0.7 * step
+            cost = Cost(observed, positions, channel)
             continue
         step = min(step * np.exp(0.1 * min(1 - error / allowed, 1)), 2 * _STEP)
         if not len(observed.anchors):
@@ -174,7 +179,8 @@ def _leapfrog(
         squares = velocity @ momentum + growth * radial + residual**2
         return cost.value(positions, channel) + region.value(positions) + squares / 2
 
-    before, path = energy(), []
+    before = energy()
+    path = []
     for leap in range(_LEAPS + 1):
         if leap:
             velocity, growth = mass.velocity(momentum, radial)

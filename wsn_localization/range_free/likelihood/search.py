@@ -56,7 +56,8 @@ class Mode:
 
 def find_best_mode(observed: Connectivity, shape: Floats, radius: float) -> Mode:
     """Return the best mode found from a `shape` (n, dim + 1) whose unit is about one radius."""
-    descent, radius = Descent(observed), _initial_radius(observed, shape, radius)
+    descent = Descent(observed)
+    radius = _initial_radius(observed, shape, radius)
     starts = _aligned_starts(descent, radius * shape[:, :-1], radius)
     channel = _initial_channel(observed, starts[0], radius)
     positions = descent.rank_relaxed(starts[0], radius * shape[:, -1], channel)
@@ -151,13 +152,15 @@ def _refitted(observed: Connectivity, positions: Floats, channel: Channel) -> Ch
 
 def _try_restarts(descent: Descent, mode: Mode) -> Mode:
     """Try random restarts by rank relaxation. An easy network needs none, a hard one many."""
-    observed, rng = descent.observed, np.random.default_rng(0)
+    observed = descent.observed
+    rng = np.random.default_rng(0)
     wanted = _PATIENCE if mode.contested else int(observed.weak_degree < _SPARSE * observed.dim)
     most = _MOST_RESTARTS if mode.channel.reception.width < _SMOOTH_WIDTH else _PATIENCE
     for restart in range(most if observed.count < _LARGE else 1):
         if restart >= wanted:
             break
-        start, size = mode.positions, (observed.count, observed.dim + 1)
+        start = mode.positions
+        size = (observed.count, observed.dim + 1)
         noise = _RESTART_NOISE * mode.channel.radius * rng.normal(size=size)
         if restart % 3 == 1:  # grown afresh from the anchors, so each part picks its own mirror
             start = descent.warped_onto_anchors(np.zeros_like(start)) + noise[:, :-1]

@@ -61,7 +61,8 @@ def cross_validate(
 
     Where one disc explains every link, there is nothing to test.
     """
-    count, spare = len(observed.anchors), len(observed.anchors) - observed.dim - 1
+    count = len(observed.anchors)
+    spare = len(observed.anchors) - observed.dim - 1
     disc = mode.channel.reception.width < thresholds.IRREGULAR_WIDTH and not observed.has_rssi
     if (disc and not mode.channel.gain_spread) or observed.has_ranges or not observed.free.any():
         return Validation(mode.positions)
@@ -101,8 +102,10 @@ def _likelihood_errors(observed: Connectivity, mode: Mode, shape: Floats) -> Flo
     """Return (2, k): each anchor's error when it is held out, and the sigma predicted for it."""
     errors = np.zeros((2, len(observed.anchors)))
     for out in anchor_folds(observed.known, _LIKELIHOOD_FOLDS):
-        rest, nodes = observed.keeping_anchors(~out), observed.anchors[out]
-        descent, start = Descent(rest), mode.positions
+        rest = observed.keeping_anchors(~out)
+        nodes = observed.anchors[out]
+        descent = Descent(rest)
+        start = mode.positions
         if not observed.has_rssi:  # links alone give a flat cost, on which the anchor would stay
             start = shape * scale_between(shape[rest.anchors], rest.known)
             start = descent.warped_onto_anchors(procrustes(start[rest.anchors], rest.known)(start))
@@ -123,7 +126,8 @@ def _design_factor(observed: Connectivity, mode: Mode) -> float:
         return 1.0
     pairs, scores = Cost(observed, positions, mode.channel).scores(positions, mode.channel)
     residuals = adjacency(pairs, count, scores / (scores.std() or 1.0))
-    present, total = adjacency(pairs, count), 0.0
+    present = adjacency(pairs, count)
+    total = 0.0
     for nearest in cKDTree(positions).query(positions, _CORRELATED_NODES + 1)[1].T[1:]:
         shared = present.multiply(present[nearest]).sum()
         total += residuals.multiply(residuals[nearest]).sum() / (shared + _PRIOR_PAIRS)

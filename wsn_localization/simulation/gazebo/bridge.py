@@ -41,7 +41,8 @@ def bridge_entries(
         # After a reset, Harmonic publishes under the world's name.
         entries += [entry(topic, pose_topic, _TF), entry(f"/world/{WORLD}{topic}", pose_topic, _TF)]
     for node_id in scene.robots.ids:
-        model, names = f"/model/{model_name(node_id)}", robots[node_id]
+        model = f"/model/{model_name(node_id)}"
+        names = robots[node_id]
         entries += [
             entry(f"{model}/odometry", names.odometry_topic, _ODOMETRY),
             entry(f"{model}/tf", "/tf", _TF),

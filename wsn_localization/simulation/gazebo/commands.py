@@ -32,7 +32,8 @@ def aim_window(release: Release, scene: Scene) -> list[str]:
     """
     (west, south), (east, north) = scene.low, scene.high
     distance = max(_DISTANCE_PER_METRE * max(east - west, north - south), _NEAREST)
-    x, y = (west + east) / 2, (south + north) / 2 - distance * math.cos(_PITCH)
+    x = (west + east) / 2
+    y = (south + north) / 2 - distance * math.cos(_PITCH)
     position = f"x: {x:.1f} y: {y:.1f} z: {distance * math.sin(_PITCH):.1f}"
     down, level = (turn(_PITCH / 2) / math.sqrt(2) for turn in (math.sin, math.cos))
     orientation = f"x: {-down:.4f} y: {down:.4f} z: {level:.4f} w: {level:.4f}"

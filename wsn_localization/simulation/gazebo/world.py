@@ -40,7 +40,8 @@ class RobotNames:
 def world_sdf(scene: Scene, release: Release, robots: Mapping[str, RobotNames]) -> str:
     """Return the world. Each model with a radio publishes its pose."""
     ground, walls, sun = SCENERY
-    anchors, rate = set(scene.anchors.ids), pose_rate(scene)
+    anchors = set(scene.anchors.ids)
+    rate = pose_rate(scene)
     systems = (
         _plugin(release, "physics", "Physics"),
         _plugin(release, "user-commands", "UserCommands"),
@@ -82,10 +83,8 @@ def _indented(text: str) -> str:
 
 def _plugin(release: Release, library: str, system: str, **options: object) -> str:
     body = "".join(f"<{name}>{escape(str(value))}</{name}>" for name, value in options.items())
-    filename, name = (
-        f"{release.library}-{library}-system",
-        f"{release.namespace}::systems::{system}",
-    )
+    filename = f"{release.library}-{library}-system"
+    name = f"{release.namespace}::systems::{system}"
     return f'<plugin filename="{filename}" name="{name}">{body}</plugin>'
 
 

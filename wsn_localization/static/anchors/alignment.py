@@ -87,7 +87,8 @@ def _fit_to_anchors(
     if check.scale != 1:
         scale = check.scale * (1 + data.calibration.scale) - 1
         data = data.with_calibration(scale=scale, terms=data.calibration.terms | {Term.SCALE})
-        embedding.graph, embedding.positions = data.graph, embedding.positions / check.scale
+        embedding.graph = data.graph
+        embedding.positions = embedding.positions / check.scale
     usable = anchors.only(~np.isin(anchors.nodes, list(check.suspects)))
     swap_guessed = bool(check.swaps) and len(usable.nodes) <= data.dim
     if swap_guessed:
@@ -100,10 +101,12 @@ def _fit_to_anchors(
         _align_components(embedding, usable, sigmas)
     if not data.calibration.empty:
         fit = JointFit(data, embedding).converge()
-        data, embedding = fit.data, for_decisions(fit)
+        data = fit.data
+        embedding = for_decisions(fit)
     refined = refine(embedding)
     if calibrated := calibrate(data, refined, excluded):
-        data, refined = calibrated[0], refine(calibrated[1])
+        data = calibrated[0]
+        refined = refine(calibrated[1])
     return Anchoring(data, refined, anchors.origin, check.suspects, swap_guessed)
 
 
@@ -129,7 +132,8 @@ def _search_with_anchors(embedding: Embedding, anchors: AnchorSet) -> None:
     braced = graph.with_virtual_links(nodes[pairs], lengths, scales)
     found = multistart(braced, embedding.noise)[1] if braced.connected else None
     if found and (found.components[nodes] != UNPLACED).all():
-        embedding.positions, embedding.components = found.positions, found.components
+        embedding.positions = found.positions
+        embedding.components = found.components
 
 
 def _linked(result: Anchoring) -> int:
@@ -171,7 +175,8 @@ def _fits_as_well(with_all: Anchoring, without_suspects: Anchoring) -> bool:
 def _akaike(result: Anchoring, links: Ints) -> float:
     """Return Akaike's criterion over these links, with a penalty on each kind of shared error."""
     data, embedding, found = result.data, result.refined.embedding, result.data.calibration
-    noise, residuals = found.noise or embedding.noise, data.slant_residuals(embedding)[links]
+    noise = found.noise or embedding.noise
+    residuals = data.slant_residuals(embedding)[links]
     cost = noise.costs(residuals, noise.cautious_sigma * data.scales[links]).sum()
     cost += SPREAD_COST * (len(found.terms) + found.faulty.sum())
     return float(cost + 2 * (embedding.unknowns(links) + found.unknowns))
@@ -183,7 +188,8 @@ def _without_misfits(result: Anchoring) -> Anchoring:
     nodes = contradicted_anchors(embedding)
     if not len(nodes):
         return result
-    embedding.anchor_sigmas[nodes], embedding.components[nodes] = np.inf, UNPLACED
+    embedding.anchor_sigmas[nodes] = np.inf
+    embedding.components[nodes] = UNPLACED
     more = dict.fromkeys(nodes.tolist(), "most of its ranges do not fit its given position")
     return replace(result, refined=refine(embedding), suspects=result.suspects | more)
 
@@ -224,10 +230,12 @@ def _align_components(embedding: Embedding, anchors: AnchorSet, sigmas: Floats) 
             if abs(costs[0] - costs[1]) < DECISIVE:
                 continue
             points = images[int(np.argmin(costs))]
-        positions[component], labels[component] = points, ANCHORED
+        positions[component] = points
+        labels[component] = ANCHORED
     # The other components give up their anchors, and can join on the links to them.
     positions[anchors.nodes] = embedding.anchor_positions[anchors.nodes] = anchors.points
-    labels[anchors.nodes], embedding.anchor_sigmas[anchors.nodes] = ANCHORED, anchors.sigmas
+    labels[anchors.nodes] = ANCHORED
+    embedding.anchor_sigmas[anchors.nodes] = anchors.sigmas
     unplace_fragments(embedding)
 
 

@@ -57,7 +57,8 @@ def check_units(embedding: Embedding, anchors: AnchorSet) -> None:
             return
     elif (ratio := _ratio_by_triangles(embedding, anchors)) == 1:
         return
-    factor, hint = max(ratio, 1 / ratio), "check both units"
+    factor = max(ratio, 1 / ratio)
+    hint = "check both units"
     for size, units in _UNITS.items():
         if abs(np.log(factor / size)) < (0.15 if len(ratios) else 1.1):
             of_ranges, of_anchors = units if ratio > 1 else units[::-1]
@@ -76,7 +77,8 @@ def check_anchors(
 
     `sigmas` (n,) is each node's error in the embedding, without that of the scale.
     """
-    pairs, count = _pairs(embedding, anchors), len(anchors.nodes)
+    pairs = _pairs(embedding, anchors)
+    count = len(anchors.nodes)
     if len(pairs) < count:
         swaps = _swaps_by_tags(data, anchors)
         if swaps or not len(pairs):
@@ -113,7 +115,8 @@ def _swaps_by_distances(
 
     `ranged` (p,) is each pair's distance in the embedding. Only anchors of `wrong` pairs are tried.
     """
-    involved, cures = np.unique(pairs[wrong]).tolist(), {}
+    involved = np.unique(pairs[wrong]).tolist()
+    cures = {}
     for swap in combinations(involved if len(involved) <= _PARTNERS else (), 2):
         given = pair_distances(pairs, anchors.swapped(*swap).points)
         scale, misses = _consensus_scale(given, ranged, allowed)
@@ -142,7 +145,8 @@ def _most_blamed(anchors: AnchorSet, pairs: Ints, misses: Floats) -> dict[int, s
 
 def contradicted_anchors(embedding: Embedding) -> Ints:
     """Return the anchors (k,) that have far fewer inliers among their links than other nodes."""
-    graph, links = embedding.graph, np.flatnonzero(embedding.internal_links())
+    graph = embedding.graph
+    links = np.flatnonzero(embedding.internal_links())
     sigmas = 1.5 * embedding.noise.cautious_sigma * graph.scales[links]
     fits = np.repeat(embedding.noise.weights(embedding.residuals(links)[1], sigmas), 2)
     ends = graph.links[links].ravel()
@@ -162,7 +166,8 @@ def _consensus_scale(given: Floats, ranged: Floats, allowed: Floats) -> tuple[fl
     scales = np.append(1.0, ratios[:: len(ratios) // _PARTNERS + 1])
     agree = abs(scales[:, None] * given - ranged) <= allowed
     counts = agree.sum(axis=1)
-    best, scale = counts.argmax(), 1.0
+    best = counts.argmax()
+    scale = 1.0
     if best and (counts[best] > counts[0] + 1 or agree[best].all()):
         weights = agree[best] * given / allowed**2
         scale = float(weights @ ranged / (weights @ given))
@@ -236,10 +241,12 @@ def _ratio_by_triangles(embedding: Embedding, anchors: AnchorSet) -> float:
     shared = np.flatnonzero(np.diff(neighbors[order]) == 0)
     rows = np.column_stack([order[shared], order[shared + 1]])
     given = pair_distances(owners[rows], anchors.points)
-    sides, given = embedding.graph.ranges[links[rows]][given > 0], given[given > 0]
+    sides = embedding.graph.ranges[links[rows]][given > 0]
+    given = given[given > 0]
     if not len(given):
         return 1.0
-    longest, shortest = sides.sum(axis=1) / given, np.ptp(sides, axis=1) / given
+    longest = sides.sum(axis=1) / given
+    shortest = np.ptp(sides, axis=1) / given
     if np.median(longest) > 0.5 and np.median(shortest) < 2:
         return 1.0
     return float(np.median(longest)) / 1.5

@@ -41,7 +41,8 @@ def open_reflections(embedding: Embedding, sigmas: Floats) -> Floats:
     can miss that: its first node may lie so near their line or plane that both places pass for one.
     `sigmas` (n,) are the nodes' errors.
     """
-    graph, gaps = embedding.graph, np.zeros(embedding.graph.count)
+    graph = embedding.graph
+    gaps = np.zeros(embedding.graph.count)
     free = (embedding.components == ANCHORED) & ~embedding.is_anchor
     labels = components(graph.links[free[graph.links].all(axis=1)], graph.count)
     for group in groups_by_label(np.where(np.bincount(labels)[labels] > 1, labels, -1)):
@@ -61,7 +62,8 @@ def _prior_costs(embedding: Embedding, group: Ints, places: Floats, sigmas: Floa
     """Return the cost (S,) of the missing links and heights of k nodes at `places` (S, k, dim)."""
     rest = embedding.copy()
     rest.components[group] = UNPLACED
-    missing, frame = MissingLinks.learn(embedding), np.array([ANCHORED])
+    missing = MissingLinks.learn(embedding)
+    frame = np.array([ANCHORED])
     costs = missing.cost(ComponentTree(rest), group, frame, places, sigmas).reshape(len(places), -1)
     return pooled_cost(costs) + embedding.height_costs(places, sigmas).sum(axis=1)
 

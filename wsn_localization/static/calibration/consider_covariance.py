@@ -54,7 +54,8 @@ def lasting_noise(data: RangeData, fit: RangeFit) -> float:
     It comes from the paths, which only add length, so its mean is about as large as its spread.
     """
     counts, spreads = data.network.counts[data.rows], data.network.spreads[data.rows]
-    repeated, noise = counts >= LEAST_REPEATS, fit.embedding.noise
+    repeated = counts >= LEAST_REPEATS
+    noise = fit.embedding.noise
     if not len(counts) or repeated.mean() < 0.5 or not noise.redundancy:
         return 0.0
     of_median = 1.25 * np.median(spreads[repeated] / np.sqrt(counts[repeated])) / data.unit
@@ -70,7 +71,9 @@ def _unnoticed_square(size: float, error: float, likely: float) -> float:
 
 def _wall_variances(fit: RangeFit) -> Floats:
     """Return each node's mean squared displacement (nodes,) under random walls of unit spread."""
-    ends, embedding, count = fit.nodes[fit.ends], fit.embedding, len(fit.links)
+    ends = fit.nodes[fit.ends]
+    embedding = fit.embedding
+    count = len(fit.links)
     walls = Walls.crossed(
         embedding.positions[ends], embedding.components[ends[:, 0]], _WALL_COARSENESS
     )

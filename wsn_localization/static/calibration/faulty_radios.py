@@ -26,10 +26,12 @@ def suspect_radios(embedding: Embedding, lenient: bool = False) -> tuple[Ints, F
 
     A `lenient` search takes weaker hints. The neighbours have absorbed a part of each offset.
     """
-    graph, lenient = embedding.graph, lenient or embedding.graph.count < _FEW_NODES
+    graph = embedding.graph
+    lenient = lenient or embedding.graph.count < _FEW_NODES
     links = np.flatnonzero(embedding.internal_links())
     sigmas = embedding.noise.cautious_sigma * graph.scales[links]
-    squares, ends = (embedding.residuals(links)[1] / sigmas) ** 2, graph.links[links].ravel()
+    squares = (embedding.residuals(links)[1] / sigmas) ** 2
+    ends = graph.links[links].ravel()
     degrees = np.bincount(ends, minlength=graph.count)
     excess = np.bincount(ends, np.repeat(np.minimum(squares, INLIER_SIGMAS**2) - 1, 2), graph.count)
     scores = np.where(degrees >= graph.dim + 2, excess / np.sqrt(2 * degrees + 1), 0)

@@ -46,8 +46,11 @@ class JointFit(RangeFit):
         embedding.graph = data.graph.with_links_beyond(embedding.graph)
         embedding.noise = replace(embedding.noise, floor=0.0)
         super().__init__(embedding)
-        self.data, start, add = data, data.calibration, self.variables.add
-        self.terms, self.spreads = start.terms, dict(start.spreads)
+        self.data = data
+        start = data.calibration
+        add = self.variables.add
+        self.terms = start.terms
+        self.spreads = dict(start.spreads)
         self._measured = self.links[self.links < len(data.links)]
         """Virtual links, which come last, have no shared errors."""
         self.scales[: len(self._measured)] = data.scales[self._measured]
@@ -127,7 +130,8 @@ class JointFit(RangeFit):
     @cached_property
     def ranges(self) -> RangeFactor:
         """The raw ranges, with a column for each term that bears on them."""
-        sites, count = self.indices, len(self._measured)
+        sites = self.indices
+        count = len(self._measured)
         if self.variables.values[self._heights].any() or self._has_height.any():
             sites = np.column_stack([sites, self._heights])
         offsets = [np.tile(self._offset, (count, 1))]
@@ -196,7 +200,8 @@ class JointFit(RangeFit):
         shared = []
         if len(own):
             pairs = np.column_stack([own, np.repeat(self._shared_height, len(own))])
-            signs, ones = np.array([1.0, -1.0]), np.ones(len(own))
+            signs = np.array([1.0, -1.0])
+            ones = np.ones(len(own))
             factors[Term.HEIGHT] = LinearFactor(indices=pairs, coefficients=signs, sigmas=ones)
             mean, sigma = self.data.height_prior
             shared.append(prior(self._shared_height, sigma, mean))
@@ -215,7 +220,8 @@ class JointFit(RangeFit):
             factor.means[:] = mean
             factor.sigmas[:] = np.hypot(of_radios, thresholds.WALL_SCALE_SIGMA * walls)
         elif Term.SCALE not in self.terms:
-            values, held = self.variables.values, self.embedding.is_anchor[self.nodes].any()
+            values = self.variables.values
+            held = self.embedding.is_anchor[self.nodes].any()
             values[self.indices] *= 1 if held else (1 + values[self._scale[0]]) / (1 + mean)
             values[self._scale] = mean
 
@@ -238,7 +244,8 @@ class JointFit(RangeFit):
         self._extra_unknowns = float(redundancies[problem.bounds[2] : problem.bounds[-2]].sum())
         for term, size in self._spread_terms():
             at = problem.factors.index(self._prior_factors[term])
-            values, sigmas = self.result.evaluation[at][0] / size, np.array(self.spreads[term])
+            values = self.result.evaluation[at][0] / size
+            sigmas = np.array(self.spreads[term])
             variances = (1 - redundancies[problem.bounds[at] : problem.bounds[at + 1]]) * sigmas**2
             # A few tags say little about their heights, so there the prior counts as one more.
             weight = 1.0 if term == Term.HEIGHT else 1e-6
@@ -266,11 +273,13 @@ class JointFit(RangeFit):
         """Write the estimates to `data`, and the corrected ranges to the embedding."""
         data, values = self.data, self.variables.values
         shared = float(values[self._shared_height[0]])
-        heights, offsets = data.default_heights.copy(), np.zeros(len(data.order))
+        heights = data.default_heights.copy()
+        offsets = np.zeros(len(data.order))
         if Term.HEIGHT in self.terms:
             heights = np.where(np.isnan(data.known_heights), shared, heights)
         heights[self.nodes], offsets[self.nodes] = values[self._heights], values[self._node_offsets]
-        excess, walls = np.zeros(len(data.links)), None
+        excess = np.zeros(len(data.links))
+        walls = None
         if self._walls:
             walls = FittedWalls(self._measured, self._walls, values[self._excess])
             crossed = values[self._excess[self._walls.walls]]

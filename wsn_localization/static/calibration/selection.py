@@ -61,7 +61,8 @@ def for_decisions(fit: JointFit) -> Embedding:
 
 def _with_unplaced_nodes(embedding: Embedding) -> Embedding:
     """Return a copy with the well-linked unplaced nodes added: a shared error may be the cause."""
-    trial, dim = embedding.copy(), embedding.graph.dim
+    trial = embedding.copy()
+    dim = embedding.graph.dim
     few = np.count_nonzero(~embedding.is_anchor) <= dim + 1
     nodes, components = candidates(embedding, dim + 1 if few else dim + 2)
     if len(nodes):
@@ -122,7 +123,8 @@ def _neighbouring_models(fit: JointFit, guesses: int) -> Iterator[tuple[RangeDat
     if len(radios):
         faulty, offsets = data.calibration.faulty.copy(), data.calibration.node_offsets.copy()
         moved = embedding.copy()
-        faulty[radios], moved.positions[radios] = True, points
+        faulty[radios] = True
+        moved.positions[radios] = points
         offsets[radios] += sizes
         yield data.with_calibration(faulty=faulty, node_offsets=offsets), moved
 

@@ -32,7 +32,8 @@ def undetected_fault_variances(fit: RangeFit) -> Floats:
 
 def _first_order_variances(fit: RangeFit) -> Floats:
     """Return the same (nodes,) from the linearized fit, by enumerating the faults."""
-    noise, count = fit.embedding.noise, len(fit.links)
+    noise = fit.embedding.noise
+    count = len(fit.links)
     redundancy = count - fit.embedding.unknowns(fit.links)
     # Where no range checks any other, a warning says so, and sigma stays that of the noise.
     if not 1 <= redundancy <= _MOST_REDUNDANCY or count > _MOST_LINKS:

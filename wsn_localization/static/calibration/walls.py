@@ -39,7 +39,8 @@ class Walls:
         `labels` (m,) names each link's component, which has candidates of its own. `coarseness`
         multiplies their spacing.
         """
-        dim, spacing = ends.shape[2], coarseness * _SPACING
+        dim = ends.shape[2]
+        spacing = coarseness * _SPACING
         normals, tangents = _axes(dim)
         across, along = ((ends @ axes.T).swapaxes(0, 1).reshape(2, -1) for axes in _axes(dim))
         across = across / spacing

@@ -56,8 +56,10 @@ class EdgeCut:
     @cached_property
     def rigid_fit(self) -> RigidFit:
         """The least-squares problem of the lower component's pose."""
-        embedding, some = self.embedding, slice(None, None, -(-len(self.links) // _MOST_LINKS))
-        ends, links = np.stack([self.fixed[some], self.moving[some]]), self.links[some]
+        embedding = self.embedding
+        some = slice(None, None, -(-len(self.links) // _MOST_LINKS))
+        ends = np.stack([self.fixed[some], self.moving[some]])
+        links = self.links[some]
         variances = (embedding.noise.cautious_sigma * embedding.graph.scales[links]) ** 2
         # A component bends more than its nodes' own links suggest, hence the factor of 2.
         sigmas = np.sqrt(variances + 2 * embedding.local_variances(ends).sum(axis=0))
@@ -87,7 +89,8 @@ def edge_cuts(embedding: Embedding, least_links: int, least_nodes: int) -> Itera
 
     The caller may join components in between: a cut of a component that has gone is left out.
     """
-    ranks, components = embedding.ranks(), embedding.components.copy()
+    ranks = embedding.ranks()
+    components = embedding.components.copy()
     ends, links = crossing_links(embedding, ranks)
     chosen = (ranks[ends[:, 0]] >= 0) & (embedding.component_sizes()[ends[:, 0]] >= least_nodes)
     ends, links = ends[chosen], links[chosen]

@@ -30,13 +30,16 @@ _FARTHEST = 0.55  # median ranges from the mean, beyond which no plausible pose 
 
 def merge_flexible_components(embedding: Embedding) -> bool:
     """Merge each flexible component whose plausible poses are all alike. Say whether any was."""
-    noise, found = embedding.noise, list(edge_cuts(embedding, embedding.graph.dim, _LEAST_NODES))
+    noise = embedding.noise
+    found = list(edge_cuts(embedding, embedding.graph.dim, _LEAST_NODES))
     # No other link checks these few, so they must come from radios that hardly ever err.
     if not noise.clean:
         return False
     if sum(len(cut.nodes) for cut in found) < _LEAST_SHARE * embedding.graph.count:
         return False
-    index, missing, virtual = ComponentTree(embedding.copy()), MissingLinks.learn(embedding), []
+    index = ComponentTree(embedding.copy())
+    missing = MissingLinks.learn(embedding)
+    virtual = []
     moved: set[int] = set()
     for cut in found:
         untouched = moved.isdisjoint((cut.component, cut.target))
@@ -58,7 +61,8 @@ def _sample_poses(
     Returns None if a plausible pose lies far from their mean.
     """
     noise, rigid_fit, arms = index.embedding.noise, cut.rigid_fit, cut.arms
-    random, dim = np.random.default_rng(0), arms.shape[1]
+    random = np.random.default_rng(0)
+    dim = arms.shape[1]
 
     def weigh(matrices: Floats, shifts: Floats, margin: float) -> tuple[Floats, Floats]:
         errors = rigid_fit.linearize(matrices, shifts)[0]

@@ -71,7 +71,8 @@ class Growth:
         A node with a better place moves to it, and one that has become ambiguous is unplaced.
         Returns the mask (n,) of both kinds.
         """
-        embedding, changed = self.embedding, np.zeros(self.embedding.graph.count, bool)
+        embedding = self.embedding
+        changed = np.zeros(self.embedding.graph.count, bool)
         nodes = _weakly_constrained(embedding)
         if not len(nodes):
             return changed
@@ -100,7 +101,8 @@ class Growth:
         few = changed.sum() < FEW_NEW_NODES * self._placed() and embedding.noise.clean
         if few and not joined and self._rounds_unfitted <= MOST_ROUNDS_UNFITTED:
             return
-        self._unfitted, self._rounds_unfitted = np.zeros_like(changed), 0
+        self._unfitted = np.zeros_like(changed)
+        self._rounds_unfitted = 0
         relearn = self._placed() > RELEARN_GROWTH * self._learned_from
         whole = relearn or (joined and embedding.graph.count <= WHOLE_REFIT)
         fit = RangeFit(embedding, None if whole else embedding.graph.within_hops(changed, 2))
@@ -108,7 +110,8 @@ class Growth:
         if whole or not embedding.noise.clean:
             fit.run(1, learn=relearn)
         if relearn:
-            self.missing, self._learned_from = MissingLinks.learn(embedding), self._placed()
+            self.missing = MissingLinks.learn(embedding)
+            self._learned_from = self._placed()
 
     def _add_nodes(self, take_over: bool = False) -> bool:
         """Add unplaced nodes; with `take_over`, also weak ones and those of smaller components."""
@@ -176,7 +179,8 @@ def unplace_fragments(embedding: Embedding) -> None:
 
 def unplace(embedding: Embedding, nodes: Ints) -> Bools:
     """Unplace these nodes, and those that are left with too few links. Return the mask (n,)."""
-    graph, before = embedding.graph, embedding.components.copy()
+    graph = embedding.graph
+    before = embedding.components.copy()
     embedding.components[nodes] = UNPLACED
     while True:
         dangling = embedding.placed_non_anchors() & (embedding.internal_degrees() < graph.dim)

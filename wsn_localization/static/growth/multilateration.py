@@ -72,7 +72,9 @@ def multilaterate(
 def _multilaterate_batch(
     index: ComponentTree, missing: MissingLinks, nodes: Ints, labels: Ints
 ) -> Placement:
-    embedding, noise, rows = index.embedding, index.embedding.noise, np.arange(len(nodes))
+    embedding = index.embedding
+    noise = index.embedding.noise
+    rows = np.arange(len(nodes))
     spheres = embedding.spheres(nodes, labels, _LINKS_PER_AXIS * embedding.graph.dim)
     sigmas, valid = spheres.sigmas[:, None], spheres.valid[:, None]
     curvature = 0.5 / noise.cautious_sigma  # bounds the error at about sqrt(sigma * range)
@@ -87,10 +89,12 @@ def _multilaterate_batch(
     costs += (labels == ANCHORED)[:, None] * embedding.height_costs(points, errors)
 
     best = costs.argmin(axis=1)
-    sigma, gaps = errors[rows, best], norms(points - points[rows, best][:, None])
+    sigma = errors[rows, best]
+    gaps = norms(points - points[rows, best][:, None])
     elsewhere = gaps > SAME_PLACE * sigma[:, None]
     margins = np.where(elsewhere, costs - costs[rows, best][:, None], np.inf)
-    rival, links = margins.argmin(axis=1), spheres.valid.sum(axis=1)
+    rival = margins.argmin(axis=1)
+    links = spheres.valid.sum(axis=1)
     inliers, units = inliers[rows, best], units[rows, best]
     gains = units @ np.linalg.inv(informations[rows, best])
     gains *= (inliers / spheres.sigmas**2)[..., None]
@@ -126,7 +130,9 @@ def _best_distinct(spheres: Spheres, noise: NoiseModel) -> Floats:
     points = spheres.intersections()
     residuals = spheres.radii[:, None] - norms(points[:, :, None] - spheres.centres[:, None])
     costs = (spheres.valid[:, None] * noise.costs(residuals, 2 * spheres.sigmas[:, None])).sum(2)
-    rows, apart, kept = np.arange(len(points)), 2 * SAME_PLACE * spheres.sigmas.mean(axis=1), []
+    rows = np.arange(len(points))
+    apart = 2 * SAME_PLACE * spheres.sigmas.mean(axis=1)
+    kept = []
     for _ in range(_RIVALS):
         kept.append(points[rows, costs.argmin(axis=1)])
         costs = costs + 1e6 * (norms(points - kept[-1][:, None]) < apart[:, None])

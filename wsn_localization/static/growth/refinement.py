@@ -96,7 +96,8 @@ def _loop_closures(fit: RangeFit, length_sigmas: Floats) -> Bools:
     embedding = fit.embedding
     if not len(fit.links):
         return np.zeros(0, bool)
-    noise, sigmas = embedding.noise, embedding.noise.cautious_sigma * fit.scales
+    noise = embedding.noise
+    sigmas = embedding.noise.cautious_sigma * fit.scales
     gaps = noise.weights(fit.residuals, sigmas) < 0.5
     gaps &= noise.weights(fit.residuals, np.hypot(sigmas, length_sigmas)) > 0.5
     if gaps.any():

@@ -59,7 +59,9 @@ def registrations(
     The caller may carry out each join. A `thorough` fit takes longer, and can decide joins that
     the ranges constrain only weakly.
     """
-    dim, index, sizes = embedding.graph.dim, None, np.bincount(embedding.components + 1)[1:]
+    dim = embedding.graph.dim
+    index = None
+    sizes = np.bincount(embedding.components + 1)[1:]
     for cut in edge_cuts(embedding, dim * (dim + 1) // 2, least_nodes):
         labels = [cut.component, cut.target]
         state = (thorough, len(cut.links), *labels, *(3 * np.log(sizes[labels])).astype(int))
@@ -86,7 +88,8 @@ def _register(
     residuals, jacobians = fit.linearize(matrices, shifts)
     inliers = noise.weights(residuals, sigmas)
     covariances = np.linalg.inv(information(jacobians, inliers / sigmas**2, 1.0))
-    modes, points = rigid_modes(arms @ matrices), arms @ matrices + shifts[:, None]
+    modes = rigid_modes(arms @ matrices)
+    points = arms @ matrices + shifts[:, None]
     errors = np.sqrt((modes @ covariances[:, None] * modes).sum(axis=(2, 3)))
     if thorough:
         # Instead of excusing any overlap within the error, draw the poses that make up the error.

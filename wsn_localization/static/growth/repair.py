@@ -49,10 +49,13 @@ def _from_path_lengths(embedding: Embedding) -> Embedding | None:
 
     Very noisy ranges fold under small steps, since no mirror is ever clear.
     """
-    graph, noise, main = embedding.graph, embedding.noise, _main(embedding)
+    graph = embedding.graph
+    noise = embedding.noise
+    main = _main(embedding)
     if noise.sigma < _LARGE_NOISE or main.sum() < SMALL_COMPONENT:
         return None
-    part, trial = graph.subgraph(np.flatnonzero(main)), embedding.copy()
+    part = graph.subgraph(np.flatnonzero(main))
+    trial = embedding.copy()
     if not part.connected:
         return None
     trial.positions[main] = pivot_mds(part.links, part.count, part.ranges, graph.dim)
@@ -85,7 +88,8 @@ def _repaired(refined: RefinedFit) -> RefinedFit:
 
 def _repairs(embedding: Embedding, suspects: Bools) -> Iterator[Embedding]:
     """Yield new starts: relaxed from here, relaxed from path lengths, and cut back to regrow."""
-    graph, main = embedding.graph, _main(embedding)
+    graph = embedding.graph
+    main = _main(embedding)
     labels = components(graph.links, graph.count)
     for nodes, start in (
         (main, embedding.positions[main]),
@@ -122,7 +126,8 @@ def _unheard(graph: RangeGraph, nodes: Ints, points: Floats, within: float) -> I
 
 def _contradictions(embedding: Embedding) -> Bools:
     """Mark (n,) the nodes at a seam or in an overlap; none if chance explains all such signs."""
-    graph, main = embedding.graph, _main(embedding)
+    graph = embedding.graph
+    main = _main(embedding)
     links, nodes = np.flatnonzero(main[graph.links].all(axis=1)), np.flatnonzero(main)
     errors = embedding.residuals(links)[1]
     misfits = embedding.inlier_weights(links) < 0.1
@@ -143,8 +148,10 @@ def _rank_relaxation(graph: RangeGraph, inside: Bools, start: Floats | None) -> 
     It starts from `start` (k, dim), or else from MDS. Parts slide past each other in an extra
     dimension, which a growing penalty removes.
     """
-    nodes, links = np.flatnonzero(inside), inside[graph.links].all(axis=1)
-    ends, ranges = (np.cumsum(inside) - 1)[graph.links[links]], graph.ranges[links]
+    nodes = np.flatnonzero(inside)
+    links = inside[graph.links].all(axis=1)
+    ends = (np.cumsum(inside) - 1)[graph.links[links]]
+    ranges = graph.ranges[links]
     if start is None:
         points = pivot_mds(ends, len(nodes), ranges, graph.dim + 1)
     else:
@@ -163,7 +170,8 @@ def _gradient(
 ) -> Callable[[Floats], Floats]:
     """Return the gradient of the stress, with a repulsion of unheard pairs and the penalty."""
     differences = incidence(np.vstack([ends, unheard]), count)
-    sums, lengths = differences.T, np.append(ranges, np.full(len(unheard), reach))
+    sums = differences.T
+    lengths = np.append(ranges, np.full(len(unheard), reach))
 
     def gradient(at: Floats) -> Floats:
         offsets = differences @ at
@@ -178,7 +186,9 @@ def _gradient(
 
 def _margin(rival: Embedding, embedding: Embedding) -> float:
     """Return by how much the rival costs less, over the nodes that both have placed."""
-    graph, noise, shared = embedding.graph, embedding.noise, _main(rival) & _main(embedding)
+    graph = embedding.graph
+    noise = embedding.noise
+    shared = _main(rival) & _main(embedding)
     links = np.flatnonzero(shared[graph.links].all(axis=1))
     sigmas = noise.cautious_sigma * graph.scales[links]
     costs = missing_link_costs(

@@ -49,14 +49,16 @@ class RigidFit:
 
     def refit(self, matrices: Floats, shifts: Floats, changes: Floats) -> tuple[Floats, Floats]:
         """Return S times D motions: the fits to ranges that are changed by (S, D, k) sigmas."""
-        draws, ranges = changes.shape[1], self.ranges + changes * self.sigmas
+        draws = changes.shape[1]
+        ranges = self.ranges + changes * self.sigmas
         perturbed = replace(self, ranges=ranges.reshape(-1, len(self.ranges)))
         return perturbed.descend(matrices.repeat(draws, 0), shifts.repeat(draws, 0), np.ones(4))
 
     def descend(self, matrices: Floats, shifts: Floats, widenings: Floats) -> tuple[Floats, Floats]:
         """Take one Gauss-Newton step for each factor by which the loss is widened."""
         dim = shifts.shape[1]
-        generators, identity = rotation_generators(dim).reshape(-1, dim * dim), np.eye(dim)
+        generators = rotation_generators(dim).reshape(-1, dim * dim)
+        identity = np.eye(dim)
         for widening in widenings:
             residuals, jacobians = self.linearize(matrices, shifts)
             sigmas = self.sigmas * widening

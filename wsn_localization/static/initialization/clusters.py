@@ -34,7 +34,8 @@ class InitialClusters:
 
 def first_clusters(data: RangeData, frames: Sequence[LocalFrame]) -> InitialClusters:
     """Take the agents' frames, and add clusters for the nodes that those leave out."""
-    graph, size = data.graph, cluster_size(data.dim)
+    graph = data.graph
+    size = cluster_size(data.dim)
     masters, nearest = np.full(graph.count, -1), np.full(graph.count, np.inf)
     given = [rows for frame in frames if (rows := _rows(frame, data)) is not None]
     for nodes, points in given:

@@ -144,7 +144,8 @@ def _hops_at_outliers(
 
 def _unambiguous_nodes(graph: RangeGraph, best: Floats, rivals: Floats, noise: NoiseModel) -> Bools:
     """Mark (n,) the nodes on which all `rivals` (S, n, dim) agree, if they are globally rigid."""
-    certain, apart = np.ones(graph.count, bool), noise.largest_sigma(WEAK_NODE)
+    certain = np.ones(graph.count, bool)
+    apart = noise.largest_sigma(WEAK_NODE)
     shapes = norms(rivals[:, :, None] - rivals[:, None]) - norms(best[:, None] - best)
     for rival in rivals[abs(shapes).max(axis=(1, 2)) > apart / 4]:
         certain &= norms(robust_procrustes(rival, best)(rival) - best) < apart

@@ -16,7 +16,8 @@ def globally_rigid_part(links: Ints, graph: RangeGraph) -> Bools:
     stress has a kernel of only dim + 1 (Connelly's condition). So within such a set, the kernel's
     rows span no more than those of any dim + 1 members.
     """
-    random, dim = np.random.default_rng(0), graph.dim
+    random = np.random.default_rng(0)
+    dim = graph.dim
     signs = np.eye(graph.count)[links[:, 0]] - np.eye(graph.count)[links[:, 1]]
     best = np.zeros(graph.count, bool)
     if not len(links):

@@ -20,7 +20,8 @@ _LEAST_BLOCK = 7  # nodes: the smallest graph without a triangle that has one sh
 
 def seed_simplices(embedding: Embedding) -> bool:
     """Make a component of each wide triangle (in 3D, tetrahedron) of unplaced nodes, well apart."""
-    graph, unplaced = embedding.graph, embedding.components == UNPLACED
+    graph = embedding.graph
+    unplaced = embedding.components == UNPLACED
     ranges: dict[int, dict[int, float]] = {}
     rows = unplaced[graph.links].all(axis=1)
     for (first, second), value in zip(graph.links[rows].tolist(), graph.ranges[rows].tolist()):

@@ -51,13 +51,15 @@ class FaultHypotheses:
     @staticmethod
     def of(graph: RangeGraph, noise: NoiseModel) -> FaultHypotheses | None:
         """Fit a connected graph. Return None unless its links are few, with two or more spare."""
-        links, dim = len(graph.links), graph.dim
+        links = len(graph.links)
+        dim = graph.dim
         unknowns = dim * graph.count - dim * (dim + 1) // 2
         if not (unknowns + 2 <= links <= _FEW_LINKS and graph.connected):
             return None
         fits = _leave_one_out_fits(graph)
 
-        (sigmas, priors), errors = noise_levels(noise), graph.residuals(fits)
+        sigmas, priors = noise_levels(noise)
+        errors = graph.residuals(fits)
         mixture = replace(noise, nlos=NLOS_SHARE, excess=NoiseModel.excess)
         costs = mixture.costs(errors[:, None], sigmas[:, None] * graph.scales).sum(axis=2)
         costs += priors - 2 * unknowns * np.log(sigmas)  # the second is the Occam factor

@@ -29,9 +29,11 @@ def stitch_clusters(
     graph: RangeGraph, clusters: InitialClusters, noise: NoiseModel, progress: Progress
 ) -> Embedding:
     """Embed the clusters, merge their rigid cores, and return the components that result."""
-    members, batches = clusters.members, list(_local_frames(graph, clusters, progress))
+    members = clusters.members
+    batches = list(_local_frames(graph, clusters, progress))
     noise = _first_noise(batches, noise, graph.dim)
-    few_faults, sigma = noise.nlos + noise.outliers < _FEW_FAULTS, noise.cautious_sigma
+    few_faults = noise.nlos + noise.outliers < _FEW_FAULTS
+    sigma = noise.cautious_sigma
     progress("merging", 0.4)
     cores, points = np.zeros(members.shape, bool), np.zeros(clusters.starts.shape)
     votes = np.zeros(len(graph.links))
@@ -67,7 +69,9 @@ def _local_frames(
 
 def _first_noise(batches: list[Batch], noise: NoiseModel, dim: int) -> NoiseModel:
     """Learn the noise from the clusters that have links to spare."""
-    errors, scales, unknowns = [np.zeros(0)], [np.zeros(0)], 0.0
+    errors = [np.zeros(0)]
+    scales = [np.zeros(0)]
+    unknowns = 0.0
     for _, patches, positions in batches:
         needed = patches.degrees_of_freedom(dim)
         braced = patches.sum_by_patch(np.ones(len(patches.links))) > 1.2 * needed

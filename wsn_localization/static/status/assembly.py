@@ -22,12 +22,15 @@ def assemble(
     """
     data, embedding, origin = anchoring.data, anchoring.refined.embedding, anchoring.origin
     count, dim = embedding.positions.shape
-    placed, sure = embedding.components != UNPLACED, assessment.unambiguous
-    positions, frames = np.full((count, 3), np.nan), np.zeros(count, int)
+    placed = embedding.components != UNPLACED
+    sure = assessment.unambiguous
+    positions = np.full((count, 3), np.nan)
+    frames = np.zeros(count, int)
     groups = groups_by_size(embedding.components)
     groups.sort(key=lambda nodes: (embedding.components[nodes[0]] != ANCHORED, -sure[nodes].sum()))
     for frame, nodes in enumerate(groups):
-        points, frames[nodes] = embedding.positions[nodes], frame
+        points = embedding.positions[nodes]
+        frames[nodes] = frame
         if origin is not None and embedding.components[nodes[0]] == ANCHORED:
             positions[nodes, :dim] = points * data.unit + origin
         else:
@@ -46,7 +49,8 @@ def assemble(
     )
     anchors, given, given_sigmas = data.network.linked_anchors(dim)
     exact = (status[anchors] == Status.ANCHOR) & (given_sigmas == 0)
-    positions[anchors[exact], :dim], sigmas[anchors[exact]] = given[exact], 0.0
+    positions[anchors[exact], :dim] = given[exact]
+    sigmas[anchors[exact]] = 0.0
     return Solution(data.network.ids, positions, sigmas, status, frames, dim, report, masters)
 
 

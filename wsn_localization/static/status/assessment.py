@@ -75,8 +75,11 @@ def _flag_short_ranges(embedding: Embedding, assessment: Assessment) -> None:
 
     No NLOS range reads short. So such a node is misplaced, unless more of its ranges support it.
     """
-    graph, noise, links = embedding.graph, embedding.noise, embedding.internal_links()
-    ends, residuals = graph.links[links], embedding.residuals(np.flatnonzero(links))[1]
+    graph = embedding.graph
+    noise = embedding.noise
+    links = embedding.internal_links()
+    ends = graph.links[links]
+    residuals = embedding.residuals(np.flatnonzero(links))[1]
     sigmas = noise.cautious_sigma * graph.scales[links]
     short = residuals < -np.maximum(thresholds.FAR_TOO_SHORT, 2 * INLIER_SIGMAS * sigmas)
     backing = assessment.unambiguous[ends].all(axis=1) & (noise.weights(residuals, sigmas) > 0.5)
@@ -93,7 +96,8 @@ def _flag_short_ranges(embedding: Embedding, assessment: Assessment) -> None:
 
 def _flag_unconfirmed_simplices(embedding: Embedding, assessment: Assessment) -> None:
     """Flag a bare triangle or tetrahedron, if a further node should confirm it and does not."""
-    graph, labels = embedding.graph, embedding.components + 1
+    graph = embedding.graph
+    labels = embedding.components + 1
     bare = np.bincount(labels, assessment.unambiguous)[labels] <= graph.dim + 1
     tested = np.isin(
         labels, labels[~assessment.unambiguous & (embedding.internal_degrees() > graph.dim)]
@@ -107,7 +111,8 @@ def _flag_conflicts(data: RangeData, embedding: Embedding, assessment: Assessmen
     internal = embedding.internal_links()[: len(data.links)]
     others = np.bincount(data.links[internal & ~data.conflicts].ravel(), minlength=len(data.order))
     for link in np.flatnonzero(data.conflicts & internal):
-        ends, gap = data.links[link], np.ptp(data.network.directed[data.rows[link]]) / data.unit
+        ends = data.links[link]
+        gap = np.ptp(data.network.directed[data.rows[link]]) / data.unit
         weak = (others[ends] <= data.dim) & ~embedding.is_anchor[ends]
         assessment.flag(ends[weak], Cause.CONFLICT, gap / 2)
 
@@ -116,13 +121,16 @@ def _flag_undetermined_frame(
     anchoring: Anchoring, assessment: Assessment, noise_sigmas: Floats
 ) -> None:
     """Flag the nodes in the anchors' frame, where the anchors leave that frame open."""
-    embedding, bounded = anchoring.refined.embedding, anchoring.data.height_range is not None
-    inside, positions = embedding.components == ANCHORED, embedding.positions
+    embedding = anchoring.refined.embedding
+    bounded = anchoring.data.height_range is not None
+    inside = embedding.components == ANCHORED
+    positions = embedding.positions
     if anchoring.swap_guessed:
         embedding.anchor_sigmas[list(anchoring.suspects)] = np.inf
         assessment.flag(inside & ~embedding.is_anchor, Cause.SWAPPED, 1.0)
         return
-    nodes, points = inside & ~embedding.is_anchor, embedding.anchor_positions[embedding.is_anchor]
+    nodes = inside & ~embedding.is_anchor
+    points = embedding.anchor_positions[embedding.is_anchor]
     sigmas = np.maximum(noise_sigmas, embedding.noise.cautious_sigma)
     if bounded:
         outside = (
@@ -131,7 +139,8 @@ def _flag_undetermined_frame(
         assessment.flag(nodes & outside & assessment.unambiguous, Cause.OUTSIDE_HEIGHTS)
     if anchors_decide_frame(embedding):
         return
-    cause, gaps = Cause.ANCHORS, 2 * norms(positions)
+    cause = Cause.ANCHORS
+    gaps = 2 * norms(positions)
     if len(points) >= embedding.graph.dim:
         gaps = norms(reflection(points)(positions) - positions)
         if is_ceiling(points, embedding.noise.cautious_sigma):
@@ -145,7 +154,8 @@ def _flag_undetermined_frame(
 
 def _flag_moving_nodes(data: RangeData, embedding: Embedding, assessment: Assessment) -> None:
     """Flag the nodes whose ranges change over time."""
-    nodes, spans = data.moving & (embedding.components != UNPLACED), np.zeros(len(data.order))
+    nodes = data.moving & (embedding.components != UNPLACED)
+    spans = np.zeros(len(data.order))
     if nodes.any():
         np.maximum.at(spans, data.links.ravel(), np.repeat(data.drifts, 2))
         assessment.flag(nodes, Cause.MOVING, np.sqrt(data.dim) * spans[nodes])

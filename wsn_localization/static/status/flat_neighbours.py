@@ -21,7 +21,8 @@ from .thresholds import FLAT_NEIGHBOURS, MANY_NEIGHBOURS
 
 def open_flips(embedding: Embedding, assessment: Assessment) -> Floats:
     """Return each node's distance (n,) from such a mirror image that nothing rules out, or 0."""
-    gaps, trusted = np.zeros(embedding.graph.count), assessment.unambiguous
+    gaps = np.zeros(embedding.graph.count)
+    trusted = assessment.unambiguous
     nodes, centres, normals = _flat_neighbourhoods(embedding, trusted)
     heights = ((embedding.positions[nodes] - centres) * normals).sum(axis=1)
     far = 2 * abs(heights) > INLIER_SIGMAS * assessment.sigmas[nodes]
@@ -35,12 +36,15 @@ def open_flips(embedding: Embedding, assessment: Assessment) -> Floats:
 
 def _flat_neighbourhoods(embedding: Embedding, trusted: Bools) -> tuple[Ints, Floats, Floats]:
     """Return the nodes (k,) with flat `trusted` neighbours, their centres and normals (k, dim)."""
-    graph, nodes = embedding.graph, np.flatnonzero(trusted & embedding.placed_non_anchors())
+    graph = embedding.graph
+    nodes = np.flatnonzero(trusted & embedding.placed_non_anchors())
     owners, neighbours, _ = graph.incident_links(nodes)
     used = trusted[neighbours] & (
         embedding.components[neighbours] == embedding.components[nodes[owners]]
     )
-    owners, neighbours, size = owners[used], neighbours[used], len(nodes)
+    owners = owners[used]
+    neighbours = neighbours[used]
+    size = len(nodes)
     counts = np.bincount(owners, minlength=size)
     centres, normals, squares = best_planes(owners, embedding.positions[neighbours], size)
     variances = graph.dim * np.bincount(owners, embedding.local_variances(neighbours), size)
@@ -53,7 +57,9 @@ def _flat_neighbourhoods(embedding: Embedding, trusted: Bools) -> tuple[Ints, Fl
 
 def _prior_costs(embedding: Embedding, nodes: Ints, places: Floats, sigmas: Floats) -> Floats:
     """Return the costs (k, 2) of the missing links and heights of nodes at `places` (k, 2, dim)."""
-    labels, errors = embedding.components[nodes, None], np.column_stack([sigmas, sigmas])
-    missing, index = MissingLinks.learn(embedding), ComponentTree(embedding)
+    labels = embedding.components[nodes, None]
+    errors = np.column_stack([sigmas, sigmas])
+    missing = MissingLinks.learn(embedding)
+    index = ComponentTree(embedding)
     costs = pooled_cost(missing.cost(index, nodes[:, None], labels, places, errors))
     return costs + (labels == ANCHORED) * embedding.height_costs(places, errors)

@@ -31,14 +31,16 @@ def flattened_if_flat(
     unit = float(np.median(ranges))
     noise = max(spatial.report.noise or TYPICAL_SIGMA * unit, 1e-6 * unit)
     # A node this far off the plane changes its ranges by about the noise.
-    unobservable, reasons = np.sqrt(2 * noise * unit), spatial.report.reasons
+    unobservable = np.sqrt(2 * noise * unit)
+    reasons = spatial.report.reasons
     shaped = spatial.trusted | [reasons.get(name) == TEXTS[Cause.CEILING] for name in spatial.ids]
     if shaped.mean() >= MOSTLY_PLACED and extents(spatial.positions[shaped])[0] > 2 * unobservable:
         return spatial
     failed = spatial.trusted.mean() < MOSTLY_PLACED
     nodes, given, sigmas = network.linked_anchors(3)
     thickness = 0.0 if failed else float(extents(spatial.positions[spatial.trusted])[0])
-    plane, anchors = Motion(np.eye(3), np.zeros(3)), Points()
+    plane = Motion(np.eye(3), np.zeros(3))
+    anchors = Points()
     if len(nodes) > 2:
         if extents(given)[0] > unobservable / 2:
             return spatial
@@ -73,7 +75,8 @@ def _with_height_error(solution: Solution, error: float) -> Solution:
 
 def _lifted(flat: Solution, plane: Motion, nodes: Ints, given: Floats) -> Solution:
     """Return a 2D solution in the plane of the anchors `nodes` as a 3D one, with nothing `ok`."""
-    positions, open_nodes = flat.positions.copy(), flat.status == Status.OK
+    positions = flat.positions.copy()
+    open_nodes = flat.status == Status.OK
     positions[flat.frames == 0] = (positions[flat.frames == 0] - plane.shift) @ plane.matrix.T
     fixed = flat.status[nodes] == Status.ANCHOR
     positions[nodes[fixed]] = given[fixed]

@@ -60,7 +60,8 @@ def _guess_joins(
             inherited = assessment.sigmas[near[embedding.components[near] == target]].max(initial=0)
             own = np.hypot(assessment.sigmas[moving], gaps * _rival_share(join.margin) ** 0.5)
             assessment.flag(moving, Cause.HINGE, np.hypot(own, np.hypot(inherited, join.sigma)))
-            embedding.positions[moving], embedding.components[moving] = points, target
+            embedding.positions[moving] = points
+            embedding.components[moving] = target
             joined = True
     return joined
 

@@ -50,13 +50,18 @@ def describe(anchoring: Anchoring, assessment: Assessment) -> Report:
 
 
 def _suspect_links(data: RangeData, embedding: Embedding, judged: Bools) -> tuple[SuspectLink, ...]:
-    network, noise, residuals = data.network, embedding.noise, data.slant_residuals(embedding)
+    network = data.network
+    noise = embedding.noise
+    residuals = data.slant_residuals(embedding)
     rejected = noise.weights(residuals, noise.cautious_sigma * data.scales) < SUSPECT_LINK
-    fitted, internal = (data.readings - residuals) * data.unit, embedding.internal_links()
+    fitted = (data.readings - residuals) * data.unit
+    internal = embedding.internal_links()
     suspects = []
     for link in np.flatnonzero(judged & rejected | data.conflicts):
-        row, used = data.rows[link], data.readings[link] * data.unit
-        measured, fit = network.ranges[row], fitted[link] if internal[link] else used
+        row = data.rows[link]
+        used = data.readings[link] * data.unit
+        measured = network.ranges[row]
+        fit = fitted[link] if internal[link] else used
         cause = "reads long, as a blocked (NLOS) path does" if measured > fit else "reads short"
         if data.conflicts[link]:
             both = network.directed[row]
@@ -91,7 +96,8 @@ def _notes(anchoring: Anchoring) -> Iterator[str]:
         spread = found.spread(Term.RADIOS) * unit
         yield f"the radios' offsets differ by about {spread:.2g} m, and each was corrected"
     if Term.HEIGHT in found.terms:
-        spread, height = found.spread(Term.HEIGHT) * unit, found.shared_height * unit
+        spread = found.spread(Term.HEIGHT) * unit
+        height = found.shared_height * unit
         where = f"at z = {height:.2f} m"
         if not data.heights_given:
             where = f"{abs(height):.2f} m below or above the anchors"
@@ -151,7 +157,8 @@ def _redundancy_warnings(
 ) -> Iterator[str]:
     """Warn of `ok` nodes that range only anchors, and hardly more than it takes to place them."""
     internal = embedding.internal_links()[: len(data.links)]
-    ends, count = data.links[internal], len(data.order)
+    ends = data.links[internal]
+    count = len(data.order)
     links = np.bincount(ends.ravel(), minlength=count)
     to_anchors = np.bincount(ends.ravel(), embedding.is_anchor[ends[:, ::-1]].ravel(), count)
     nodes = (

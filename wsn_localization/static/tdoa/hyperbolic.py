@@ -86,17 +86,22 @@ class _Search:
 
     def fixes(self, dim: int) -> Fixes:
         """Return each tag's best state, and how sure it is."""
-        costs, sigma, valid = self._costs(), self.noise.cautious_sigma, self.spheres.valid
-        tags, best = np.arange(len(costs)), costs.argmin(axis=1)
+        costs = self._costs()
+        sigma = self.noise.cautious_sigma
+        valid = self.spheres.valid
+        tags = np.arange(len(costs))
+        best = costs.argmin(axis=1)
         _, jacobians, weights = (part[tags, best] for part in self._rows(self.noise))
         covariances = np.linalg.inv(information(jacobians, weights, 1e-2))
         errors = np.sqrt(np.trace(covariances[:, :dim, :dim], axis1=1, axis2=2))
         gaps = norms(self.states[:, :, :dim] - self.states[tags, best, None, :dim])
         elsewhere = gaps > SAME_PLACE * errors[:, None]
         margins = np.where(elsewhere, costs - costs[tags, best, None], np.inf)
-        rival, inliers = margins.argmin(axis=1), weights[:, :-1] * sigma**2
+        rival = margins.argmin(axis=1)
+        inliers = weights[:, :-1] * sigma**2
         gains = (jacobians @ covariances * weights[..., None])[:, :-1]
-        leverages, moves = (gains * jacobians[:, :-1]).sum(axis=2), norms(gains[..., :dim])
+        leverages = (gains * jacobians[:, :-1]).sum(axis=2)
+        moves = norms(gains[..., :dim])
         risks = undetected_fault_risk(self.noise, sigma * valid, leverages, moves, errors[:, None])
         return Fixes(
             points=self.states[tags, best, :3],

@@ -28,18 +28,22 @@ class Pseudoranges:
 
 def pseudoranges(network: Network, rows: Ints, known: Bools) -> Pseudoranges:
     """Convert these rows of `network.differences`, and add their tags' ranges to `known` (n,)."""
-    triples, count = network.differences.nodes[rows], len(network.ids)
+    triples = network.differences.nodes[rows]
+    count = len(network.ids)
     keys, ends = np.unique(triples[:, :1] * count + triples[:, 1:], return_inverse=True)
-    ends, (tags, anchors) = ends.reshape(-1, 2), np.divmod(keys, count)
+    ends = ends.reshape(-1, 2)
+    tags, anchors = np.divmod(keys, count)
     solve = laplacian_solver(ends, np.ones(len(ends)), np.zeros(len(keys)))
     values = solve(incidence(ends, len(keys)).T @ network.differences.values[rows])
     # Anchors that no chain of differences joins have offsets of their own. The largest set stays.
     groups = components(ends, len(keys))
-    ascending, largest = np.lexsort((groups, np.bincount(groups)[groups])), np.zeros(count, int)
+    ascending = np.lexsort((groups, np.bincount(groups)[groups]))
+    largest = np.zeros(count, int)
     largest[tags[ascending]] = groups[ascending]
     kept = groups == largest[tags]
 
-    pairs, ranges = np.vstack([network.links, network.links[:, ::-1]]), np.tile(network.ranges, 2)
+    pairs = np.vstack([network.links, network.links[:, ::-1]])
+    ranges = np.tile(network.ranges, 2)
     ranged = np.isin(pairs[:, 0], tags) & known[pairs[:, 1]] & np.isfinite(ranges)
     columns = (
         np.append(tags[kept], pairs[ranged, 0]),

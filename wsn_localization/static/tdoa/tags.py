@@ -36,7 +36,8 @@ def add_tdoa_tags(
     triples, known, dim = network.differences.nodes, solution.trusted, solution.dim
     wanted = ~known[triples[:, 0]]
     usable = wanted & known[triples[:, 1:]].all(axis=1)
-    report, reasons = solution.report, dict(solution.report.reasons)
+    report = solution.report
+    reasons = dict(solution.report.reasons)
     for node in np.unique(triples[wanted]):
         if solution.status[node] == Status.UNLOCALIZED:
             reasons[network.ids[node]] = TEXTS[Cause.FEW_TDOA_ANCHORS].format(least=dim + 2)
@@ -46,14 +47,18 @@ def add_tdoa_tags(
     }
     dropped = {**report.dropped, **{cause: count for cause, count in unused.items() if count}}
     positions, sigmas = solution.positions.copy(), solution.sigmas.copy()
-    status, frames, unchecked = solution.status.copy(), solution.frames.copy(), []
+    status = solution.status.copy()
+    frames = solution.frames.copy()
+    unchecked = []
     if usable.any():
         measured = pseudoranges(network, np.flatnonzero(usable), known)
         locator = _Locator(network, solution, measured, height_range)
         tags = np.unique(measured.tags)
         for batch in np.array_split(tags, -(-len(tags) // _BATCH)):
             fixes, causes, spare = locator.locate(batch)
-            positions[batch], sigmas[batch], frames[batch] = fixes.points, fixes.sigmas, 0
+            positions[batch] = fixes.points
+            sigmas[batch] = fixes.sigmas
+            frames[batch] = 0
             status[batch] = np.where(causes == Cause.NONE, Status.OK, Status.AMBIGUOUS)
             unchecked += [
                 network.ids[tag] for tag in batch[(causes == Cause.NONE) & (spare < LEAST_CHECKS)]
@@ -87,7 +92,9 @@ class _Locator:
         measured: Pseudoranges,
         height_range: tuple[float, float] | None,
     ) -> None:
-        self.network, self.solution, self.measured = network, solution, measured
+        self.network = network
+        self.solution = solution
+        self.measured = measured
         points = solution.positions[np.unique(measured.anchors)]
         self.origin = points.mean(axis=0)
         # In a large site, each tag hears only the anchors around it.
@@ -169,6 +176,7 @@ class _Locator:
 
     def _moving(self, tags: Ints) -> Bools:
         """Mark the tags at least half of whose differences change over time."""
-        differences, count = self.network.differences, len(self.network.ids)
+        differences = self.network.differences
+        count = len(self.network.ids)
         changing = differences.drifts > LEAST_DRIFT * self.unit
         return np.bincount(differences.nodes[:, 0], changing - 0.5, count)[tags] >= 0

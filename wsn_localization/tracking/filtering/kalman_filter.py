@@ -62,7 +62,8 @@ class KalmanFilter:
     """Keeps the present state of every body in `Nodes`, with its covariance."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self._nodes = window, window.nodes
+        self._window = window
+        self._nodes = window.nodes
 
     def predict(self, seconds: float, odometry: Floats, forecast_sigmas: Floats) -> None:
         """Move every body on by `seconds`, after which odometry reports the poses (slots, 4).
@@ -80,11 +81,13 @@ class KalmanFilter:
                 self._predict_by_odometry(bodies[driven], steps[driven], seconds, added)
             if not driven.all():
                 self._predict_constant_velocity(bodies[~driven], norms(steps[~driven]), seconds)
-        nodes.odometry, nodes.forecast_sigmas = odometry, forecast_sigmas
+        nodes.odometry = odometry
+        nodes.forecast_sigmas = forecast_sigmas
 
     def correct(self, rows: Measurements) -> Innovations:
         """Update the bodies by the measurements whose radios are all placed."""
-        window, found = self._window, Innovations.empty()
+        window = self._window
+        found = Innovations.empty()
         attached = window.ranges.attach(rows, None)
         for at, factor in window.ranges.factors(rows, attached, None, window.now):
             hosts = attached.hosts[at, : 2 if rows.radios[at[0], 2] < 0 else 3]
@@ -124,7 +127,8 @@ class KalmanFilter:
         """Propagate k states and covariances. `travel` (k,) is odometry's distance, or NaN."""
         nodes, motion = self._nodes, self._window.motion
         states, changing = nodes.state_indices[hosts], PARTS[nodes.dim][nodes.state[hosts], 4:]
-        transition, decays = np.tile(_IDENTITY, (len(hosts), 1, 1)), motion.decays(hosts, seconds)
+        transition = np.tile(_IDENTITY, (len(hosts), 1, 1))
+        decays = motion.decays(hosts, seconds)
         transition[:, _AXES, _AXES + 4] = seconds * (1 + decays) / 2 * changing
         transition[:, _AXES + 4, _AXES + 4] = decays
         nodes.values[states] = (transition @ nodes.values[states][:, :, None])[:, :, 0]
@@ -151,7 +155,9 @@ class KalmanFilter:
         if not len(rows):
             return factor.linearize(values)[0], factor.sigmas
         indices, prior = nodes.state_indices[bodies], nodes.covariances[bodies]
-        origin, steps, posterior = values[indices], np.zeros(indices.shape), prior
+        origin = values[indices]
+        steps = np.zeros(indices.shape)
+        posterior = prior
         driven = (nodes.state[hosts] == State.DRIVEN).any(axis=1)
         variances = factor.sigmas**2 / factor.discounts * np.where(driven, 1.0, noise.discount)
         jointly = ends.coupled and len(bodies) <= _MOST_JOINT_BODIES
@@ -197,7 +203,8 @@ class KalmanFilter:
 
     def _record_fit(self, bodies: Ints, which: Ints, scores: Floats, outliers: Bools) -> None:
         """Update `nis` and `outlying` from m innovations in sigmas, each of `bodies[which]`."""
-        nodes, counts = self._nodes, np.bincount(which)
+        nodes = self._nodes
+        counts = np.bincount(which)
         squares = np.bincount(which, np.minimum(scores**2, LARGEST_NIS))
         nodes.nis[bodies] += (squares - counts * nodes.nis[bodies]) / (counts + NIS_READINGS)
         driven = nodes.state[bodies, None] == State.DRIVEN

@@ -21,10 +21,13 @@ class Incidence:
         """`hosts` (m, ends) are those of the measurements' radios, and `on_body` has that shape."""
         rows, ends = np.nonzero(on_body)
         order = np.argsort(hosts[rows, ends], kind="stable")
-        self.rows, self._ends, self._shape = rows[order], ends[order], hosts.shape
+        self.rows = rows[order]
+        self._ends = ends[order]
+        self._shape = hosts.shape
         owners = hosts[self.rows, self._ends]
         begins = np.diff(owners, prepend=-1) != 0
-        self._starts, self.bodies = np.flatnonzero(begins), owners[begins]
+        self._starts = np.flatnonzero(begins)
+        self.bodies = owners[begins]
         self.which = np.cumsum(begins) - 1
         """(n,) the place in `bodies` of each end, as `rows` is its measurement."""
         self.coupled = bool((on_body.sum(axis=1) > 1).any())

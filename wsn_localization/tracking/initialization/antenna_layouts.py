@@ -52,8 +52,10 @@ class AntennaLayouts:
     """Tests each robot with several antennas, until its layout is confirmed."""
 
     def __init__(self, window: Window, pose_search: PoseSearch, diagnostics: Diagnostics) -> None:
-        self._window, self._nodes = window, window.nodes
-        self._pose_search, self._diagnostics = pose_search, diagnostics
+        self._window = window
+        self._nodes = window.nodes
+        self._pose_search = pose_search
+        self._diagnostics = diagnostics
         self._records: dict[str, _Record] = {}
 
     def hold_refuted(self) -> None:
@@ -77,7 +79,8 @@ class AntennaLayouts:
         """Add the evidence of a robot's recent ranges, and act on the result."""
         window, nodes = self._window, self._nodes
         record = self._records.get(nodes.names[slot], _Record({}))
-        was_refuted, still = record.refuted, index.to_still(slot, window.now - _PATH_SECONDS)
+        was_refuted = record.refuted
+        still = index.to_still(slot, window.now - _PATH_SECONDS)
         if nodes.started_map[slot] and len(still):
             self._test_by_odometry(slot, still, record)
         else:
@@ -113,7 +116,8 @@ class AntennaLayouts:
             return
         neighbours = len(np.unique(measured.others))
         record.neighbours += neighbours
-        cost, most = given.fix.cost, _PER_NEIGHBOUR * neighbours
+        cost = given.fix.cost
+        most = _PER_NEIGHBOUR * neighbours
         for fault, arms in self._layouts(measured).items():
             if (margin := record.margins.setdefault(fault, 0.0)) < DECISIVE:
                 other = search(slot, replace(measured, arms=arms)) or given
@@ -124,7 +128,8 @@ class AntennaLayouts:
         """Set the margins that the robot's path decides. Paths overlap, so rounds do not add up."""
         if not _has_driven(measured):
             return
-        measured, search = self._uncorrected(measured), self._pose_search.from_odometry
+        measured = self._uncorrected(measured)
+        search = self._pose_search.from_odometry
         others, counts = np.unique(measured.others, return_counts=True)
         parts = [measured.others == other for other in others[np.argsort(-counts)]]
         given = [(rows, search(slot, measured[rows])) for rows in parts[:_PATH_NEIGHBOURS]]

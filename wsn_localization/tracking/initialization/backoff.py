@@ -17,7 +17,8 @@ class Backoff:
 
     def begin(self, now: float) -> None:
         """Set the time, and forget the searches that are no longer tried."""
-        oldest, self._now = now - 2 * _LONGEST_PAUSE, now
+        oldest = now - 2 * _LONGEST_PAUSE
+        self._now = now
         self._failing = {key: times for key, times in self._failing.items() if times[1] > oldest}
 
     def due(self, key: Hashable) -> bool:

@@ -21,12 +21,14 @@ _EXACT = 1e-6 * np.eye(4)  # the covariance of the pose that defines a frame
 
 def seed_frame(window: Window, index: RangeIndex, slot: int) -> bool:
     """Start a local frame at a robot that has unplaced neighbours to map. Say if it was started."""
-    nodes, neighbours = window.nodes, index.neighbours(slot)
+    nodes = window.nodes
+    neighbours = index.neighbours(slot)
     open_ends = neighbours[~nodes.placed[neighbours]]
     # A robot that only meets other robots joins their frame, once they have one.
     if not len(open_ends) or (nodes.mobile[open_ends].all() and len(open_ends) < len(neighbours)):
         return False
-    state, rows = State.ORIENTED, window.newest(slot)
+    state = State.ORIENTED
+    rows = window.newest(slot)
     poses = np.zeros((1, 4))
     if nodes.robot[slot]:
         rows = window.rows_of(slot, nodes.valid_since[slot])

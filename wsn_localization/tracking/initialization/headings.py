@@ -82,7 +82,8 @@ def find_headings(window: Window, index: RangeIndex, frame: int) -> Headings | N
         if differs and noise.discount * (cost - min(costs)) < DECISIVE:
             return None
     if mirrored:
-        poses, covariances = poses * _MIRROR, covariances * np.outer(_MIRROR, _MIRROR)
+        poses = poses * _MIRROR
+        covariances = covariances * np.outer(_MIRROR, _MIRROR)
     centres = fitting.centres[known]
     return Headings(mirrored, fitting.robots[known], poses[known], centres, covariances[known])
 
@@ -92,7 +93,8 @@ class _PathFit:
 
     def __init__(self, window: Window, index: RangeIndex, frame: int) -> None:
         nodes, rows, attached = window.nodes, index.rows, index.attached
-        inside, keyframes = nodes.placed & (nodes.frames == frame), window.keyframes
+        inside = nodes.placed & (nodes.frames == frame)
+        keyframes = window.keyframes
         recent = (keyframes.times > window.now - PATH_SECONDS) & np.isfinite(
             keyframes.odometry[:, 0]
         )

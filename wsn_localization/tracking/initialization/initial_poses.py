@@ -23,7 +23,9 @@ class InitialPoses:
     """Keeps each given pose until its robot's odometry and ranges have arrived."""
 
     def __init__(self, window: Window, diagnostics: Diagnostics) -> None:
-        self._window, self._nodes, self._diagnostics = window, window.nodes, diagnostics
+        self._window = window
+        self._nodes = window.nodes
+        self._diagnostics = diagnostics
         self._given: dict[str, tuple[Floats, Floats]] = {}
         self._ready_since: dict[str, float] = {}
 
@@ -78,7 +80,8 @@ class InitialPoses:
                 0,
             )
         window.unplace(np.flatnonzero(nodes.mask(slot) & nodes.bodies), window.now)
-        rows, spread = window.newest(slot), np.array([*sigmas[:2], 1.0, sigmas[2]])
+        rows = window.newest(slot)
+        spread = np.array([*sigmas[:2], 1.0, sigmas[2]])
         window.place_body(slot, State.DRIVEN, 0, rows, pose[None], np.diag(spread**2))
         window.add_prior(window.keyframes.variables[rows[0], [0, 1, 3]], sigmas)
         window.right_handed.add(0)

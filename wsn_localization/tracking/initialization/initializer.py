@@ -33,8 +33,11 @@ class Initializer:
     """Gives positions and headings to the nodes that lack them."""
 
     def __init__(self, window: Window, links: Links, diagnostics: Diagnostics) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
-        self._diagnostics, self.pose_search = diagnostics, PoseSearch(window)
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
+        self._diagnostics = diagnostics
+        self.pose_search = PoseSearch(window)
         self._backoff = Backoff()
         self._layouts = AntennaLayouts(window, self.pose_search, diagnostics)
         self._margins: dict[int, tuple[Floats, float]] = {}
@@ -69,7 +72,8 @@ class Initializer:
         window, nodes, fix = self._window, self._nodes, found.fix
         state = State.ORIENTED if fix.covariance[3, 3] else State.TRACKED
         state = State.DRIVEN if found.oriented and nodes.robot[slot] else state
-        rows, covariance = window.newest(slot), fix.covariance + 0.02 * np.eye(4)
+        rows = window.newest(slot)
+        covariance = fix.covariance + 0.02 * np.eye(4)
         if state != State.DRIVEN:  # a slow round of ranges takes several keyframes
             rows = window.rows_of(slot, max(found.start, nodes.valid_since[slot]) - 0.25)
         poses = np.tile(fix.pose, (len(rows), 1))
@@ -78,7 +82,8 @@ class Initializer:
 
     def place_beacon(self, slot: int, found: SearchResult) -> None:
         """Map a beacon."""
-        position, sigma = found.fix.pose[None, : self._nodes.dim], np.array([found.fix.sigma])
+        position = found.fix.pose[None, : self._nodes.dim]
+        sigma = np.array([found.fix.sigma])
         self._window.place_beacons(np.array([slot]), found.frame, position, sigma)
         self._keep_findings(slot, found)
 
@@ -245,10 +250,12 @@ class Initializer:
         nodes, fix = self._nodes, found.fix
         nodes.set_positions(slot, fix.pose[: nodes.dim])
         runner_up = norms(fix.runner_up[:3] - fix.pose[:3]) / np.sqrt(2)
-        nodes.sigmas[slot], nodes.frames[slot] = np.hypot(fix.sigma, runner_up), found.frame
+        nodes.sigmas[slot] = np.hypot(fix.sigma, runner_up)
+        nodes.frames[slot] = found.frame
 
     def _keep_findings(self, slot: int, found: SearchResult) -> None:
         """Keep a search's mirror plane, and its noise level until the smoother has learned one."""
-        noise, self._nodes.mirror_plane[slot] = self._window.ranges.noise, found.mirror_plane
+        noise = self._window.ranges.noise
+        self._nodes.mirror_plane[slot] = found.mirror_plane
         if not noise.redundancy and found.fix.noise_ratio > 1:
             noise.correlated = found.fix.noise_ratio * noise.sigma

@@ -64,7 +64,8 @@ class RangeIndex:
     """The window's measurements by node. Make a new one to see the nodes placed since."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self.rows = window, window.measurements
+        self._window = window
+        self.rows = window.measurements
         self.attached = window.ranges.attach(self.rows, window.keyframes)
         self.points: Floats = np.full((len(self.rows), 3, 3), np.nan)
         """(m, 3, 3) where each radio of each measurement was, if it is placed."""
@@ -86,7 +87,8 @@ class RangeIndex:
     def of(self, slot: int, since: float) -> list[NeighbourRanges]:
         """Return a host's ranges to each frame from this time on, those to frame 0 first."""
         rows, ends = self._rows_of(slot)
-        frames, ranged = self.attached.frames[rows, 1 - ends], self.rows.radios[rows, 2] < 0
+        frames = self.attached.frames[rows, 1 - ends]
+        ranged = self.rows.radios[rows, 2] < 0
         usable = (frames >= 0) & (self.rows.times[rows] >= since)
         usable &= ranged | ((ends == 0) & (self.attached.frames[rows, 2] == frames))
         if not usable.any():
@@ -104,7 +106,9 @@ class RangeIndex:
 
     def seen_from(self, rows: Ints, ends: Ints) -> NeighbourRanges:
         """Return these rows (m,) as seen from the `ends` (m,), each of which is 0 or 1."""
-        window, some, each = self._window, self.rows[rows], np.arange(len(rows))
+        window = self._window
+        some = self.rows[rows]
+        each = np.arange(len(rows))
         others = self.attached.hosts[rows, 1 - ends]
         # Most of a body's error is shared with its neighbours, and moves the result with them.
         most = window.ranges.noise.sigma * np.where(window.nodes.bodies[others], 0.5, 2.0)

@@ -76,7 +76,8 @@ class PoseSearch:
     """Runs the searches with the window's noise model."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self._nodes = window, window.nodes
+        self._window = window
+        self._nodes = window.nodes
 
     def at_instant(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
         """Find a body from the newest measurement of each link, and its yaw from its antennas."""
@@ -121,7 +122,8 @@ class PoseSearch:
 
     def from_odometry(self, slot: int, measured: NeighbourRanges) -> SearchResult | None:
         """Find one still neighbour of a robot in that robot's odometry frame, with no map."""
-        nodes, measured = self._nodes, measured.thinned()
+        nodes = self._nodes
+        measured = measured.thinned()
         if len(measured) < 4 * nodes.dim:
             return None
         points = rotate_z(measured.arms, measured.poses[:, 3])
@@ -129,7 +131,8 @@ class PoseSearch:
         points[:, nodes.dim :] += nodes.positions(slot)[nodes.dim :]
         drift = _DRIFT * norms(points - points.mean(axis=0))
         observations = replace(measured, points=points).observations(0 * points, drift)
-        discount, other = self._window.ranges.noise.discount, int(measured.others[0])
+        discount = self._window.ranges.noise.discount
+        other = int(measured.others[0])
         return self._search(other, measured, observations, np.zeros(3), False, discount)
 
     def as_rigid(
@@ -214,9 +217,11 @@ class PoseSearch:
         if low < plane < high:
             fix, above = within((low, plane)), within((plane, high))
             if abs(margin := discount * (above.cost - fix.cost)) > 2 * DECISIVE:
-                fix, plane = fix if margin > 0 else above, np.inf
+                fix = fix if margin > 0 else above
+                plane = np.inf
         else:
-            fix, plane = within((low, high)), np.inf
+            fix = within((low, high))
+            plane = np.inf
         fix = replace(fix, margin=discount * fix.margin, covariance=fix.covariance / discount)
         typical = float(np.median(norms(observations.points - fix.pose[:3])))
         allowed = _MOST_NOISE_RATIO

@@ -56,7 +56,8 @@ def tabulated(window: Window, ends: Ints, times: Floats, ranges: Floats) -> Roun
 
     Return None if they are too few, or if they reach a beacon that is mapped already.
     """
-    nodes, instants = window.nodes, np.unique(times)
+    nodes = window.nodes
+    instants = np.unique(times)
     if len(instants) < 2:
         return None
     # The smoother knows the map only through the tags' paths, which must reach up to the present.
@@ -68,7 +69,8 @@ def tabulated(window: Window, ends: Ints, times: Floats, ranges: Floats) -> Roun
     rounds, rows = np.unique(np.c_[ends[used, 0], times[used]], axis=0, return_inverse=True)
     table = np.zeros((len(rounds), len(beacons)))
     table[rows.ravel(), np.searchsorted(beacons, ends[used, 1])] = ranges[used]
-    tags, times = rounds[:, 0].astype(int), rounds[:, 1]
+    tags = rounds[:, 0].astype(int)
+    times = rounds[:, 1]
     kept, chosen = _complete_block(table > 0, ~nodes.placed[beacons], nodes.dim)
     kept = kept[np.isin(tags[kept], tags[kept][times[kept] > lately])]
     if len(kept) < 4 * nodes.dim or (nodes.state[beacons[chosen]] == State.MAPPED).any():
@@ -85,7 +87,8 @@ def _complete_block(heard: Bools, unplaced: Bools, dim: int) -> tuple[Ints, Ints
     chosen = [int((heard.sum(axis=0) * unplaced).argmax())]
     rows = heard[:, chosen[0]]
     while len(chosen) < min(heard.shape[1], _MOST_BEACONS):
-        counts, spare = heard[rows].sum(axis=0), len(chosen) - dim
+        counts = heard[rows].sum(axis=0)
+        spare = len(chosen) - dim
         counts[chosen] = -1
         if counts.max() * (spare + 1) < rows.sum() * spare and spare > 0:
             break

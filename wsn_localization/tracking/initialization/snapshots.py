@@ -46,7 +46,8 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     known = nodes.placed & ~nodes.multi_antenna & ~waiting
     among = (waiting | known) & ~nodes.duplicate
     rows = np.flatnonzero(links.live(window.now) & among[links.first] & among[links.second])
-    ends, ranges = np.array([links.first[rows], links.second[rows]]), links.table["ranges"][rows, 0]
+    ends = np.array([links.first[rows], links.second[rows]])
+    ranges = links.table["ranges"][rows, 0]
     near = waiting[ends].any(axis=0)
     links_needed = nodes.dim * (len(np.unique(ends[:, near])) - nodes.dim) + 1
     if not waiting[ends].all(axis=0).any() or near.sum() < max(0.7 * links_needed, 3):
@@ -72,7 +73,8 @@ def start_swarm(window: Window, links: Links, waiting: Bools) -> bool:
     window.unplace(slots[good & nodes.placed[slots]], -np.inf)
     guessed = (guessed | good) & ~nodes.placed[slots]
     nodes.set_positions(slots[guessed], positions[guessed])
-    nodes.sigmas[slots[guessed]], nodes.frames[slots[guessed]] = sigmas[guessed], max(frame, 0)
+    nodes.sigmas[slots[guessed]] = sigmas[guessed]
+    nodes.frames[slots[guessed]] = max(frame, 0)
     still = (nodes.declared_still | nodes.beacon_side)[slots[good]]
     enter_graph(window, slots[good], frame, still, prior_sigmas(window, sigmas[good]))
     return bool(good.any())
@@ -104,7 +106,8 @@ def enter_graph(window: Window, slots: Ints, frame: int, still: Bools, widths: F
     if not len(slots):
         return
     nodes = window.nodes
-    positions, sigmas = nodes.positions(slots)[:, : nodes.dim], nodes.sigmas[slots]
+    positions = nodes.positions(slots)[:, : nodes.dim]
+    sigmas = nodes.sigmas[slots]
     window.place_beacons(slots[still], frame, positions[still], sigmas[still])
     held = nodes.state_indices[slots, : nodes.dim]
     for k in np.flatnonzero(~still).tolist():
@@ -139,7 +142,8 @@ def _solve_snapshot(
     if known.any() and not spans(points[known, :dim], _FLAT):
         if (nodes.state[slots[known]] != State.ANCHOR).any():
             return None
-        known, frame = np.zeros(len(slots), bool), -1
+        known = np.zeros(len(slots), bool)
+        frame = -1
     first, second = ([names[k] for k in end] for end in ends.tolist())
     readings = Readings.of(first, second, ranges, nodes=names)
     ids = tuple(names[k] for k in np.flatnonzero(known))

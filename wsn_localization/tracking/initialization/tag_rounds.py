@@ -47,7 +47,8 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
     maps = [self_calibrate(_rounds(window, table)) for table in tables]
     if not maps:
         return False
-    best, noise = int(np.argmin([found.noise for found in maps])), window.ranges.noise
+    best = int(np.argmin([found.noise for found in maps]))
+    noise = window.ranges.noise
     if noise.redundancy and maps[best].noise > _MOST_NOISE_RATIO * noise.sigma:
         return False
     return _place(window, tables[best], maps[best])
@@ -55,9 +56,11 @@ def start_tags(window: Window, index: RangeIndex, tags: Bools) -> bool:
 
 def _rounds(window: Window, table: RoundTable) -> Rounds:
     """Return the problem of a table, with the priors that the smoother will have."""
-    nodes, heights = window.nodes, window.nodes.positions()[:, 2]
+    nodes = window.nodes
+    heights = window.nodes.positions()[:, 2]
     # The tags' heights are held, so their uncertainty is put on the beacons'.
-    level, spread = np.median(heights[table.tags]), nodes.height_priors[table.tags, 1].max()
+    level = np.median(heights[table.tags])
+    spread = nodes.height_priors[table.tags, 1].max()
     given = nodes.height_given[table.beacons]
     means = np.where(given, heights[table.beacons], level + RISE)
     return Rounds(
@@ -81,7 +84,8 @@ def _place(window: Window, table: RoundTable, found: BeaconMap) -> bool:
     if mapped.sum() < min(len(mapped), dim + 2) or (brief and len(mapped) == dim + 1):
         return False
     window.ranges.guess_offset(found.offset)
-    frame, new = window.new_frame(right_handed=False), mapped & ~nodes.placed[table.beacons]
+    frame = window.new_frame(right_handed=False)
+    new = mapped & ~nodes.placed[table.beacons]
     slots, places, sigmas = table.beacons[new], found.beacons[new], found.sigmas[new]
     window.place_beacons(slots, frame, places[:, :dim], sigmas)
     # The search for a tag holds the beacons' heights, so it needs those that fit this map.

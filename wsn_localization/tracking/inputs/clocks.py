@@ -39,7 +39,9 @@ class Clocks:
     """Late messages are dropped; a sender whose clock is off has its stamps shifted."""
 
     def __init__(self, kind: str, max_delay: float, diagnostics: Diagnostics) -> None:
-        self._kind, self._max_delay, self._diagnostics = kind, max_delay, diagnostics
+        self._kind = kind
+        self._max_delay = max_delay
+        self._diagnostics = diagnostics
         self._clocks: dict[str, _Clock] = {}
 
     def times(self, ids: Sequence[str], senders: Ints, stamps: Floats, received: Floats) -> Floats:
@@ -83,7 +85,8 @@ class Clocks:
         lag = received - stamp - clock.offset
         if lag > self._max_delay and self._may_be_delayed(clock, stamp, lag):
             return np.nan
-        clock.last_on_time, clock.late_since = None, np.inf
+        clock.last_on_time = None
+        clock.late_since = np.inf
         if not 0 <= lag <= self._max_delay:
             clock.offset = received - stamp
         way = "behind" if clock.offset > 0 else "ahead"
@@ -95,7 +98,9 @@ class Clocks:
         now = clock.last_seen
         if clock.last_on_time is not None and stamp >= clock.last_on_time:
             if abs(lag - clock.late_by) > self._max_delay:
-                clock.late_since, clock.late_by = now, lag
+                clock.late_since = now
+                clock.late_by = lag
             return now - clock.late_since < _LONGEST_BACKLOG
-        clock.last_on_time, clock.late_since = None, min(clock.late_since, now)
+        clock.last_on_time = None
+        clock.late_since = min(clock.late_since, now)
         return lag < _NEVER_THIS_LATE and now - clock.late_since < _PATIENCE

@@ -74,7 +74,8 @@ class Links:
         """What every range of a still field reads too long, in metres and as a share."""
         self.fit_noise = 0.0
         """The spread of ranges about the layout, which includes their steady errors."""
-        self._white_noise, self._noise_samples = 0.0, 0
+        self._white_noise = 0.0
+        self._noise_samples = 0
 
     @property
     def noise(self) -> float:
@@ -131,8 +132,11 @@ class Links:
 
     def readings(self, among: Bools, now: float) -> Readings:
         """Return the readings among these slots that still describe where the nodes are."""
-        nodes, table, current = self._nodes, self.table, self._current(among, now)
-        rows, index = np.nonzero(current)[0], np.cumsum(among) - 1
+        nodes = self._nodes
+        table = self.table
+        current = self._current(among, now)
+        rows = np.nonzero(current)[0]
+        index = np.cumsum(among) - 1
         return Readings(
             tuple(nodes.names[slot] for slot in np.flatnonzero(among)),
             index[self.first[rows]],
@@ -198,8 +202,12 @@ class Links:
         if not len(keys):
             return
         new = np.zeros(len(keys), _ROW)
-        new["ranges"], new["times"], new["last_changed"] = np.nan, np.nan, -np.inf
-        new["period"], new["last_checked"], new["baseline"] = 1.0, -np.inf, np.nan
+        new["ranges"] = np.nan
+        new["times"] = np.nan
+        new["last_changed"] = -np.inf
+        new["period"] = 1.0
+        new["last_checked"] = -np.inf
+        new["baseline"] = np.nan
         new["steady_since"] = new["last_fitted"] = batch.times.max()
         # A node that is carried to new neighbours changes no old link. Starting new links at
         # their expected length makes those change instead.
@@ -220,7 +228,8 @@ class Links:
 
     def _arrange(self, keys: Ints, table: NDArray[Any]) -> None:
         """Take this table, sorted by its `keys`, and find each link's opposite direction."""
-        self._keys, self.table = keys, table
+        self._keys = keys
+        self.table = table
         self.first, self.second = keys >> 32, keys & 0xFFFFFFFF
         backwards = _keys(self.second, self.first)
         self._reverse = np.minimum(np.searchsorted(keys, backwards), len(keys) - 1)
@@ -249,7 +258,8 @@ class Links:
         table["period"][rows] = np.where(known, np.nansum(gaps, axis=1) / np.fmax(known, 1), 1.0)
         ranged = np.isfinite(ranges)
         fresh = ranged & np.isnan(table["baseline"][rows])
-        table["baseline"][rows[fresh]], table["baseline_count"][rows[fresh]] = ranges[fresh], 1
+        table["baseline"][rows[fresh]] = ranges[fresh]
+        table["baseline_count"][rows[fresh]] = 1
         self._learn_noise(rows[ranged], gaps[ranged])
         self._detect_changes(rows[ranged], ranges[ranged], times[ranged])
 

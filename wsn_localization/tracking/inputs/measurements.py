@@ -51,7 +51,8 @@ class Preprocessor:
     """Turns readings into measurements, by adding odometry's poses and the lever arms."""
 
     def __init__(self, nodes: Nodes, odometry: OdometryBuffer) -> None:
-        self._nodes, self._odometry = nodes, odometry
+        self._nodes = nodes
+        self._odometry = odometry
         self.path_rows: Ints = np.zeros(0, int)
         """(slots,) the row of each host in the odometry buffer, or -1."""
 
@@ -70,18 +71,21 @@ class Preprocessor:
         radios = batch.radios.copy()
         ranged = radios[:, 2] < 0
         radios[ranged, :2] = np.sort(radios[ranged, :2], axis=1)
-        bins, keys = np.floor(batch.times / width + 0.5), link_keys(radios)
+        bins = np.floor(batch.times / width + 0.5)
+        keys = link_keys(radios)
         order = np.lexsort((batch.times, bins, keys))
         radios, values, times = radios[order], batch.values[order], batch.times[order]
         begins = np.ones(len(order), bool)
         begins[1:] = (np.diff(keys[order]) != 0) | (np.diff(bins[order]) != 0)
-        groups, size = np.cumsum(begins) - 1, int(begins.sum())
+        groups = np.cumsum(begins) - 1
+        size = int(begins.sum())
         kept = np.ones(len(order))
         if size < len(order):
             gaps = abs(values - group_medians(groups, values, size)[groups])
             spreads = MAD_TO_SIGMA * group_medians(groups, gaps, size)
             kept = 1.0 * (gaps <= np.maximum(_SPIKE_SIGMAS * spreads, _LEAST_SPIKE)[groups])
-        counts, start = np.bincount(groups, kept, size), times[begins]
+        counts = np.bincount(groups, kept, size)
+        start = times[begins]
         means = self._with_poses(
             radios[begins],
             np.bincount(groups, kept * values, size) / counts,

@@ -48,14 +48,16 @@ class Path:
 
     def forecast_sigma(self, now: float) -> float:
         """Return the error in metres or radians of the pose that is extrapolated to this time."""
-        age, step = now - self.last[0], min(self.last[0] - self.before[0], _STALE)
+        age = now - self.last[0]
+        step = min(self.last[0] - self.before[0], _STALE)
         return _ACCELERATION * max(age - _GOOD_FORECAST, 0.0) * (age + step) / 2
 
     def continue_to(
         self, time: float, point: complex, z: float, yaw: float
     ) -> tuple[_Sample, bool]:
         """Return a reported pose on the path, and whether it jumped, as after a reset."""
-        base, heading = self.turn * point + self.shift, yaw + cmath.phase(self.turn)
+        base = self.turn * point + self.shift
+        heading = yaw + cmath.phase(self.turn)
         if not self.count:
             return (time, base, z, heading), False
         end, expected, height, expected_yaw = self.last
@@ -69,7 +71,8 @@ class Path:
         twist = abs(heading - expected_yaw)
         jumped = miss > _JUMP_METRES + _JUMP_SPEED * gap or twist > _JUMP_RADIANS + _JUMP_RATE * gap
         if jumped or (point == 0 and yaw == 0 and max(miss, twist) > 0.1):
-            self.turn, self.lift = cmath.rect(1, expected_yaw - yaw), height - z
+            self.turn = cmath.rect(1, expected_yaw - yaw)
+            self.lift = height - z
             self.shift = expected - self.turn * point
             return (time, expected, height, expected_yaw), True
         return (time, base, z + self.lift, heading), False
@@ -124,7 +127,8 @@ class OdometryBuffer:
         if ended.any():  # the last two samples may be close together, so the one before serves
             last, earlier = (self._samples[rows[ended], before[ended] - back] for back in (1, 2))
             second[ended] = np.where(np.isnan(earlier), last, earlier)
-        gaps, ahead = second[:, 0] - first[:, 0], np.minimum(times - first[:, 0], _STALE / 2)
+        gaps = second[:, 0] - first[:, 0]
+        ahead = np.minimum(times - first[:, 0], _STALE / 2)
         gaps[early] = np.maximum(gaps[early], _SPACING)
         shares = ahead / np.where(ended, np.minimum(gaps, -_SPACING), gaps)
         change = shares[:, None] * (second[:, 1:] - first[:, 1:])
@@ -140,7 +144,8 @@ class OdometryBuffer:
                 self._diagnostics.drop("odometry pose of a refused id")
                 return None
             if not self._free:
-                size, extra = len(self._samples), len(self._samples) // 2 + 1
+                size = len(self._samples)
+                extra = len(self._samples) // 2 + 1
                 self._samples = np.concatenate([self._samples, np.zeros((extra, self._depth, 7))])
                 self._free = list(range(size, size + extra))
             path = self.paths[name] = Path(self._free.pop(), received, received)
@@ -160,7 +165,9 @@ class OdometryBuffer:
         if jumped:
             self._diagnostics.warn("odometry jumped, as after a reset", name)
         if path.count < 2 or path.last[0] - path.before[0] >= _SPACING:
-            path.count, path.before = path.count + 1, path.last
-        path.last, (_, base, z, yaw) = sample, sample
+            path.count = path.count + 1
+            path.before = path.last
+        path.last = sample
+        _, base, z, yaw = sample
         place = (path.count - 1) % self._depth
         self._samples[path.row, place] = time, base.real, base.imag, z, yaw, roll, pitch

@@ -46,7 +46,8 @@ class Validator:
     """Drops and counts what cannot be used."""
 
     def __init__(self, nodes: Nodes, max_delay: float, diagnostics: Diagnostics) -> None:
-        self._nodes, self._diagnostics = nodes, diagnostics
+        self._nodes = nodes
+        self._diagnostics = diagnostics
         self.clocks = Clocks("ranges", max_delay, diagnostics)
 
     def take(self, readings: Readings, received: Floats) -> ReadingBatch:
@@ -64,7 +65,8 @@ class Validator:
         named = np.array([readings.sources, readings.targets, readings.references]).T
         radios = np.where(named >= 0, slots[named], -1)
         values = np.where(tdoa, readings.differences, readings.ranges)
-        kept, hosts = np.isfinite(times), nodes.hosts[radios] if len(nodes) else radios
+        kept = np.isfinite(times)
+        hosts = nodes.hosts[radios] if len(nodes) else radios
         for cause, rows in (
             ("reading of a refused id", ((radios < 0) & (named >= 0)).any(axis=1)),
             ("self-link", radios[:, 0] == radios[:, 1]),
@@ -85,8 +87,10 @@ class Validator:
 
     def note_contact(self, batch: ReadingBatch) -> None:
         """Note when each node was last part of a link, and how long its ranges are."""
-        nodes, tdoa = self._nodes, batch.radios[:, 2] >= 0
-        ends, times = batch.radios[batch.radios >= 0], np.repeat(batch.times, 2 + tdoa)
+        nodes = self._nodes
+        tdoa = batch.radios[:, 2] >= 0
+        ends = batch.radios[batch.radios >= 0]
+        times = np.repeat(batch.times, 2 + tdoa)
         order = np.argsort(times, kind="stable")
         for slots in (ends[order], nodes.hosts[ends[order]]):
             nodes.last_ranged[slots] = np.maximum(nodes.last_ranged[slots], times[order])

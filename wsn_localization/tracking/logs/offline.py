@@ -44,7 +44,8 @@ class OfflineTracker(Tracker):
 
     def __init__(self, rate: float, **options: Any) -> None:
         """`rate` is the number of rows for each node in a second."""
-        self._rate, self._finished = rate, list[Rows]()
+        self._rate = rate
+        self._finished = list[Rows]()
         self._recorded: list[tuple[Rows, Ints, Floats]] = []
         super().__init__(**options)
 
@@ -54,7 +55,8 @@ class OfflineTracker(Tracker):
         A few tags need every update, since only then does the start of NLOS stand out from their
         motion. Other bodies need one for each bin, and every second one if odometry carries them.
         """
-        nodes, tick = self._run.nodes, round(now * UPDATE_RATE)
+        nodes = self._run.nodes
+        tick = round(now * UPDATE_RATE)
         if 0 < np.count_nonzero(nodes.state == State.TRACKED) <= _FEW_TAGS:
             return True
         driven = (nodes.state == State.DRIVEN)[nodes.mobile]
@@ -64,13 +66,15 @@ class OfflineTracker(Tracker):
         """Bring the estimate up to this time, and note the rows that are due since the last."""
         last = self._run.window.now
         start = last if 0 < now - last < 3 * BIN else now - (BIN if last > -np.inf else 1e-3)
-        estimate, run = super().update(now), self._run
+        estimate = super().update(now)
+        run = self._run
         # A keyframe starts with the sigma of the last update, which here can be a whole bin old.
         keyframes = run.window.keyframes
         newest = (keyframes.times == now) & (keyframes.states >= State.TRACKED)
         keyframes.sigmas[newest] = run.nodes.sigmas[keyframes.hosts[newest]]
         first, final = (math.floor(time * self._rate + 1e-6) for time in (start, now))
-        rows, times = Rows.of(estimate), np.arange(first + 1, final + 1) / self._rate
+        rows = Rows.of(estimate)
+        times = np.arange(first + 1, final + 1) / self._rate
         slots = run.nodes.find(rows.ids)
         odometry = run.poses.odometry_at(times)[:, slots].reshape(-1, 6)
         rows = rows[np.tile(np.arange(len(rows)), len(times))]
@@ -92,7 +96,8 @@ class OfflineTracker(Tracker):
     def _finish_run(self) -> None:
         if self._recorded:
             (first, *rest), slots, odometry = zip(*self._recorded)
-            rows, self._recorded = first.joined(*rest), []
+            rows = first.joined(*rest)
+            self._recorded = []
             _smooth(self._run, rows, np.concatenate(slots), np.concatenate(odometry))
             self._finished.append(rows)
 
@@ -102,7 +107,8 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
     window, nodes = run.window, run.nodes
     keyframes = window.keyframes.joined(*window.past or [])
     keyframes = keyframes[np.argsort(keyframes.times, kind="stable")]
-    measurements, solved = window.tail.joined(*window.past_bins), None
+    measurements = window.tail.joined(*window.past_bins)
+    solved = None
     for _ in range(_PASSES if len(keyframes) else 0):
         solved = run.smoother.solve(keyframes, measurements, MarginalPrior.empty(), rough=False)
         for frame, motion in solved.motions.items() if solved else ():
@@ -129,7 +135,8 @@ def _smooth(run: Pipeline, rows: Rows, slots: Ints, odometry: Floats) -> None:
 
 def _mean_nis(window: Window, solved: SmootherResult, keyframes: Keyframes) -> Floats:
     """Return the mean normalized squared residual (k,) of each keyframe and its two neighbours."""
-    fit, count = solved.fit, len(solved.rows)
+    fit = solved.fit
+    count = len(solved.rows)
     sigmas = np.concatenate([factor.sigmas for factor in fit.problem.factors])[:count]
     squares = np.minimum((residuals_of(fit.evaluation)[:count] / sigmas) ** 2, LARGEST_NIS)
     found = window.ranges.attach(solved.rows, keyframes).keyframes
@@ -137,7 +144,8 @@ def _mean_nis(window: Window, solved: SmootherResult, keyframes: Keyframes) -> F
     readings = solved.rows.counts[rows]
     parts = readings * squares[rows], readings
     own = np.array([np.bincount(found[rows, ends], part, len(keyframes)) for part in parts])
-    totals, (before, after) = own.copy(), keyframes.steps()
+    totals = own.copy()
+    before, after = keyframes.steps()
     totals[:, before] += own[:, after]
     totals[:, after] += own[:, before]
     return (totals[0] + NIS_READINGS) / (totals[1] + NIS_READINGS)
@@ -157,7 +165,8 @@ def _write_bodies(
     `odometry` is (k, 6). `sigmas` in metres and `headed`, whether the yaw is known, are given for
     each of the `keyframes`.
     """
-    nodes, nearest = run.nodes, keyframes.nearest(slots, rows.times)
+    nodes = run.nodes
+    nearest = keyframes.nearest(slots, rows.times)
     driven = keyframes.states[nearest] == State.DRIVEN
     at = np.flatnonzero((nearest >= 0) & ~(driven & np.isnan(odometry[:, 0])))
     nearest, hosts = nearest[at], slots[at]
@@ -173,7 +182,8 @@ def _write_bodies(
     bases = poses[:, :3] * (1, 1, nodes.dim == 3)
     rows.positions[at] = np.where(posed[:, None], bases, poses[:, :3] + arms)
     angles = np.column_stack([np.nan_to_num(odometry[at, 4:]), wrap_angle(poses[:, 3])])
-    rows.angles[at], rows.sigmas[at] = np.where(posed[:, None], angles, np.nan), spreads
+    rows.angles[at] = np.where(posed[:, None], angles, np.nan)
+    rows.sigmas[at] = spreads
     rows.status[at] = np.where(good, Status.OK, Status.AMBIGUOUS)
     rows.frames[at] = np.unique(np.append(frames, 0), return_inverse=True)[1][:-1]
     rows.moving[at] = True
@@ -181,7 +191,8 @@ def _write_bodies(
 
 def _write_still(run: Pipeline, rows: Rows, slots: Ints) -> None:
     """Give each still node its final position, in all rows since it came to where it is."""
-    final, nodes = Rows.of(run.present()), run.nodes
+    final = Rows.of(run.present())
+    nodes = run.nodes
     which = np.full(len(nodes), -1)
     which[nodes.find(final.ids)] = np.where(final.moving, -1, np.arange(len(final)))
     at = np.flatnonzero(
@@ -203,7 +214,8 @@ def _interpolated(
     """
     before, after = keyframes.steps()
     following, preceding = np.arange(len(keyframes)), np.arange(len(keyframes))
-    following[before], preceding[after] = after, before
+    following[before] = after
+    preceding[after] = before
     lags = (times - keyframes.times[nearest])[:, None]
     other = np.where(lags[:, 0] > 0, following[nearest], preceding[nearest])
     spans = (keyframes.times[other] - keyframes.times[nearest])[:, None]

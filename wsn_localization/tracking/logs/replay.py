@@ -58,7 +58,8 @@ def track(
         offline = OfflineTracker(rate, **options)
         deque(_estimates(offline, readings, odometry, UPDATE_RATE, progress), maxlen=0)
         return offline.smoothed()
-    tracker, parts = Tracker(**options), []
+    tracker = Tracker(**options)
+    parts = []
     for end in _estimates(tracker, readings, odometry, rate, progress):
         parts.append(Rows.of(end))
     return Tracks.of(parts[0].joined(*parts[1:]), end, tracker.survey(), tracker.events())
@@ -96,7 +97,8 @@ def _estimates(
             if len(rows):
                 tracker.add_readings(readings.take(rows), arrivals)
             yield tracker.update(now)
-            before, done = now, done + len(rows)
+            before = now
+            done = done + len(rows)
             if progress:
                 progress("tracking", done / len(readings))
 

@@ -30,12 +30,16 @@ class Rows(ColumnTable):
     @staticmethod
     def of(estimate: Estimate) -> Rows:
         """Return a row for each node of an estimate, but for the antennas on robots."""
-        solution, count = estimate.solution, len(estimate.solution.ids)
-        positions, angles = solution.positions.copy(), np.full((count, 3), np.nan)
+        solution = estimate.solution
+        count = len(estimate.solution.ids)
+        positions = solution.positions.copy()
+        angles = np.full((count, 3), np.nan)
         for name, pose in estimate.poses.items():
             row = solution.index[name]
-            positions[row], angles[row] = pose.position, (pose.roll, pose.pitch, pose.yaw)
-        times, ids = np.full(count, estimate.time), np.array(solution.ids, object)
+            positions[row] = pose.position
+            angles[row] = (pose.roll, pose.pitch, pose.yaw)
+        times = np.full(count, estimate.time)
+        ids = np.array(solution.ids, object)
         columns = (solution.sigmas, solution.status, solution.frames, estimate.moving)
         rows = Rows(times, ids, positions, angles, *columns)
         if estimate.carriers:

@@ -27,7 +27,9 @@ class BeaconHeights:
     """Decides whether the beacons' heights are estimated."""
 
     def __init__(self, window: Window, links: Links, smoother: Smoother) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
         self._rival = RivalFit(window, smoother, _FIRST_PAUSE)
         self._high = False
         """Whether the beacons count as raised, and not as level."""
@@ -79,12 +81,14 @@ class BeaconHeights:
         rival.postpone()
         if first:
             return None
-        priors, indices = nodes.height_priors.copy(), nodes.state_indices[slots, 2]
+        priors = nodes.height_priors.copy()
+        indices = nodes.state_indices[slots, 2]
         margin, values = rival.compare(
             lambda: self._raise(slots, self._window.ceiling.guess), indices
         )
         # The trials move the frame, so nothing but the height is kept.
-        nodes.height_priors, heights = priors, values[indices]
+        nodes.height_priors = priors
+        heights = values[indices]
         decisive = margin > DECISIVE + _COST_OF_A_HEIGHT * len(slots)
         return float(np.median(heights)) if decisive else None
 

@@ -32,7 +32,8 @@ class RangeScale:
     """Weighs a large range scale against NLOS, among anchors."""
 
     def __init__(self, window: Window, smoother: Smoother) -> None:
-        self._window, self._nodes = window, window.nodes
+        self._window = window
+        self._nodes = window.nodes
         self._calibration = window.ranges.calibration
         self._rival = RivalFit(window, smoother, _FIRST_PAUSE)
 
@@ -50,7 +51,8 @@ class RangeScale:
         large = abs(values[scale[0]]) > _LARGE_SCALE
         if large and margin > DECISIVE:
             window.ranges.noise.forget_residuals()
-            nodes.values[:], window.changed = values, True
+            nodes.values[:] = values
+            window.changed = True
             return
         calibration.common_sigmas[0] = sigma
         if large and margin > -DECISIVE / 2:

@@ -17,8 +17,10 @@ class RivalFit:
     """One such test, which is repeated after ever longer pauses, the first of `pause` seconds."""
 
     def __init__(self, window: Window, smoother: Smoother, pause: float) -> None:
-        self._window, self._smoother = window, smoother
-        self._pause, self._next = pause, -np.inf
+        self._window = window
+        self._smoother = smoother
+        self._pause = pause
+        self._next = -np.inf
 
     @property
     def due(self) -> bool:
@@ -42,8 +44,10 @@ class RivalFit:
         keeps its own values, but the caller must restore the priors.
         """
         values = self._window.nodes.values
-        before, cost = values.copy(), self._smoother.trial(assumed[:0])
+        before = values.copy()
+        cost = self._smoother.trial(assumed[:0])
         assume()
-        margin, rival = cost - self._smoother.trial(assumed), values.copy()
+        margin = cost - self._smoother.trial(assumed)
+        rival = values.copy()
         values[:] = before
         return margin, rival

@@ -65,8 +65,10 @@ class CalibrationModel:
     def learn(self, radios: Ints, covariance: Covariance, walls: bool) -> None:
         """Set the widths of the priors from a fit that used these radios, by empirical Bayes."""
         indices = np.concatenate([self.common, self._nodes.offset_indices[radios]])
-        values, variances = self._nodes.values[indices], covariance.marginal(indices[:, None])
-        variances, used = variances.ravel(), self._sigmas_in_use()
+        values = self._nodes.values[indices]
+        variances = covariance.marginal(indices[:, None])
+        variances = variances.ravel()
+        used = self._sigmas_in_use()
         scale = SCALE if self._nodes.fixed.sum() > 1 else _SCALE_AGAINST_ODOMETRY
         for k, prior in enumerate((scale, _COMMON_OFFSET)):
             at = slice(k, k + 1)

@@ -108,8 +108,10 @@ def odometry_between(before: Floats, after: Floats) -> Floats:
 
 def sites_of(nodes: Nodes, rows: Measurements, end: int, keyframes: Keyframes) -> MovingSites:
     """Return the antennas at one end of m measurements, given the m keyframes of their hosts."""
-    states, arms = keyframes.states, rows.arms[:, end].copy()
-    steps, scales = np.zeros(arms.shape), np.full(len(arms), ZERO)
+    states = keyframes.states
+    arms = rows.arms[:, end].copy()
+    steps = np.zeros(arms.shape)
+    scales = np.full(len(arms), ZERO)
     arms[states < State.ORIENTED, :2] = 0
     if len(driven := np.flatnonzero(states == State.DRIVEN)):
         reported = odometry_between(keyframes.odometry[driven], rows.poses[driven, end])

@@ -43,7 +43,9 @@ class MotionModel:
 
     def __init__(self, nodes: Nodes, config: TrackConfig, scale: int) -> None:
         """`scale` is the variable of the range scale."""
-        self._nodes, self._config, self._scale = nodes, config, scale
+        self._nodes = nodes
+        self._config = config
+        self._scale = scale
         self.usual_intensity = config.acceleration**2
         self.variance_factor = 1.0
         """The squared errors of constant velocity in the last fit, over what the noise expects."""
@@ -79,7 +81,8 @@ class MotionModel:
 
         The motion prior is weighted by the ranges' `discount`, so as not to outweigh them.
         """
-        indices, hosts = keyframes.indices(self._nodes), keyframes.hosts[before]
+        indices = keyframes.indices(self._nodes)
+        hosts = keyframes.hosts[before]
         seconds = keyframes.times[after] - keyframes.times[before]
         steps = odometry_between(keyframes.odometry[before], keyframes.odometry[after])
         states, factors = keyframes.states[before], []
@@ -111,7 +114,8 @@ class MotionModel:
         else:
             useful = ~self._nodes.robot[motion.hosts]
         hosts, which = np.unique(motion.hosts[useful], return_inverse=True)
-        cells, size = 3 * which + motion.groups[useful], 3 * len(hosts)
+        cells = 3 * which + motion.groups[useful]
+        size = 3 * len(hosts)
         sums = np.bincount(cells, squares[useful], size).reshape(-1, 3) * noise[hosts]
         spare = np.bincount(cells, redundancies[useful], size).reshape(-1, 3)
         pooled = (sums.sum(axis=0) + _PRIOR_REDUNDANCY) / (spare.sum(axis=0) + _PRIOR_REDUNDANCY)

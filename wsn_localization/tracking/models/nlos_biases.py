@@ -65,16 +65,20 @@ class NlosBiases:
     """The arcs of the links in the window. With `keep_past`, earlier arcs keep their biases."""
 
     def __init__(self, variables: Variables, noise: RangeNoise, *, keep_past: bool) -> None:
-        self._variables, self._noise, self._keep_past = variables, noise, keep_past
+        self._variables = variables
+        self._noise = noise
+        self._keep_past = keep_past
         whole, real = np.zeros(0, np.int64), np.zeros(0)
-        self._arcs, self._walls_seen = _Arcs(whole, real, real, whole, real, real), -np.inf
+        self._arcs = _Arcs(whole, real, real, whole, real, real)
+        self._walls_seen = -np.inf
 
     def __len__(self) -> int:
         return len(self._arcs)
 
     def of(self, rows: Measurements) -> tuple[Ints, Floats]:
         """Return the variable (m,) of each row's bias, and the variance (m,) of a step in it."""
-        variables, lags = np.append(self._arcs.variables, ZERO), BIN * np.c_[[0.0, -0.4, 0.4]]
+        variables = np.append(self._arcs.variables, ZERO)
+        lags = BIN * np.c_[[0.0, -0.4, 0.4]]
         found = variables[self._find(_links(rows), rows.times + lags)]
         before, after = self._variables.values[found[1:]]
         return found[0], ((after - before) / 2) ** 2
@@ -109,7 +113,8 @@ class NlosBiases:
 
         `residuals` (m,) are those of the window's `rows` without their biases, in metres.
         """
-        unsettled, links = self._update_priors(covariance), _links(rows)
+        unsettled = self._update_priors(covariance)
+        links = _links(rows)
         order = np.lexsort((rows.times, links))
         order = order[(links[order] >= 0) & (rows.whole[order] > 0)]
         links, times = links[order], rows.times[order]
@@ -125,7 +130,8 @@ class NlosBiases:
 
     def _update_priors(self, covariance: Covariance) -> bool:
         """Fit the Gaussian priors to the true one. Return whether that moves a bias much."""
-        old, estimated = self.priors(), self._arcs.estimated
+        old = self.priors()
+        estimated = self._arcs.estimated
         if not estimated.any():
             return False
         biases = self._variables.values[old.indices]
@@ -134,7 +140,8 @@ class NlosBiases:
         spike = max(_LEAST_SPIKE, _SPIKE_SHARE * self._noise.correlated)
         prior = SpikeAndExponential(_LOS_SHARE, _USUAL_BIAS, spike)
         means, sigmas = prior.sites(biases, joint, old.means, old.sigmas)
-        self._arcs.means[estimated], self._arcs.sigmas[estimated] = means, sigmas
+        self._arcs.means[estimated] = means
+        self._arcs.sigmas[estimated] = sigmas
         gradients = (means - biases) / sigmas**2 - (old.means - biases) / old.sigmas**2
         return bool(abs(np.diag(joint) * gradients).max() > _SETTLED_BIAS)
 
@@ -163,7 +170,8 @@ class NlosBiases:
         arcs = self._arcs
         if not (len(arcs) and len(links)):
             return np.full(times.shape, -1)
-        start, span = times.min() - 1, np.ptp(times) + 3
+        start = times.min() - 1
+        span = np.ptp(times) + 3
         keys = np.searchsorted(arcs.links, arcs.links) * span
         keys += np.clip(arcs.starts - start, 0, span - 1)
         sought = np.searchsorted(arcs.links, links) * span + (times - start)

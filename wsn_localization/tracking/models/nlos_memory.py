@@ -46,7 +46,8 @@ class _NlosHistory(ColumnTable):
     def around(self, others: _NlosHistory) -> tuple[Floats, Floats]:
         """Return the sum (k,) and the number (k,) of the entries here near each of the `others`."""
         both = self.joined(others)
-        times, ranks = both.times - both.times.min(), np.unique(both.paths, return_inverse=True)[1]
+        times = both.times - both.times.min()
+        ranks = np.unique(both.paths, return_inverse=True)[1]
         keys, sought = np.split(ranks * (times.max() + 4 * _SPAN) + times, [len(self)])
         order = np.argsort(keys)
         first, last = np.searchsorted(keys[order], [sought - _SPAN, sought + _SPAN])
@@ -93,7 +94,8 @@ def _loss(rows: Measurements, noise: RangeNoise, sums: Floats, counts: Floats) -
 
     Those count for less where errors are correlated, since one long error then passes for many.
     """
-    usual, weight = noise.loss, _PRIOR_ROWS / noise.discount
+    usual = noise.loss
+    weight = _PRIOR_ROWS / noise.discount
     share = usual.nlos / _paths_of_a_row(rows)
     priors = np.minimum((sums + weight * share) / (counts + weight), _MOST_LIKELY)
     if _paths_of_a_row(rows) == 2:

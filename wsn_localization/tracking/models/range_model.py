@@ -45,8 +45,10 @@ class RangeModel:
     """The noise and the calibration of ranges, and the factors that follow from them."""
 
     def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool) -> None:
-        self._nodes, self._acceleration = nodes, config.acceleration
-        self.noise, self.calibration = RangeNoise(), CalibrationModel(nodes)
+        self._nodes = nodes
+        self._acceleration = config.acceleration
+        self.noise = RangeNoise()
+        self.calibration = CalibrationModel(nodes)
         self.nlos_memory = NlosMemory()
         self.biases = NlosBiases(nodes.variables, self.noise, keep_past=keep_past)
 
@@ -60,7 +62,8 @@ class RangeModel:
         nodes = self._nodes
         radios = np.where(rows.radios < 0, rows.radios[:, 1:2], rows.radios)
         hosts, times = nodes.hosts[radios], rows.times[:, None]
-        states, found = nodes.state[hosts], np.full(hosts.shape, -1)
+        states = nodes.state[hosts]
+        found = np.full(hosts.shape, -1)
         known = nodes.placed[hosts] & (times >= nodes.valid_since[hosts]) & ~nodes.duplicate[radios]
         frames = np.where(known, nodes.frames[hosts], -1)
         if keyframes is not None:
@@ -68,8 +71,11 @@ class RangeModel:
             at = np.nonzero(nodes.mask(keyframes.hosts)[hosts] & (frames < 0))
             near = keyframes.nearest(hosts[at], rows.times[at[0]])
             near[rows.times[at[0]] < keyframes.segments[near]] = -1
-            at, near = (at[0][near >= 0], at[1][near >= 0]), near[near >= 0]
-            found[at], frames[at], states[at] = near, keyframes.frames[near], keyframes.states[near]
+            at = (at[0][near >= 0], at[1][near >= 0])
+            near = near[near >= 0]
+            found[at] = near
+            frames[at] = keyframes.frames[near]
+            states[at] = keyframes.states[near]
         unposed = np.isnan(rows.poses[:, :, 0]) & (states == State.DRIVEN)
         frames[unposed] = -1
         ranged = rows.radios[:, 2] < 0
@@ -90,12 +96,14 @@ class RangeModel:
         self, rows: Measurements, attached: Attachment, keyframes: Keyframes | None, now: float
     ) -> Iterator[tuple[Ints, Factor]]:
         """Yield a factor for each kind of usable measurement, with the rows that it holds."""
-        usable, ranged = attached.usable, rows.radios[:, 2] < 0
+        usable = attached.usable
+        ranged = rows.radios[:, 2] < 0
         for ends, kind in ((2, ranged), (3, ~ranged)):
             if not len(at := np.flatnonzero(usable & kind)):
                 continue
             some = rows if len(at) == len(rows) else rows[at]
-            variances, sites = self.noise.variances(some), []
+            variances = self.noise.variances(some)
+            sites = []
             for end in range(ends):
                 hosts, found = attached.hosts[at, end], attached.keyframes[at, end]
                 states = self.states(hosts, found, keyframes, now)
@@ -151,7 +159,8 @@ class RangeModel:
 
     def _add_biases(self, factor: RangeFactor, rows: Measurements, now: float) -> None:
         """Add each range's bias to its offsets, unless the path has just come clear of the wall."""
-        values, (biases, variances) = self._nodes.values, self.biases.of(rows)
+        values = self._nodes.values
+        biases, variances = self.biases.of(rows)
         factor.sigmas = np.sqrt(factor.sigmas**2 + variances)
         shortfalls = values[biases] - factor.linearize(values)[0]
         clear = shortfalls > np.maximum(values[biases] / 2, 2 * factor.sigmas)

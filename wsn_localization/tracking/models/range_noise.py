@@ -41,15 +41,18 @@ class RangeNoise:
     """The parameters of that model, and the NLOS mixture that goes with it. Lengths are metres."""
 
     def __init__(self) -> None:
-        self.white, self._samples = 0.0, 0
+        self.white = 0.0
+        self._samples = 0
         self.per_bin = 1.0
         """The usual number of a link's readings in a bin."""
         self.forget_residuals()
 
     def forget_residuals(self) -> None:
         """Go back to the first guess at all that residuals show."""
-        self.correlated, self.correlation = _FIRST_CORRELATED, 0.3
-        self.growth, self._usual_range = 0.0, np.inf
+        self.correlated = _FIRST_CORRELATED
+        self.correlation = 0.3
+        self.growth = 0.0
+        self._usual_range = np.inf
         self.redundancy = 0.0
         """The degrees of freedom that the estimate rests on: measurements less unknowns."""
         self.loss = NlosMixture()

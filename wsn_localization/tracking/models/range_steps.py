@@ -78,8 +78,10 @@ def find_steps(
 
 def _jumps(links: Ints, times: Floats, predicted: Floats) -> Floats:
     """Return the running sum (m,) of what the predicted ranges gain beyond their median rate."""
-    seconds, reach = np.maximum(np.diff(times), 1e-3), len(_SIDE)
-    rates, each = np.diff(predicted) / seconds, np.arange(len(seconds))
+    seconds = np.maximum(np.diff(times), 1e-3)
+    reach = len(_SIDE)
+    rates = np.diff(predicted) / seconds
+    each = np.arange(len(seconds))
     known = _inside(links, each, reach) & _inside(links, each + 1, reach)
     return np.r_[0, np.cumsum(known * (rates - median_filter(rates, 2 * reach + 1)) * seconds)]
 

@@ -30,7 +30,8 @@ _RIDGE = 0.1  # 1/m², which holds a node along a direction that no link shows
 
 def find_displaced(nodes: Nodes, links: Links, now: float) -> None:
     """Update `nodes.displaced_since`. Once it is confirmed, mark the node's links as changed."""
-    solved, table = nodes.state == State.SOLVED, links.table
+    solved = nodes.state == State.SOLVED
+    table = links.table
     displaced = np.zeros(len(nodes), bool)
     if solved.any():
         still = solved | (nodes.state == State.ANCHOR)
@@ -54,7 +55,8 @@ def _test(nodes: Nodes, links: Links, usable: Bools, suspects: Bools) -> Bools:
     own, others, changes, sigmas = _changes(links, usable, suspects)
     slots, groups = np.unique(own, return_inverse=True)
     entries, valid = padded_table(groups, len(slots))
-    others, positions = others[entries], nodes.positions()[:, : nodes.dim]
+    others = others[entries]
+    positions = nodes.positions()[:, : nodes.dim]
     radii = norms(positions[slots, None] - positions[others]) + changes[entries]
     spheres = Spheres(positions[others], radii, sigmas[entries], valid)
     ratios = np.zeros(len(nodes))
@@ -73,9 +75,11 @@ def _changes(links: Links, usable: Bools, suspects: Bools) -> tuple[Ints, Ints, 
     Both directions of a link are pooled, since they share its NLOS.
     """
     rows = np.flatnonzero(usable & (suspects[links.first] | suspects[links.second]))
-    table, ends = links.table[rows], np.column_stack([links.first[rows], links.second[rows]])
+    table = links.table[rows]
+    ends = np.column_stack([links.first[rows], links.second[rows]])
     pairs, which = np.unique(np.sort(ends), axis=0, return_inverse=True)
-    which, recent = which.ravel(), table["times"] > table["times"][:, :1] - BIN
+    which = which.ravel()
+    recent = table["times"] > table["times"][:, :1] - BIN
     recent &= np.isfinite(table["ranges"])
     groups = which[np.nonzero(recent)[0]]
     changes = (table["ranges"] - table["baseline"][:, None])[recent]

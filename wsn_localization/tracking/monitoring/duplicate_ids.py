@@ -20,7 +20,8 @@ def find_duplicates(nodes: Nodes, links: Links, since: float, now: float) -> Non
     """Update `duplicate_scores` from the links that were heard `since` the last check."""
     fresh = links.live(now) & (links.table["times"][:, 0] > since)
     signs = _alternating(links, fresh) | _in_two_places(nodes, links, fresh)
-    judged, before = links.per_node(fresh) > 0, nodes.duplicate_scores
+    judged = links.per_node(fresh) > 0
+    before = nodes.duplicate_scores
     counted = np.where(signs, np.where(before > 0, _CONFIRMED, 1), before - 1)
     nodes.duplicate_scores[judged] = np.maximum(counted, 0)[judged]
 
@@ -43,7 +44,9 @@ def _in_two_places(nodes: Nodes, links: Links, fresh: Bools) -> Bools:
     rows = np.flatnonzero(fresh & still[links.first] & still[links.second])
     if not len(rows):
         return found
-    first, second, shown = links.first[rows], links.second[rows], np.isfinite(nodes.sigmas)
+    first = links.first[rows]
+    second = links.second[rows]
+    shown = np.isfinite(nodes.sigmas)
     errors = links.table["ranges"][rows, 0] - links.expected(first, second)
     outliers = links.per_node(
         rows[~(abs(errors) < 5 * links.noise) | ~shown[first] | ~shown[second]]

@@ -51,7 +51,9 @@ class FaultDetector:
     """Keeps a record of each link's innovations, and blames the failing links on nodes."""
 
     def __init__(self, window: Window, links: Links) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
         self.suspects: dict[int, Fault] = {}
         """The hosts that are worth a search, by slot."""
 
@@ -88,9 +90,11 @@ class FaultDetector:
         """Blame the failing links on bodies first, and what is left of them on still nodes."""
         links, nodes, table, now = self._links, self._nodes, self._links.table, self._window.now
         checked = self._checked()
-        failing, self.suspects = checked & (table["short"] + table["long"] > _FAILING), {}
+        failing = checked & (table["short"] + table["long"] > _FAILING)
+        self.suspects = {}
         inconsistent = np.zeros(len(nodes), bool)
-        nodes.move_variances[:], nodes.reads_short[:] = 0.0, False
+        nodes.move_variances[:] = 0.0
+        nodes.reads_short[:] = False
         if failing.any():
             short = failing & (table["short"] > _SHORT)
             inconsistent = self._inconsistent(checked, failing, short) & nodes.bodies
@@ -125,7 +129,8 @@ class FaultDetector:
         An anchor or a beacon that was moved would hardly keep its distance to most of its
         neighbours. While it does, a body is the likelier cause, and is given time to show it.
         """
-        state, ages = self._nodes.state, self._window.now - self._links.table["last_fitted"]
+        state = self._nodes.state
+        ages = self._window.now - self._links.table["last_fitted"]
         beacons = (state == State.ANCHOR) | (state == State.MAPPED)
         recent = self._per_host(failing & (ages > _LOST_BODY_TIME)) == 0
         shares = np.where(beacons & recent, _MOST_LINKS, _SOME_LINKS)
@@ -161,7 +166,9 @@ class FaultDetector:
 
     def _inconsistent(self, checked: Bools, failing: Bools, short: Bools) -> Bools:
         """Return which hosts (slots,) have too many failing links, given three masks of links."""
-        count, shorts, nodes = self._per_host(failing), self._per_host(short), self._nodes
+        count = self._per_host(failing)
+        shorts = self._per_host(short)
+        nodes = self._nodes
         # Both directions of a link count, so that one garbled direction is outvoted.
         bad, total = (
             np.bincount(nodes.hosts, self._links.per_node(rows), len(nodes))

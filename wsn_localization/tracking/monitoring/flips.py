@@ -18,7 +18,8 @@ from ..smoothing.window import Window
 
 def may_have_flipped(window: Window, links: Links) -> Ints:
     """Return the bodies (k,) that are too near the line or plane of their neighbours."""
-    nodes, live = window.nodes, links.live(window.now)
+    nodes = window.nodes
+    live = links.live(window.now)
     ends = nodes.hosts[np.array([links.first[live], links.second[live]])]
     ends = np.hstack([ends, ends[::-1]])
     used = (nodes.state[ends[0]] == State.TRACKED) & nodes.placed[ends[1]]

@@ -71,7 +71,8 @@ def _cover_changing_links(
     still = _remove_movers(links, live, changing, candidates, kept, nodes.moving)
     if nodes.beacon_side.any():
         # That side may be the tags. One of them moves if its links to settled nodes change.
-        among, kept = still & (nodes.settled | nodes.beacon_side), beacons | ~nodes.beacon_side
+        among = still & (nodes.settled | nodes.beacon_side)
+        kept = beacons | ~nodes.beacon_side
         still &= ~among | _remove_movers(links, live, changing, among, kept, nodes.moving, fewest=3)
     # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
     known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving

@@ -38,8 +38,12 @@ class Relocalizer:
         initializer: Initializer,
         diagnostics: Diagnostics,
     ) -> None:
-        self._window, self._nodes, self._detector = window, window.nodes, detector
-        self._initializer, self._diagnostics, self._backoff = initializer, diagnostics, Backoff()
+        self._window = window
+        self._nodes = window.nodes
+        self._detector = detector
+        self._initializer = initializer
+        self._diagnostics = diagnostics
+        self._backoff = Backoff()
         self._lost: dict[int, float] = {}
         self.moved_anchors: dict[str, str] = {}
         """The anchors that are no longer where the user put them, and how that showed."""

@@ -26,13 +26,17 @@ class Transitions:
     """Switches each body's motion model as its odometry, its antennas and its motion change."""
 
     def __init__(self, window: Window, links: Links) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
         self._resting: dict[int, tuple[Floats, float]] = {}
         self._settled: dict[int, float] = {}
 
     def drop_odometry(self, odometry: Floats) -> None:
         """Let the robots whose odometry (slots, 4) has ended follow their ranges alone."""
-        window, nodes, ended = self._window, self._nodes, self._window.now - _STALE_ODOMETRY
+        window = self._window
+        nodes = self._nodes
+        ended = self._window.now - _STALE_ODOMETRY
         for slot in np.flatnonzero(
             (nodes.state == State.DRIVEN) & np.isnan(odometry[:, 0])
         ).tolist():
@@ -96,7 +100,8 @@ class Transitions:
             poses[:, :2] += rotate_z(nodes.arms[latest, :2], poses[:, 3])
         window.unplace(np.array([slot]), valid_until)
         window.newest(slot)
-        rows, covariance = window.rows_of(slot)[-len(poses) :], covariance + 0.01 * np.eye(4)
+        rows = window.rows_of(slot)[-len(poses) :]
+        covariance = covariance + 0.01 * np.eye(4)
         window.place_body(slot, state, nodes.frames[slot], rows, poses, covariance)
 
     def _at_rest(self) -> Ints:
@@ -106,7 +111,9 @@ class Transitions:
         # Staying in one place means nothing in a frame that follows the swarm.
         frames, counts = np.unique(nodes.frames[nodes.placed & ~nodes.bodies], return_counts=True)
         held = {*frames[counts > 1].tolist(), *nodes.frames[nodes.state == State.DRIVEN].tolist()}
-        resting, noise, still = {}, window.ranges.noise.sigma, self._long_settled(plain)
+        resting = {}
+        noise = window.ranges.noise.sigma
+        still = self._long_settled(plain)
         for slot in np.flatnonzero(plain).tolist():
             if nodes.frames[slot] not in held:
                 continue

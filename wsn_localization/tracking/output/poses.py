@@ -43,7 +43,8 @@ class Poses:
     def advance(self, now: float) -> Floats:
         """Mark the hosts that have odometry, and return what it reports for now (slots, 4)."""
         nodes, paths = self._nodes, self._odometry.paths
-        rows, slots = np.full(len(nodes), -1), nodes.find(paths)
+        rows = np.full(len(nodes), -1)
+        slots = nodes.find(paths)
         known = [path for path, slot in zip(paths.values(), slots) if slot >= 0]
         hosts = nodes.hosts[slots[slots >= 0]]
         rows[hosts] = [path.row for path in known]
@@ -52,7 +53,9 @@ class Poses:
             if not nodes.site.antenna_counts[nodes.names[slot]]:
                 nodes.arms[slot, :2] = self._antenna
         nodes.moving |= nodes.robot & ~robots  # it drives on until its ranges show that it rests
-        nodes.robot, self._preprocessor.path_rows, self._now = robots, rows, now
+        nodes.robot = robots
+        self._preprocessor.path_rows = rows
+        self._now = now
         self.forecast_sigmas = np.zeros(len(nodes))
         self.forecast_sigmas[hosts] = [path.forecast_sigma(now) for path in known]
         self.overdue = nodes.mask(hosts[[path.overdue(now) for path in known]])
@@ -108,7 +111,8 @@ class Poses:
 
     def map_to_odom(self, hosts: Ints) -> Floats:
         """Return x, y, z and yaw (k, 4) of each host's odometry frame; NaN unless it is driven."""
-        nodes, frames = self._nodes, np.full((len(hosts), 4), np.nan)
+        nodes = self._nodes
+        frames = np.full((len(hosts), 4), np.nan)
         driven = (nodes.state[hosts] == State.DRIVEN) & nodes.robot[hosts]
         if driven.any():
             reported = np.array([self.reported(slot) for slot in hosts[driven].tolist()])
@@ -120,7 +124,8 @@ class Poses:
 
     def of(self, hosts: Ints, covariances: Floats) -> list[Pose]:
         """Return the poses of hosts that have a heading, given their covariances (k, 4, 4)."""
-        nodes, full = self._nodes, np.zeros((len(hosts), 6, 6))
+        nodes = self._nodes
+        full = np.zeros((len(hosts), 6, 6))
         full[:, _POSE_AXES[:, None], _POSE_AXES] = (
             covariances + covariances.transpose(0, 2, 1)
         ) / 2

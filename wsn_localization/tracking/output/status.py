@@ -45,8 +45,11 @@ class StatusClassifier:
     """A node is `ok` if it is placed, fits its ranges, has a small sigma and a final frame."""
 
     def __init__(self, window: Window, poses: Poses, expiry: float) -> None:
-        self._window, self._nodes, self._poses = window, window.nodes, poses
-        self._expiry, self._first_robot = expiry, np.inf
+        self._window = window
+        self._nodes = window.nodes
+        self._poses = poses
+        self._expiry = expiry
+        self._first_robot = np.inf
         self._unsettled: dict[str, Bools] = {}
 
     def review(self, frame_0_will_move: str, may_flip: bool) -> None:
@@ -55,7 +58,9 @@ class StatusClassifier:
         A frame is not final while it holds too few nodes, or while it may be a mirror image that
         odometry will flip.
         """
-        window, nodes, self._unsettled = self._window, self._nodes, {}
+        window = self._window
+        nodes = self._nodes
+        self._unsettled = {}
         if nodes.robot.any():
             self._first_robot = min(self._first_robot, window.now)
         if frame_0_will_move:
@@ -99,8 +104,10 @@ class StatusClassifier:
     def estimate(self, report: Report, why_no_heading: Mapping[int, str]) -> Estimate:
         """Return the estimate of this instant, given what each robot would lack for a pose."""
         overdue = self._poses.overdue
-        nodes, (ids, slots) = self._nodes, self._nodes.in_order()
-        hosts, covariances = nodes.hosts[slots], self._covariances()
+        nodes = self._nodes
+        ids, slots = self._nodes.in_order()
+        hosts = nodes.hosts[slots]
+        covariances = self._covariances()
         sigmas = position_sigmas(covariances, 3)
         status, reasons = self._statuses(sigmas, report.reasons)
         positions = self._poses.antennas(slots)
@@ -112,7 +119,8 @@ class StatusClassifier:
         nodes.heading_known = (covariances[:, 3, 3] < limits**2) & (nodes.state >= State.ORIENTED)
         headed = nodes.heading_known | nodes.heading_given
         headed &= (status == Status.OK) & (nodes.frames == 0)
-        posed, names = np.flatnonzero(headed & ~overdue), nodes.names
+        posed = np.flatnonzero(headed & ~overdue)
+        names = nodes.names
         poses = self._poses.of(posed, covariances[posed]) if len(posed) else []
         headless = {
             names[slot]: "its odometry is overdue" if overdue[slot] else reasons.get(slot) or why
@@ -139,7 +147,9 @@ class StatusClassifier:
 
     def _covariances(self) -> Floats:
         """Return the covariance (slots, 4, 4) of each host's x, y, z and yaw."""
-        nodes, dim, bodies = self._nodes, self._nodes.dim, np.flatnonzero(self._nodes.bodies)
+        nodes = self._nodes
+        dim = self._nodes.dim
+        bodies = np.flatnonzero(self._nodes.bodies)
         now = self._window.now if np.isfinite(self._window.now) else 0.0  # before the first update
         silence = np.clip(now - nodes.last_ranged - _GRACE, 0, self._expiry)
         fading = (nodes.state == State.UNPLACED) | (nodes.state == State.SOLVED)
@@ -180,7 +190,8 @@ class StatusClassifier:
         status[unplaced] = np.where(
             np.isfinite(sigmas[unplaced]), Status.AMBIGUOUS, Status.UNLOCALIZED
         )
-        mobile, anchors = nodes.mobile, int((nodes.state == State.ANCHOR).sum())
+        mobile = nodes.mobile
+        anchors = int((nodes.state == State.ANCHOR).sum())
         network = anchors, not unplaced.all(), bool(mobile.any())
         for slot in np.flatnonzero(unplaced & nodes.is_host).tolist():
             reasons[slot] = solver_reasons.get(nodes.names[slot]) or self._why_unplaced(

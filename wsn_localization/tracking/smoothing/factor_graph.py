@@ -112,7 +112,8 @@ def _keys(window: Window, keyframes: Keyframes) -> Floats | None:
     """In a large swarm, return where each variable's body is along the swarm's longest axis."""
     if not window.large:
         return None
-    nodes, keys = window.nodes, np.zeros(len(window.nodes.values))
+    nodes = window.nodes
+    keys = np.zeros(len(window.nodes.values))
     points = np.nan_to_num(nodes.positions())[:, : nodes.dim]
     along = canonical_motion(points[nodes.mask(keyframes.hosts)])(points)[:, 0]
     keys[keyframes.variables] = along[keyframes.hosts, None]

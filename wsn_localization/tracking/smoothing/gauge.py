@@ -81,7 +81,9 @@ def gauges(nodes: Nodes, keyframes: Keyframes, estimated: Ints, *, newest: bool)
     `estimated` gives each variable's place among the unknowns. Where bodies hold a frame, it is
     with their `newest` keyframes, or else with their oldest if odometry carries the frame.
     """
-    dim, found, placed = nodes.dim, [], np.flatnonzero(keyframes.states >= State.TRACKED)
+    dim = nodes.dim
+    found = []
+    placed = np.flatnonzero(keyframes.states >= State.TRACKED)
     mapped = (nodes.state == State.MAPPED) & (estimated[nodes.state_indices[:, 0]] >= 0)
     for frame in np.unique(np.r_[keyframes.frames[placed], nodes.frames[mapped]]).tolist():
         if frame == 0 and nodes.fixed.any():

@@ -17,8 +17,10 @@ class KeyframeQueue:
     """Collects readings, and adds them to the window as means over bins."""
 
     def __init__(self, window: Window, links: Links, preprocessor: Preprocessor) -> None:
-        self._window, self._nodes = window, window.nodes
-        self._links, self._preprocessor = links, preprocessor
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
+        self._preprocessor = preprocessor
         self._batches: list[ReadingBatch] = []
 
     def add(self, batch: ReadingBatch, *, in_field: bool) -> None:

@@ -32,7 +32,8 @@ def bias_displacements(fit: Fit, rows: Measurements, loss: NlosMixture) -> Float
     keys, links = np.unique(link_keys(rows.radios[ranged]), return_inverse=True)
     if not 0 < len(keys) <= _MOST_LINKS:
         return np.zeros((len(fit.problem.places), 0))
-    roots, equations = np.sqrt(fit.weights), fit.equations
+    roots = np.sqrt(fit.weights)
+    equations = fit.equations
     by_bias = sparse.csr_matrix((roots[ranged], (ranged, links)), (len(roots), len(keys)))
     coupling = (equations.jacobian.T @ by_bias).toarray()
     gains = fit.cholesky.solve(coupling)

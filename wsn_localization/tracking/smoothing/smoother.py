@@ -46,14 +46,17 @@ class Smoother:
     """Estimates the keyframes, the beacons and the calibration together."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self._nodes = window, window.nodes
+        self._window = window
+        self._nodes = window.nodes
         self.residuals = np.zeros(0)
         """Of the measurements of the last run."""
 
     def run(self) -> None:
         """Optimize the window, hand each body's newest state to the filter, and slide."""
         window, nodes = self._window, self._nodes
-        keyframes, changed, window.changed = window.keyframes, window.changed, False
+        keyframes = window.keyframes
+        changed = window.changed
+        window.changed = False
         if nodes.bodies.any() or changed:
             # Many NLOS ranges may be a local minimum, in which they hide a wrong scale or place.
             rough = changed or window.ranges.noise.loss.nlos > SUSPECT_NLOS
@@ -62,7 +65,8 @@ class Smoother:
                 window.relinearize_prior()
                 self._restart_filter(solved)
         # Marginalizing costs as much for one keyframe as for several, so a few may pile up.
-        length, slack = window.length, 1.0 if window.large else _WINDOW_SLACK
+        length = window.length
+        slack = 1.0 if window.large else _WINDOW_SLACK
         if len(keyframes) and keyframes.times[0] < window.now - length * slack:
             window.slide(window.now - length, self._idle_offsets())
         elif not len(keyframes):
@@ -85,7 +89,8 @@ class Smoother:
             _optimize_with_cauchy_loss(graph, nodes.values)
         for _ in range(1 if window.large else _MOST_ROUNDS):
             fit = _optimize(graph.problem, nodes.values, 6, tolerance=0.03)
-            covariance, old_sigma = covariance_of(fit), noise.sigma
+            covariance = covariance_of(fit)
+            old_sigma = noise.sigma
             self._learn(graph, fit, covariance)
             # Errors that last shrink no path, and a smooth one gains little by shrinking.
             share = noise.discount * min(window.motion.variance_factor, 1.0)
@@ -133,13 +138,16 @@ class Smoother:
         own, of_map = split_covariances(nodes, noise, solved.covariance, held, states)
         displacements = bias_displacements(solved.fit, solved.rows, noise.loss)
         of_map = of_map + covariances_by(displacements, nodes, held, states)
-        total, count = total_covariances(nodes.dim, noise, states.states, own, of_map), len(wanted)
+        total = total_covariances(nodes.dim, noise, states.states, own, of_map)
+        count = len(wanted)
         nodes.sigmas[beacons] = position_sigmas(total[count:], nodes.dim)
         return own[:count], of_map[:count], total[:count]
 
     def _learn(self, graph: WindowGraph, fit: Fit, covariance: Covariance) -> None:
         """Update the noise of the ranges and of the motion, and the priors, from a fit."""
-        window, bounds, redundancy = self._window, graph.problem.bounds, redundancies(fit)
+        window = self._window
+        bounds = graph.problem.bounds
+        redundancy = redundancies(fit)
         count = len(graph.range_factors)
         if count:
             self.residuals = np.concatenate([part for part, _ in fit.evaluation[:count]])
@@ -174,7 +182,8 @@ class Smoother:
         hosts, parts, dim = newest.hosts, PARTS[nodes.dim][newest.states], nodes.dim
         own, of_map, total = self.covariances(solved, keyframes, newest)
         nodes.values[nodes.state_indices[hosts][parts]] = nodes.values[newest.variables[parts]]
-        nodes.covariances[hosts], nodes.map_covariances[hosts] = own, of_map
+        nodes.covariances[hosts] = own
+        nodes.map_covariances[hosts] = of_map
         nodes.sigmas[hosts] = keyframes.sigmas[rows] = position_sigmas(total, dim)
         for frame, motion in solved.motions.items():
             window.move(frame, motion)

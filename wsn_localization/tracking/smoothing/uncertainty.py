@@ -35,7 +35,8 @@ def split_covariances(
     nodes: Nodes, noise: RangeNoise, covariance: Covariance, held: list[Gauge], wanted: Keyframes
 ) -> tuple[Floats, Floats]:
     """Return the first part (k, 8, 8) and the second (k, 4, 4), relative to what holds a frame."""
-    indices, parts = wanted.indices(nodes), PARTS[nodes.dim][wanted.states]
+    indices = wanted.indices(nodes)
+    parts = PARTS[nodes.dim][wanted.states]
     poses = covariance.marginal(indices[:, :4])
     for gauge in held:
         if len(at := np.flatnonzero(wanted.frames == gauge.frame)):

@@ -31,7 +31,8 @@ class Window:
     """The smoother's sliding window. Nodes are placed and unplaced here, to keep its prior true."""
 
     def __init__(self, nodes: Nodes, config: TrackConfig, *, keep_past: bool = False) -> None:
-        self.nodes, self.now = nodes, -np.inf
+        self.nodes = nodes
+        self.now = -np.inf
         self.ranges = RangeModel(nodes, config, keep_past=keep_past)
         self.motion = MotionModel(nodes, config, self.ranges.calibration.common[0])
         self.ceiling = Ceiling(nodes)
@@ -78,7 +79,8 @@ class Window:
         if self.large:
             bins, tail = self._thinned(bins), self._thinned(tail)
         self.keyframes = self.keyframes.joined(new)
-        self.bins, self.tail = self.bins.joined(bins), tail
+        self.bins = self.bins.joined(bins)
+        self.tail = tail
         if self.past is not None:
             self.past_bins.append(bins)
         if len(bins):
@@ -99,8 +101,12 @@ class Window:
             return
         nodes = self.nodes
         self.unplace(slots[nodes.bodies[slots]])
-        nodes.state[slots], nodes.frames[slots], nodes.sigmas[slots] = State.MAPPED, frame, sigmas
-        nodes.moving[slots], nodes.inconsistent_since[slots], self.changed = False, np.inf, True
+        nodes.state[slots] = State.MAPPED
+        nodes.frames[slots] = frame
+        nodes.sigmas[slots] = sigmas
+        nodes.moving[slots] = False
+        nodes.inconsistent_since[slots] = np.inf
+        self.changed = True
         nodes.set_positions(slots, positions)
 
     def place_body(
@@ -120,10 +126,15 @@ class Window:
         keyframes.states[rows] = state
         keyframes.frames[rows] = frame
         keyframes.segments[rows] = start
-        nodes.state[slot], nodes.frames[slot], nodes.inconsistent_since[slot] = state, frame, np.inf
-        nodes.covariances[slot], nodes.accelerations[slot] = np.diag(1.0 * parts), 0.0
+        nodes.state[slot] = state
+        nodes.frames[slot] = frame
+        nodes.inconsistent_since[slot] = np.inf
+        nodes.covariances[slot] = np.diag(1.0 * parts)
+        nodes.accelerations[slot] = 0.0
         nodes.covariances[slot, :4, :4] = covariance * np.outer(parts[:4], parts[:4])
-        nodes.map_covariances[slot], nodes.motion_noise[slot], self.changed = 0.0, 1.0, True
+        nodes.map_covariances[slot] = 0.0
+        nodes.motion_noise[slot] = 1.0
+        self.changed = True
         nodes.sigmas[slot] = keyframes.sigmas[rows] = np.sqrt(np.trace(covariance[:3, :3]))
 
     def rows_of(self, slot: int, since: float = -np.inf) -> Ints:
@@ -163,7 +174,8 @@ class Window:
 
     def forget(self, slots: Ints) -> None:
         """Remove every trace of these radios and hosts, before their slots are used again."""
-        nodes, gone = self.nodes, self.nodes.mask(slots)
+        nodes = self.nodes
+        gone = self.nodes.mask(slots)
         self.unplace(slots[nodes.state[slots] >= State.MAPPED])
         constants = [nodes.offset_indices[slots], nodes.calibration_indices[slots]]
         self._marginalize_keyframes(
@@ -193,8 +205,10 @@ class Window:
         """Give these hosts the height of a new node again, and forget what was learned of it."""
         nodes, heights = self.nodes, self.nodes.state_indices[slots, 2]
         self._marginalize([], heights, heights)
-        nodes.height_priors[slots], nodes.raised[slots] = nodes.site.height_prior, False
-        nodes.values[heights], self.changed = nodes.site.height_prior[0], True
+        nodes.height_priors[slots] = nodes.site.height_prior
+        nodes.raised[slots] = False
+        nodes.values[heights] = nodes.site.height_prior[0]
+        self.changed = True
 
     def add_prior(self, indices: Ints, sigmas: Floats) -> None:
         """Hold these variables (k,) at their present values, within `sigmas` (k,)."""
@@ -233,7 +247,8 @@ class Window:
         states = np.concatenate(
             [nodes.state_indices[hosts], *(t.variables[at] for t, at in zip(tables, inside))]
         )
-        gradient, values = self.prior.gradient_at(nodes.values), nodes.values
+        gradient = self.prior.gradient_at(nodes.values)
+        values = nodes.values
         values[states[:, :dim]] = motion(values[states[:, :dim]])
         values[states[:, 4 : 4 + dim]] = values[states[:, 4 : 4 + dim]] @ motion.matrix
         values[states[:, 3]] += np.arctan2(motion.matrix[0, 1], motion.matrix[0, 0])
@@ -246,7 +261,8 @@ class Window:
         nodes.covariances[hosts] = turn.T @ nodes.covariances[hosts] @ turn
         nodes.map_covariances[hosts] = turn[:4, :4].T @ nodes.map_covariances[hosts] @ turn[:4, :4]
         if into is not None and into != frame:
-            nodes.frames[nodes.frames == frame], self.changed = into, True
+            nodes.frames[nodes.frames == frame] = into
+            self.changed = True
             for table, at in zip(tables, inside):
                 table.frames[at] = into
 
@@ -270,13 +286,15 @@ class Window:
 
     def _turn_prior(self, vectors: Ints, motion: Motion, gradient: Floats) -> None:
         """Turn the prior as the variables (k, dim) were turned. `gradient` is from before that."""
-        prior, size = self.prior, len(self.prior.indices)
+        prior = self.prior
+        size = len(self.prior.indices)
         if not size:
             return
         places = np.full(len(self.nodes.values), -1)
         places[prior.indices] = np.arange(size)
         rotated = places[vectors][(places[vectors] >= 0).all(axis=1)]
-        rest, dim = np.setdiff1d(np.arange(size), rotated), vectors.shape[1]
+        rest = np.setdiff1d(np.arange(size), rotated)
+        dim = vectors.shape[1]
         rows = np.concatenate([np.repeat(rotated, dim), rest])
         columns = np.concatenate([np.tile(rotated, dim).ravel(), rest])
         entries = np.concatenate(
@@ -292,7 +310,8 @@ class Window:
         keyframes, factors = self.keyframes, []
         if (leaving & (keyframes.states >= State.TRACKED)).any():
             before, after = keyframes.steps()
-            steps, discount = leaving[before] | leaving[after], self.ranges.noise.discount
+            steps = leaving[before] | leaving[after]
+            discount = self.ranges.noise.discount
             motions = self.motion.factors(keyframes, before[steps], after[steps], discount)
             factors = [motion.factor for motion in motions] + self._take_ranges(leaving)
         gone = keyframes[leaving]
@@ -316,7 +335,8 @@ class Window:
         dropped = between & (self.large | ~leaving[found[:, :2]].all(axis=1))
         rows = self.bins[early[touched & ~dropped]]
         self.bins = self.bins[np.setdiff1d(np.arange(len(self.bins)), early[touched], True)]
-        attached, factors = self.ranges.attach(rows, self.keyframes), list[Factor]()
+        attached = self.ranges.attach(rows, self.keyframes)
+        factors = list[Factor]()
         for at, factor in self.ranges.factors(rows, attached, self.keyframes, self.now):
             found = attached.keyframes[at]
             factors += [factor, *range_variances(self.nodes, factor, self.keyframes, found)]

@@ -47,11 +47,16 @@ class StillField:
         axes: Sequence[str] | None,
         method_config: Any,
     ) -> None:
-        self._window, self._nodes, self._links = window, window.nodes, links
-        self._diagnostics, self._solving = diagnostics, solving
-        self._axes, self._method_config = axes, method_config
+        self._window = window
+        self._nodes = window.nodes
+        self._links = links
+        self._diagnostics = diagnostics
+        self._solving = solving
+        self._axes = axes
+        self._method_config = method_config
         self._frames: dict[str, tuple[LocalFrame, float]] = {}
-        self.schedule, self.report = FieldSchedule(window.nodes, links), Report()
+        self.schedule = FieldSchedule(window.nodes, links)
+        self.report = Report()
         self.members: Bools = np.zeros(0, bool)
         """Which slots the solver is responsible for."""
         self.anchored = self.on_axes = False
@@ -83,7 +88,8 @@ class StillField:
         still = nodes.is_host & ~nodes.mobile & ~nodes.bodies & ~nodes.duplicate
         if self.schedule.waits_for_rest(window.now):
             still &= nodes.settled | nodes.declared_still
-        inside, included = still[links.first] & still[links.second], self.schedule.included()
+        inside = still[links.first] & still[links.second]
+        included = self.schedule.included()
         linked = links.per_node(inside) > 0
         self.members = still & (linked | (nodes.state == State.SOLVED) | ~nodes.mobile.any())
         self.members &= linked | (nodes.state != State.MAPPED)
@@ -99,7 +105,8 @@ class StillField:
                 beacons[solved] = True
             enter_graph(window, solved, 0, beacons[solved], nodes.sigmas[solved])
             nodes.state[nodes.state == State.SOLVED] = State.UNPLACED
-            self.members, self.report = np.zeros(len(nodes), bool), Report()
+            self.members = np.zeros(len(nodes), bool)
+            self.report = Report()
         elif (linked & (nodes.state != State.ANCHOR)).any():
             self._admit(inside, included)
             if self.schedule.due(self.members & linked, inside, window.now):
@@ -168,7 +175,8 @@ class StillField:
     def _record(self, slots: Ints, solution: Solution) -> None:
         """Write the solution of the nodes `slots`, and its calibration, into the table."""
         window, nodes, report = self._window, self._nodes, solution.report
-        self.report, anchor = report, solution.status == Status.ANCHOR
+        self.report = report
+        anchor = solution.status == Status.ANCHOR
         for slot in slots[anchor].tolist():
             nodes.apply_site(slot)
         suspect = np.isin(slots, nodes.find(report.suspect_anchors)) | (
@@ -193,7 +201,8 @@ class StillField:
 
     def _axes_moved(self) -> bool:
         """Whether a named node has moved or gone, so that following them would turn the frame."""
-        slots, nodes = self._nodes.find(self._axes or ()), self._nodes
+        slots = self._nodes.find(self._axes or ())
+        nodes = self._nodes
         return bool((slots < 0).any() or (nodes.mobile | (nodes.last_moved > -np.inf))[slots].any())
 
     def _solve(self, network: Network, slots: Ints) -> tuple[Solution, bool]:
@@ -244,7 +253,8 @@ class StillField:
         nodes, dim = self._nodes, self._nodes.dim
         shown = np.isfinite(nodes.sigmas[slots]) & (nodes.frames[slots] == 0)
         trusted = shown & nodes.placed[slots]
-        placed, frames = solution.status > Status.UNLOCALIZED, solution.frames
+        placed = solution.status > Status.UNLOCALIZED
+        frames = solution.frames
         sizes = np.bincount(frames, placed, 1)
         kept = np.bincount(frames, placed & trusted, len(sizes))
         main = int(kept.argmax()) if 2 * sizes[kept.argmax()] > sizes.max() else 0

@@ -55,5 +55,6 @@ def release_movers(
         schedule.dissolved = now
     else:
         solved &= nodes.mobile
-    nodes.state[solved], nodes.valid_since[solved] = State.UNPLACED, now - 1.0
+    nodes.state[solved] = State.UNPLACED
+    nodes.valid_since[solved] = now - 1.0
     nodes.sigmas[solved] = np.maximum(nodes.sigmas[solved], 0.1 * nodes.typical_ranges[solved])

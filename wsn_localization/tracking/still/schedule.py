@@ -20,14 +20,19 @@ class FieldSchedule:
     """Compares the links with those of the last solve."""
 
     def __init__(self, nodes: Nodes, links: Links) -> None:
-        self._nodes, self._links = nodes, links
+        self._nodes = nodes
+        self._links = links
         self.stale = False
         """Set it to make the next solve due as soon as the pause allows."""
         self.dissolved = -np.inf
         """When most of the field last set off."""
         self._included: Bools = np.zeros(0, bool)
-        self._time, self._link_count, self._reading_count = -np.inf, 0, 0
-        self._filled, self._first_filled, self._last_filled = 0, np.inf, -np.inf
+        self._time = -np.inf
+        self._link_count = 0
+        self._reading_count = 0
+        self._filled = 0
+        self._first_filled = np.inf
+        self._last_filled = -np.inf
 
     def waits_for_rest(self, now: float) -> bool:
         """Whether so much has just set off that only nodes which are known to rest count."""
@@ -41,7 +46,9 @@ class FieldSchedule:
 
     def ran(self, members: Bools, inside: Bools, now: float) -> None:
         """Note a solve of these slots, and of the links `inside` them."""
-        self.stale, self._time, self._link_count = False, now, int(inside.sum())
+        self.stale = False
+        self._time = now
+        self._link_count = int(inside.sum())
         self._included = members & (self._links.per_node(inside) > 0)
         self._reading_count = int(self._links.table["count"][inside].sum())
 
@@ -53,7 +60,8 @@ class FieldSchedule:
             members.sum() > _SMALL and self._first_round_open(inside.sum(), now)
         ):
             return False
-        complete, included = trusted[members].all(), self.included()
+        complete = trusted[members].all()
+        included = self.included()
         rest = (members.sum() / _REFINED_IN_A_SECOND) ** 2
         retry = max(_RETRY, rest) if trusted[members].mean() > 1 - _TURNOVER else _RETRY
         if self.stale or now - self._time > (_REFRESH if complete else retry) + pause:
@@ -71,7 +79,8 @@ class FieldSchedule:
     def _first_round_open(self, link_count: int, now: float) -> bool:
         """Whether links are still pouring in, as in the first round, so that it pays to wait."""
         if link_count > 1.1 * self._filled:
-            self._filled, self._last_filled = link_count, now
+            self._filled = link_count
+            self._last_filled = now
             self._first_filled = min(self._first_filled, now)
         self._filled = min(self._filled, link_count)
         if now - self._last_filled >= _LULL:
