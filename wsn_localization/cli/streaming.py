@@ -121,7 +121,9 @@ class _Run:
             name = solution.ids[row]
             state = Status(solution.status[row])
             place = ", ".join(f"{value:.2f}" for value in solution.positions[row, : solution.dim])
-            where = f" at ({place}) ±{solution.sigmas[row]:.2f} m" * (state != Status.UNLOCALIZED)
+            where = ""
+            if state != Status.UNLOCALIZED:
+                where = f" at ({place}) ±{solution.sigmas[row]:.2f} m"
             why = f": {solution.report.reasons[name]}" if name in solution.report.reasons else ""
             parts.append(f"{name} {state!s}{where}{why}")
         return " | ".join(parts)

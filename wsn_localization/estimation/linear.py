@@ -20,7 +20,8 @@ from scipy.sparse.linalg import splu
 from ..core.network import Bools, Floats, Ints
 
 _MOST_GRADIENT_STEPS = 6  # a new factorization costs about ten
-_PANEL, _MANY_SIDES = 64, 8  # columns of L, and right-hand sides, that are worth matrix products
+_PANEL = 64  # columns of L that are applied in one matrix product
+_MANY_SIDES = 8  # right-hand sides from which such products are faster than a banded solve
 _SOLVED = 1e-3  # what is left of the fall in cost, when conjugate gradients stop
 
 

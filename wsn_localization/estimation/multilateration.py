@@ -106,9 +106,9 @@ class Spheres:
             along = (radii[:, :, 0] ** 2 - radii[:, :, k] ** 2 + norms(baseline) ** 2) / 2
             along = (along - (foot * baseline).sum(axis=-1)) / np.where(apart, height, np.inf)
             foot = foot + np.clip(along, -radii[:, :, 0], radii[:, :, 0])[..., None] * axis
-            any_axis = directions(across(spare[k] + 0 * foot))[0]
+            any_axis = directions(across(np.broadcast_to(spare[k], foot.shape)))[0]
             axes.append(np.where(apart[..., None], axis, any_axis))
-        normal = directions(across(spare[0] + 0 * foot))[0]
+        normal = directions(across(np.broadcast_to(spare[0], foot.shape)))[0]
         lift = np.sqrt(np.maximum(radii[:, :, 0] ** 2 - norms(foot) ** 2, 0))[..., None] * normal
         return np.concatenate([centres[:, :, 0] + foot + side * lift for side in (1, -1)], axis=1)
 

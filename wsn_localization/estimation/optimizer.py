@@ -15,7 +15,9 @@ Adapt = Callable[[Evaluation], None]
 
 _STEP_SHARES = (1.0, 0.3)  # of a step that are tried, since that is cheaper than a new factor
 # Steps are plain Gauss-Newton until one fails. Damping then grows fast, since each try is costly.
-_FIRST_DAMPING, _DAMPING_GROWTH, _MOST_DAMPING = 1e-5, 30.0, 1e6
+_FIRST_DAMPING = 1e-5
+_DAMPING_GROWTH = 30.0
+_MOST_DAMPING = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ def optimize(
         if converged := bool(small and not (improved and damping)):
             break
         if improved:
-            damping = damping / _DAMPING_GROWTH * (damping > _FIRST_DAMPING)
+            damping = damping / _DAMPING_GROWTH if damping > _FIRST_DAMPING else 0.0
         else:
             damping = max(damping * _DAMPING_GROWTH, _FIRST_DAMPING)
     if used_damping:

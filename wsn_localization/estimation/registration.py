@@ -19,9 +19,13 @@ from .losses import Cauchy, NlosMixture
 from .multilateration import gauss_newton_steps, information
 from .rotations import rotate_z, wrap_angle
 
-_BEARINGS, _BEARINGS_WITH_YAW, _YAWS = 12, 6, 6  # starts: each is within 30 degrees of the truth
+# The starts are spread so that one of them is within 30 degrees of the truth.
+_BEARINGS = 12  # directions in which a point is started
+_BEARINGS_WITH_YAW = 6  # the same for a pose
+_YAWS = 6  # headings of a pose in each of those directions
 _ELEVATIONS = (-0.5, 0.5)  # radians, in 3D
-_ITERATIONS, _FINAL_ITERATIONS = 10, 3  # with a loss that converges from far off, then the mixture
+_ITERATIONS = 10  # with a loss that converges from far off
+_FINAL_ITERATIONS = 3  # with the NLOS mixture, after those
 _SAMPLES_PER_START = 4  # minimal samples of RANSAC
 _SPARE_LINKS = 4  # with more links than unknowns and these, a robust loss finds an NLOS one
 _LONGEST_TURN = 0.7  # radians in one step, past which the linearization does not hold
@@ -192,7 +196,9 @@ class _Search:
         poses = self._poses
         excess = self._excess(self.residuals)
         biases = self._excess(self._biases)
-        faults = self._shares * (loss.costs(biases, sigmas) - loss.costs(0 * biases, sigmas))
+        faults = self._shares * (
+            loss.costs(biases, sigmas) - loss.costs(np.zeros_like(biases), sigmas)
+        )
         costs = (loss.costs(excess, sigmas) + model.fault_weight * faults).sum(axis=1)
         # The noise has a log-normal prior, and the second term is its Occam factor.
         logs = np.log(ratios)

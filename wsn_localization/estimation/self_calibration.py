@@ -33,7 +33,8 @@ _LOSS = Cauchy(long=1.0, short=3.0)  # narrow, since a round absorbs most of an 
 _PRIOR_REDUNDANCY = 6.0
 _MOST_CORRELATION = 0.85  # of successive errors, so that the ranges always keep some weight
 # A fitted path is smoother than the true one, and too tight a prior would shrink it with the map.
-_ACCELERATION_MARGIN, _LEAST_ACCELERATION = 1.4, 0.2  # a factor, and m/s in a second
+_ACCELERATION_MARGIN = 1.4  # the factor on the fitted path's acceleration
+_LEAST_ACCELERATION = 0.2  # m/s in a second
 _LEAST_THICKNESS = 1.5  # sigmas: errors alone bend a straight or level path almost this far
 _KNOWN_HEIGHT = 0.01  # metres: the sigma of a height that is given
 
@@ -128,7 +129,7 @@ def _random_starts(rounds: Rounds) -> _Fits:
 def _reflections(fit: _Fits, dim: int) -> _Fits:
     """Return B copies of one fit, in each of which one beacon is on the other side of the paths."""
     each = np.arange(fit.beacons.shape[1])
-    starts = fit.take(0 * each)
+    starts = fit.take(np.zeros_like(each))
     mirror = reflection(fit.paths[0, :, :dim])
     starts.beacons[each, each, :dim] = mirror(fit.beacons[0, :, :dim])
     return starts

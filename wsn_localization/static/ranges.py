@@ -173,7 +173,7 @@ class RangeData:
     def drifts(self) -> Floats:
         """(m,) how far each link's readings change over time, where that is more than a trifle."""
         drifts = self.network.drifts
-        drifts = drifts[self.rows] / self.unit if len(drifts) else 0 * self.readings
+        drifts = drifts[self.rows] / self.unit if len(drifts) else np.zeros_like(self.readings)
         return np.where(drifts > LEAST_DRIFT, drifts, 0.0)
 
     @cached_property

@@ -9,7 +9,9 @@ from typing import SupportsInt
 from ..core.report import listed
 
 _SHOWN_FOR = 10.0  # seconds, so that a reader of /diagnostics sees a single event
-_MOST_WARNINGS, _MOST_NAMED = 50, 1000  # which bound the memory, whatever the input
+# These bound the memory, whatever the input.
+_MOST_WARNINGS = 50  # different texts that are kept
+_MOST_NAMED = 1000  # nodes that are remembered for one warning
 
 
 class Diagnostics:

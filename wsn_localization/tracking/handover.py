@@ -22,8 +22,9 @@ _MOST_EXPORTED = 500  # sensors of a field: enough to fix a frame, and a small m
 _RECENT = 2.0  # seconds over which a saved velocity still says where a node is
 _LONGEST_WAIT = 2.0  # seconds for which `ok` is withheld while too few nodes tie the two frames
 _REFINED_FOR = 10.0  # seconds for which nodes that come up later still improve the fit
-# Metres and radians. A saved frame does not say how well its beacons and headings were known.
-_BEACON_SIGMA, _HEADING_SIGMA = 0.1, 0.1
+# A saved frame does not say how well its beacons and headings were known.
+_BEACON_SIGMA = 0.1  # metres
+_HEADING_SIGMA = 0.1  # radians
 
 
 class Handover:
@@ -124,7 +125,8 @@ class Handover:
             empty = not (nodes.placed & (nodes.frames == 0)).any()
             if empty and in_graph[slots[(slots >= 0) & frame.still]].any():
                 self._window.right_handed -= {0}
-                self._window.right_handed |= {0} if frame.right_handed else set()
+                if frame.right_handed:
+                    self._window.right_handed.add(0)
                 self._taken(frame, int(frame.still.sum()))
             elif shared.sum() < min(nodes.dim + 1, max(len(slots), 2)):
                 if not empty and not self._shared:
@@ -154,7 +156,11 @@ class Handover:
             named = solution.positions[[solution.index[name] for name in axes[:2]], :dim]
             ahead = norms((named[1] - named[0])[:2]) * np.eye(dim)[0]
             motion = procrustes(
-                named, np.array([0 * ahead, ahead]), np.array([1e6, 1]), mirror=False, upright=True
+                named,
+                np.array([np.zeros_like(ahead), ahead]),
+                np.array([1e6, 1]),
+                mirror=False,
+                upright=True,
             )
         window.move(0, motion, 0)
         return True

@@ -35,7 +35,10 @@ class State:
     """The smoother, with a position and a heading that odometry carries forward."""
 
 
-_OFFSET, _CALIBRATION, _VARIABLE_COUNT = STATE_SIZE, slice(STATE_SIZE + 1, STATE_SIZE + 5), 13
+# A node's variables are its state, its range offset, and the calibration of its odometry.
+_OFFSET = STATE_SIZE
+_CALIBRATION = slice(_OFFSET + 1, _OFFSET + 5)
+_VARIABLE_COUNT = _CALIBRATION.stop
 
 
 def _column(blank: Any) -> Any:

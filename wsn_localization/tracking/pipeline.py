@@ -73,7 +73,8 @@ class Pipeline:
         nodes = self.nodes = Nodes(site, diagnostics, reuse=not offline)
         links = self.links = Links(nodes)
         window = self.window = Window(nodes, config, keep_past=offline)
-        window.right_handed |= {0} if len(site.anchors) else set()
+        if len(site.anchors):
+            window.right_handed.add(0)
         self.validator = Validator(nodes, config.max_delay, diagnostics)
         self.odometry = odometry or OdometryBuffer(config.max_delay, diagnostics)
         self._preprocessor = Preprocessor(nodes, self.odometry)
@@ -143,8 +144,10 @@ class Pipeline:
         for slot in [*slots.tolist(), *dropped.tolist()]:
             nodes.apply_site(slot)
         self.relocalizer.moved_anchors.clear()
-        self.window.right_handed |= {0} if len(site.anchors) else set()
-        self.field.anchored &= len(site.anchors) > 0
+        if len(site.anchors):
+            self.window.right_handed.add(0)
+        else:
+            self.field.anchored = False
         self.field.schedule.stale = True
 
     def present(self) -> Estimate:
@@ -174,7 +177,8 @@ class Pipeline:
         nodes = self.nodes
         seconds = now - self.window.now
         self.window.now = now
-        self._began = now if math.isinf(seconds) else self._began
+        if math.isinf(seconds):
+            self._began = now
         self.odometry.expire(now)
         odometry = self.poses.advance(now)
         self._transitions.drop_odometry(odometry)

@@ -10,8 +10,10 @@ from .inputs.measurements import BIN
 from .nodes import State
 from .smoothing.window import Window
 
-_MONITORING_EVERY, _HOUSEKEEPING_EVERY = 0.25, 1.0  # seconds; the first divides all intervals
-_SMOOTHER_EVERY, _OFFLINE_SMOOTHER_EVERY = 2.0, 10.0  # seconds, once nothing new has been placed
+_MONITORING_EVERY = 0.25  # seconds; every other interval is a multiple of it
+_HOUSEKEEPING_EVERY = 1.0  # seconds
+_SMOOTHER_EVERY = 2.0  # seconds, once nothing new has been placed
+_OFFLINE_SMOOTHER_EVERY = 10.0  # the same for a log that is smoothed as a whole afterwards
 _MANY_BODIES = 30  # from which a run of the smoother is slow
 
 

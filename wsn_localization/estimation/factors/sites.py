@@ -18,8 +18,12 @@ from ...core.network import Floats, Ints
 from ..rotations import rotate_z
 
 STATE_SIZE = 8
-POSITION, YAW, VELOCITY, YAW_RATE = slice(0, 3), 3, slice(4, 7), 7
-ODOMETRY_SCALE, SITE_SIZE = STATE_SIZE, STATE_SIZE + 1
+POSITION = slice(0, 3)
+YAW = 3
+VELOCITY = slice(4, 7)
+YAW_RATE = 7
+ODOMETRY_SCALE = STATE_SIZE
+SITE_SIZE = STATE_SIZE + 1
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ def plan_text(plan: Plan) -> str:
         "messages received": lambda outcome: f"{outcome.traffic.received:,}",
         "energy of clustering (mJ)": lambda outcome: f"{outcome.energy:,.1f}",
     }
-    part = f" of a part with {LARGEST_SIMULATED:,} radios" * (plan.nodes > LARGEST_SIMULATED)
+    part = f" of a part with {LARGEST_SIMULATED:,} radios" if plan.nodes > LARGEST_SIMULATED else ""
     return "\n".join(
         [
             f"Use {plan.nodes:,} radios with alpha {plan.alpha:g}."

@@ -70,7 +70,7 @@ def _converters(bag: Bag) -> dict[Topic, Converter]:
     if not converters:
         raise bag.error(faults[0] if faults else _nothing_found(bag))
     if faults:
-        more = f" (and {len(faults) - 1} more)" * (len(faults) > 1)
+        more = f" (and {len(faults) - 1} more)" if len(faults) > 1 else ""
         warn(f"{bag.name}: skipped {faults[0]}{more}")
     if not bag.config.topics:
         _refuse_ambiguity(bag, mapper, converters)

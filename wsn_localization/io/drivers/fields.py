@@ -77,7 +77,7 @@ class MessageFields:
 
     def __str__(self) -> str:
         paths = [path for path in self._paths(self.message_type, 0) if "header." not in path]
-        return ", ".join(paths[:_MOST_SHOWN]) + ", ..." * (len(paths) > _MOST_SHOWN)
+        return ", ".join(paths[:_MOST_SHOWN]) + (", ..." if len(paths) > _MOST_SHOWN else "")
 
     def _by_name(self, kind: str) -> Mapping[str, Member]:
         members = self._members(kind) if "/" in kind else ()

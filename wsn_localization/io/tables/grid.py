@@ -138,8 +138,9 @@ class Grid(ABC):
         width = len(layout.header)
         extra = "".join(row.cells[width:]).strip()
         if extra and not extra.startswith(COMMENT_MARKS):
-            hint = "; with decimal commas, separate cells by semicolons" * (self.delimiter == ",")
-            cause = f"{len(row.cells)} cells under a header of {width}{hint}"
+            cause = f"{len(row.cells)} cells under a header of {width}"
+            if self.delimiter == ",":
+                cause += "; with decimal commas, separate cells by semicolons"
             raise self.source.error(cause, row.number)
         return (row.cells + [""] * width)[:width]
 

@@ -170,7 +170,7 @@ class Table:
             yield
         except CellError as error:
             cell = block.cells[role][error.index].strip()
-            shown = repr(cell[:40]) + "..." * (len(cell) > 40)
+            shown = repr(cell[:40]) + ("..." if len(cell) > 40 else "")
             cause = f"{shown} in column {self.name_of(role)!r} {error}"
             raise self.source.error(cause, block.numbers[error.index]) from None
 

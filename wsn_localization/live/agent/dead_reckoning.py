@@ -15,7 +15,8 @@ ROUND_TRIP = KEYFRAME_PERIOD + SHARING_PERIOD
 """Seconds until the leader has answered what an agent has measured."""
 
 _LOOSEST = 1.0  # metres of sigma beyond which there is no pose
-_JUMP_METRES, _JUMP_SPEED = 0.25, 5.0  # a step of odometry beyond m + m/s * time is a reset
+# Odometry has been reset if a step is longer than this distance plus this speed times its time.
+_JUMP_METRES, _JUMP_SPEED = 0.25, 5.0  # m and m/s
 
 
 class DeadReckoning:

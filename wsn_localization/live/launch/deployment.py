@@ -23,7 +23,8 @@ from .graph import Argument, Graph, NodeSpec, Run, setting_arguments
 from .parts import RVIZ, agent_parameters, merger, viewers
 
 _RAW_TOPICS = ("ranges", "range_differences")
-_VIEW_MARGIN, _NARROWEST_VIEW = 1.3, 10.0  # over the anchors' extent, and metres: tags go beyond
+_VIEW_MARGIN = 1.3  # the view's width over the anchors' extent, since tags go beyond them
+_NARROWEST_VIEW = 10.0  # metres
 
 
 def _robot_graph(run: Run) -> list[NodeSpec]:

@@ -50,5 +50,7 @@ class ColdStart:
         no_odometry = np.full((count, 3), np.nan)
         self._tracker.set_anchors(self._anchors)
         self._tracker.adopt(
-            SavedFrame(now, self._map.ids, positions, 0 * positions, still, no_odometry, True)
+            SavedFrame(
+                now, self._map.ids, positions, np.zeros_like(positions), still, no_odometry, True
+            )
         )

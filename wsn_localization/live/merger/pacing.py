@@ -13,7 +13,9 @@ _IDLE = 0.125  # seconds between updates without new ranges
 _STILL_NODES = 2000  # of a field in which nothing moves and that is repeated once a second
 _LONGEST_REPEAT = 5.0  # seconds: half of the tracker's default expiry
 _LARGE_FIELD = 500  # radios, whose solve takes so long that it should wait for a whole round
-_GROWTH, _LULL = 1.02, 3.0  # a round is over once the radios have grown by less, for these seconds
+# A round of ranging is over once the number of radios has stopped growing.
+_GROWTH = 1.02  # the factor on that number which counts as growth
+_LULL = 3.0  # seconds without it
 _LONGEST_ROUND = 20.0  # seconds, in case radios keep coming
 _BYTES_PER_NODE = 56  # of `positions`
 _POSITIONS_BUDGET = 16_000  # bytes a second that `positions` may cost the leader's network link

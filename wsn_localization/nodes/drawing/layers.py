@@ -125,7 +125,11 @@ def headings(positions: Floats, yaws: Floats, yaw_sigmas: Floats, node_size: flo
 
     def towards(turn: Floats | float, length: float) -> Floats:
         angles = yaws[rows] + turn
-        return length * node_size * np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        return (
+            length
+            * node_size
+            * np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        )
 
     tips = centres + towards(0.0, 3.0)
     barbs = [tips + towards(side * 2.7, 0.9) for side in (-1, 1)]

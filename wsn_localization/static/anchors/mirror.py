@@ -23,7 +23,7 @@ def decides_mirror(points: Floats, sigmas: Floats | float) -> bool:
     count, dim = points.shape
     if count <= dim:
         return False
-    variance = max(float(np.mean(np.square(sigmas))), TYPICAL_SIGMA**2 * (dim == 3))
+    variance = max(float(np.mean(np.square(sigmas))), TYPICAL_SIGMA**2 if dim == 3 else 0.0)
     return bool(count * (2 * thickness(points)) ** 2 > thresholds.MIRROR_COST * variance)
 
 

@@ -90,7 +90,7 @@ def _axes(dim: int) -> tuple[Floats, Floats]:
     """Return evenly spread normals (k, dim), and a direction within each one's wall."""
     steps = np.arange(_DIRECTIONS[dim]) + 0.5
     angles = np.pi * steps / len(steps) if dim == 2 else 2 * np.pi * _GOLDEN * steps
-    flat = np.column_stack([np.cos(angles), np.sin(angles), 0 * steps])
-    rises = steps / len(steps) * (dim == 3)
+    flat = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(steps)])
+    rises = steps / len(steps) if dim == 3 else np.zeros_like(steps)
     normals = np.sqrt(1 - rises**2)[:, None] * flat + rises[:, None] * (0, 0, 1)
     return normals[:, :dim], directions(np.cross(normals, (0, 0, 1)))[0][:, :dim]

@@ -66,7 +66,9 @@ def _sample_poses(
 
     def weigh(matrices: Floats, shifts: Floats, margin: float) -> tuple[Floats, Floats]:
         errors = rigid_fit.linearize(matrices, shifts)[0]
-        misfit = noise.costs(errors, rigid_fit.sigmas) - noise.costs(0 * errors, rigid_fit.sigmas)
+        misfit = noise.costs(errors, rigid_fit.sigmas) - noise.costs(
+            np.zeros_like(errors), rigid_fit.sigmas
+        )
         overlap = cut.prior_cost(index, missing, matrices, shifts, np.array([margin]))
         return arms @ matrices + shifts[:, None], misfit.sum(axis=1) + overlap
 

@@ -23,7 +23,8 @@ SMALL_NETWORK = 40
 
 _STARTS = 48  # fitted as one batch; the same number of folds is kept in each round
 _HINGES = 2000  # random lines or planes through nodes, along which a fit is folded
-_HOP, _HOP_RADII = 0.5, (0.5, 2.0)  # median ranges: how far nodes are scattered, and which ones
+_HOP = 0.5  # median ranges by which a new start scatters the nodes around a centre
+_HOP_RADII = (0.5, 2.0)  # median ranges: the least and the most distance from it that is affected
 _MILD = 0.2  # median ranges: a link that reads this long still tells a fold from the truth
 
 

@@ -26,7 +26,8 @@ _BATCH = 1024  # tags
 _MOST_ANCHORS = 16  # of one tag
 _MOST_SIGMA = 0.3  # of the size of the anchors' layout
 _MOST_NOISE = 0.1  # the same, beyond which the differences fit no place
-_EXACT, _FREE = 1e-5, 1e3  # sigmas of a height that is known, and of one in a 3D solve
+_EXACT = 1e-5  # the sigma of a height that is known
+_FREE = 1e3  # that of a height in a 3D solve
 
 
 def add_tdoa_tags(

@@ -25,7 +25,8 @@ from ..smoothing.uncertainty import LARGEST_NIS, NIS_READINGS
 from ..smoothing.window import Window
 from .kalman_update import Incidence
 
-_IDENTITY, _AXES = np.eye(STATE_SIZE), np.arange(4)
+_IDENTITY = np.eye(STATE_SIZE)
+_AXES = np.arange(4)  # x, y, z and yaw in a state; their rates follow
 _ITERATIONS = 3  # at most; one is enough while the prediction is about as good as a range
 _MOST_JOINT_BODIES = 30  # that range to each other and are updated as one dense system
 _KEYFRAME_REACH = 0.7 * BIN  # seconds: half a bin, and the wait of a reading for the next update

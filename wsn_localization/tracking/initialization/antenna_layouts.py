@@ -25,7 +25,9 @@ from .pose_search import PoseSearch
 _DRIVE = 0.5  # metres that a robot must drive to show which way it faces
 _PER_NEIGHBOUR = DECISIVE / 2  # the most evidence from one neighbour in one round
 _REFUTED = -2 * DECISIVE  # the margin at which the given layout is rejected
-_PATH_SECONDS, _PATH_NEIGHBOURS = 15.0, 6  # of a test with no map: enough to hold a turn
+# With no map, a layout is tested on the robot's own path.
+_PATH_SECONDS = 15.0  # of that path, which is enough to hold a turn
+_PATH_NEIGHBOURS = 6  # still nodes that are tried, each of which takes a search
 _MOST_NEIGHBOURS = 24  # over all rounds, after which layouts that fit alike count as right
 
 

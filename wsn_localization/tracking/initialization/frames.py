@@ -14,7 +14,8 @@ from .pose_search import PoseSearch
 
 _LEAST_TRAVEL = 5.0  # range sigmas that a robot's path must span to be worth a frame
 # A merge cannot be undone, and a poor fit shows that one of the two maps is wrong.
-_MERGE_NOISE_RATIO, _MERGE_INLIERS = 1.5, 0.8
+_MERGE_NOISE_RATIO = 1.5  # the most by which the residuals may exceed the usual noise
+_MERGE_INLIERS = 0.8  # the least share of the ranges that must fit
 _MERGE_ROWS = 80  # ranges of one registration: more only repeat the same geometry
 _EXACT = 1e-6 * np.eye(4)  # the covariance of the pose that defines a frame
 
@@ -101,7 +102,8 @@ def choose_main_frame(window: Window) -> bool:
     window.unplace(np.flatnonzero(nodes.placed & (nodes.frames == 0)), -np.inf)
     window.move(frame, Motion(np.eye(nodes.dim), np.zeros(nodes.dim)), 0)
     window.right_handed.discard(0)
-    window.right_handed |= {0} if frame in window.right_handed else set()
+    if frame in window.right_handed:
+        window.right_handed.add(0)
     return True
 
 

@@ -32,7 +32,8 @@ _FIRST_NOISE = 0.08  # share of the ranges that residuals may reach before that
 _LEARNED_NOISE_FACTOR = 1.5  # by which that may still be too small for one node
 _LEAST_INLIERS = 0.65  # share of the ranges, which allows for a third in NLOS
 _FEW_LINKS = 3  # among more, the others outvote one that errs
-_NLOS_SPELL, _JACKKNIFE_PARTS = 2.0, (3, 8)  # seconds left out at a time, and the fewest and most
+_NLOS_SPELL = 2.0  # seconds that NLOS usually lasts, so the jackknife leaves out as many at a time
+_JACKKNIFE_PARTS = (3, 8)  # the fewest and the most parts into which it cuts the time
 _JACKKNIFE_MARGIN = DECISIVE / 3  # odds of 7 to 1
 _LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fills most of them
 # Metres that odometry bends a straight path of 1 m, at three sigma. The heading's random walk makes
@@ -130,7 +131,7 @@ class PoseSearch:
         points[:, : nodes.dim] += measured.poses[:, : nodes.dim]
         points[:, nodes.dim :] += nodes.positions(slot)[nodes.dim :]
         drift = _DRIFT * norms(points - points.mean(axis=0))
-        observations = replace(measured, points=points).observations(0 * points, drift)
+        observations = replace(measured, points=points).observations(np.zeros_like(points), drift)
         discount = self._window.ranges.noise.discount
         other = int(measured.others[0])
         return self._search(other, measured, observations, np.zeros(3), False, discount)

@@ -16,7 +16,9 @@ from ..inputs.measurements import BIN
 from ..nodes import State
 from ..smoothing.window import Window
 
-_MOST_ROUNDS, _MOST_BEACONS = 64, 8  # in one start, which then takes about a tenth of a second
+# With these limits, one self-calibration takes about a tenth of a second.
+_MOST_ROUNDS = 64
+_MOST_BEACONS = 8
 _LONGEST_GAP = 3  # rounds across which a link is interpolated
 
 

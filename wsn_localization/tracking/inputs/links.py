@@ -23,12 +23,16 @@ _MOST_LINKS = 2_000_000  # which bounds the memory
 _KEPT_FOR = 6  # times the expiry: a still pair's range stays true while both are alive
 _NOISE_FLOOR = 0.002  # of the typical range, so that exact ranges do not divide by zero
 _LOWER_QUARTILE = 0.3186  # of the size of a standard normal
-# The control chart: its gain, and in sigmas its clip and its limit. A step shows at its second
-# reading, and a single spike never does.
-_EWMA_GAIN, _EWMA_CLIP, _EWMA_LIMIT = 0.25, 4.0, 1.5
+# In the control chart, a step shows at its second reading, and a single spike never does.
+_EWMA_GAIN = 0.25  # the weight of the newest reading
+_EWMA_CLIP = 4.0  # sigmas at which a reading is clipped
+_EWMA_LIMIT = 1.5  # sigmas of the mean from which the length has changed
 _MEAN_READINGS = 32  # after which the mean is frozen, so that it cannot follow a slow drift
-_JUMP_SIGMAS, _LARGE_JUMP = 6.0, 0.25  # the second is a share of the typical range
-_SAME_TIME, _SAME_RANGE = 1e-3, 1e-4  # seconds and metres, which allow for rounding in a message
+_JUMP_SIGMAS = 6.0  # between two readings, which is too much for noise
+_LARGE_JUMP = 0.25  # share of the typical range from which a jump is large
+# A reading this close to the last one is a repeat of it, which a message may have rounded.
+_SAME_TIME = 1e-3  # seconds
+_SAME_RANGE = 1e-4  # metres
 _TYPICAL_SAMPLE = 500  # ranges whose median stands for all
 
 _ROW = np.dtype(

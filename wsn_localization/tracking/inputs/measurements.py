@@ -60,7 +60,7 @@ class Preprocessor:
         """Return one measurement for each reading."""
         ones = np.ones(len(batch))
         return self._with_poses(
-            batch.radios, batch.values, batch.sigmas, batch.times, ones, 0 * ones
+            batch.radios, batch.values, batch.sigmas, batch.times, ones, np.zeros(len(batch))
         )
 
     def averaged(self, batch: ReadingBatch, width: float = BIN) -> tuple[Measurements, Floats]:
@@ -83,7 +83,7 @@ class Preprocessor:
         if size < len(order):
             gaps = abs(values - group_medians(groups, values, size)[groups])
             spreads = MAD_TO_SIGMA * group_medians(groups, gaps, size)
-            kept = 1.0 * (gaps <= np.maximum(_SPIKE_SIGMAS * spreads, _LEAST_SPIKE)[groups])
+            kept[:] = gaps <= np.maximum(_SPIKE_SIGMAS * spreads, _LEAST_SPIKE)[groups]
         counts = np.bincount(groups, kept, size)
         start = times[begins]
         means = self._with_poses(

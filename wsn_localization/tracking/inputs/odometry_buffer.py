@@ -20,8 +20,10 @@ _SPACING = 0.04  # seconds: faster odometry is thinned
 _GOOD_FORECAST = 0.2  # seconds of extrapolation, whose error is within odometry's own noise
 _ACCELERATION = 0.7  # m/s² on each axis, and rad/s², with which a robot turns or brakes
 _FARTHEST = 1e9  # metres or radians: a larger number is garbage
-_JUMP_METRES, _JUMP_SPEED = 0.25, 4.0  # how far a pose may be off its forecast: m, and m/s
-_JUMP_RADIANS, _JUMP_RATE = 0.4, 6.0  # the same in rad and rad/s
+# Odometry has been reset if a pose misses its forecast by more than a distance plus a speed times
+# the time since the last pose. The same holds for its yaw.
+_JUMP_METRES, _JUMP_SPEED = 0.25, 4.0  # m and m/s
+_JUMP_RADIANS, _JUMP_RATE = 0.4, 6.0  # rad and rad/s
 
 _Sample = tuple[float, complex, float, float]  # time, x + i y, z and unwrapped yaw
 

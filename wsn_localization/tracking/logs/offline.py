@@ -228,7 +228,8 @@ def _interpolated(
     moved = []
     for rows in (nearest[driven], other[driven]):
         steps = odometry_between(keyframes.odometry[rows], odometry[driven])
-        steps[:, 2] *= nodes.dim == 3
+        if nodes.dim == 2:
+            steps[:, 2] = 0
         moved.append(states[rows, :4] + rotate_z(steps, states[rows, 3]))
     poses[driven] = moved[0] + shares[driven] * (moved[1] - moved[0])
     return poses, np.where(other == nearest, abs(lags[:, 0]), 0)

@@ -14,7 +14,8 @@ from ...estimation.factors.linear import LinearFactor
 from ...estimation.factors.prior import PriorFactor
 from ..nodes import Nodes
 
-RISE, RISE_SIGMA = 2.0, 1.5  # metres from the tags to a usual ceiling, and from that to a beacon
+RISE = 2.0  # metres from the tags up to a usual ceiling
+RISE_SIGMA = 1.5  # metres by which a beacon's height may differ from the ceiling's
 _CEILING_SIGMA = 3.0  # metres: wide enough for a hall
 
 

@@ -21,8 +21,10 @@ GROUPS = np.array([0, 0, 1, 2])
 """The column of `Nodes.motion_noise` that serves x, y, z and yaw."""
 
 _CREEP = 0.002  # metres of travel that each second counts as, since odometry drifts even at rest
-_PARKED_SPEED, _PARKED_NOISE = 0.01, 0.02  # m/s, and the factor on the motion noise below it
-_FASTEST_DECAY, _LEAST_SPEED = 1.0, 0.1  # 1/s, and m/s or rad/s
+_PARKED_SPEED = 0.01  # m/s of odometry below which a robot is parked
+_PARKED_NOISE = 0.02  # the factor on its motion noise then, as a zero-velocity update
+_FASTEST_DECAY = 1.0  # 1/s: a velocity is expected to last for a second at least
+_LEAST_SPEED = 0.1  # m/s or rad/s that even a resting body is expected to reach
 _SLIP = Cauchy(5.0, 5.0)  # wide, so that only a wheel that slips loses weight
 _LEAST_NOISE, _MOST_NOISE = 0.02, 100.0  # factors on the configured variances
 _PRIOR_REDUNDANCY = 2.0  # the weight of the configured noise, in degrees of freedom

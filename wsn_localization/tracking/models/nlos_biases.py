@@ -30,10 +30,14 @@ WALL_EXCESS = 1.0
 LARGEST_NLOS = 3.0
 """The metres that walls may add together. A range that is longer still is a fault."""
 
-_LOS_SHARE, _USUAL_BIAS = 0.5, 0.8  # of the arcs, and the mean metres on the others
-_LEAST_SPIKE, _SPIKE_SHARE = 0.02, 0.7  # an arc's own error: in metres, and of the correlated error
+_LOS_SHARE = 0.5  # the prior probability that an arc crosses no wall
+_USUAL_BIAS = 0.8  # metres: the mean bias of an arc that does
+# An arc that crosses no wall has a small bias too. Its sigma is the width of the prior's spike.
+_SPIKE_SHARE = 0.7  # that width, as a share of the correlated range error
+_LEAST_SPIKE = 0.02  # metres
 _FIRST_SIGMA = 0.3  # metres about the residual that a new arc starts with
-_FEWEST_LASTING, _LEAST_LASTING_SHARE = 10, 0.02  # of a window's bins, which show walls
+# There are walls if this many of a window's bins, and this share of them, lie on lasting steps.
+_FEWEST_LASTING, _LEAST_LASTING_SHARE = 10, 0.02
 _ONE_EVENT = 2.0  # seconds within which steps may all come from one node that was moved
 _LEAST_REDUNDANCY = 0.6  # share of the ranges; with less, the geometry cannot spare the biases
 _MEMORY = 300.0  # seconds after the last sign of walls for which arcs are kept up

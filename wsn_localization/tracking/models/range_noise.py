@@ -30,8 +30,11 @@ _PRIOR_REDUNDANCY = 3.0  # the weight of the last estimate, in degrees of freedo
 _PRIOR_PAIRS = 20.0  # the same for the correlation
 _PRIOR_ROWS = 100.0  # and for the share of NLOS
 # Limits that keep a poor fit from leaving the ranges no weight.
-_MOST_CORRELATION, _MOST_UNDERSTATEMENT, _LEAST_DISCOUNT = 0.85, 2.5, 0.05
-_MOST_GROWTH, _LONGEST_SHARE = 0.8, 3.0  # the second is a range over the usual one
+_MOST_CORRELATION = 0.85  # of the errors of successive bins
+_MOST_UNDERSTATEMENT = 2.5  # the factor by which the residuals' variance may be below the errors'
+_LEAST_DISCOUNT = 0.05  # the share of its information that a bin always adds
+_MOST_GROWTH = 0.8  # the share of a usual range's variance that may grow with the range
+_LONGEST_SHARE = 3.0  # usual ranges, past which the variance grows no further
 _GROWTH_INFORMATION = 100.0  # the weight of the last estimate: a sigma of 0.14
 _WHITE_MEMORY = 500  # samples, which give the white noise to about 3 %
 _LEAST_NLOS, _MOST_NLOS = 0.02, 0.25  # shares; with more, a wrong fit would pass for NLOS

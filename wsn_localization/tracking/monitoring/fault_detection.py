@@ -24,8 +24,9 @@ LONGEST_NLOS = 3.0
 """The seconds after which a link that reads long is worth a search."""
 
 _KEPT_SHARE = 0.65  # of a link's record with each reading, so that two outliers make it fail
-# Shares of outliers in that record: below which a link fits, above which it fails, and reads short.
-_FITTING, _FAILING, _SHORT = 0.3, 0.5, 0.4
+_FITTING = 0.3  # the share of outliers in that record below which a link fits
+_FAILING = 0.5  # the share above which it fails
+_SHORT = 0.4  # the share of short outliers above which it reads short
 _MOST_LINKS = 0.6  # share of a node's links that must fail to contradict it
 _SOME_LINKS = 0.2  # the share from which a body or a sensor is worth a search
 _LOST_BODY_TIME = 10.0  # seconds within which most links of a lost body fail, even a slow one

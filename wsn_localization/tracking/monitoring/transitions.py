@@ -14,7 +14,9 @@ from ..nodes import State
 from ..smoothing.window import Window
 from .flips import may_have_flipped
 
-_LOST_SHARE, _LOST_SIGMA = 0.5, 2.0  # a sigma over the ranges, and in metres, that is no position
+# A body has no position any more once its sigma is over both of these.
+_LOST_SHARE = 0.5  # of its typical range
+_LOST_SIGMA = 2.0  # metres
 _REST_SECONDS = 8.0  # that a body must stay within its own error to be taken for a beacon
 _SIDE_BY_SIDE = 3.0  # seconds for which robots that drive alike may pass for settled
 _SILENT_ANTENNA = 3.0  # seconds since a body's last range in which an antenna must have had one

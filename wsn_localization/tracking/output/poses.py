@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import math
 
 import numpy as np
 
@@ -119,7 +120,8 @@ class Poses:
             poses = nodes.values[nodes.state_indices[hosts[driven], :4]]
             frames[driven] = poses - rotate_z(reported, poses[:, 3] - reported[:, 3])
             frames[:, 3] = wrap_angle(frames[:, 3])
-            frames[driven, 2] *= nodes.dim == 3
+            if nodes.dim == 2:
+                frames[driven, 2] = 0
         return frames
 
     def of(self, hosts: Ints, covariances: Floats) -> list[Pose]:
@@ -131,11 +133,12 @@ class Poses:
         ) / 2
         full += np.diag([1e-9] * nodes.dim + [_UNMEASURED] * (5 - nodes.dim) + [_YAW_FLOOR**2])
         states = nodes.values[nodes.state_indices[hosts, :4]]
-        states[:, 2] *= nodes.dim == 3
+        if nodes.dim == 2:
+            states[:, 2] = 0
         yaws, frames = wrap_angle(states[:, 3]).tolist(), self.map_to_odom(hosts).tolist()
         return [
             Pose(
-                state[:3], yaw, covariance, None if frame[0] != frame[0] else tuple(frame), *angles
+                state[:3], yaw, covariance, None if math.isnan(frame[0]) else tuple(frame), *angles
             )
             for state, yaw, covariance, frame, angles in zip(
                 states, yaws, full, frames, self._tilts[hosts].tolist()

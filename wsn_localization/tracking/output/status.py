@@ -19,7 +19,9 @@ from .poses import Poses
 _GRACE = 1.5  # seconds of silence that are usual for a radio
 _SILENT_SPEED = 0.05  # m/s at which the sigma of a silent sensor grows after that
 _UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
-_LOOSE_NOISES, _LOOSE_SHARE = 6.0, 0.1  # an `ok` sigma, against the noise and the node's ranges
+# A node is too uncertain to be `ok` once its sigma is over both of these.
+_LOOSE_NOISES = 6.0  # times the noise of a range
+_LOOSE_SHARE = 0.1  # of its typical range
 _ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
 _LOST_HEADING = np.radians(25.0)  # sigma past which a heading that was known is withheld
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
@@ -157,7 +159,7 @@ class StatusClassifier:
             nodes.mobile, _UNSEEN_SPEED, _SILENT_SPEED
         )
         variances = sigmas**2 + nodes.move_variances * (nodes.state == State.MAPPED)
-        covariances = (variances / dim)[:, None, None] * np.diag(1.0 * (np.arange(4) < dim))
+        covariances = (variances / dim)[:, None, None] * np.diag(np.arange(4) < dim)
         if len(bodies):
             factors = inflation(nodes.state[bodies], nodes.nis[bodies])
             parts = factors * nodes.covariances[bodies], nodes.map_covariances[bodies]

@@ -64,7 +64,8 @@ def build_graph(
     factors += window.ceiling.priors(radios)
     for at, factor in parts:
         factors += range_variances(nodes, factor, keyframes, attached.keyframes[at])
-    factors += [window.ranges.biases.priors()] if window.ranges.biases else []
+    if window.ranges.biases:
+        factors.append(window.ranges.biases.priors())
     free = window.free(keyframes)
     free[held] = False
     problem = Problem(

@@ -82,7 +82,8 @@ def total_covariances(
     """
     repeated = np.where(states == State.DRIVEN, 1.0, 1 + noise.correlation)[:, None, None] ** sides
     driven, beacons = states == State.DRIVEN, states == State.MAPPED
-    walls = _WALL_SHARES[1 - (driven | beacons & driven.any()), 1 * beacons] * noise.wall_bias
+    with_odometry = driven | (beacons & driven.any())
+    walls = _WALL_SHARES[np.where(with_odometry, 0, 1), beacons.astype(int)] * noise.wall_bias
     variances = (_SYSTEMATIC_SHARE * noise.correlated) ** 2 + walls[:, None, None] ** 2
     systematic = variances / dim * np.diag(np.arange(4) < dim)
     return repeated * own[:, :4, :4] + of_map + systematic

@@ -20,7 +20,8 @@ from ..models.path_uncertainty import range_variances
 from ..models.range_model import RangeModel
 from ..nodes import Nodes, State
 
-_LONGEST_WINDOW, _SHORTEST_WINDOW = 60.0, 4.0  # seconds; older keyframes hardly change any more
+_LONGEST_WINDOW = 60.0  # seconds; older keyframes hardly change any more
+_SHORTEST_WINDOW = 4.0  # seconds, however many bodies there are
 _BODY_SECONDS = 200.0  # the window's length times its bodies, which bounds the work of a run
 _MOST_COUPLED = 30  # bodies that range to each other and whose joint prior is still cheap
 _ROWS_PER_RADIO = 6  # of a bin, in a large swarm: more take long and add little
@@ -129,7 +130,7 @@ class Window:
         nodes.state[slot] = state
         nodes.frames[slot] = frame
         nodes.inconsistent_since[slot] = np.inf
-        nodes.covariances[slot] = np.diag(1.0 * parts)
+        nodes.covariances[slot] = np.diag(parts.astype(float))
         nodes.accelerations[slot] = 0.0
         nodes.covariances[slot, :4, :4] = covariance * np.outer(parts[:4], parts[:4])
         nodes.map_covariances[slot] = 0.0

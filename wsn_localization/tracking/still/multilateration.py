@@ -29,8 +29,7 @@ def fix_by_neighbours(
     )
     sigmas = np.sqrt(links.noise**2 + nodes.sigmas[others] ** 2 / nodes.dim)
     points = nodes.positions(others)
-    observations = BodyRanges(
-        0 * points, points, ranges / (1 + links.scale), sigmas, np.nan * points, rows
-    )
+    at_base, unknown = np.zeros_like(points), np.full_like(points, np.nan)
+    observations = BodyRanges(at_base, points, ranges / (1 + links.scale), sigmas, unknown, rows)
     free = np.array([True, True, nodes.dim == 3, False])
     return register_by_consensus(observations, free, float(nodes.positions(slot)[2])), rows

@@ -10,10 +10,12 @@ from ..nodes import Nodes, State
 
 _SHORTEST_PAUSE, _PAUSE_PER_NODE = 0.25, 0.004  # seconds: a few times what a solve takes
 _TURNOVER = 0.03  # share of the nodes that may come or set off without a new solve
-_RETRY, _REFRESH = 30.0, 300.0  # seconds between solves with nothing new: some not ok, or all
+_RETRY = 30.0  # seconds between solves while nothing is new and some nodes are not `ok`
+_REFRESH = 300.0  # the same while all are `ok`
 _REFINED_IN_A_SECOND = 750  # nodes; a larger field waits far longer to gain from more readings
 _SMALL = 12  # nodes that are solved at once, without waiting for the rest of their round
-_LULL, _LONGEST_ROUND = 0.2, 1.2  # seconds without new links that end a round, and its limit
+_LULL = 0.2  # seconds without a new link that end a round of ranging
+_LONGEST_ROUND = 1.2  # seconds for which a solve waits for that at most
 
 
 class FieldSchedule:
