@@ -136,6 +136,8 @@ class KalmanFilter:
         # A manoeuvre shows as corrections in one direction, and raises the noise while it lasts.
         noise = _STEADY_SHARE * motion.intensities(hosts, travel, seconds)
         noise = (noise + _MANOEUVRE_TIME * nodes.accelerations[hosts] ** 2) * changing
+        # Correlated range errors do not average out, so smoothing them gains less than lag costs.
+        noise /= np.sqrt(self._window.ranges.noise.discount)
         nodes.accelerations[hosts] *= np.exp(-seconds / _MANOEUVRE_TIME)
         covariances = transition @ nodes.covariances[hosts] @ transition.transpose(0, 2, 1)
         covariances[:, _AXES, _AXES] += noise * seconds**3 / 3
