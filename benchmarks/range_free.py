@@ -1,6 +1,7 @@
 """The methods without ranges: errors in the TCRL paper's fields and in harder ones, and speed.
 
     python benchmarks/range_free.py paper|hard|radios [--seeds 10] [--first-seed 1000]
+    python benchmarks/range_free.py draws --site FOLDER [--seeds 10]
     python benchmarks/range_free.py speed [--sizes 200 10000]
 
 Times are CPU times of the solve alone. Memory is the peak of the process, so let the sizes rise.
@@ -12,11 +13,22 @@ import argparse
 import resource
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from wsn_localization import FieldConfig, Points, RadioConfig, Readings, evaluate, simulate, solve
+from wsn_localization import (
+    FieldConfig,
+    Points,
+    RadioConfig,
+    Readings,
+    evaluate,
+    read_points,
+    read_readings,
+    simulate,
+    solve,
+)
 from wsn_localization.range_free.config import TcrlConfig
 from wsn_localization.range_free.paper.baselines import BASELINES, locate_by_paths
 from wsn_localization.range_free.paper.tcrl import locate_by_tcrl
@@ -80,11 +92,34 @@ def radios(seeds: range) -> None:
         ("gains spread by 4 dB", 4.0, False),
         ("anchors on one side", 0.0, True),
     ):
-        errors, sigmas = np.hstack([_rssi_trial(seed, gain_spread, one_side) for seed in seeds])
-        ok = np.isfinite(errors)
-        ratios = errors[ok] / sigmas[ok]
-        figures = ok.mean(), np.median(errors[ok]), np.mean(ratios <= 2), np.mean(ratios > 4)
-        print(name, *(f"{figure:.3f}" for figure in figures), sep=" | ", flush=True)
+        _print_pooled(name, [_rssi_trial(seed, gain_spread, one_side) for seed in seeds])
+
+
+def draws(site: Path, seeds: range) -> None:
+    """Print the same for random halves of a measured site, with as many anchors, also at random."""
+    readings, truth = read_readings(site / "links.csv"), read_points(site / "truth.csv")
+    count = len(read_points(site / "anchors.csv"))
+    trials = []
+    for seed in seeds:
+        rows = np.random.default_rng(seed).permutation(len(truth))[: len(truth) // 2]
+        ids, points = np.array(truth.ids)[rows], truth.positions[rows, :2]
+        kept = np.isin(readings.ids, ids)
+        half = readings.take(np.flatnonzero(kept[readings.sources] & kept[readings.targets]))
+        solution = solve(half.network().with_anchors(Points(tuple(ids[:count]), points[:count])))
+        found = [solution.index[name] for name in ids[count:]]
+        errors = np.linalg.norm(solution.positions[found, :2] - points[count:], axis=1)
+        trials.append(np.where(solution.trusted[found], [errors, solution.sigmas[found]], np.nan))
+    print("site | coverage | median error | within 2 sigma | over 4 sigma")
+    _print_pooled(site.name, trials)
+
+
+def _print_pooled(name: str, trials: list[np.ndarray]) -> None:
+    """Print one row, from each trial's errors and sigmas (2, n), which are NaN unless `ok`."""
+    errors, sigmas = np.hstack(trials)
+    ok = np.isfinite(errors)
+    ratios = errors[ok] / sigmas[ok]
+    figures = ok.mean(), np.median(errors[ok]), np.mean(ratios <= 2), np.mean(ratios > 4)
+    print(name, *(f"{figure:.3f}" for figure in figures), sep=" | ", flush=True)
 
 
 def _rssi_trial(seed: int, gain_spread: float, one_side: bool) -> np.ndarray:
@@ -125,7 +160,8 @@ def speed(sizes: list[int], seeds: range) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("table", choices=("paper", "hard", "radios", "speed"))
+    parser.add_argument("table", choices=("paper", "hard", "radios", "draws", "speed"))
+    parser.add_argument("--site", type=Path, help="holds links.csv, truth.csv and anchors.csv")
     parser.add_argument("--seeds", type=int, default=10)
     parser.add_argument("--first-seed", type=int, default=1000)
     parser.add_argument("--sizes", type=int, nargs="+", default=[200, 10_000])
@@ -133,6 +169,8 @@ def main() -> None:
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     if args.table == "speed":
         speed(args.sizes, seeds)
+    elif args.table == "draws":
+        draws(args.site or parser.error("draws needs --site"), seeds)
     else:
         {"paper": paper, "hard": hard, "radios": radios}[args.table](seeds)
 

@@ -72,6 +72,20 @@ def test_walls_widen_sigma_and_the_result_keeps_up_with_a_centroid_of_the_loudes
     assert score.mean_error < 1.1 * loudest_anchors_error(network, points)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cluster_of_anchors_does_not_hide_the_walls_from_sigma(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(0, 30, (70, 2))
+    points[:4] = (3, 3), (27, 3), (27, 27), (3, 27)
+    points[4:16] = rng.normal(15, 1.5, (12, 2))
+    walls = ((points > (11, 19))[:, None] != (points > (11, 19))).sum(axis=2)
+    solution = solve(network_of(points, range(16), 30.0, rng, -10.0 * walls))
+    score = evaluate(solution, Points(tuple(IDS), points))
+    assert score.coverage > 0.9
+    assert score.within_2_sigma > 0.8
+    assert not solution.report.suspect_anchors
+
+
 def test_anchors_along_one_wall_fix_nothing_where_links_share_their_errors():
     rng = np.random.default_rng(0)
     points = rng.uniform(0, 30, (70, 2))

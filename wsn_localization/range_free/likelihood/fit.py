@@ -78,15 +78,15 @@ def fit_component(
         return cross_validate(observed.keeping_anchors(used), mode, shape, lengths)
 
     # The most likely positions, with the anchors that pass the likelihood ratio test.
-    mode = search(np.ones_like(inliers))
-    validation = cross_validate(observed, mode, shape, lengths)
-    if validation.centroid_weight > thresholds.MOSTLY_CENTROIDS and not observed.hears_only_anchors:
-        # The channel model fits this site too badly to accuse an anchor by itself.
-        inliers |= ~far_from_centroids(observed, centroid_weights(observed, lengths))
-    if not inliers.all():
-        usual_error = validate(inliers, search(inliers)).error
-        mode, inliers = reject_wrong_anchors(observed, inliers, usual_error, search)
-        validation = validate(inliers, mode)
+    if inliers.all():
+        mode = search(inliers)
+    else:
+        without = validate(inliers, search(inliers))
+        if without.centroid_probability and not observed.hears_only_anchors:
+            # The channel model fits this site too badly to accuse an anchor by itself.
+            inliers |= ~far_from_centroids(observed, centroid_weights(observed, lengths))
+        mode, inliers = reject_wrong_anchors(observed, inliers, without.error, search)
+    validation = validate(inliers, mode)
     advance(0.5)
 
     # The posterior mean, corrected for what cross-validation showed.
@@ -162,11 +162,16 @@ def _with_model_error(
     variances = factor**2 * ((1 - weight) * fit.sigmas**2 + weight * median**2)
     if not observed.hears_only_anchors:  # the weights are inverse variances, so the mean gains
         variances *= 1 - weight
+    variances += (weight * validation.centroid_biases) ** 2
+    # Where the two estimates are far apart, either may be right: the variance between models.
+    shifts = validation.centroids - fit.positions
+    chance = validation.centroid_probability
+    variances = np.maximum(variances, chance * (1 - chance) * norms(shifts) ** 2)
     flat = len(known) > 0 and thickness(known) < factor * median / np.sqrt(observed.dim)
     return replace(
         fit,
-        positions=fit.positions + weight * (validation.centroids - fit.positions),
-        sigmas=np.sqrt(variances + (weight * validation.centroid_biases) ** 2),
+        positions=fit.positions + weight * shifts,
+        sigmas=np.sqrt(variances),
         ambiguities=(1 - weight) * fit.ambiguities,
         centroid_weight=weight,
         anchors_too_flat=flat and validation.correlated,

@@ -56,7 +56,7 @@ Few fields whose signal strengths err independently reach it.
 CORRELATED_ERRORS = 1.5
 """A design factor over this shows shared errors. Independent ones give 1, or a little more."""
 MOSTLY_CENTROIDS = 0.5
-"""Past this weight of the centroids, the channel model judges no anchor and gives no radius."""
+"""Past this weight of the centroids, the channel model gives no radius."""
 
 # Status
 LARGEST_SIGMA = 0.5

@@ -7,7 +7,7 @@ centroids assume less and err the other way, inwards, so a mean of the two beats
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -32,6 +32,9 @@ _CORRELATED_NODES = 8  # one ring of nodes around each
 _LARGEST_DESIGN_FACTOR = 4.0  # held-out anchors measure any larger error better than it does
 _PRIOR_PAIRS = 100  # of links with no correlation, which keep a small network from showing any
 _TAG_CENTROID_WEIGHT = 0.75  # for tags that hear only anchors: the best on three measured sites
+_RIVAL_SHARE = 0.1  # the least probability of the centroids, once the channel model is refuted
+_CLUSTER_RADIUS = 0.3  # radii within which anchors form a cluster
+_CLUSTER_WEIGHT = 2.0  # anchors that a cluster counts as; with less, a few corners would decide
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +48,15 @@ class Validation:
     correlated: bool = False
     """Whether the residuals show errors that links share."""
     error: float = 0.0
-    """Median error of a held-out anchor under the likelihood."""
+    """Weighted median error of a held-out anchor under the likelihood."""
     model_error: float = 0.0
     """The part of its root-mean-square error that the posterior does not predict."""
     centroid_weight: float = 0.0
     """The inverse-variance weight of the centroids against that error, from 0 to 1."""
     centroid_biases: Floats | float = 0.0
     """(n,) how far each node lies outside the anchors' hull, which a centroid cannot leave."""
+    centroid_probability: float = 0.0
+    """That the centroids are right and the model is wrong, where the two are far apart."""
 
 
 def cross_validate(
@@ -70,14 +75,24 @@ def cross_validate(
     correlated = design_factor > thresholds.CORRELATED_ERRORS
     if spare < 1:
         return Validation(mode.positions, design_factor, correlated)
-    error, predicted = np.median(_likelihood_errors(observed, mode, shape[:, :-1]), axis=1)
+    held_out = _likelihood_errors(observed, mode, shape[:, :-1])
+    shares = _declustering_weights(observed.known, mode.channel.radius)
+    error, predicted = (_weighted_median(row, shares) for row in held_out)
     allowed = thresholds.VALIDATION_MARGIN * predicted
     model_error = _RMS_OVER_MEDIAN * np.sqrt(max(error**2 - allowed**2, 0))
     # Among few radios the residuals hide what they share, since the fit bends to absorb it.
     refuted = spare >= _LEAST_SPARE and error > thresholds.REFUTED_MODEL * predicted
     shared = correlated or (observed.has_rssi and refuted)
     if observed.has_rssi and not shared:  # what misfit is left shows at the edge, not inside
-        return Validation(mode.positions, max(design_factor, error / allowed), correlated, error)
+        found = Validation(mode.positions, max(design_factor, error / allowed), correlated, error)
+        if error <= allowed or observed.hears_only_anchors:
+            return found
+        limits = thresholds.VALIDATION_MARGIN, thresholds.REFUTED_MODEL
+        return replace(
+            found,
+            centroids=weighted_centroids(observed, centroid_weights(observed, lengths)),
+            centroid_probability=float(np.interp(error / predicted, limits, (0, _RIVAL_SHARE))),
+        )
     if not shared or not (model_error or observed.hears_only_anchors):
         return Validation(mode.positions, design_factor, correlated, error, model_error)
 
@@ -89,13 +104,35 @@ def cross_validate(
         weight = _TAG_CENTROID_WEIGHT * error**2 / (error**2 + bias**2)
     else:
         errors, beyond = held_out_centroid_errors(observed, weights)
-        variance = (_RMS_OVER_MEDIAN * np.median(errors - beyond)) ** 2 + bias**2
+        usual = _weighted_median(errors - beyond, shares)
+        variance = (_RMS_OVER_MEDIAN * usual) ** 2 + bias**2
         # With few anchors to spare, both errors are known too roughly to move far from the model.
         weight = np.sqrt(spare / count) * model_error**2 / (model_error**2 + variance)
-    biases = np.maximum(outside - model_error, 0)
     return Validation(
-        centroids, design_factor, correlated, error, model_error, float(weight), biases
+        centroids,
+        design_factor,
+        correlated,
+        error,
+        model_error,
+        centroid_weight=float(weight),
+        centroid_biases=np.maximum(outside - model_error, 0),
+        centroid_probability=max(float(weight), _RIVAL_SHARE),
     )
+
+
+def _declustering_weights(known: Floats, radius: float) -> Floats:
+    """Return the weight (k,) of each anchor `known` (k, dim), which is low in a cluster.
+
+    An anchor among others is found easily, and says little of the nodes that are far from all.
+    """
+    counts = cKDTree(known).query_ball_point(known, _CLUSTER_RADIUS * radius, return_length=True)
+    return np.minimum(_CLUSTER_WEIGHT / counts, 1.0)
+
+
+def _weighted_median(values: Floats, weights: Floats) -> float:
+    order = np.argsort(values)
+    ranks = np.cumsum(weights[order]) - weights[order] / 2
+    return float(np.interp(weights.sum() / 2, ranks, values[order]))
 
 
 def _likelihood_errors(observed: Connectivity, mode: Mode, shape: Floats) -> Floats:
