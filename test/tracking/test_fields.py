@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from tracking_runs import START, Run, rows_of
 
 from wsn_localization.core.network import Status
@@ -29,6 +30,34 @@ def test_named_axes_are_kept():
     origin, east, north = run.play(4).solution.positions[:3]
     assert abs(np.r_[origin, east[1]]).max() < 1e-6
     assert min(east[0], north[1]) > 0
+
+
+@pytest.mark.parametrize(("robots", "still"), [(0, 30), (2, 30), (2, 10)])
+@pytest.mark.parametrize("pause", [0.0, 1.5])
+def test_anchors_that_are_switched_on_late_give_the_frame(robots, still, pause):
+    run = Run(robots, still, anchors=4, radius=14, rate=5)
+    run.silent = set(run.anchors.ids)
+    assert not run.play(3).solution.trusted.any()
+    for name in run.anchors.ids:
+        run.silent.remove(name)
+        if pause:
+            run.play(pause)
+    run.play(6)
+    assert run.score(2).coverage > 0.95
+    assert not run.score(15).wrong
+    assert "moved" not in run.warnings()
+
+
+def test_anchors_that_are_never_heard_hold_back_the_field_only_for_a_while():
+    run = field(anchors=4)
+    run.silent = set(run.anchors.ids)
+    assert "waiting for the anchors" in run.play(5).solution.report.reasons["s010"]
+    assert run.play(8).solution.trusted.mean() > 0.95
+    assert "the anchors were not used" in run.warnings()
+    run.silent = set()
+    run.play(4)
+    assert run.score(1).coverage > 0.95
+    assert run.score(3).worst < 0.5
 
 
 def test_a_moved_sensor_is_found_again_and_the_rest_stay():

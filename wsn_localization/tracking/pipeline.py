@@ -44,6 +44,7 @@ from .still.field import FIELD_SIZE, StillField
 from .still.release import follow_presumed_beacons, release_movers
 
 _RECENTLY_RANGED = 5.0  # seconds after its last range for which a node is searched for
+_ANCHOR_WAIT = 10.0  # seconds for which anchors that have not been heard hold back every `ok`
 _MOST_BEACONS = 1000  # that are remembered, since their joint prior is dense
 
 
@@ -106,6 +107,7 @@ class Pipeline:
     def update(self, now: float) -> Estimate:
         """Bring every stage up to this time in seconds, which is not before the last."""
         self.smooth()  # a run that was deferred belongs to the last instant
+        self.field.yield_to_anchors()
         self._run_filter(now)
         if self._scheduler.monitoring():
             batch = self._file_readings()
@@ -148,6 +150,7 @@ class Pipeline:
             self.window.right_handed.add(0)
         else:
             self.field.anchored = False
+        self.field.provisional_since = np.inf
         self.field.schedule.stale = True
 
     def present(self) -> Estimate:
@@ -251,6 +254,8 @@ class Pipeline:
         self.handover.update(self._in_graph(), fixed=self._frame_fixed)
         if self.handover.waiting:
             reason = "waiting for enough nodes to take up the saved frame"
+        if 0 <= self.window.now - field.provisional_since < _ANCHOR_WAIT:
+            reason = "waiting for the anchors, which appear in no link yet"
         if self._axes and not self._frame_fixed and nodes.bodies.any():
             self.classifier.review("", may_flip=False)
             solution = self.present().solution

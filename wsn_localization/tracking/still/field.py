@@ -61,6 +61,8 @@ class StillField:
         """Which slots the solver is responsible for."""
         self.anchored = self.on_axes = False
         """Whether the frame has been put on anchors, and on the axes that the user named."""
+        self.provisional_since = np.inf
+        """Since when frame 0 has had axes of its own, because the anchors have not been heard."""
 
     def add_frames(self, frames: Sequence[LocalFrame], received: float) -> None:
         """Keep each live master's latest local frame."""
@@ -78,6 +80,17 @@ class StillField:
     def forget_frames(self, before: float) -> None:
         """Drop the local frames that were last received before this time."""
         self._frames = {name: kept for name, kept in self._frames.items() if kept[1] >= before}
+
+    def yield_to_anchors(self) -> None:
+        """Give up a provisional frame 0 once an anchor is heard, whose place is in other axes."""
+        nodes = self._nodes
+        if np.isinf(self.provisional_since) or not (nodes.state == State.ANCHOR).any():
+            return
+        inside = (nodes.frames == 0) & (nodes.state != State.ANCHOR)
+        self._window.unplace(np.flatnonzero(inside & (nodes.state >= State.MAPPED)), -np.inf)
+        nodes.state[inside] = State.UNPLACED
+        self.provisional_since = np.inf
+        self.schedule.stale = True
 
     def update(self, moved_anchors: Collection[str], saved_beacons: Bools) -> None:
         """Choose the members, and solve them if that is due.
@@ -166,6 +179,12 @@ class StillField:
         loses_nodes = (others & ~self.members).any() or solution.trusted.sum() < others.sum()
         if loses_nodes and not (continues or spread or on_axes):
             return  # nothing ties it to the frame that the smoother holds
+        if not (continues or len(held) or self.anchored) and len(site.anchors):
+            if (nodes.state[~nodes.mask(slots)] == State.ANCHOR).any():
+                return  # those anchors hold frame 0, and only the robots can tie the field to them
+            self.provisional_since = min(self.provisional_since, window.now)
+        elif len(held):
+            self.provisional_since = np.inf
         if not continues:
             window.unplace(np.flatnonzero(others))
             window.right_handed -= set() if len(site.anchors) else {0}
