@@ -76,6 +76,11 @@ class Run:
         config = config or TrackConfig(antenna_x=self.antenna[0], antenna_y=self.antenna[1])
         return Tracker(config, SolveConfig(dim=self.dim), anchors=self.anchors, **options)
 
+    def only_robot_to_still(self, readings):
+        """As `spoil_readings`, make the still nodes beacons, which range only to the robots."""
+        moving = np.isin(readings.ids, self.robots)
+        return rows_of(readings, moving[readings.sources] != moving[readings.targets])
+
     def truth(self):
         antennas = np.pad(self.swarm.antennas(self.antenna), ((0, 0), (0, 1)))
         return np.vstack([antennas, self.still])

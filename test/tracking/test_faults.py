@@ -215,3 +215,12 @@ def test_a_slow_swarm_without_odometry_does_not_blame_its_anchors(seed):
     score = run.score(15)
     assert score.coverage > 0.95
     assert score.worst < 0.4
+
+
+def test_tags_that_pass_for_beacons_at_first_do_not_put_the_anchors_under_suspicion():
+    run = Run(3, 8, anchors=4, radius=18, rate=2, odometry=False, seed=2)
+    run.spoil_readings = run.only_robot_to_still
+    run.silent = {"s004"}
+    run.play(8)
+    assert "has been moved" not in run.warnings()
+    assert run.score(2, ids=list(run.robots)).coverage > 0.9

@@ -254,8 +254,9 @@ class Pipeline:
         self.handover.update(self._in_graph(), fixed=self._frame_fixed)
         if self.handover.waiting:
             reason = "waiting for enough nodes to take up the saved frame"
-        if 0 <= self.window.now - field.provisional_since < _ANCHOR_WAIT:
-            reason = "waiting for the anchors, which appear in no link yet"
+        waited = self.window.now - field.provisional_since
+        if 0 <= waited < _ANCHOR_WAIT and len(nodes.site.anchors) > nodes.dim:
+            reason = "waiting for the anchors, of which too few appear in a link yet"
         if self._axes and not self._frame_fixed and nodes.bodies.any():
             self.classifier.review("", may_flip=False)
             solution = self.present().solution

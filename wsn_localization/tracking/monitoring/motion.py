@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ...core.network import Bools, Ints
@@ -76,9 +78,11 @@ def _cover_changing_links(
         still &= ~among | _remove_movers(links, live, changing, among, kept, nodes.moving, fewest=3)
     # A neighbour that may be moving is no evidence against a beacon, and at the start any may be.
     known_still = still & (beacons | (nodes.state == State.SOLVED) & nodes.settled) & ~nodes.moving
-    displaced = known_still & ~_remove_movers(
-        links, live, changing, known_still, ~beacons, nodes.moving, fewest=3
-    )
+    cover = partial(_remove_movers, links, live, changing, moving=nodes.moving, fewest=3)
+    # A beacon that is only presumed to be still is likelier to move than the others.
+    presumed = known_still & nodes.presumed_still
+    displaced = presumed & ~cover(known_still, ~presumed)
+    displaced |= known_still & ~presumed & ~cover(known_still & ~presumed, ~beacons)
     return still & ~displaced, displaced
 
 
