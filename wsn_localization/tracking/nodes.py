@@ -120,7 +120,7 @@ class Nodes:
     raised: Bools = _column(False)
     """Whether that is the prior of an unsurveyed beacon, which hangs above the tags."""
     mirror_plane: Floats = _column(np.inf)
-    """In 3D, the height of anchors that cannot tell above from below; otherwise inf."""
+    """In 3D, the height of anchors or paths that cannot tell above from below; otherwise inf."""
     heading_given: Bools = _column(False)
     """Whether its heading comes from an initial pose."""
     heading_known: Bools = _column(False)

@@ -6,6 +6,7 @@ odometry's path on its ranges. Each is a registration, and is accepted only if i
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -40,6 +41,7 @@ _LEAST_SPAN = 8.0  # seconds of a single link, so that no one spell of NLOS fill
 # that grow with the length to the power 1.5.
 _BEND = 0.004
 _FLAT = 0.1  # anchors whose heights spread by less than this share of their extent are coplanar
+_UNEVEN = 1.5  # sigmas by which the heights of such points must spread to tell above from below
 _BELOW = 0.1  # metres below such a plane that a node is kept, since no range pulls it out of it
 
 
@@ -56,7 +58,7 @@ class SearchResult:
     start: float
     """The time of the oldest measurement that it rests on."""
     mirror_plane: float
-    """The height of coplanar anchors above which a mirror image fits as well; otherwise inf."""
+    """The height of coplanar anchors about which a mirror image fits as well; otherwise inf."""
 
     @property
     def decided(self) -> bool:
@@ -199,15 +201,13 @@ class PoseSearch:
         """Register the ranges, and test the result for its fit and its precision.
 
         The yaw is unknown if the body is `turning`. `discount` is the share of their information
-        that correlated ranges hold. Under coplanar anchors both sides of the plane are tried.
-        In 2D the node is at this `height` in metres, or else at its present one.
+        that correlated ranges hold. In 2D the node is at this `height` in metres, or else at its
+        present one.
         """
         nodes, noise = self._nodes, self._window.ranges.noise
         free = np.array([True, True, nodes.dim == 3, turning])
         if height is None:
             height = 0.0 if slot is None else float(nodes.positions(slot)[2])
-        low, high = (slot is not None and nodes.site.height_range) or (-np.inf, np.inf)
-        plane = _plane_of(observations.points) if nodes.dim == 3 else np.inf
         # Rows are discounted, but an error that lasts counts in full, once for each spell of NLOS.
         model = ErrorModel(
             noise.loss, fault_weight=max(np.ptp(measured.times) / _NLOS_SPELL, 1) / discount
@@ -215,14 +215,7 @@ class PoseSearch:
         if noise.redundancy >= LEARNED:
             model = replace(model, noise_factor=_LEARNED_NOISE_FACTOR)
         within = partial(register, observations, free, height, model=model)
-        if low < plane < high:
-            fix, above = within((low, plane)), within((plane, high))
-            if abs(margin := discount * (above.cost - fix.cost)) > 2 * DECISIVE:
-                fix = fix if margin > 0 else above
-                plane = np.inf
-        else:
-            fix = within((low, high))
-            plane = np.inf
+        fix, plane = self._choose_side(within, slot, measured, observations.points, discount)
         fix = replace(fix, margin=discount * fix.margin, covariance=fix.covariance / discount)
         typical = float(np.median(norms(observations.points - fix.pose[:3])))
         allowed = _MOST_NOISE_RATIO
@@ -239,13 +232,37 @@ class PoseSearch:
             fix, int(measured.frames[0]), bool(valid), centre, measured.times.min(), plane - _BELOW
         )
 
+    def _choose_side(
+        self,
+        within: Callable[[tuple[float, float]], Fix],
+        slot: int | None,
+        measured: NeighbourRanges,
+        points: Floats,
+        discount: float,
+    ) -> tuple[Fix, float]:
+        """Fit a node `within` its heights, and on both sides of `points` (m, 3) that are level.
+
+        Returns the fix, and the height of those points if the other side may be right, or else inf.
+        A tag is then put below its anchors, and a beacon above the tags that passed it.
+        """
+        nodes = self._nodes
+        low, high = (slot is not None and nodes.site.height_range) or (-np.inf, np.inf)
+        plane, spread = float(points[:, 2].mean()), points[:, 2].std()
+        uneven = spread > _UNEVEN * np.median(np.nan_to_num(nodes.sigmas[measured.others]))
+        level = nodes.dim == 3 and (not uneven or spread < _FLAT * extents(points[:, :2])[0])
+        if not (level and low < plane < high):
+            return within((low, high)), np.inf
+        below, above = within((low, plane)), within((plane, high))
+        margin = discount * (above.cost - below.cost)
+        better = below if margin > 0 else above
+        # The errors of a level path make one side fit better, and by more with every range.
+        evident = uneven or not low < 2 * plane - better.pose[2] < high
+        if evident and abs(margin) > 2 * DECISIVE:
+            return better, np.inf
+        beacon = slot is not None and not nodes.mobile[slot]
+        return (above if beacon and nodes.bodies[measured.others].all() else below), plane
+
 
 def is_straight(path: Floats, most: float = np.inf) -> bool:
     """Whether odometry's drift, of at most `most` metres, explains the bend of a path (k, 2)."""
     return thickness(path) <= min(_BEND * float(norms(np.ptp(path, axis=0))) ** 1.5, most)
-
-
-def _plane_of(points: Floats) -> float:
-    """Return the height of points (m, 3) that lie nearly in one level plane, and otherwise inf."""
-    flat = points[:, 2].std() < _FLAT * extents(points[:, :2])[0]
-    return float(points[:, 2].mean()) if flat else np.inf

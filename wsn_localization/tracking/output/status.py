@@ -23,6 +23,7 @@ _UNSEEN_SPEED = 1.0  # the same for the last position of a node that moves
 _LOOSE_NOISES = 6.0  # times the noise of a range
 _LOOSE_SHARE = 0.1  # of its typical range
 _ABOVE_SHARE = 0.1  # how often a tag is above coplanar anchors and not below them
+_BELOW_SHARE = 0.5  # how often a beacon is below a level path, which may be that of a drone
 _LOST_HEADING = np.radians(25.0)  # sigma past which a heading that was known is withheld
 _MIRROR_WAIT = 10.0  # seconds for which robots hold back the `ok` of a still field around them
 
@@ -35,6 +36,9 @@ _ANTENNAS_ALONE = (
 )
 _MIRROR = "the frame may be a mirror image until a robot with odometry drives a curve"
 _COPLANAR = "the anchors lie in one plane, so it may be above or below them: give --height-range"
+_LEVEL_PATHS = (
+    "what it ranges to lies in one plane, so it may be above or below that: give --height-range"
+)
 _MAY_BE_MOVED = "its ranges read far too long: it has been moved, or the paths to it are NLOS"
 _SCALE_OR_NLOS = "one range is NLOS, or all are several percent long: move it to show which"
 _UNMAPPED = (
@@ -99,9 +103,10 @@ class StatusClassifier:
         return np.maximum(_LOOSE_NOISES * noise, _LOOSE_SHARE * self._nodes.typical_ranges[hosts])
 
     def mirror_variances(self, hosts: Ints, heights: Floats) -> Floats:
-        """Return what the chance of being above coplanar anchors adds to the variance of z (k,)."""
+        """Return what the chance of lying across a mirror plane adds to the variance of z (k,)."""
         planes = self._nodes.mirror_plane[hosts]
-        return _ABOVE_SHARE * np.where(np.isfinite(planes), 2 * (planes - heights), 0) ** 2
+        shares = np.where(self._nodes.state[hosts] == State.MAPPED, _BELOW_SHARE, _ABOVE_SHARE)
+        return shares * np.where(np.isfinite(planes), 2 * (planes - heights), 0) ** 2
 
     def estimate(self, report: Report, why_no_heading: Mapping[int, str]) -> Estimate:
         """Return the estimate of this instant, given what each robot would lack for a pose."""
@@ -213,6 +218,7 @@ class StatusClassifier:
             (_MAY_BE_MOVED, loose & ~nodes.bodies & (nodes.move_variances > 0)),
             (_SCALE_OR_NLOS, loose & (nodes.scale_variances > 0)),
             (_COPLANAR, loose & np.isfinite(nodes.mirror_plane)),
+            (_LEVEL_PATHS, loose & np.isfinite(nodes.mirror_plane) & ~nodes.bodies),
             *self._unsettled.items(),
             (
                 "its ranges have stopped fitting its position",
