@@ -213,7 +213,7 @@ class Handover:
             if handed and not frame.right_handed:
                 return False  # its tracker has yet to learn that it is a mirror image
             self._diagnostics.warn(
-                "the nodes have moved since the frame was saved: it is a best fit"
+                "the nodes have moved since the frame was saved or handed over: it is a best fit"
             )
         window.move(0, motion, 0)
         if frame.right_handed and error <= tolerance < 2 * thickness(targets[used]):
