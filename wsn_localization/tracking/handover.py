@@ -124,7 +124,7 @@ class Handover:
             shared = np.isin(slots, self._trusted(slots[slots >= 0]))
             empty = not (nodes.placed & (nodes.frames == 0)).any()
             if empty and in_graph[slots[(slots >= 0) & frame.still]].any():
-                self._window.right_handed -= {0}
+                self._window.right_handed.discard(0)
                 if frame.right_handed:
                     self._window.right_handed.add(0)
                 self._taken(frame, int(frame.still.sum()))

@@ -65,10 +65,8 @@ class _Messages:
             nodes[row].sigma = float(sigmas[row])
         for row in np.flatnonzero(last.status != solution.status).tolist():
             nodes[row].status = int(solution.status[row])
-        places, moved = (
-            np.vstack([after, np.zeros(3)]),
-            np.append(moved, False),
-        )  # row -1 is the map
+        places = np.vstack([after, np.zeros(3)])  # row -1 is the map
+        moved = np.append(moved, False)
         for branch in np.flatnonzero(moved[self._tree_rows].any(axis=1)).tolist():
             parent, child = places[self._tree_rows[branch]]
             _set(self.tree.transforms[branch].transform.translation, child - parent)

@@ -66,7 +66,6 @@ def cross_validate(
 
     Where one disc explains every link, there is nothing to test.
     """
-    count = len(observed.anchors)
     spare = len(observed.anchors) - observed.dim - 1
     disc = mode.channel.reception.width < thresholds.IRREGULAR_WIDTH and not observed.has_rssi
     if (disc and not mode.channel.gain_spread) or observed.has_ranges or not observed.free.any():
@@ -93,27 +92,35 @@ def cross_validate(
             centroids=weighted_centroids(observed, centroid_weights(observed, lengths)),
             centroid_probability=float(np.interp(error / predicted, limits, (0, _RIVAL_SHARE))),
         )
-    if not shared or not (model_error or observed.hears_only_anchors):
-        return Validation(mode.positions, design_factor, correlated, error, model_error)
+    found = Validation(mode.positions, design_factor, correlated, error, model_error)
+    if shared and (model_error or observed.hears_only_anchors):
+        return _with_centroids(found, observed, mode, lengths, shares)
+    return found
 
+
+def _with_centroids(
+    found: Validation, observed: Connectivity, mode: Mode, lengths: Floats, shares: Floats
+) -> Validation:
+    """Add the centroids, weighted against the model by the errors of held-out anchors.
+
+    `shares` (k,) is how much each anchor counts.
+    """
+    model_error = found.model_error
     weights = centroid_weights(observed, lengths)
-    centroids = weighted_centroids(observed, weights)
     outside = outside_hull(mode.positions, observed.known)
     bias = max(np.sqrt(np.mean(outside[observed.free] ** 2)) - model_error, 0.0)
     if observed.hears_only_anchors:  # a held-out anchor would be a centroid of centroids
-        weight = _TAG_CENTROID_WEIGHT * error**2 / (error**2 + bias**2)
+        weight = _TAG_CENTROID_WEIGHT * found.error**2 / (found.error**2 + bias**2)
     else:
         errors, beyond = held_out_centroid_errors(observed, weights)
-        usual = _weighted_median(errors - beyond, shares)
-        variance = (_RMS_OVER_MEDIAN * usual) ** 2 + bias**2
+        variance = (_RMS_OVER_MEDIAN * _weighted_median(errors - beyond, shares)) ** 2 + bias**2
         # With few anchors to spare, both errors are known too roughly to move far from the model.
+        count = len(observed.anchors)
+        spare = count - observed.dim - 1
         weight = np.sqrt(spare / count) * model_error**2 / (model_error**2 + variance)
-    return Validation(
-        centroids,
-        design_factor,
-        correlated,
-        error,
-        model_error,
+    return replace(
+        found,
+        centroids=weighted_centroids(observed, weights),
         centroid_weight=float(weight),
         centroid_biases=np.maximum(outside - model_error, 0),
         centroid_probability=max(float(weight), _RIVAL_SHARE),

@@ -163,9 +163,8 @@ class Initializer:
             return True
         self._show_best_guess(slot, found)
         if found.fix.noise_ratio > 3 and self._window.ranges.noise.redundancy:
-            nodes.valid_since[slot] = (
-                measured.times.min() + now
-            ) / 2  # it may have been moved meanwhile
+            # It may have been moved meanwhile, so the older half of its ranges is dropped.
+            nodes.valid_since[slot] = (measured.times.min() + now) / 2
         return False
 
     def _place_path(self, slot: int, found: SearchResult) -> bool:

@@ -157,9 +157,9 @@ class Relocalizer:
     def _distance(self, slot: int, found: SearchResult) -> float:
         """Return the metres from a node's estimate to where a search has found it."""
         gap = norms(found.fix.pose[:3] - self._nodes.positions(slot))
-        return float(
-            gap - norms(self._nodes.arms[slot, :2]) * (not self._nodes.multi_antenna[slot])
-        )
+        if not self._nodes.multi_antenna[slot]:  # the search has found the antenna, not the base
+            gap -= norms(self._nodes.arms[slot, :2])
+        return float(gap)
 
     def _sigma(self, slot: int, found: SearchResult) -> float:
         """Return the standard deviation of that distance for a node that has not moved."""

@@ -154,15 +154,8 @@ class StillField:
         """Solve the members by the links `inside` them, and lay them on the running frame."""
         window, nodes, site = self._window, self._nodes, self._nodes.site
         self.schedule.ran(self.members, inside, window.now)
-        rows = [row for name, row in site.anchor_rows.items() if name not in moved_anchors]
-        ids = tuple(site.anchors.ids[row] for row in rows)
-        anchors = Points(ids, site.anchors.positions[rows], site.anchors.sigmas[rows])
         try:
-            network = self._links.readings(self.members, window.now).network()
-            network = replace(network, drifts=np.zeros(0))  # motion has been looked for already
-            network = network.with_anchors(anchors).with_heights(
-                site.heights if nodes.dim == 2 else {}
-            )
+            network = self._network(moved_anchors)
             slots = nodes.find(network.ids)
             solution, on_axes = self._solve(network, slots)
         except LocalizationError as error:
@@ -172,24 +165,36 @@ class StillField:
         spread = thickness(held) > self._links.noise
         if spread or ((len(held) >= nodes.dim or on_axes) and not self.anchored):
             continues = bool(len(site.anchors)) if spread else self.on_axes and on_axes
-            self.anchored, self.on_axes = self.anchored or spread, self.on_axes or on_axes
+            self.anchored |= spread
+            self.on_axes |= on_axes
         else:
             solution, continues = self._continued(slots, solution)
         others = (nodes.state >= State.MAPPED) & (nodes.frames == 0)
         loses_nodes = (others & ~self.members).any() or solution.trusted.sum() < others.sum()
         if loses_nodes and not (continues or spread or on_axes):
             return  # nothing ties it to the frame that the smoother holds
-        if not (continues or len(held) or self.anchored) and len(site.anchors):
+        if len(held):
+            self.provisional_since = np.inf
+        elif len(site.anchors) and not (continues or self.anchored):
             if (nodes.state[~nodes.mask(slots)] == State.ANCHOR).any():
                 return  # those anchors hold frame 0, and only the robots can tie the field to them
             self.provisional_since = min(self.provisional_since, window.now)
-        elif len(held):
-            self.provisional_since = np.inf
         if not continues:
             window.unplace(np.flatnonzero(others))
-            window.right_handed -= set() if len(site.anchors) else {0}
+            if not len(site.anchors):
+                window.right_handed.discard(0)
         self._record(slots, solution)
         self._links.set_baselines(self.members, window.now)
+
+    def _network(self, moved_anchors: Collection[str]) -> Network:
+        """Return the members' ranges, with their heights and the anchors that are in place."""
+        site = self._nodes.site
+        rows = [row for name, row in site.anchor_rows.items() if name not in moved_anchors]
+        ids = tuple(site.anchors.ids[row] for row in rows)
+        anchors = Points(ids, site.anchors.positions[rows], site.anchors.sigmas[rows])
+        network = self._links.readings(self.members, self._window.now).network()
+        network = replace(network, drifts=np.zeros(0))  # motion has been looked for already
+        return network.with_anchors(anchors).with_heights(site.heights if site.dim == 2 else {})
 
     def _record(self, slots: Ints, solution: Solution) -> None:
         """Write the solution of the nodes `slots`, and its calibration, into the table."""
