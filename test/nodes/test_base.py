@@ -11,7 +11,7 @@ from wsn_localization.nodes.common.convert import stamp_of
 BUSY_NODE = """
 import time
 from std_msgs.msg import Header
-from wsn_localization.nodes import base, qos
+from wsn_localization.nodes.common import base, qos
 
 def make():
     node = base.WsnNode("busy")
